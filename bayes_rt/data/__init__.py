@@ -1,0 +1,1 @@
+"""Validated, immutable values: scale, transitions, macro data and loans."""

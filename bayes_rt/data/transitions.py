@@ -1,0 +1,175 @@
+"""Observed rating transitions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt import limits
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array, freeze
+from bayes_rt.data.periods import Period
+from bayes_rt.data.scale import WITHDRAWN, Scale
+from bayes_rt.errors import InputError
+
+Withdrawn = Literal["exclude", "stay"]
+DOWNGRADED = "downgraded"
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Transitions with more detail than counts hold, and no obligor ids.
+
+    `period`, `start` and `end` are positions in the periods, the grades and the outcomes (leavers
+    come after default). `columns` are obligor drivers, or the PDs `pd_start` and `pd_end`.
+    """
+
+    period: Array
+    start: Array
+    end: Array
+    count: Array
+    columns: Mapping[str, Array] = field(default_factory=dict)
+
+    def where(self, keep: Array) -> Records:
+        columns = {name: values[keep] for name, values in self.columns.items()}
+        return Records(
+            self.period[keep], self.start[keep], self.end[keep], self.count[keep], columns
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """Counts of one-period moves.
+
+    Parameters
+    ----------
+    scale
+        The grades.
+    moves
+        Whole numbers of shape (period, grade, grade + 1); the last column is default. Without
+        periods, shape (grade, grade + 1) will do.
+    periods
+        Labels such as `2009` or `2009Q1`, in order. None if the counts are pooled.
+    period
+        The length of one step.
+    leavers
+        Withdrawals, of shape (period, grade).
+    withdrawn
+        `exclude` drops leavers from their row; `stay` keeps them in their grade.
+    records
+        Obligor drivers or continuous PDs, where the data have them.
+    notes
+        What was read, dropped and changed.
+    """
+
+    scale: Scale
+    moves: Array
+    periods: tuple[str, ...] | None = None
+    period: Period = "year"
+    leavers: Array | None = None
+    withdrawn: Withdrawn = "exclude"
+    records: Records | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        calendar.months_in(self.period)
+        if self.withdrawn not in ("exclude", "stay"):
+            raise InputError(f"withdrawn must be 'exclude' or 'stay', not '{self.withdrawn}'.")
+        if self.periods is not None:
+            limits.check("periods", len(self.periods))
+            numbers = [calendar.number_of(name, self.period) for name in self.periods]
+            if (np.diff(numbers) <= 0).any():
+                raise InputError("Periods must be in order, each listed once.")
+            labels = tuple(calendar.label(number, self.period) for number in numbers)
+            object.__setattr__(self, "periods", labels)
+        shape = (1 if self.periods is None else len(self.periods), len(self.scale))
+        if self.leavers is None:
+            object.__setattr__(self, "leavers", np.zeros(shape))
+        for name, expected in (("moves", (*shape, shape[1] + 1)), ("leavers", shape)):
+            values = np.asarray(getattr(self, name), dtype=float)
+            values = values[None] if values.ndim < len(expected) else values
+            if values.shape != expected:
+                raise InputError(f"{name} must have shape {expected}, not {values.shape}.")
+            if not (np.isfinite(values) & (values >= 0) & (values == np.round(values))).all():
+                raise InputError(f"{name} must be whole numbers of obligors, zero or more.")
+            object.__setattr__(self, name, values)
+            freeze(self, name, np.int64)
+
+    @property
+    def left(self) -> Array:
+        """Withdrawals. Shape (period, grade)."""
+        assert self.leavers is not None
+        return self.leavers
+
+    @property
+    def counts(self) -> Array:
+        """What models are fitted to: the moves, after the rule for leavers."""
+        if self.withdrawn == "exclude":
+            return self.moves
+        k = len(self.scale)
+        return self.moves + self.left[..., None] * np.eye(k, k + 1, dtype=np.int64)
+
+    @property
+    def pooled(self) -> Array:
+        """Counts summed over periods. Shape (grade, grade + 1)."""
+        return self.counts.sum(0)
+
+    @property
+    def years(self) -> float:
+        """The length of one step, in years."""
+        return calendar.months_in(self.period) / 12
+
+    @property
+    def numbers(self) -> Array:
+        """The periods' calendar numbers."""
+        if self.periods is None:
+            raise InputError("This needs counts by period. Add a period column, or use a history.")
+        return np.array([calendar.number_of(name, self.period) for name in self.periods], dtype=int)
+
+    def counted_records(self) -> Records:
+        """The records, after the rule for leavers."""
+        assert self.records is not None
+        left = self.records.end > len(self.scale)
+        if self.withdrawn == "exclude":
+            return self.records.where(~left)
+        return replace(self.records, end=np.where(left, self.records.start, self.records.end))
+
+    def select(self, periods: Sequence[str]) -> Transitions:
+        """The transitions of the given periods alone."""
+        keep = np.isin(self.numbers, [calendar.number_of(name, self.period) for name in periods])
+        records = self.records
+        if records is not None:
+            records = records.where(keep[records.period])
+            records = replace(records, period=(np.cumsum(keep) - 1)[records.period])
+        labels = tuple(name for name, kept in zip(self.periods or (), keep, strict=True) if kept)
+        return replace(
+            self, moves=self.moves[keep], leavers=self.left[keep], periods=labels, records=records
+        )
+
+    def without_periods(self) -> Transitions:
+        """The same transitions, pooled."""
+        records = self.records and replace(self.records, period=0 * self.records.period)
+        return replace(
+            self, moves=self.moves.sum(0), leavers=self.left.sum(0), periods=None, records=records
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns `period, from, to, count`, withdrawals included and empty cells left out."""
+        cells = np.concatenate([self.moves, self.left[..., None]], axis=-1)
+        t, i, j = np.nonzero(cells)
+        labels = np.array([*self.scale.outcomes, WITHDRAWN], dtype=object)
+        frame = pd.DataFrame({"from": labels[i], "to": labels[j], "count": cells[t, i, j]})
+        if self.periods is not None:
+            frame.insert(0, "period", np.array(self.periods, dtype=object)[t])
+        return frame
+
+    def __repr__(self) -> str:
+        span = f", {self.periods[0]} to {self.periods[-1]}" if self.periods else ""
+        return (
+            f"{self.counts.sum():,} transitions of one {self.period} on {len(self.scale)} grades"
+            f"{span}; {self.pooled[:, -1].sum():,} defaults, {self.left.sum():,} withdrawals"
+        )

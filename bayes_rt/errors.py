@@ -1,0 +1,39 @@
+"""The error and the warning that users see."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the place, the cause and the remedy."""
+
+
+class BayesRtWarning(UserWarning):
+    """A result that stands, but needs a look before anyone relies on it."""
+
+
+class ConvergenceWarning(BayesRtWarning):
+    """The sampler did not converge, so no number from the fit can be trusted."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, BayesRtWarning, stacklevel=3)
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """A sentence that names the valid word nearest to `word`, or else all of them."""
+    choices = list(valid)
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    return f"Choose from: {listing(choices, 30)}." if choices else "There are none to choose from."
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,1 @@
+"""Priors, compilation, sampling, the Fit and its storage."""

@@ -1,0 +1,93 @@
+"""What a model is fitted to, and the conditions that it is asked about."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.macro import Macro
+from bayes_rt.data.scale import Scale
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Transitions, with macro drivers standardised over their periods alone."""
+
+    data: Transitions
+    macro: Macro | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.data, Transitions):
+            raise InputError("Fit to Transitions: read the data with read_counts or read_history.")
+        if self.macro is None:
+            return
+        if self.data.periods is None:
+            raise InputError("Macro drivers need counts by period. Add a period column.")
+        raw = self.raw_drivers
+        if len(raw) < raw.shape[1] + 2:
+            raise InputError(
+                f"{raw.shape[1]} macro drivers need at least {raw.shape[1] + 2} periods, and the "
+                f"data have {len(raw)}. Use fewer drivers or more periods."
+            )
+        flat = raw.std(0) <= 1e-9 * np.abs(raw).max(0)
+        if constant := [name for name, is_flat in zip(self.names, flat, strict=True) if is_flat]:
+            raise InputError(
+                f"Driver {listing(constant)} is constant over the fitted periods, so its effect "
+                "cannot be learned. Remove it, or check its column and transform."
+            )
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.macro.drivers) if self.macro else []
+
+    @property
+    def signs(self) -> Array:
+        """+1, -1, or 0 where no sign is expected. Shape (driver,)."""
+        drivers = self.macro.drivers.values() if self.macro else ()
+        return np.array([{"+": 1, "-": -1, None: 0}[driver.sign] for driver in drivers], dtype=int)
+
+    @cached_property
+    def raw_drivers(self) -> Array:
+        if self.macro is None:
+            return np.zeros((len(self.data.moves), 0))
+        return self.macro.values(self.data.numbers, self.data.period)
+
+    @cached_property
+    def drivers(self) -> Array:
+        """Mean 0 and standard deviation 1. Shape (period, driver)."""
+        return self.standardise(self.raw_drivers)
+
+    def standardise(self, values: Array) -> Array:
+        return (values - self.raw_drivers.mean(0)) / self.raw_drivers.std(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """What is known about a period and its obligors. What is not known is averaged out.
+
+    Parameters
+    ----------
+    drivers
+        Standardised macro drivers, shape (driver,).
+    shock
+        The period's standard normal shock in each draw, shape (draw,). Needs `drivers` if the
+        model has any.
+    downgrade_rate
+        A target for the structural model's a0.
+    scale
+        Another scale to project the structural model on.
+    obligor
+        Values of obligor-level drivers; those left out are at their mean.
+    """
+
+    drivers: Array | None = None
+    shock: Array | None = None
+    downgrade_rate: float | None = None
+    scale: Scale | None = None
+    obligor: Mapping[str, float] = field(default_factory=dict)

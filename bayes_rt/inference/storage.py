@@ -1,0 +1,169 @@
+"""The fit file: netCDF groups of arrays, and one JSON attribute. Nothing in it is executed."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rt import __version__, limits
+from bayes_rt.data.macro import Driver, Macro, MacroSeries
+from bayes_rt.data.scale import Scale
+from bayes_rt.data.transitions import Records, Transitions
+from bayes_rt.errors import InputError
+from bayes_rt.files import PathLike, staged_file
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.observed import Condition, Observed
+from bayes_rt.inference.sample import Sample
+from bayes_rt.inference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from bayes_rt.inference.family import Family
+    from bayes_rt.inference.fit import Fit
+
+# Raise this with any change to the layout or to what a stored value means, and teach `load` to
+# read the old version. tests/data keeps a file of each.
+FORMAT_VERSION = 1
+_RECORD_FIELDS = ("period", "start", "end", "count")
+
+
+def to_tree(fit: Fit) -> xr.DataTree:
+    data = fit.data
+    counts = xr.Dataset(
+        {"moves": (("period", "grade", "to"), data.moves), "leavers": (("period", "grade"), data.left)},
+        {
+            "period": list(data.periods or ["all"]),
+            "grade": list(data.scale.grades),
+            "to": list(data.scale.outcomes),
+        },
+    )
+    groups = {
+        "posterior": fit.sample.to_dataset(),
+        "prior": fit.prior.to_dataset(),
+        "observed_data": counts,
+    }
+    if fit.sample.stats:
+        stats = {name: (("chain", "draw"), v) for name, v in fit.sample.stats.items()}
+        coords = {dim: groups["posterior"][dim].values for dim in ("chain", "draw")}
+        groups["sample_stats"] = xr.Dataset(stats, coords)
+    if data.records is not None:
+        arrays = {name: getattr(data.records, name) for name in _RECORD_FIELDS}
+        arrays |= {f"column_{i}": v for i, v in enumerate(data.records.columns.values())}
+        groups["records"] = xr.Dataset({name: ("record", v) for name, v in arrays.items()})
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs.update(format_version=FORMAT_VERSION, bayes_rt=json.dumps(_describe(fit)))
+    return tree
+
+
+def _describe(fit: Fit) -> dict[str, Any]:
+    data, macro = fit.data, fit.observed.macro
+    return {
+        "version": __version__,
+        "model": fit.model.to_dict(),
+        "scale": {**data.scale.to_dict(), "notes": data.scale.notes},
+        "data": {name: getattr(data, name) for name in ("periods", "period", "withdrawn", "notes")},
+        "record_columns": list(data.records.columns) if data.records else None,
+        "macro": macro
+        and {
+            "drivers": {name: driver.model_dump() for name, driver in macro.drivers.items()},
+            "period": macro.history.period,
+            "numbers": macro.history.table.index.tolist(),
+            "series": {name: macro.history.column(name).tolist() for name in macro.columns},
+        },
+        "sampler": fit.sampler.model_dump(),
+        "convergence": fit.convergence and asdict(fit.convergence),
+        "notes": fit.notes,
+        "remarks": fit.remarks,
+        "spec": fit.spec,
+        "view": {"scale": fit.view.scale and fit.view.scale.to_dict(), "obligor": fit.view.obligor},
+    }
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    digest = hashlib.sha256(tree.attrs["bayes_rt"].encode())
+    for _, group in sorted(tree.children.items()):
+        for _, variable in sorted(group.variables.items()):
+            values = variable.values
+            if values.dtype.kind in "OUS":
+                digest.update(json.dumps([str(v) for v in values]).encode())
+            else:
+                digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def save(fit: Fit, path: PathLike) -> None:
+    tree = to_tree(fit)
+    tree.attrs["checksum"] = _checksum(tree)
+    with staged_file(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file. Give the path of a saved fit.nc.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            version = int(tree.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: was saved in format {version} by a newer bayes_rt; this one reads "
+                    f"formats up to {FORMAT_VERSION}. Upgrade bayes_rt."
+                )
+            limits.check("matrix cells over all draws", tree.nbytes / 16, str(path))
+            if _checksum(tree.load()) != tree.attrs["checksum"]:
+                raise ValueError("its checksum does not match")
+            return _from_tree(tree, families)
+    except InputError:
+        raise
+    except Exception as error:  # the HDF5 library raises many kinds for a damaged file
+        raise InputError(
+            f"{path}: is damaged, or is not a bayes_rt fit ({type(error).__name__}: {error}). "
+            "Restore it from a copy, or fit again."
+        ) from None
+
+
+def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Family]]) -> Fit:
+    from bayes_rt.inference.fit import Fit
+
+    about = json.loads(tree.attrs["bayes_rt"])
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    records = None
+    if about["record_columns"] is not None:
+        stored = groups["records"]
+        columns = {n: stored[f"column_{i}"].values for i, n in enumerate(about["record_columns"])}
+        records = Records(**{name: stored[name].values for name in _RECORD_FIELDS}, columns=columns)
+    data = Transitions(
+        Scale(**{**about["scale"], "notes": tuple(about["scale"]["notes"])}),
+        groups["observed_data"]["moves"].values,
+        leavers=groups["observed_data"]["leavers"].values,
+        records=records,
+        **{**about["data"], "notes": tuple(about["data"]["notes"])},
+    )
+    macro = about["macro"] and Macro(
+        MacroSeries(
+            pd.DataFrame(about["macro"]["series"], index=about["macro"]["numbers"]),
+            about["macro"]["period"],
+            "the fit's macro history",
+        ),
+        {name: Driver(**options) for name, options in about["macro"]["drivers"].items()},
+    )
+    view = about["view"]
+    return Fit(
+        families[about["model"].pop("family")](**about["model"]),
+        Observed(data, macro),
+        Sample.from_dataset(groups["posterior"], groups.get("sample_stats")),
+        Sample.from_dataset(groups["prior"]),
+        Sampler(**about["sampler"]),
+        about["convergence"] and Convergence(**about["convergence"]),
+        tuple(about["notes"]),
+        tuple(about["remarks"]),
+        about["spec"],
+        Condition(scale=view["scale"] and Scale(**view["scale"]), obligor=view["obligor"]),
+    )

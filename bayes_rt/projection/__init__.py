@@ -1,0 +1,1 @@
+"""From matrices to PD curves, stress losses and ECL. Nothing here knows the model family."""

@@ -1,0 +1,118 @@
+"""PD term structures."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rt import limits
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.macro import Scenario
+from bayes_rt.errors import ConvergenceWarning, InputError
+from bayes_rt.inference.bands import BAND, band_table
+from bayes_rt.inference.fit import Fit
+from bayes_rt.projection import paths
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MEASURES = ("cumulative", "marginal", "forward", "survival")
+
+
+def measure_of(cumulative: Array, measure: str) -> Array:
+    """One measure from cumulative PDs, whose last axis is periods 1, 2, ...
+
+    `marginal` is unconditional. `forward` is conditional on survival so far, and NaN once nobody
+    is left.
+    """
+    if measure in ("cumulative", "survival"):
+        return cumulative if measure == "cumulative" else 1 - cumulative
+    marginal = np.diff(cumulative, axis=-1, prepend=0)
+    if measure == "marginal":
+        return marginal
+    alive = 1 - cumulative + marginal
+    return np.divide(marginal, alive, out=np.full_like(marginal, np.nan), where=alive > 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PDCurves:
+    """Expected PD curves in each draw. Their bands are credible bands.
+
+    `cumulative` has dimensions (scenario, draw, grade, years).
+    """
+
+    fit: Fit
+    cumulative: xr.DataArray
+
+    @cached_property
+    def draws(self) -> xr.DataArray:
+        """Dimensions (scenario, draw, grade, years, measure)."""
+        return _all_measures(self.cumulative)
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """Columns `scenario, grade, years, measure, mean, lower, median, upper`."""
+        sizes = self.cumulative.sizes
+        tables = [  # a curve at a time, to bound memory
+            band_table(_all_measures(self.cumulative.isel(scenario=[s], grade=[g])), interval)
+            for s in range(sizes["scenario"])
+            for g in range(sizes["grade"])
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        return self.fit.tagged(table[["scenario", "grade", "years", "measure", *BAND]])
+
+    def plot(self, scenario: str = "ttc", measure: str = "cumulative", interval: float = 0.9) -> Figure:
+        """A fan chart for each grade."""
+        from bayes_rt.report.figures import pd_fans
+
+        return pd_fans(self, scenario, measure, interval)
+
+    def __repr__(self) -> str:
+        last = self.cumulative.isel(years=[-1])
+        table = band_table(last, 0.9).to_string(index=False)
+        return "\n".join(["Cumulative PD, with 90% credible bands", table, *self.fit.caveats])
+
+
+def _all_measures(cumulative: xr.DataArray) -> xr.DataArray:
+    values = np.stack([measure_of(cumulative.values, m) for m in MEASURES], axis=-1)
+    coords = {**cumulative.coords, "measure": list(MEASURES)}
+    return xr.DataArray(values, coords, (*cumulative.dims, "measure"), name="pd")
+
+
+def steps_in(fit: Fit, years: float) -> int:
+    """The number of the model's periods that covers `years`."""
+    if not years > 0:
+        raise InputError(f"The horizon must be a positive number of years, not {years}.")
+    limits.check("years of horizon", years)
+    return max(1, math.ceil(years / fit.data.years - 1e-9))
+
+
+def warn_if_unconverged(fit: Fit) -> None:
+    if not fit.converged:
+        warnings.warn(str(fit.convergence), ConvergenceWarning, stacklevel=3)
+
+
+def lifetime_pd(
+    fit: Fit, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
+) -> PDCurves:
+    """See `Fit.lifetime_pd`."""
+    warn_if_unconverged(fit)
+    steps = steps_in(fit, horizon)
+    resolved = paths.resolve(fit, scenarios, reversion)
+    curves = {name: paths.cumulative_pd(fit, p, steps)[..., 1:] for name, p in resolved.items()}
+    if weights := paths.weights_of(resolved):
+        curves[paths.WEIGHTED] = np.sum([w * curves[name] for name, w in weights.items()], axis=0)
+    coords = {
+        "scenario": list(curves),
+        "grade": list(fit.scale.grades),
+        "years": np.round(np.arange(1, steps + 1) * fit.data.years, 10),
+    }
+    dims = ("scenario", "draw", "grade", "years")
+    return PDCurves(fit, xr.DataArray(np.stack(list(curves.values())), coords, dims))

@@ -1,0 +1,217 @@
+"""The cohort rules: from dated ratings to transitions.
+
+Each obligor's records are reduced to one visit for each period that has any. Transitions follow
+from consecutive visits, so the work grows with the records, and not with obligors times periods.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayes_rt import limits
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.readers import dates
+
+Kind = Literal["events", "snapshots"]
+
+
+@dataclass
+class Ratings:
+    """Records in order of obligor and day, one for each day. `row` is their place in the file."""
+
+    obligor: Array
+    day: Array
+    state: Array
+    row: Array | None
+
+
+@dataclass
+class Spells:
+    """Runs of periods, `first` to `last`, in each of which an obligor goes from `start` to `end`.
+
+    `before` and `after` are the positions in `Ratings` of the records at the two ends.
+    """
+
+    first: Array
+    last: Array
+    start: Array
+    end: Array
+    before: Array
+    after: Array
+
+
+def in_order(
+    obligor: Array, day: Array, state: Array, k: int, tie_break: Array | None, notes: list[str]
+) -> Ratings:
+    """Sort, and keep the worst of each day's ratings: default, then withdrawal, then the grades."""
+    swap = np.array([*range(k), k + 1, k], dtype=np.int8)  # its own inverse
+    origin = int(day.min())
+    key = obligor.astype(np.int64) << 30 | (day - origin).astype(np.int64) << 8 | swap[state]
+    row = None
+    if tie_break is None:
+        key.sort()
+    else:
+        row = np.lexsort((tie_break, key))
+        key = key[row]
+    last = np.append(key[1:] >> 8 != key[:-1] >> 8, True)
+    if not last.all():
+        repeats = int((key[1:] == key[:-1]).sum())
+        conflicts = int((~last).sum()) - repeats
+        notes += [f"Dropped {repeats:,} record(s) that repeat another."] * bool(repeats)
+        notes += [f"Dropped {conflicts:,} record(s) outranked by a worse one that day."] * bool(conflicts)
+        key, row = key[last], None if row is None else row[last]
+    days = (key >> 8 & (1 << 22) - 1).astype(np.int32) + origin
+    return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row)
+
+
+def _months(ratings: Ratings) -> Array:
+    first = ratings.day.min()
+    return dates.month_of(np.arange(first, ratings.day.max() + 1)).astype(np.int32)[ratings.day - first]
+
+
+def _busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
+    """The days with performing ratings, their months, and their numbers of them."""
+    first = ratings.day.min()
+    counts = np.bincount(ratings.day[ratings.state < k] - first)
+    days = np.flatnonzero(counts)
+    return days + first, dates.month_of(days + first), counts[days]
+
+
+def infer_kind(ratings: Ratings, k: int) -> tuple[Kind, str]:
+    """Snapshots list obligors together, on one day of a month, and repeat unchanged ratings."""
+    _, months, counts = _busiest_days(ratings, k)
+    starts = np.flatnonzero(np.diff(months, prepend=-1))
+    if not len(counts) or np.maximum.reduceat(counts, starts).sum() < 0.95 * counts.sum():
+        return "events", "its records fall on scattered dates"
+    if len(counts) > 3 and counts.max() == 1 and ratings.obligor[0] != ratings.obligor[-1]:
+        return "events", "no two obligors share a date"
+    follows = ratings.obligor[1:] == ratings.obligor[:-1]
+    unchanged = (follows & (ratings.state[1:] == ratings.state[:-1])).sum()
+    if unchanged < 0.1 * follows.sum():
+        return "events", "its records are nearly all changes of rating"
+    return "snapshots", "its records share their dates and repeat unchanged ratings"
+
+
+def _closing_days(ratings: Ratings, k: int, length: int) -> dict[int, int]:
+    """The day of each period's closing snapshot: the last well-filled one in its final month."""
+    days, months, counts = _busiest_days(ratings, k)
+    closing = {}
+    for month in np.unique(months[(months + 1) % length == 0]):
+        within = months == month
+        closing[int(month // length)] = int(days[within][counts[within] >= counts[within].max() / 2][-1])
+    for month in np.unique(_months(ratings)[ratings.state >= k]):  # everyone has gone
+        end = int(dates.last_day(month))
+        if (month + 1) % length == 0 and month // length not in closing and (ratings.day == end).any():
+            closing[int(month // length)] = end
+    return closing
+
+
+def spells(
+    ratings: Ratings, k: int, period: str, kind: Kind, window: tuple[int | None, int | None], notes: list[str]
+) -> tuple[Spells, Array]:
+    """All transitions, and the numbers of the periods to count, first to last in `window`."""
+    length = calendar.months_in(period)
+    number = _months(ratings) // length
+    ends = np.append((ratings.obligor[1:] != ratings.obligor[:-1]) | (number[1:] != number[:-1]), True)
+    visit = np.flatnonzero(ends).astype(np.int32)  # the last record of each obligor and period
+    defaulted = np.diff(np.cumsum(ratings.state == k, dtype=np.int32)[visit], prepend=0) > 0
+    when, state = number[visit], ratings.state[visit]
+    continues = np.append(ratings.obligor[visit[1:]] == ratings.obligor[visit[:-1]], False)
+
+    first, last = int(when.min()) + 1, int(when.max())
+    if kind == "snapshots":
+        closing = _closing_days(ratings, k, length)
+        counted = _periods_between_snapshots(closing, period, window, notes)
+        cutoff = np.array([closing.get(n, 2**30) for n in range(first - 1, last + 1)])
+        state = np.where(ratings.day[visit] >= cutoff[when - first + 1], state, k + 1).astype(np.int8)
+        continues &= np.append(np.diff(when) == 1, False)
+    else:
+        last -= int(ratings.day.max() < dates.last_day((last + 1) * length - 1))
+        if window[1] is not None and window[1] > last:
+            notes.append(f"Took the file as complete to the end of {calendar.label(window[1], period)}.")
+        first, last = max(first, window[0] or first), last if window[1] is None else window[1]
+        limits.check("periods", last - first + 1)
+        counted = np.arange(first, last + 1)
+    if not len(counted):
+        raise InputError(
+            f"The records run from {dates.iso(ratings.day.min())} to {dates.iso(ratings.day.max())}, "
+            f"and give no whole {period} between calendar {period} ends. Use a shorter period, "
+            "or set start and end; snapshots must be taken in the last month of a period."
+        )
+
+    outcome = np.where(defaulted, k, state).astype(np.int8)
+    live = state < k
+    moving = np.flatnonzero(live & continues)
+    rest = np.flatnonzero(live & ~continues if kind == "snapshots" else live)
+    if kind == "snapshots":  # missing at the next period end
+        rest_last, rest_end = when[rest] + 1, np.full(len(rest), k + 1, dtype=np.int8)
+    else:  # the rating holds until the next record
+        rest_last, rest_end = np.where(continues, np.roll(when, -1) - 1, last)[rest], state[rest]
+
+    inside = np.isin(np.arange(when.min(), when.max() + 1), counted)[when - when.min()]
+    entered = np.roll(live & continues, 1)
+    tallies = {
+        "record(s) fall after the last period counted": (number > counted[-1]).sum(),
+        "record(s) are followed by another in the same period": len(number) - len(visit),
+        "default(s) count although a cure or a withdrawal follows in the period": (
+            inside & entered & defaulted & (ratings.state[visit] != k)
+        ).sum(),
+        "default record(s) are not counted: the obligor was in no cohort at the period's start": (
+            inside & defaulted & ~entered
+        ).sum(),
+        "obligor(s) missing from a snapshot are taken as withdrawn": (kind == "snapshots")
+        and np.isin(rest_last, counted).sum(),
+    }
+    notes += [f"{count:,} {what}." for what, count in tallies.items() if count]
+    found = Spells(
+        np.r_[when[moving + 1], when[rest] + 1],
+        np.r_[when[moving + 1], rest_last],
+        np.r_[state[moving], state[rest]],
+        np.r_[outcome[moving + 1], rest_end],
+        np.r_[visit[moving], visit[rest]],
+        np.r_[visit[moving + 1], visit[rest]],
+    )
+    return found, counted
+
+
+def _periods_between_snapshots(
+    closing: dict[int, int], period: str, window: tuple[int | None, int | None], notes: list[str]
+) -> Array:
+    length = calendar.months_in(period)
+    early = [day for n, day in closing.items() if day != dates.last_day((n + 1) * length - 1)]
+    if early:
+        notes.append(f"Took the snapshot of {listing([dates.iso(day) for day in early], 4)} as a {period} end.")
+    first = max(min(closing, default=0) + 1, window[0] or 0)
+    span = range(first, min(max(closing, default=0), window[1] or 2**30) + 1)
+    limits.check("periods", len(span))
+    counted = [n for n in span if n in closing and n - 1 in closing]
+    if counted and (skipped := [calendar.label(n, period) for n in span if n not in counted]):
+        notes.append(f"Could not count {listing(skipped)}: a snapshot at one end is missing.")
+        warn(notes[-1])
+    return np.array(counted, dtype=int)
+
+
+def count(found: Spells, k: int, counted: Array) -> Array:
+    """Shape (period, grade, grade + 2): each spell adds one from its first period to its last."""
+    size, span = k * (k + 2), counted[-1] - counted[0] + 1
+    cell = found.start.astype(np.int32) * (k + 2) + found.end
+    steps = np.zeros((span + 1) * size, dtype=np.int64)
+    begin = np.clip(found.first - counted[0], 0, span)
+    finish = np.maximum(np.clip(found.last + 1 - counted[0], 0, span), begin)
+    steps += np.bincount(begin * size + cell, minlength=len(steps))
+    steps -= np.bincount(finish * size + cell, minlength=len(steps))
+    return steps.reshape(-1, k, k + 2).cumsum(0)[counted - counted[0]]
+
+
+def one_by_one(found: Spells) -> Spells:
+    """Each spell as spells of one period."""
+    lengths = np.maximum(found.last - found.first + 1, 0)
+    limits.check("rows", lengths.sum(), "Obligors times periods")
+    source = np.repeat(np.arange(len(lengths)), lengths)
+    when = found.first[source] + np.arange(len(source)) - (np.cumsum(lengths) - lengths)[source]
+    return Spells(when, when, *(a[source] for a in (found.start, found.end, found.before, found.after)))

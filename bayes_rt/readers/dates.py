@@ -1,0 +1,110 @@
+"""Dates as people write them, as days since 1970."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_rt.data import periods
+from bayes_rt.data.arrays import Array
+
+TIME_OF_DAY = r"[T ,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?\s*(?:Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
+    "january januar janvier enero gennaio januari",
+    "february februar février febrero febbraio februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre",
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+
+
+def _month(name: str) -> int:
+    found = [i for i, names in enumerate(_MONTH_NAMES, 1) if f" {name}" in f" {names}"]
+    return found[0] if len(name) >= 3 and len(found) == 1 else 0
+
+
+def _day(year: str | int, month: str | int, day: str | int) -> float:
+    if len(str(year)) == 2:
+        year = int(year) + (2000 if int(year) < 70 else 1900)
+    try:
+        return dt.date(int(year), int(month), int(day)).toordinal() - _EPOCH if int(year) > 1800 else np.nan
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def period_named(text: str) -> tuple[int, periods.Period] | None:
+    """`periods.parse`, and months by name, such as `Mar 2009`."""
+    if found := re.fullmatch(r"([^\W\d]+)\.?[ \-/]*(\d{4})", text.lower()):
+        if month := _month(found[1]):
+            return int(found[2]) * 12 + month - 1, "month"
+    return periods.parse(text)
+
+
+def month_of(days: Array) -> Array:
+    """Calendar month numbers."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 1970 * 12
+
+
+def last_day(months: Array | int) -> Array:
+    first_of_next = (np.asarray(months) + 1 - 1970 * 12).astype("datetime64[M]")
+    return first_of_next.astype("datetime64[D]").astype(np.int64) - 1
+
+
+def iso(day: float) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def readings(text: str) -> tuple[float, float]:
+    """The date if days come first, and if months do. NaN where there is no such date.
+
+    The name of a period stands for its last day.
+    """
+    text = _WEEKDAY.sub("", re.sub(TIME_OF_DAY, "", text).lower())
+    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)", text):
+        day = _day(*filter(None, found.groups()))
+        if not np.isnan(day) or found[1]:
+            return day, day
+    if found := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)|(\d\d)(\d\d)(\d{4})", text):
+        first, second, year = filter(None, found.groups())
+        return _day(year, second, first), _day(year, first, second)
+    day = np.nan
+    if named := period_named(text):
+        day = float(last_day((named[0] + 1) * periods.MONTHS[named[1]] - 1))
+    elif re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", text):
+        day = int(text[:5]) + _EXCEL_EPOCH
+    else:
+        parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
+        names, digits = [p for p in parts if not p.isdecimal()], [p for p in parts if p.isdecimal()]
+        if len(names) == 1 and len(digits) == 2:
+            year, of_month = digits if len(digits[0]) == 4 else digits[::-1]
+            day = _day(year, _month(names[0]), of_month)
+    return day, day
+
+
+def is_date(text: str) -> bool:
+    return not np.isnan(readings(text)).all()
+
+
+def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, Array]:
+    """Days (NaN where unreadable), the order used, and which texts are open to both orders."""
+    day_first, month_first = np.array([readings(text) for text in texts]).reshape(-1, 2).T
+    only_day = np.isfinite(day_first) & np.isnan(month_first)
+    only_month = np.isfinite(month_first) & np.isnan(day_first)
+    if order is None and (only_day.any() or only_month.any()):
+        order = "day-first" if only_day.sum() >= only_month.sum() else "month-first"
+    if order is None:
+        return day_first, None, np.isfinite(day_first) & (day_first != month_first)
+    return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)

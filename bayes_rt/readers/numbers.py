@@ -1,0 +1,52 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_rt.data.arrays import Array
+
+MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", ".", "-", "\u2013", "\u2014")
+_DECORATION = r"[\s\p{Z}'\x{2019}%\p{Sc}]|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
+
+
+def matches(texts: Any, pattern: str) -> Array:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def is_missing(texts: Any) -> Array:
+    return pc.is_in(pc.utf8_lower(texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+
+
+def bare(texts: Any) -> Any:
+    """Without spaces, currency and percent signs, and with a plain minus in front."""
+    if not matches(texts, r"[^0-9.,]").any():
+        return texts
+    texts = pc.replace_substring_regex(texts, _DECORATION, "")
+    texts = pc.replace_substring_regex(texts, r"^\+", "")
+    return pc.replace_substring_regex(texts, r"^\((.+)\)$|^\x{2212}(.+)$|^(.+)-$", r"-\1\2\3")
+
+
+def _written_with(mark: str) -> str:
+    """A pattern for numbers with this decimal mark. Groups may be of lakhs."""
+    group = "," if mark == "." else r"\."
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
+    return rf"^-?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
+
+
+def marks_shown(texts: Any) -> set[str]:
+    """The decimal marks that some of these `bare` numbers cannot do without."""
+    point, comma = matches(texts, _written_with(".")), matches(texts, _written_with(","))
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def parse(texts: Any, mark: str) -> Array:
+    """`bare` texts as numbers; NaN for what is not one."""
+    valid = pc.match_substring_regex(texts, _written_with(mark))
+    plain = pc.replace_substring(pc.replace_substring(texts, "," if mark == "." else ".", ""), ",", ".")
+    values = pc.if_else(valid, plain, "nan").cast(pa.float64()).to_numpy()
+    return np.where(np.isfinite(values), values, np.nan)

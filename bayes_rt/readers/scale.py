@@ -1,0 +1,90 @@
+"""Master scales."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_rt.data.labels import Labels, fold, letter_grade
+from bayes_rt.data.scale import Scale
+from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.readers.source import Readable, source_of
+from bayes_rt.readers.table import Table
+
+GRADE_NAMES = "rating, rating grade, rating class, risk grade, risk rating, internal rating, class"
+_COLUMNS = {
+    "grade": GRADE_NAMES,
+    "pd": "pd mid, mid pd, midpoint, mid, pd midpoint, assigned pd, one year pd, 1y pd, pd 1y, "
+    "probability of default",
+    "pd_low": "pd min, min pd, pd lower, lower pd, lower bound, lower, low, min, pd from",
+    "pd_high": "pd max, max pd, pd upper, upper pd, upper bound, upper, high, max, pd to",
+}
+_SP = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+ CCC CCC- CC C"
+_MOODYS = "Aaa Aa1 Aa2 Aa3 A1 A2 A3 Baa1 Baa2 Baa3 Ba1 Ba2 Ba3 B1 B2 B3 Caa1 Caa2 Caa3 Ca C"
+BUILT_IN = {"sp": _SP, "s&p": _SP, "fitch": _SP, "moodys": _MOODYS, "moody's": _MOODYS}
+
+
+def is_built_in(source: Readable) -> bool:
+    file = source_of(source).file
+    return hasattr(file, "is_file") and fold(str(file)) in BUILT_IN and not file.is_file()
+
+
+def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
+    """Read a master scale, best grade first.
+
+    Parameters
+    ----------
+    source
+        Columns `grade`, and optionally `pd`, `pd_low`, `pd_high`. Or the name of an agency's
+        scale, which has no PDs: `sp`, `moodys` or `fitch`.
+    labels
+        With `merge_notches`, an agency's scale has seven letter grades. A grade that is an alias
+        of another leaves the scale.
+    """
+    labels = labels or Labels()
+    if is_built_in(source):
+        grades = BUILT_IN[fold(str(source_of(source).file))].split()
+        if labels.merge_notches:
+            letters = (grade[: len(letter_grade(grade.lower()))] for grade in grades[:-2])
+            grades = list(dict.fromkeys(letters))
+        return Scale(tuple(g for g in grades if labels.aliases.get(g, g) == g))
+
+    table = Table(source, _COLUMNS, ["grade"])
+    roles = [role for role in ("pd", "pd_low", "pd_high") if role in table]
+    names = table.text("grade").strings()
+    codes = {fold(code) for code in ("D", "NR", *labels.default_codes, *labels.withdrawn_codes)}
+    off = np.array([fold(n) in codes or labels.aliases.get(n, n) != n for n in names])
+    pds = {role: table.fractions(role, optional=True, like=roles) for role in roles}
+    if "pd" in pds and (clash := off & np.isin(names, ["D"]) & (pds["pd"] < 0.99)).any():
+        table.flag(clash, "stands for default, but its PD is below 1. Rename it, and set aliases.", "grade")
+    for role, open_end, value in (("pd_low", 0, 0.0), ("pd_high", -1, 1.0)):
+        end = np.flatnonzero(~off)[open_end:][:1]
+        if role in pds:
+            pds[role][end] = np.nan_to_num(pds[role][end], nan=value)
+    for role, values in pds.items():
+        table.flag(np.isnan(values) & ~off & table.blank(role), "is needed. Fill it in.", role)
+        table.flag((values < 0) | (values > 1), "is not a probability. Correct it.", role)
+    if "pd" in pds:
+        table.flag(~off & (pds["pd"] == 1), "is in default. Remove it, and add it to default_codes.", "grade")
+        falls = np.zeros(len(table), dtype=bool)
+        falls[np.flatnonzero(~off)[1:]] = np.diff(pds["pd"][~off]) < 0
+        table.flag(falls, "is below the PD before it. List the grades best first.", "pd")
+    table.flag(table.repeats(names), "is listed twice. List each grade once.", "grade")
+    if off.any():
+        table.notes.append(f"Left {listing(names[off].tolist())} off the scale: not performing, or an alias.")
+    if "pd" not in pds and len(pds) == 2:
+        pds["pd"] = (pds["pd_low"] + pds["pd_high"]) / 2
+        table.notes.append("Took each PD as the midpoint of its bounds.")
+    elif "pd" not in pds and pds:
+        table.problems.append(f"{table.name}: has one bound but no pd column. Add one.")
+    table.note_unused()
+    notes = table.finish()
+    kept = {role: values[~off] for role, values in pds.items()}
+    if "pd" in table and table.unit("pd") is None and kept["pd"].min(initial=1) >= 0.01:
+        warn(
+            f"{table.name}: the best grade's pd, {kept['pd'].min(initial=1):g}, is read as "
+            f'{kept["pd"].min(initial=1):.0%}. Set units = {{ pd = "percent" }} or "fraction" to be sure.'
+        )
+    try:
+        return Scale(tuple(names[~off]), kept.get("pd"), kept.get("pd_low"), kept.get("pd_high"), notes)
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None

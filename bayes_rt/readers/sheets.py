@@ -1,0 +1,286 @@
+"""Any supported file as rows of text cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime as dt
+import io
+import itertools
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from bayes_rt import limits
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.readers.source import Source
+
+HEAD = 200  # rows searched for a header
+_LINE_END = re.compile(rb"\r\n|\n|\r")
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+Row = list[str]
+
+
+@dataclass
+class Body:
+    """The rows below a header. `overlong` are those with more cells than it has."""
+
+    columns: list[Any]  # Arrow arrays
+    overlong: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+
+@dataclass
+class Sheet:
+    """`rows()` runs over all rows. `body(header, width)` gives those below a header, by column."""
+
+    rows: Callable[[], Iterator[Row]]
+    body: Callable[[int, int], Body]
+    delimiter: str | None = None  # None for formats that store numbers as numbers
+    notes: list[str] = field(default_factory=list)
+
+    def head(self) -> list[Row]:
+        return [[cell.strip() for cell in row] for row in itertools.islice(self.rows(), HEAD)]
+
+
+def open_sheet(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
+    if isinstance(source.file, pd.DataFrame):
+        return _from_frame(source.file, source.name)
+    try:
+        with source.file.open("rb") as file:
+            magic = file.read(8)
+        if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _from_workbook(source)
+        if magic.startswith(b"PAR1"):
+            return _from_parquet(source.file)
+        return _from_text(source, is_header)
+    except OSError as error:
+        raise InputError(
+            f"{source.file}: cannot be read ({error.strerror or error}). Check the path; "
+            "in a spec it is relative to the spec."
+        ) from None
+
+
+def text_of(value: Any) -> str:
+    """A typed cell as text that reads back to the same value."""
+    if isinstance(value, str):
+        return value
+    if value is None or pd.isna(value) is True:
+        return ""
+    if isinstance(value, dt.date):
+        return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else str(value)
+    return str(value)
+
+
+def _by_column(rows: Iterator[Row], header: int, width: int) -> Body:
+    columns: list[list[str]] = [[] for _ in range(width)]
+    overlong = []
+    for number, row in enumerate(itertools.islice(rows, header + 1, None)):
+        if len(row) != width:
+            if any(cell.strip() for cell in row[width:]):
+                overlong.append(number)
+            row = (row + [""] * width)[:width]
+        for column, cell in zip(columns, row, strict=True):
+            column.append(cell)
+    return Body([pa.array(column, pa.string()) for column in columns], np.array(overlong, dtype=int))
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
+    limits.check("rows", len(frame), name)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+
+    def rows() -> Iterator[Row]:
+        yield [text_of(label) for label in frame.columns]
+        yield from ([text_of(cell) for cell in row] for row in frame.itertuples(index=False))
+
+    def column(values: pd.Series) -> Any:
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        plain = pd.api.types.is_string_dtype(distinct) and not distinct.hasnans
+        if plain or pd.api.types.is_integer_dtype(distinct) and not distinct.hasnans:
+            texts = pa.array(distinct.to_numpy(object if plain else np.int64)).cast(pa.string())
+        else:
+            texts = pa.array([text_of(value) for value in distinct], pa.string())
+        return pa.DictionaryArray.from_arrays(codes.astype(np.int32), texts)
+
+    def body(header: int, width: int) -> Body:
+        return Body([column(frame.iloc[header:, i]) for i in range(width)])
+
+    return Sheet(rows, body)
+
+
+def _from_parquet(path: Path) -> Sheet:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(path)
+        limits.check("rows", file.metadata.num_rows, path.name)
+        return _from_frame(file.read().to_pandas(integer_object_nulls=True), path.name)
+    except pa.ArrowException as error:
+        raise InputError(f"{path.name}: is damaged ({error}). Export it again.") from None
+
+
+def _from_workbook(source: Source) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if zipfile.is_zipfile(source.file):
+            with zipfile.ZipFile(source.file) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+            limits.check("bytes of unpacked workbook", size, source.name)
+        with source.file.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        name = _sheet_name(book, source)
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{source.name}: cannot be opened as a workbook ({error}). If it is damaged, zipped "
+            "or has a password, save it again as a plain workbook or CSV."
+        ) from None
+
+    def rows() -> Iterator[Row]:
+        return ([text_of(cell) for cell in row] for row in cells)
+
+    return Sheet(rows, lambda *at: _by_column(rows(), *at), notes=[f"Read the sheet '{name}'."])
+
+
+def _sheet_name(book: Any, source: Source) -> str:
+    names: list[str] = book.sheet_names
+    if source.sheet is None:
+        filled = [n for n in names if book.get_sheet_by_name(n).height] if names[1:] else names
+        if len(filled) > 1:
+            raise InputError(f"{source.name}: has the sheets {listing(filled)}. Set sheet to one.")
+        return (filled or names)[0]
+    for name in names:
+        if name.strip().casefold() == str(source.sheet).strip().casefold():
+            return name
+    if isinstance(source.sheet, int) and 1 <= source.sheet <= len(names):
+        return names[source.sheet - 1]
+    raise InputError(f"{source.name}: no sheet '{source.sheet}'. {suggest(str(source.sheet), names)}")
+
+
+def _as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
+    encoding, notes = source.encoding, []
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    if encoding is None and not raw.isascii():
+        try:
+            raw.decode()
+        except UnicodeDecodeError:
+            encoding = _code_page(raw)
+            notes.append(f"Not UTF-8: read as {encoding}. If names look wrong, set encoding.")
+    try:
+        raw = raw.decode(encoding).encode() if encoding else raw
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{source.name}: cannot be decoded ({error}). Set encoding.") from None
+    if b"\0" in raw:
+        raise InputError(f"{source.name}: is not a text table. Save it as CSV, Excel or Parquet.")
+    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
+
+
+def _code_page(raw: bytes) -> str:
+    """Western European, unless the text is clearly less garbled in another code page."""
+    from charset_normalizer import from_bytes
+
+    lines = (line for line in io.BytesIO(raw) if not line.isascii())
+    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+    matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=pages)
+    best = matches.best()
+    western = [m.chaos for m in matches if "cp1252" in m.could_be_from_charset]
+    return "cp1252" if best is None or (western and western[0] < best.chaos + 0.1) else best.encoding
+
+
+def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
+    raw, notes = _as_utf8(source.file.read_bytes(), source)
+    limits.check("rows", raw.count(b"\n") if len(raw) > limits.LIMITS["rows"][0] else 0, source.name)
+    declared = re.match(rb'"?sep=(.)"?[\r\n]', raw)
+    delimiter = source.delimiter or (declared[1].decode() if declared else _delimiter(raw, is_header))
+
+    def rows() -> Iterator[Row]:
+        reader = _reader(raw, delimiter)
+        done = 0
+        try:
+            for row in reader:
+                if reader.line_num > done + 1 and _swallows_rows(row, delimiter):
+                    raise csv.Error("a quoted cell runs over other rows")
+                done = reader.line_num
+                yield row
+        except csv.Error as error:
+            raise InputError(
+                f"{source.name}, row {done + 1}: a quote is not closed ({error}). Close or remove it."
+            ) from None
+
+    def body(header: int, width: int) -> Body:
+        return _quick_body(raw, delimiter, header, width) or _by_column(rows(), header, width)
+
+    return Sheet(rows, body, delimiter, notes)
+
+
+def _swallows_rows(row: Row, delimiter: str) -> bool:
+    """Whether a cell with line breaks holds whole rows, as it does after a stray quote."""
+    later_lines = (line for cell in row for line in cell.splitlines()[1:])
+    return any(line.count(delimiter) >= max(len(row) - 1, 1) for line in later_lines)
+
+
+def _reader(raw: bytes, delimiter: str) -> Any:
+    text = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8", errors="replace", newline="")
+    return csv.reader(text, delimiter=delimiter, skipinitialspace=delimiter != " ")
+
+
+def _delimiter(raw: bytes, is_header: Callable[[Row], bool]) -> str:
+    """The one that reveals a header, and then splits the most rows into as many cells."""
+
+    def merit(delimiter: str) -> tuple[bool, bool, int]:
+        try:
+            rows = list(itertools.islice(_reader(raw[:1_000_000], delimiter), HEAD))
+        except csv.Error:
+            return False, False, 0
+        header = next((row for row in rows if is_header([cell.strip() for cell in row])), [])
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return len(header) > 1, bool(header), widths[len(header)] or max(widths.values(), default=0)
+
+    return max("\t;,|", key=lambda d: (*merit(d), d == ","))
+
+
+def _quick_body(raw: bytes, delimiter: str, header: int, width: int) -> Body | None:
+    """Arrow's parser, for a body of regular rows on single lines. None for any other."""
+    reader = _reader(raw, delimiter)
+    for _ in range(header + 1):
+        next(reader)
+    ends = list(itertools.islice(_LINE_END.finditer(raw), reader.line_num))
+    if len(ends) < reader.line_num:
+        return None
+    start, names = ends[-1].end(), [str(i) for i in range(width)]
+    quoted = raw.find(b'"', start) >= 0
+    if quoted and raw.find(delimiter.encode() + b' "', start) >= 0:
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(raw).slice(start)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
+            pyarrow.csv.ParseOptions(delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
+    if quoted and table.num_rows != raw.count(b"\n", start) + (not raw.endswith(b"\n")):
+        return None
+    return Body(table.columns)

@@ -1,0 +1,67 @@
+"""The base of every validated group of options, and its error messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from bayes_rt.errors import InputError, suggest
+
+_nested: ContextVar[bool] = ContextVar("nested", default=False)
+
+
+class Settings(BaseModel):
+    """Immutable options. All bad values are reported together, as one `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    def __init__(self, **options: Any) -> None:
+        with _reported(type(self)):
+            super().__init__(**options)
+
+
+@contextmanager
+def _reported(owner: type[BaseModel]) -> Iterator[None]:
+    """Turn pydantic's error into ours, at the outermost level, where the whole key is known."""
+    outermost = not _nested.get()
+    token = _nested.set(True)
+    try:
+        yield
+    except ValidationError as error:
+        if not outermost:
+            raise
+        raise InputError("\n".join(_explain(owner, dict(e)) for e in error.errors())) from None
+    finally:
+        _nested.reset(token)
+
+
+def _explain(owner: type[BaseModel], problem: dict[str, Any]) -> str:
+    path = [str(part) for part in problem["loc"] if "[" not in str(part)]
+    key = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        return f"{key}: unknown key. {suggest(path[-1], _keys_at(owner, path[:-1]))}"
+    if problem["type"] == "missing":
+        return f"{key}: is required. Add it."
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+        return "\n".join(f"{key}: {line}" if key else line for line in cause.splitlines())
+    return f"{key}: {problem['msg']}, not {problem['input']!r}."
+
+
+def _keys_at(owner: type[BaseModel], path: list[str]) -> list[str]:
+    for part in path:
+        if part in owner.model_fields:  # other parts are users' names for scenarios or drivers
+            owner = _model_in(owner.model_fields[part].annotation) or owner
+    return list(owner.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

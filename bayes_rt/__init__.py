@@ -1,1 +1,60 @@
+"""Bayesian credit-rating transitions, with credible bands on lifetime PDs and ECL.
+
+What `__all__` lists is the public interface. Each name is imported when first used, so that the
+command line starts at once.
+"""
+
+from __future__ import annotations
+
+import importlib
+
 __version__ = "0.1.0"
+
+_EXPORTS = {
+    "data.labels": ["Labels"],
+    "data.loans": ["Loans"],
+    "data.macro": ["Driver", "Macro", "Scenario"],
+    "data.scale": ["Scale"],
+    "data.transitions": ["Transitions"],
+    "errors": ["BayesRtWarning", "ConvergenceWarning", "InputError"],
+    "families.cohort": ["Cohort"],
+    "families.constrained": ["Constrained"],
+    "families.given": ["from_matrices"],
+    "families.merton": ["Merton"],
+    "families.ordinal": ["Ordinal"],
+    "families.registry": ["load"],
+    "families.structural": ["Structural"],
+    "inference.fit": ["Fit"],
+    "inference.priors": ["Prior"],
+    "batch": ["run_batch"],
+    "executor": ["Executor"],
+    "pipeline": ["run"],
+    "projection.curves": ["PDCurves"],
+    "projection.ecl": ["ECL", "ecl"],
+    "projection.staging": ["Staging"],
+    "projection.stress": ["stress"],
+    "readers.counts": ["read_counts"],
+    "readers.history": ["read_history", "read_pds"],
+    "readers.loans": ["read_loans"],
+    "readers.macro": ["read_macro", "read_scenario"],
+    "readers.matrix": ["read_matrix", "read_reference"],
+    "readers.scale": ["read_scale"],
+    "readers.source": ["Source"],
+    "review.backtesting": ["backtest"],
+    "review.checks": ["check"],
+    "review.comparison": ["compare"],
+    "review.selection": ["select"],
+    "spec": ["read_spec"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'bayes_rt' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"bayes_rt.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

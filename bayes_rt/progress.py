@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -13,11 +13,18 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def track(items: Iterable[T], label: str, total: int, show: bool = True) -> Iterable[T]:
-    """`items`, with a progress bar if there is more than one."""
+def track(
+    items: Iterable[T], label: str, total: int, show: bool = True, size: Callable[[T], int] | None = None
+) -> Iterator[T]:
+    """`items`, with a progress bar that each moves on by its `size`, or by one."""
     if not show or total <= 1:
-        return items
-    from rich import progress
+        yield from items
+        return
     from rich.console import Console
+    from rich.progress import Progress
 
-    return progress.track(items, label, total=total, console=Console(stderr=True))
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        for item in items:
+            yield item
+            bar.advance(task, size(item) if size else 1)

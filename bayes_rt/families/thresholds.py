@@ -62,13 +62,14 @@ def parameters(g: Builder, matrix: Tensor, latent: bool, noisy: bool, monotone: 
     relative = g.xp.exp(cycle.relative_sensitivity(g, monotone))
     name = "grade_sensitivity" if latent else "index_sensitivity"
     g.report(name, g.xp.sqrt(squared) * relative, "grade")
-    p = {"matrix": matrix, "r_squared": squared * relative**2, "relative": relative, "effect": effect}
+    p = {"matrix": matrix, "thresholds": thresholds(matrix, g.xp), "effect": effect}
+    p |= {"r_squared": squared * relative**2, "relative": relative}
     return {**p, "grade_concentration": cycle.noise(g)} if noisy else p
 
 
 def cells(p: Values, d: Values, xp: Namespace) -> Tensor:
     """Equation 2.1: Phi(b sqrt(1 + r^2) + r s), differenced, for each cell with counts."""
-    scaled = thresholds(p["matrix"], xp) * xp.sqrt(1 + p["r_squared"])[d["threshold_grade"]]
+    scaled = p["thresholds"] * xp.sqrt(1 + p["r_squared"])[d["threshold_grade"]]
     edges = xp.concatenate([scaled, d["outer_edges"]])
     shift = p["relative"][d["cell_grade"]] * p["effect"][d["cell_period"]]
     return xp.normal_interval(edges[d["cell_lower"]] + shift, edges[d["cell_upper"]] + shift)
@@ -85,3 +86,18 @@ def matrices(draws: Draws, observed: Observed, condition: Condition, latent: boo
     inner = (b * np.sqrt(1 + r**2) + r * mean) / np.sqrt(1 + (r * sd) ** 2)
     edges = np.pad(inner, [(0, 0), (0, 0), (1, 1)], constant_values=(np.inf, -np.inf))
     return np.abs(NUMPY.normal_interval(edges[..., 1:], edges[..., :-1]))  # abs: of -0.0
+
+
+def parts_for(likelihood: str, k: int) -> Array | None:
+    """The outcome at which likelihood 3.2 or 3.3 splits each row. None for 3.1."""
+    return {"all": None, "defaults": np.full(k, k), "downgrades": np.arange(1, k + 1)}[likelihood]
+
+
+def asset_correlation(r: Array) -> Array:
+    """Equation 2.16."""
+    return r**2 / (1 + r**2)
+
+
+def index_sensitivity(r: Array, share: Array | float) -> Array:
+    """Equation 2.9, where `share` is lambda."""
+    return r * share / np.sqrt(1 + r**2 * (1 - share**2))

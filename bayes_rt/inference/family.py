@@ -110,6 +110,9 @@ class Family(Settings):
         """Warnings about a finished fit."""
         return []
 
+    def convergence_of(self, sample: Sample) -> Convergence:
+        return Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
+
     def has_shock(self, observed: Observed) -> bool:
         """Whether a period's obligors share a latent shock."""
         return False
@@ -188,7 +191,7 @@ class Family(Settings):
         notes: list[str] = []
         for retries in (2, 1, 0) if (draws, tune, target_accept) == (None,) * 3 else (0,):
             sample = self.draw_posterior(observed, sampler, progress)
-            convergence = Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
+            convergence = self.convergence_of(sample)
             if convergence.ok or not retries:
                 break
             sampler = _more_careful(sampler, convergence)

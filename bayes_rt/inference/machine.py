@@ -91,7 +91,7 @@ def _special(code: int, memory: Array, at: Array, out: Array, slope: Array, seri
     for j in range(at.shape[1]):
         for k in range(out.size):
             x[j, k] = memory[at[k, j]]
-    second = third = np.zeros(0 if code != op.LOG_RISING else out.size)
+    second, third = np.zeros(out.size if code == op.LOG_RISING else 0), np.zeros(0)
     if code == op.LOG_RISING:
         value, first = kernels.log_rising(x[0], x[1])
     elif code == op.NORMAL_INTERVAL:

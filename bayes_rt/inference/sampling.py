@@ -172,8 +172,7 @@ def nuts(
     if low_rank:
         has_choice = "adaptation" in inspect.signature(nutpie.sample).parameters
         options = {"adaptation": "low_rank"} if has_choice else {"low_rank_modified_mass_matrix": True}
-        options["mass_matrix_eigval_cutoff"] = float(os.environ.get("CUT", 3))
-        options["mass_matrix_gamma"] = float(os.environ.get("GAM", 1e-5))
+        options |= {"mass_matrix_eigval_cutoff": 3.0, "mass_matrix_gamma": 1e-5}
     # Not blocking: nutpie would answer Ctrl-C with a short trace that looks like a result.
     running = nutpie.sample(
         CompiledPyMCModel(**fields),

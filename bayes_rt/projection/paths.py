@@ -96,6 +96,15 @@ def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:
     return {name: path.weight for name, path in paths.items() if path.weight is not None}
 
 
+def mixed(results: Mapping[str, Array], weights: Mapping[str, float], seed: int) -> Array:
+    """In each draw, along the last axis, the result of one scenario chosen by the weights."""
+    stacked = np.array([results[name] for name in weights])
+    size = stacked.shape[-1]
+    levels = (np.random.default_rng([seed, 7]).permutation(size) + 0.5) / size
+    chosen = np.searchsorted(np.cumsum(list(weights.values())), levels)
+    return np.moveaxis(stacked[chosen, ..., np.arange(size)], 0, -1)
+
+
 def expected_matrices(fit: Fit, path: Path) -> Iterator[Array]:
     """Each period's matrices, with its shock averaged out."""
     last = fit.matrices()

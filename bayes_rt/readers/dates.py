@@ -108,3 +108,10 @@ def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, A
     if order is None:
         return day_first, None, np.isfinite(day_first) & (day_first != month_first)
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)
+
+
+def months_between(start: Array, end: Array) -> Array:
+    """Calendar months, rounded up. From a month's last day, a month ends on the next one's."""
+    first, last = month_of(start), month_of(end)
+    day_of_start = np.where(start == last_day(first), 31, start - last_day(first - 1))
+    return last - first + (end - last_day(last - 1) > day_of_start)

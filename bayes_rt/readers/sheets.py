@@ -276,7 +276,7 @@ def _quick_body(raw: bytes, delimiter: str, header: int, width: int) -> Body | N
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(raw).slice(start)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowInvalid, ValueError):

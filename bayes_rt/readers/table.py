@@ -85,6 +85,8 @@ class Table:
         Those that the header must have.
     is_header
         Another way to know the header, for files whose column names are data.
+    more_units
+        A pattern for further columns that may be given units.
     """
 
     def __init__(
@@ -93,6 +95,7 @@ class Table:
         synonyms: Synonyms,
         required: Sequence[str],
         is_header: Callable[[Row], bool] | None = None,
+        more_units: str = "",
     ) -> None:
         self.source = source_of(readable)
         self.name = self.source.name
@@ -100,6 +103,8 @@ class Table:
         self._synonyms, self._date_order = synonyms, self.source.date_order
         for setting in ("columns", "units"):
             for role in getattr(self.source, setting).keys() - synonyms.keys():
+                if setting == "units" and re.fullmatch(more_units, role):
+                    continue
                 raise InputError(f"{self.name}: {setting} names '{role}'. {suggest(role, synonyms)}")
 
         def knows(row: Row) -> bool:

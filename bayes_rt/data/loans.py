@@ -1,0 +1,76 @@
+"""A loan book."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import Labels
+
+PROFILES = ("bullet", "linear", "annuity", "schedule")
+SCHEDULE_KEY = 2048  # more than the months of the longest loan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loans:
+    """What `read_loans` returns: one array element for each loan. Grades are still text.
+
+    Attributes
+    ----------
+    months
+        To maturity, rounded up.
+    stage
+        1, 2 or 3, or 0 where the tape gives none.
+    profile
+        Positions in `PROFILES`.
+    committed
+        The undrawn amount times its CCF.
+    age
+        Whole months since origination; NaN where unknown.
+    schedule
+        Sorted keys `loan * SCHEDULE_KEY + month`, and the drawn amount from that month on.
+    reporting_month
+        The calendar number of the first month after the reporting date.
+    """
+
+    id: Array
+    grade: pd.Categorical
+    ead: Array
+    lgd: Array
+    eir: Array
+    months: Array
+    stage: Array
+    profile: Array
+    committed: Array
+    segment: pd.Categorical | None = None
+    origination_grade: pd.Categorical | None = None
+    age: Array | None = None
+    days_past_due: Array | None = None
+    schedule: tuple[Array, Array] | None = None
+    scenario_lgd: Mapping[str, Array] = field(default_factory=dict)
+    drivers: Mapping[str, Array] = field(default_factory=dict)
+    reporting_month: int | None = None
+    labels: Labels = field(default_factory=Labels)
+    source: str = "the loans"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.ead)
+
+    @cached_property
+    def exposure(self) -> Array:
+        """The exposure at default, today."""
+        return self.ead + self.committed
+
+    def __repr__(self) -> str:
+        return f"{len(self):,} loans with an exposure of {self.exposure.sum():,.2f}"

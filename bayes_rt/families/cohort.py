@@ -1,0 +1,99 @@
+"""Observed frequencies, with a conjugate Dirichlet posterior. Nothing is compiled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from bayes_rt.data.arrays import Array, shares
+from bayes_rt.errors import InputError, listing
+from bayes_rt.families import long_run
+from bayes_rt.families.dirichlet_rows import DirichletRows, empty_row_notes
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.family import Estimate
+from bayes_rt.inference.observed import Observed
+from bayes_rt.inference.random import dirichlet
+from bayes_rt.inference.sample import Sample
+
+if TYPE_CHECKING:
+    from bayes_rt.inference.backend import Draws
+
+
+class Cohort(DirichletRows):
+    """Each row on its own: counts plus a prior worth a few obligors.
+
+    Parameters
+    ----------
+    reference
+        The prior's centre: one-period probabilities, as `read_reference` returns them. Without
+        it, a decay from the diagonal, with the scale's PDs.
+    weight
+        The prior's worth in each row, in obligors.
+    """
+
+    family: ClassVar[str] = "cohort"
+
+    reference: dict[str, dict[str, float]] | None = None
+    weight: float = Field(default=5, gt=0)
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def _from_frame(cls, value: Any) -> Any:
+        return value.to_dict("index") if isinstance(value, pd.DataFrame) else value
+
+    def centre(self, observed: Observed) -> Array:
+        scale, years = observed.data.scale, observed.data.years
+        if self.reference is None:
+            default = long_run.pd_centre(scale, years)[:, None]
+            return np.hstack([long_run.decay_rows(len(scale), years) * (1 - default), default])
+        frame = pd.DataFrame.from_dict(self.reference, orient="index")
+        if set(frame.index) != set(scale.grades) or set(frame.columns) != set(scale.outcomes):
+            raise InputError(
+                f"The reference needs the rows {listing(scale.grades)}, and those columns and D. "
+                "Read it with read_reference, on the same scale."
+            )
+        rows = frame.loc[list(scale.grades), list(scale.outcomes)].to_numpy()
+        if not ((rows >= 0).all() and np.allclose(rows.sum(1), 1, rtol=0, atol=1e-9)):
+            raise InputError("The reference's rows must add up to 1. Read it with read_reference.")
+        return rows
+
+    def alpha(self, observed: Observed) -> Array:
+        return self.weight * self.centre(observed)
+
+    def describe_prior(self) -> tuple[str, bool]:
+        centre = "the reference" if self.reference else "a decay from the diagonal"
+        by_user = bool(self.reference) or "weight" in self.model_dump(exclude_defaults=True)
+        return f"Dirichlet around {centre}, worth {self.weight:g} obligors", by_user
+
+    def draw_rows(
+        self, alpha: Array, chains: int, draws: int, tune: int, rng: np.random.Generator
+    ) -> Array:
+        return dirichlet(np.broadcast_to(alpha, (chains, draws, *alpha.shape)), rng)
+
+    def convergence_of(self, sample: Sample) -> Convergence:
+        return Convergence(1.0, sample.shape[0] * sample.shape[1], 0)  # independent draws
+
+    def maximum_likelihood(self, observed: Observed) -> Estimate:
+        return Estimate({}, shares(observed.data.pooled), empty_row_notes(observed.data))
+
+    def validate_data(self, observed: Observed) -> None:
+        self.centre(observed)
+
+    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
+        data = observed.data
+        defaults = (self.alpha(observed) + data.pooled)[:, -1]
+        if thin := [grade for grade, n in zip(data.scale.grades, defaults, strict=True) if n < 0.05]:
+            return [
+                f"Grade {listing(thin)} has no default in the data and next to none in the prior, "
+                "so the band on its one-period PD is close to zero, and is no upper bound. Use a "
+                "model that shares strength between grades, or the Pluto-Tasche bound."
+            ]
+        return []
+
+    def __repr__(self) -> str:
+        return f"Cohort(weight={self.weight:g}{', with a reference' * bool(self.reference)})"
+
+    __str__ = __repr__

@@ -1,0 +1,44 @@
+"""What the Merton and ordinal models share: a long-run matrix, and a factor that moves it."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_rt.families import cycle, long_run
+from bayes_rt.inference.backend import Derived, Draws
+from bayes_rt.inference.nuts_family import NutsFamily
+from bayes_rt.inference.observed import Observed
+from bayes_rt.inference.priors import Parameter
+
+
+class PointInTime(NutsFamily):
+    takes_macro: ClassVar[bool] = True
+    prior_names: ClassVar[tuple[str, ...]] = (
+        *long_run.PRIOR_NAMES,
+        *long_run.FREE_PRIOR_NAMES,
+        *cycle.PRIOR_NAMES,
+    )
+
+    @property
+    def noisy(self) -> bool:
+        return not self.as_published
+
+    def has_shock(self, observed: Observed) -> bool:
+        """As published, only the one-factor model without drivers keeps its shock."""
+        return self.noisy or not observed.names
+
+    def default_priors(self, observed: Observed) -> dict[str, Parameter]:
+        return long_run.priors(observed.data) | long_run.free_priors(observed.data)
+
+    def derived(
+        self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
+    ) -> Derived:
+        return cycle.derived(draws, observed, self.has_shock(observed))
+
+    def validate_data(self, observed: Observed) -> None:
+        cycle.require_periods(observed, self.family)
+
+    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
+        return cycle.sign_remarks(observed)

@@ -1,0 +1,64 @@
+"""Each loan's discounted loss, should it default in each step: EAD(start) x discount(end).
+
+ECL is linear in the survival curve, so these weights are all that the draws need of a loan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
+
+
+@dataclass(frozen=True)
+class Block:
+    """Loans of one maturity and profile. `edges` are the months at which steps begin and end."""
+
+    loans: Array
+    edges: Array
+    exposure: Array  # (loan, step), or (loan, 1) if constant
+    discount: Array  # (loan, step)
+
+    @property
+    def first_year(self) -> int:
+        """The number of steps in the first 12 months."""
+        return int(np.searchsorted(self.edges[:-1], 12))
+
+    def weights(self) -> Array:
+        return self.exposure * self.discount
+
+
+def blocks(loans: Loans, which: Array, step: int, mid: bool, most: int = 8192) -> Iterator[Block]:
+    """The loans at the positions `which`, in blocks small enough to stay in the CPU's cache."""
+    keys = loans.months[which] * np.int16(len(PROFILES)) + loans.profile[which]
+    order = np.argsort(keys, kind="stable")
+    which, cuts = which[order], np.flatnonzero(np.diff(keys[order])) + 1
+    for alike in np.split(which, cuts) if len(which) else ():
+        months = int(loans.months[alike[0]])
+        edges = np.append(np.arange(0, months, step), months)
+        when = (edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12
+        size = max(min(most, 100_000 // len(when)), 1)
+        for at in (alike[i : i + size] for i in range(0, len(alike), size)):
+            force = np.log1p(loans.eir[at])[:, None]
+            yield Block(at, edges, _exposure(loans, at, edges, force), np.exp(-force * when))
+
+
+def _exposure(loans: Loans, at: Array, edges: Array, force: Array) -> Array:
+    profile, now = PROFILES[loans.profile[at[0]]], loans.exposure[at, None]
+    left = (edges[-1] - edges[:-1]) / 12
+    if profile == "bullet":
+        return now
+    if profile == "linear":
+        return now * (left / left[0])
+    if profile == "annuity":
+        owed = np.expm1(-np.where(force == 0, 1e-30, force) * left)  # linear at a zero rate
+        return owed * (now / owed[:, :1])
+    assert loans.schedule is not None
+    keys, amounts = loans.schedule
+    latest = np.searchsorted(keys, at[:, None] * SCHEDULE_KEY + edges[:-1], side="right") - 1
+    begun = (latest >= 0) & (keys[latest] // SCHEDULE_KEY == at[:, None])
+    return np.where(begun, amounts[latest], loans.ead[at, None]) + loans.committed[at, None]

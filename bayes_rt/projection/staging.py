@@ -1,0 +1,72 @@
+"""IFRS 9 stages, for loans whose tape gives none."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.loans import Loans
+from bayes_rt.settings import Settings
+
+# Each reason, and its stage; 0 is the tape's own.
+REASONS = {
+    "given on the tape": 0,
+    "in default": 3,
+    "past due beyond the stage 3 backstop": 3,
+    "past due beyond the stage 2 backstop": 2,
+    "no stage and no origination data": 1,
+    "low credit risk": 1,
+    "lifetime PD above the relative threshold": 2,
+    "lifetime PD above the absolute threshold": 2,
+    "no significant increase in lifetime PD": 1,
+}
+TAPE, DEFAULTED, LONG_OVERDUE, OVERDUE, UNKNOWN, LOW_RISK, RELATIVE, ABSOLUTE, UNCHANGED = range(9)
+STAGE_OF = np.array(list(REASONS.values()), dtype=np.int8)
+
+
+class Staging(Settings):
+    """When credit risk has increased significantly.
+
+    The PD over a loan's remaining life is set against the PD for the same years that was expected
+    at origination: that of its origination grade, through the cycle, given survival so far.
+
+    Parameters
+    ----------
+    relative
+        Stage 2 if the PD is more than this multiple of the one expected, and has risen by more
+        than `minimum_increase`.
+    absolute
+        Stage 2 also if it has risen by more than this, since a high PD cannot double.
+    low_risk_pd
+        Loans with a 12-month PD at or below this are exempt from both tests. Off by default.
+    stage2_days, stage3_days
+        Backstops: more days past due than this decide the stage, whatever the PD.
+    """
+
+    relative: float = Field(default=2, gt=1)
+    minimum_increase: float = Field(default=0, ge=0, le=1)
+    absolute: float = Field(default=0.2, gt=0, le=1)
+    low_risk_pd: float | None = Field(default=None, ge=0, lt=1)
+    stage2_days: int = Field(default=30, ge=0)
+    stage3_days: int = Field(default=90, ge=0)
+
+    def without_pds(self, loans: Loans, defaulted: Array, testable: Array) -> Array:
+        """Each loan's reason, or `UNCHANGED` where its PDs must decide."""
+        reason = np.where(testable, UNCHANGED, UNKNOWN).astype(np.int8)
+        if loans.days_past_due is not None:
+            reason[loans.days_past_due > self.stage2_days] = OVERDUE
+            reason[loans.days_past_due > self.stage3_days] = LONG_OVERDUE
+        reason[loans.stage > 0] = TAPE
+        reason[defaulted] = DEFAULTED
+        return reason
+
+    def by_pds(self, now: Array, expected: Array, one_year: Array) -> Array:
+        """Reasons, from remaining-lifetime PDs and the 12-month PD."""
+        rise = now - expected
+        reason = np.full(rise.shape, UNCHANGED, dtype=np.int8)
+        reason[rise > self.absolute] = ABSOLUTE
+        reason[(now > self.relative * expected) & (rise > self.minimum_increase)] = RELATIVE
+        if self.low_risk_pd is not None:
+            reason[one_year <= self.low_risk_pd] = LOW_RISK
+        return reason

@@ -70,13 +70,19 @@ def driver_inputs(observed: Observed) -> Inputs:
     return Inputs({"drivers": observed.drivers * directions(observed)}, {"driver": observed.names})
 
 
-def inputs(observed: Observed, noisy: bool) -> Inputs:
+def inputs(observed: Observed, noisy: bool, sensitivities: int) -> Inputs:
+    """Rough estimates, for the sampler's coordinates only, and the drivers."""
     data = observed.data
     guess, precision = rough_effects(data, noisy)
+    signal = max(precision @ guess**2 - len(guess), 0) / 2  # what the data tell of log r
     large = (data.counts.sum(-1) > TYPICAL_NOISE / 3 / data.years).sum(0)
     arrays = {
         "period_effect_guess": guess,
         "period_effect_precision": precision,
+        "steps_guess": np.zeros(()),
+        "steps_precision": np.array(signal / sensitivities),
+        "kinds_guess": np.zeros(()),
+        "kinds_precision": np.array(signal / 4),
         "log_concentration_guess": np.full(len(data.scale), np.log(TYPICAL_NOISE / data.years)),
         "log_concentration_precision": large / 4,
     }
@@ -110,8 +116,9 @@ def grade_design(k: int, order: int) -> Array:
 
 def relative_sensitivity(g: Builder, monotone: bool) -> Tensor:
     """Logs of the sensitivities over the typical one."""
-    steps = g.half_normal("steps", "step") if monotone else g.normal("steps", 0.0, 1.0, "step")
-    return g.prior("sensitivity_spread") * (g.data["design"] * steps).sum(axis=1)
+    spread = g.prior("sensitivity_spread")
+    steps = spread * g.half_normal("steps", "step") if monotone else g.normal("steps", 0.0, spread, "step")
+    return (g.data["design"] * steps).sum(axis=1)
 
 
 def factor(g: Builder, latent: bool) -> tuple[Tensor, Tensor]:

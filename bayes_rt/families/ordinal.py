@@ -116,7 +116,7 @@ class Ordinal(PointInTime):
             "obligor_driver": self.obligor_drivers,
         }
         rows = terms.Rows.of(data, self.obligor_drivers).inputs(self.backward)
-        shared = long_run.inputs(data, self.noisy) | cycle.inputs(observed, self.noisy)
+        shared = long_run.inputs(data, self.noisy) | cycle.inputs(observed, self.noisy, len(groups))
         return shared | rows | Inputs(arrays, dict(coords))
 
     def parameters(self, g: Builder) -> dict[str, Tensor]:
@@ -125,9 +125,9 @@ class Ordinal(PointInTime):
         squared, effect = cycle.factor(g, latent=self.noisy or "drivers" not in d)
         relative = xp.ones_like(d["kind_design"][:, 0])
         if g.has("outcome_spread"):
-            by_kind = (d["kind_design"] * g.normal("kinds", 0.0, 1.0, "kind_step")).sum(axis=1)
+            kinds = g.normal("kinds", 0.0, g.prior("outcome_spread"), "kind_step")
             by_grade = cycle.relative_sensitivity(g, self.monotone)
-            relative = xp.exp(g.prior("outcome_spread") * by_kind + by_grade)
+            relative = xp.exp((d["kind_design"] * kinds).sum(axis=1) + by_grade)
         r = g.report("outcome_sensitivity", xp.sqrt(squared) * relative, "group")
         score = effect[d["row_period"]]
         if g.has("obligor_effect"):

@@ -54,7 +54,7 @@ def cell_inputs(counts: Array, parts: Array | None = None) -> Inputs:
 def inputs(observed: Observed, noisy: bool, monotone: bool, parts: Array | None = None) -> Inputs:
     scale = observed.data.scale
     design = Inputs({"design": cycle.grade_design(len(scale), monotone)}, {"step": scale.grades[1:]})
-    return cycle.inputs(observed, noisy) | cell_inputs(observed.data.counts, parts) | design
+    return cycle.inputs(observed, noisy, len(scale)) | cell_inputs(observed.data.counts, parts) | design
 
 
 def parameters(g: Builder, matrix: Tensor, latent: bool, noisy: bool, monotone: bool) -> dict[str, Tensor]:

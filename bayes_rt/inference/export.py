@@ -84,6 +84,8 @@ def _describe(node: Any, number: Callable[[Variable], int]) -> tuple[str, Any]:
         return name, list(op.new_order)
     if name in ("Sum", "Max", "Min", "Prod", "All", "Any", "CumOp"):
         return name, op.axis
+    if name == "Shape_i":
+        return "Shape", op.i
     if name == "Join":
         return name, getattr(op, "axis", None)
     if name == "Subtensor":

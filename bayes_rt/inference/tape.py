@@ -175,7 +175,8 @@ class Tape:
             joined = np.concatenate(parts, setting) if name == "Join" else np.array(parts)
             return _Cells(joined) if varies else joined
         if name == "Shape":
-            return np.array(_plain(values[0]).shape, dtype=int)
+            shape = _plain(values[0]).shape
+            return np.array(shape if setting is None else shape[setting], dtype=int)
         return _like(values[0], self._rearranged(name, setting, _plain(values[0]), values[1:]))
 
     def _rearranged(self, name: str, setting: Any, x: Array, more: list[Value]) -> Array:

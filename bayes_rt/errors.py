@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -19,8 +21,26 @@ class ConvergenceWarning(BayesRtWarning):
     """The sampler did not converge, so no number from the fit can be trusted."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, BayesRtWarning, stacklevel=3)
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+def warn(message: str, category: type[BayesRtWarning] = BayesRtWarning) -> None:
+    messages = _collector.get()
+    if messages is None:
+        warnings.warn(message, category, stacklevel=3)
+    elif message not in messages:
+        messages.append(message)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather this thread's warnings, for a caller that will show them itself."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

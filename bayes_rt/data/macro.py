@@ -100,12 +100,15 @@ class Scenario:
         Instead of series, for the structural model: the portfolio's downgrade rate in each year.
     lgd
         An LGD, or LGDs by grade, that replace the loans' own in this scenario.
+    history
+        A newer macro history than the fit's, for lags and changes at the scenario's start.
     """
 
     series: MacroSeries | None = None
     weight: float | None = None
     downgrade_rates: tuple[float, ...] = ()
     lgd: float | Mapping[str, float] | None = None
+    history: MacroSeries | None = None
 
     def __post_init__(self) -> None:
         if (self.series is None) == (not len(self.downgrade_rates)):

@@ -44,6 +44,10 @@ class DirichletRows(Family):
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
         return draws["matrix"]
 
+    def log_prior(self, draws: Draws, observed: Observed) -> Array:
+        """On the log-ratio scale, where a power of the prior is a multiple of its weight."""
+        return (self.alpha(observed) * np.log(draws["matrix"] + 1e-300)).sum((1, 2))
+
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
         rows = self.draw_rows(self.alpha(observed), 1, size, 200, rng)
         return sample_of(rows, observed.data.scale)

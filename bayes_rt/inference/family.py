@@ -113,6 +113,12 @@ class Family(Settings):
     def convergence_of(self, sample: Sample) -> Convergence:
         return Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
 
+    def log_prior(self, draws: Draws, observed: Observed) -> Array:
+        """The log density of the stated priors in each draw, up to a constant."""
+        table = self.parameter_table(observed)
+        logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
+        return np.column_stack(logs).sum(1)
+
     def has_shock(self, observed: Observed) -> bool:
         """Whether a period's obligors share a latent shock."""
         return False
@@ -203,7 +209,7 @@ class Family(Settings):
         for remark in remarks:
             warn(remark)
         if not convergence.ok:
-            warnings.warn(str(convergence), ConvergenceWarning, stacklevel=2)
+            warn(str(convergence), ConvergenceWarning)
         return Fit(self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(remarks))
 
     def observe(self, data: Transitions, macro: Macro | None) -> Observed:

@@ -67,14 +67,10 @@ class NutsFamily(Family):
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
         target = self.target(observed, progress)
-        values, stats = nuts(target, sampler, low_rank=self.low_rank(target), progress=progress)
+        values, stats = nuts(target, sampler, progress)
         sample = Sample(values, target.dims, self.inputs(observed).coords, stats)
         rng = np.random.default_rng([sampler.seed or 0, 2])
         return sample.extended(self.derived(sample.flat, observed, rng, seen=True))
-
-    def low_rank(self, target: Target) -> bool:
-        import os
-        return os.environ.get("LR", "1") == "1"
 
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
         inputs, table = self._bound(observed)

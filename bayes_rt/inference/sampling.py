@@ -8,7 +8,9 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from typing import Any
@@ -62,7 +64,22 @@ class Sampler(Settings):
         return self
 
 
+_share: ContextVar[int | None] = ContextVar("share", default=None)
+
+
+@contextmanager
+def core_share(cores: int | None) -> Iterator[None]:
+    """Hold a task that runs beside others to its share of the machine."""
+    token = _share.set(cores or _share.get())
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
+
 def available_cores() -> int:
+    if share := _share.get():
+        return share
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
@@ -146,7 +163,7 @@ def _start(parameter: Parameter | None, level: float) -> Array:
 
 
 def nuts(
-    target: Target, sampler: Sampler, low_rank: bool, progress: bool
+    target: Target, sampler: Sampler, progress: bool
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Draws of the reported values, and sampler statistics, each of shape (chain, draw, ...)."""
     with warnings.catch_warnings():
@@ -169,10 +186,11 @@ def nuts(
         "_coords": {},
     }
     options: dict[str, Any] = {}
-    if low_rank:
+    if target.size > 10:  # latent shocks lie along ridges that a diagonal mass matrix crawls on
         has_choice = "adaptation" in inspect.signature(nutpie.sample).parameters
         options = {"adaptation": "low_rank"} if has_choice else {"low_rank_modified_mass_matrix": True}
-        options |= {"mass_matrix_eigval_cutoff": 3.0, "mass_matrix_gamma": 1e-5}
+        # nutpie's own regularisation is too weak once there are more parameters than warm-up draws.
+        options |= {"mass_matrix_eigval_cutoff": 5.0, "mass_matrix_gamma": 0.1}
     # Not blocking: nutpie would answer Ctrl-C with a short trace that looks like a result.
     running = nutpie.sample(
         CompiledPyMCModel(**fields),

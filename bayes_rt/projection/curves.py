@@ -16,7 +16,7 @@ import xarray as xr
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
-from bayes_rt.errors import ConvergenceWarning, InputError
+from bayes_rt.errors import ConvergenceWarning, InputError, warn
 from bayes_rt.inference.bands import BAND, band_table
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import paths
@@ -96,7 +96,7 @@ def steps_in(fit: Fit, years: float) -> int:
 
 def warn_if_unconverged(fit: Fit) -> None:
     if not fit.converged:
-        warnings.warn(str(fit.convergence), ConvergenceWarning, stacklevel=3)
+        warn(str(fit.convergence), ConvergenceWarning)
 
 
 def lifetime_pd(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,8 @@ def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
             f"Scenario '{name}' cannot act on a fit without macro drivers. Add drivers and fit "
             "again, or remove the scenario."
         )
-    numbers, values = observed.macro.path(scenario.series, period)
+    macro = replace(observed.macro, history=scenario.history or observed.macro.history)
+    numbers, values = macro.path(scenario.series, period)
     parts = scenario.series.parts_in(period)
     if spare := (scenario.series.table.index.max() + 1) % parts:
         warn(f"Scenario '{name}': its last {spare} of {parts} rows make no whole {period}, and are not used.")

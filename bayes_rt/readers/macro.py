@@ -27,10 +27,12 @@ def read_macro(source: Readable, drivers: Mapping[str, Driver]) -> Macro:
 
 
 def read_scenario(
-    source: Readable, weight: float | None = None, *, lgd: float | Mapping[str, float] | None = None
+    source: Readable, weight: float | None = None, *, lgd: float | Mapping[str, float] | None = None,
+    history: Readable | None = None,
 ) -> Scenario:
     """Read a scenario, laid out like the history. See `Scenario` for the arguments."""
-    return Scenario(read_series(source), weight, lgd=lgd)
+    past = None if history is None else read_series(history)
+    return Scenario(read_series(source), weight, lgd=lgd, history=past)
 
 
 def read_series(readable: Readable) -> MacroSeries:

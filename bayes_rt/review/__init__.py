@@ -1,0 +1,1 @@
+"""Checks, backtests, comparison and driver selection."""

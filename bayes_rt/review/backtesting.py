@@ -1,0 +1,179 @@
+"""Each period predicted from a fit to the periods before it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import shares
+from bayes_rt.data.macro import Macro
+from bayes_rt.data.scale import Scale
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.executor import Executor
+from bayes_rt.families.structural import Structural
+from bayes_rt.inference.bands import band
+from bayes_rt.inference.family import Family
+from bayes_rt.inference.fit import Fit
+from bayes_rt.inference.sampling import Sampler
+from bayes_rt.projection import paths
+from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
+from bayes_rt.review.scoring import Job, log_score, seed_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HORIZONS = (1, 2, 3, 4)  # years
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` returns. Its bands are predictive.
+
+    Attributes
+    ----------
+    table
+        Columns `period, grade, outcome, observed, mean, lower, median, upper, obligors`, as counts.
+    scores
+        Columns `period, log_score, converged`.
+    default_rates
+        The portfolio's cumulative default rate from each period on: `period, years, predicted,
+        observed`.
+    """
+
+    table: pd.DataFrame
+    scores: pd.DataFrame
+    default_rates: pd.DataFrame
+    interval: float
+    notes: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.scores["converged"].all())
+
+    @property
+    def log_score(self) -> float:
+        return float(self.scores["log_score"].sum())
+
+    def coverage(self) -> pd.DataFrame:
+        """The share of observed counts inside their band: `outcome, grade, periods, coverage`."""
+        t = self.table[self.table["obligors"] > 0]
+        inside = t["observed"].between(t["lower"], t["upper"])
+        by = inside.groupby([t["outcome"], t["grade"]], sort=False)
+        return by.agg(periods="size", coverage="mean").reset_index()
+
+    def accuracy(self) -> pd.DataFrame:
+        """Of the portfolio's cumulative default rate: `years, origins, r_squared, mad`."""
+        rows = []
+        for years, rates in self.default_rates.groupby("years"):
+            error, spread = rates["predicted"] - rates["observed"], rates["observed"].var(ddof=0)
+            r_squared = 1 - (error**2).mean() / spread if spread > 0 else np.nan
+            rows.append((years, len(rates), r_squared, error.abs().mean()))
+        return pd.DataFrame(rows, columns=["years", "origins", "r_squared", "mad"])
+
+    def plot(self) -> Figure:
+        """The portfolio's observed rates against their predictive bands."""
+        from bayes_rt.report.review_figures import backtest_rates
+
+        return backtest_rates(self)
+
+    def __repr__(self) -> str:
+        tables = [t.to_string(index=False) for t in (self.coverage(), self.accuracy())]
+        return "\n\n".join([f"Log score {self.log_score:,.1f}", *tables, *self.notes])
+
+
+def backtest(
+    model: Family,
+    data: Transitions,
+    macro: Macro | None = None,
+    *,
+    first: str | int,
+    seed: int = 0,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    target_accept: float | None = None,
+    interval: float = 0.9,
+    scale_pds: bool = False,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Predict each period from `first` on, given its realised macro data and starting grades.
+
+    Driver scaling and priors see earlier periods only. A scale's PDs may have seen every period,
+    so they are left out unless `scale_pds` is true or the model is the structural one.
+    """
+    start = int(data.numbers.searchsorted(calendar.number_of(first, data.period)))
+    periods, notes = data.periods or (), []
+    if not 0 < start < len(periods):
+        raise InputError(
+            f"first must leave periods both to fit and to predict, and the data run from "
+            f"{periods[0]} to {periods[-1]}. Choose one after {periods[0]}, up to {periods[-1]}."
+        )
+    if data.scale.pd is not None and not (scale_pds or isinstance(model, Structural)):
+        data = replace(data, scale=Scale(data.scale.grades))
+        notes.append("The scale's PDs are not used, since they may have seen the predicted periods.")
+    elif data.scale.pd is not None and not scale_pds:
+        notes.append(
+            "The structural model needs the scale's PDs. If they were set with the predicted "
+            "periods in view, this backtest flatters it. If not, set scale_pds = true."
+        )
+        warn(notes[-1])
+    model.observe(data, macro)
+    model.observe(data.select(periods[:start]), macro)
+    options: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    Sampler(**options, seed=seed)
+    jobs = [
+        Job(model, data.select(periods[:t]), macro, {**options, "seed": seed_for(seed, data.numbers[t])}, data.select(periods[t:]))
+        for t in range(start, len(periods))
+    ]
+    results = (executor or Executor()).map(_predict, [(job, interval) for job in jobs], "Backtest", progress)
+    table, scores, rates = (pd.concat(parts, ignore_index=True) for parts in zip(*results, strict=True))
+    if failed := scores.loc[~scores["converged"], "period"].tolist():
+        notes.append(f"NOT CONVERGED: the fits that predict {listing(failed)}. Raise draws or target_accept.")
+        warn(notes[-1], ConvergenceWarning)
+    return Backtest(table, scores, rates, interval, tuple(notes))
+
+
+def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    job, interval = task
+    fit, later = job.fit(), job.unseen
+    assert later is not None and later.periods is not None
+    now = later.select(later.periods[:1])
+    (forecast,) = forecasts(fit, now, most=4000)
+    copies = forecast.simulate(np.random.default_rng([fit.sampler.seed or 0, 10]))
+    k, tables = len(now.scale), []
+    with_total = np.hstack([np.eye(k, dtype=int), np.ones((k, 1), dtype=int)])
+    for outcome in ("defaults", "downgrades"):
+        mask = outcome_masks(k)[outcome]
+        columns = {
+            "period": forecast.label,
+            "grade": [*now.scale.grades, "all"],
+            "outcome": outcome,
+            "observed": (forecast.counts * mask).sum(-1) @ with_total,
+            **band((copies * mask).sum(-1) @ with_total, interval),
+            "obligors": forecast.counts.sum(-1) @ with_total,
+        }
+        tables.append(pd.DataFrame(columns))
+    score = {"period": forecast.label, "log_score": log_score(fit, now), "converged": fit.converged}
+    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit.thinned(1000), later)
+
+
+def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
+    """As in the papers, the observed rate chains the periods' observed matrices."""
+    assert later.periods is not None
+    unbroken = int((later.numbers - later.numbers[0] == np.arange(len(later.numbers))).sum())
+    steps = sorted({n for n in (1, *(round(h / later.years) for h in HORIZONS)) if n <= unbroken})
+    known = tuple({"drivers": x} for x in drivers_in(fit, later)[: steps[-1]])
+    mix, k = shares(later.counts[0].sum(1)), len(later.scale)
+    predicted = mix @ paths.cumulative_pd(fit, paths.Path(known), steps[-1]).mean(0)
+    alive, observed = mix, [0.0]
+    for counts in later.counts[: steps[-1]]:
+        alive = alive @ shares(counts + np.eye(k, k + 1) * ~counts.any(1, keepdims=True))[:, :-1]
+        observed.append(max(1 - alive.sum(), 0))
+    columns = {"years": np.array(steps) * later.years, "predicted": predicted[steps], "observed": np.array(observed)[steps]}
+    return pd.DataFrame({"period": later.periods[0], **columns}).dropna()

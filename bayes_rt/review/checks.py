@@ -1,0 +1,101 @@
+"""All the checks of a fit, in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.errors import InputError
+from bayes_rt.families.structural_inputs import has_pds
+from bayes_rt.inference.fit import Fit
+from bayes_rt.inference.observed import Condition
+from bayes_rt.projection import paths
+from bayes_rt.projection.curves import steps_in
+from bayes_rt.projection.ecl import ECL
+from bayes_rt.review import predictive, prior_checks, structure, supervisory
+from bayes_rt.review.finding import STATUSES, Finding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks:
+    """What `check` returns.
+
+    `table` has the columns `check, subject, status, value, message, remedy`, worst first.
+    """
+
+    table: pd.DataFrame
+    replicates: predictive.Replicates
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The worst row of each check that warns or fails."""
+        return self.table[self.table["status"].isin(["fail", "warn"])].drop_duplicates("check")
+
+    def plot(self, by: str = "grade") -> Figure:
+        """Observed rates against the model's predictive bands, by `grade` or by `period`."""
+        from bayes_rt.report.review_figures import predictive_rates
+
+        if by not in ("grade", "period"):
+            raise InputError(f"by must be 'grade' or 'period', not '{by}'.")
+        return predictive_rates(self.replicates, by)
+
+    def __repr__(self) -> str:
+        tally = ", ".join(f"{(self.table['status'] == s).sum()} {s}" for s in STATUSES)
+        return "\n".join([tally, *(f"{f.status}: {f.message}" for f in self.findings.itertuples())])
+
+
+def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int = 0) -> Checks:
+    """Run every check that applies to a fit.
+
+    The priors' influence is measured on the cumulative PD after `horizon` years, and on `loss`.
+    """
+    if fit.convergence is None:
+        raise InputError("Checks need a posterior. Fit a model to data first.")
+    if loss is not None and loss.fit.sample is not fit.sample:
+        raise InputError("The ECL comes from another fit. Value the loans with this one.")
+    steps, years = steps_in(fit, horizon), f"{horizon:g}-year"
+    curves, own = paths.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
+    quantities = {} if loss is None else {"ECL": loss.total}
+    quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
+    replicates = predictive.Replicates.of(fit, seed)
+    groups: dict[str, Callable[[], Iterable[Finding]]] = {
+        "convergence": lambda: _about(fit),
+        "predictive": lambda: _predictive(replicates),
+        "prior_sensitivity": lambda: prior_checks.power_scaling(fit, quantities),
+        "prior_only": lambda: [prior_checks.prior_only(fit)],
+        "prior_predictive": lambda: prior_checks.prior_predictive(fit, curves[..., -1], steps, years),
+        "structure": lambda: structure.checks(fit, curves.mean(0)[:, 1:]),
+        "supervisory": lambda: supervisory.checks(own, seed),
+    }
+    found: list[Finding] = []
+    for name, group in groups.items():
+        try:
+            found += group()
+        except Exception as error:  # shown as failed, so that the other results are not lost
+            message = f"This check could not run ({type(error).__name__}: {error})."
+            found.append(Finding(name, "all", "fail", np.nan, message, "Please report this."))
+    found.sort(key=lambda finding: STATUSES.index(finding.status))
+    table = pd.DataFrame(map(vars, found), columns=[field.name for field in fields(Finding)])
+    return Checks(fit.tagged(table, "none"), replicates)
+
+
+def _about(fit: Fit) -> Iterator[Finding]:
+    assert fit.convergence is not None
+    remedy = "" if fit.converged else "Raise draws, tune or target_accept, or tighten the priors."
+    message = str(fit.convergence).removesuffix(remedy).strip()
+    yield Finding("convergence", "all", "pass" if fit.converged else "fail", fit.convergence.r_hat, message, remedy)
+
+
+def _predictive(replicates: predictive.Replicates) -> Iterator[Finding]:
+    for finding in predictive.checks(replicates):
+        if has_pds(replicates.fit.data) and finding.status != "pass":
+            caveat = " This check places each obligor at its grade's PD, and so is rough."
+            finding = replace(finding, status="warn", message=finding.message + caveat)
+        yield finding

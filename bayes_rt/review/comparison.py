@@ -1,0 +1,123 @@
+"""A champion and its challengers, on the same data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.executor import Executor
+from bayes_rt.inference.bands import band, band_table
+from bayes_rt.inference.fit import Fit
+from bayes_rt.projection.ecl import ECL
+from bayes_rt.review.scoring import leave_one_out
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    table
+        Best first: `model, log_score, se, difference, difference_se, units, refits, converged`.
+        Differences are from the best model.
+    scores
+        Each model's score on each left-out unit.
+    lifetime_pd, ecl
+        Credible bands on the through-the-cycle cumulative PD, and on the headline ECL.
+    """
+
+    table: pd.DataFrame
+    scores: pd.DataFrame
+    lifetime_pd: pd.DataFrame
+    ecl: pd.DataFrame
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.table["converged"].all())
+
+    def plot(self) -> Figure:
+        """Each model's PD curves, grade by grade."""
+        from bayes_rt.report.review_figures import challengers
+
+        return challengers(self)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    losses: Mapping[str, ECL] | None = None,
+    *,
+    horizon: float = 10,
+    interval: float = 0.9,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Rank fits by their expected log score on left-out periods, or on left-out transitions if
+    the counts are pooled. `losses` are ECLs to show beside them, under the same names."""
+    if len(fits) < 2:
+        raise InputError("A comparison needs at least two models. Add a challenger.")
+    (champion, first), *_ = fits.items()
+    for name, fit in fits.items():
+        if fit.convergence is None:
+            raise InputError(f"'{name}' is no posterior. Fit it to the data first.")
+        a, b = first.data, fit.data
+        same = (a.scale.grades, a.periods, a.period) == (b.scale.grades, b.periods, b.period)
+        if not same or not np.array_equal(a.counts, b.counts):
+            raise InputError(
+                f"'{name}' and '{champion}' were fitted to different counts, so their scores do "
+                "not compare. Give them the same [data]."
+            )
+    scores = dict(zip(fits, leave_one_out(list(fits.values()), executor or Executor(), progress), strict=True))
+    table = _ranked(scores)
+    if failed := table.loc[~table["converged"], "model"].tolist():
+        warn(f"NOT CONVERGED: a fit or refit of {listing(failed)}. Do not rely on its rank.", ConvergenceWarning)
+    curves = {
+        name: band_table(fit.lifetime_pd(horizon).cumulative.sel(scenario="ttc", drop=True), interval)
+        for name, fit in fits.items()
+    }
+    totals = [
+        {"model": name, "scenario": loss.headline, **{k: float(v) for k, v in band(loss.total, interval).items()}}
+        for name, loss in (losses or {}).items()
+    ]
+    return Comparison(table, _stacked(scores), _stacked(curves), pd.DataFrame(totals))
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _ranked(scores: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    values = np.array([table["score"] for table in scores.values()])
+    units, shared = next(iter(scores.values())), ~np.isnan(values).any(0)
+    if not shared.all():
+        warn(f"Left {listing(units['unit'][~shared].tolist())} out of the scores: not every model can predict it.")
+    values, weight = values[:, shared], units["weight"].to_numpy()[shared]
+
+    def error(pointwise: Array) -> Array:
+        centred = pointwise - np.average(pointwise, axis=1, weights=weight)[:, None]
+        return np.sqrt(centred**2 @ weight * weight.sum() / max(weight.sum() - 1, 1))
+
+    behind = values - values[np.argmax(values @ weight)]
+    columns = {
+        "model": list(scores),
+        "log_score": values @ weight,
+        "se": error(values),
+        "difference": behind @ weight,
+        "difference_se": error(behind),
+        "units": weight.sum(),
+        "refits": [table["refitted"].sum() for table in scores.values()],
+        "converged": [table["converged"].all() for table in scores.values()],
+    }
+    return pd.DataFrame(columns).sort_values("log_score", ascending=False, ignore_index=True)

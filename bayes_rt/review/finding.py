@@ -1,0 +1,36 @@
+"""The one record that every check returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["fail", "warn", "info", "pass"]
+STATUSES: tuple[Status, ...] = ("fail", "warn", "info", "pass")
+FAIL_BELOW, WARN_BELOW = 0.005, 0.05
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`subject` names the period and grades. `remedy` is empty where nothing is wrong."""
+
+    check: str
+    subject: str
+    status: Status
+    value: float
+    message: str
+    remedy: str = ""
+
+
+def status_of(p: float) -> Status:
+    """For a p-value that already allows for the number of comparisons."""
+    return "fail" if p < FAIL_BELOW else "warn" if p < WARN_BELOW else "pass"
+
+
+def verdict(check: str, subject: str, bad: bool, value: float, message: str, remedy: str) -> Finding:
+    return Finding(check, subject, "warn" if bad else "pass", value, message, remedy * bool(bad))
+
+
+def percent(share: float) -> str:
+    """Three significant digits, whatever the size."""
+    return "<0.0001%" if 0 < share < 1e-6 else f"{float(f'{100 * share:.3g}'):g}%"

@@ -1,0 +1,214 @@
+"""Posterior predictive checks.
+
+Replicates get new shocks and new noise, so a latent term cannot hide a break. Each p-value is
+multiplied by its check's number of comparisons.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.inference.fit import Fit
+from bayes_rt.projection.paths import noise_of
+from bayes_rt.review import tails
+from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
+from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
+
+_MOST = 5  # misfits listed for each check
+_WIDE = 1.8  # the spread of the importance-sampled shocks that reach far tails
+_BREAK = (
+    "Look for a data error, or a change in rating policy or population. If it will not recur, "
+    "fit again without that period and compare the results."
+)
+_LEVEL = (
+    "Check the scale's PDs and the definition of default. A default model learns the level of "
+    "PDs from the data; as published, the structural model does not."
+)
+_SHAPE = "Compare with a model that has freer rows: any default model, or the cohort model."
+_CYCLE = "Use counts by period and a model with a period shock: the default structural, Merton or ordinal."
+_WORDS = {"jumps": "moves of two grades or more"}
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Counts as the fit would have them.
+
+    Attributes
+    ----------
+    observed, simulated
+        By kind of outcome: shapes (period, grade) and (draw, period, grade).
+    counts, expected, cell_p
+        Shape (period, grade, grade + 1).
+    """
+
+    fit: Fit
+    periods: list[str]
+    observed: dict[str, Array]
+    simulated: dict[str, Array]
+    counts: Array
+    expected: Array
+    cell_p: Array
+
+    @classmethod
+    def of(cls, fit: Fit, seed: int = 0) -> Replicates:
+        rng, masks = np.random.default_rng([seed, 8]), outcome_masks(len(fit.data.scale))
+        each, expected, cell_p = forecasts(fit), [], []
+        totals: dict[str, list[Array]] = {name: [] for name in masks}
+        for forecast in each:
+            copies = forecast.simulate(rng)
+            expected.append(copies.mean(0))
+            cell_p.append(_cell_p(forecast, copies, rng))
+            for name, mask in masks.items():
+                totals[name].append((copies * mask).sum(-1))
+        counts = np.array([forecast.counts for forecast in each])
+        return cls(
+            fit,
+            [forecast.label for forecast in each],
+            {name: (counts * mask).sum(-1) for name, mask in masks.items()},
+            {name: np.stack(values, axis=1) for name, values in totals.items()},
+            counts,
+            np.array(expected),
+            np.array(cell_p),
+        )
+
+
+def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Array:
+    counts, size = forecast.counts, len(copies)
+    above, below = (copies >= counts).mean(0), (copies <= counts).mean(0)
+    p = np.minimum(above, below)
+    if (p < 0.01).any():
+        shock = _WIDE * special.ndtri((rng.permutation(size) + 0.5) / size)
+        weight = np.exp(-(1 - _WIDE**-2) * shock**2 / 2) if forecast.fit.has_shock else None
+        expected, noise = forecast.expected(shock), noise_of(forecast.fit)
+        for i, j in zip(*np.nonzero(p < 0.01), strict=True):
+            n, x = counts[i].sum(), counts[i, j]
+            x, share = (x, expected[:, i, j] / n) if above[i, j] < below[i, j] else (n - x, 1 - expected[:, i, j] / n)
+            tail = tails.at_least(x, n, share, None if noise is None else noise[:, i], rng)
+            p[i, j] = np.average(tail, weights=weight)
+    return np.minimum(2 * p, 1)
+
+
+def checks(replicates: Replicates) -> Iterator[Finding]:
+    r = replicates
+    yield from _cells(r)
+    for name, remedy in (("defaults", _LEVEL), ("downgrades", _SHAPE), ("upgrades", _SHAPE), ("jumps", _SHAPE)):
+        yield from _by_grade(r, name, remedy)
+    if len(r.periods) > 1:
+        for name in ("defaults", "downgrades", "upgrades"):
+            yield from _by_period(r, name)
+    if len(r.periods) > 2:
+        yield from (_variation(r, name) for name in ("defaults", "downgrades"))
+    yield from _autocorrelation(r.fit)
+
+
+def _worst(
+    check: str, p: Array, describe: Callable[[int], tuple[str, str]], what: str, remedy: str
+) -> Iterator[Finding]:
+    """The misfits among the comparisons `p`, where NaN marks none; or else one pass."""
+    made = int(np.isfinite(p).sum())
+    adjusted = np.minimum(np.nan_to_num(p, nan=1) * max(made, 1), 1)
+    bad = [i for i in np.argsort(adjusted, kind="stable") if adjusted[i] < WARN_BELOW]
+    for i in bad[:_MOST]:
+        subject, message = describe(i)
+        more = f" {len(bad) - _MOST} more misfit less." if len(bad) > _MOST and i == bad[_MOST - 1] else ""
+        yield Finding(check, subject, status_of(adjusted[i]), adjusted[i], message + more, remedy)
+    if not bad:
+        message = f"The model could have produced {what} ({made:,} comparisons)."
+        yield Finding(check, "all", "pass", adjusted.min(), message)
+
+
+def _cells(r: Replicates) -> Iterator[Finding]:
+    scale, k = r.fit.data.scale, len(r.fit.data.scale)
+    sizes = r.counts.sum(-1, keepdims=True)
+    # A stay is what is left of its row: naming it too would only repeat the move that misfits.
+    p = np.where((sizes > 0) & ~np.eye(k, k + 1, dtype=bool), r.cell_p, np.nan)
+
+    def describe(flat: int) -> tuple[str, str]:
+        t, i, j = np.unravel_index(flat, p.shape)
+        move = f"{scale.grades[i]} to {scale.outcomes[j]}"
+        return f"{r.periods[t]}: {move}", (
+            f"In {r.periods[t]}, {r.counts[t, i, j]:,} of {sizes[t, i, 0]:,} obligors moved from "
+            f"{move}; the model expects about {r.expected[t, i, j]:,.1f}."
+        )
+
+    remedy = _BREAK if r.fit.has_shock else _SHAPE if len(r.periods) == 1 else f"{_CYCLE} {_BREAK}"
+    return _worst("predictive_cells", p.ravel(), describe, "every count of moves", remedy)
+
+
+def _totals(
+    check: str, name: str, labels: list[str], observed: Array, simulated: Array, sizes: Array, remedy: str
+) -> Iterator[Finding]:
+    words = _WORDS.get(name, name)
+
+    def describe(i: int) -> tuple[str, str]:
+        low, high = np.quantile(simulated[:, i], [0.05, 0.95])
+        where = "all grades" if labels[i] == "all" else labels[i]
+        return labels[i], (
+            f"There were {observed[i]:,} {words} in {where}; the model expects {low:,.0f} to "
+            f"{high:,.0f} (90% predictive band)."
+        )
+
+    p = np.where(sizes > 0, tails.two_sided(simulated, observed), np.nan)
+    return _worst(check, p, describe, f"the {words} of each {check.rpartition('_')[2]}", remedy)
+
+
+def _by_grade(r: Replicates, name: str, remedy: str) -> Iterator[Finding]:
+    def with_total(values: Array) -> Array:
+        return np.concatenate([values, values.sum(-1, keepdims=True)], axis=-1)
+
+    totals = (with_total(v.sum(-2)) for v in (r.observed[name], r.simulated[name], r.counts.sum(-1)))
+    observed, simulated, sizes = totals
+    labels = [*r.fit.data.scale.grades, "all"]
+    return _totals(f"predictive_{name}_by_grade", name, labels, observed, simulated, sizes, remedy)
+
+
+def _by_period(r: Replicates, name: str) -> Iterator[Finding]:
+    totals = r.observed[name].sum(-1), r.simulated[name].sum(-1), r.counts.sum((1, 2))
+    remedy = _BREAK if r.fit.has_shock else _CYCLE
+    return _totals(f"predictive_{name}_by_period", name, r.periods, *totals, remedy)
+
+
+def _variation(r: Replicates, name: str) -> Finding:
+    """Pearson's statistic on the periods' totals, around their own overall level."""
+    simulated = r.simulated[name].sum(-1)
+    pattern = simulated.mean(0) + 1e-9
+
+    def dispersion(totals: Array) -> Array:
+        level = pattern * (totals.sum(-1, keepdims=True) + 1e-9) / pattern.sum()
+        return ((totals - level) ** 2 / level).sum(-1)
+
+    seen, usual = dispersion(r.observed[name].sum(-1)), dispersion(simulated)
+    p = min(2 * float(tails.upper_tail(usual, seen)), 1)  # one test for each kind of outcome
+    message = (
+        f"{name.capitalize()} vary between periods {seen / max(usual.mean(), 1e-9):.1f} times as "
+        "much as the model expects, in variance."
+    )
+    remedy = (_BREAK if r.fit.has_shock else _CYCLE) * (p < WARN_BELOW)
+    return Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
+
+
+def _autocorrelation(fit: Fit) -> Iterator[Finding]:
+    if "shock" not in fit.sample.values or len(fit.data.counts) < 6:
+        return
+    shock, follows = fit.sample.flat["shock"], np.diff(fit.data.numbers) == 1
+
+    def lag_one(series: Array) -> Array:
+        centred = series - series.mean(1, keepdims=True)
+        return (centred[:, 1:] * centred[:, :-1]) @ follows / (centred**2).sum(1)
+
+    seen = lag_one(shock)
+    usual = np.sort(lag_one(np.random.default_rng(0).standard_normal((20_000, shock.shape[1]))))
+    p = float(1 - usual.searchsorted(seen).mean() / len(usual))
+    yield verdict(
+        "predictive_shock_autocorrelation",
+        "all",
+        p < WARN_BELOW,
+        p,
+        f"The period shocks have an autocorrelation of {seen.mean():.2f}; the model takes them as independent.",
+        "Bad periods cluster, so bands over several periods are too narrow. Add or lag macro drivers.",
+    )

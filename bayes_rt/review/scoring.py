@@ -1,0 +1,126 @@
+"""Log scores on data that a fit has not seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.macro import Macro
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.errors import InputError, collected
+from bayes_rt.executor import Executor
+from bayes_rt.families.cohort import Cohort
+from bayes_rt.families.structural_inputs import has_pds
+from bayes_rt.inference.family import Family
+from bayes_rt.inference.fit import Fit
+from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
+
+MAX_PARETO_K = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One fit to make, and perhaps data to score it on."""
+
+    model: Family
+    data: Transitions
+    macro: Macro | None
+    options: dict[str, Any]
+    unseen: Transitions | None = None
+
+    def fit(self) -> Fit:
+        with collected():  # a refit's remarks repeat the main fit's; its caller reports convergence
+            return self.model.fit(self.data, self.macro, **self.options, progress=False)
+
+
+def seed_for(seed: int, task: int) -> int:
+    return int(np.random.SeedSequence([seed, task]).generate_state(1)[0])
+
+
+def log_score(fit: Fit, unseen: Transitions) -> float:
+    """The log predictive probability of the counts of one period."""
+    counts = unseen.pooled
+    if isinstance(fit.model, Cohort):  # exact, where an average over draws would fall short
+        alpha = fit.model.alpha(fit.observed) + fit.data.pooled
+        size = alpha.sum(1)
+        return log_sequence(counts, (alpha / size[:, None])[None], size[None])[0] + log_orderings(counts)
+    (forecast,) = forecasts(fit, unseen, most=4000)
+    if forecast.counts.sum() < counts.sum():  # the model cannot place some of these obligors
+        return np.nan
+    return float(special.logsumexp(forecast.log_likelihood()) - np.log(forecast.fit.size))
+
+
+def _refit(job: Job) -> tuple[float, bool]:
+    fit = job.fit()
+    assert job.unseen is not None
+    return log_score(fit, job.unseen), fit.converged
+
+
+def leave_one_out(fits: list[Fit], executor: Executor, progress: bool) -> list[pd.DataFrame]:
+    """For each fit, columns `unit, weight, score, pareto_k, refitted, converged`.
+
+    Units are periods; or for pooled counts single transitions, `weight` alike in each cell.
+    Scores come from Pareto-smoothed importance sampling, or from a refit where that is unreliable.
+    """
+    tables = executor.map(_by_importance, fits, "Scoring", progress)
+    jobs = {}
+    for m, (fit, table) in enumerate(zip(fits, tables, strict=True)):
+        for u in np.flatnonzero(table["refitted"]):
+            seen, unseen = _split(fit.data, u)
+            options = {"seed": seed_for(fit.sampler.seed or 0, u), "chains": fit.sampler.chains}
+            jobs[m, u] = Job(fit.model, seen, fit.observed.macro, options, unseen)
+    results = executor.map(_refit, list(jobs.values()), "Refitting", progress)
+    for (m, u), (score, converged) in zip(jobs, results, strict=True):
+        tables[m].loc[u, "score"], tables[m].loc[u, "converged"] = score, converged
+    return tables
+
+
+def _by_importance(fit: Fit) -> pd.DataFrame:
+    data, each = fit.data, forecasts(fit, most=2000)
+    if has_pds(data):
+        raise InputError("Scores compare models of grades. Give counts or a history, not continuous PDs.")
+    if len(each) > 1:
+        units, weights = [forecast.label for forecast in each], np.ones(len(each), dtype=int)
+        whole = [f.counts.sum() == counts.sum() for f, counts in zip(each, data.counts, strict=True)]
+        logs = np.array([forecast.log_likelihood() for forecast in each])
+    else:
+        if fit.has_shock:
+            raise InputError("One period leaves none to learn a shock from. Remove the period column.")
+        i, j = np.nonzero(data.pooled)
+        units = [f"{data.scale.grades[a]} to {data.scale.outcomes[b]}" for a, b in zip(i, j, strict=True)]
+        weights, whole = data.pooled[i, j], [True] * len(i)
+        logs = np.log(each[0].fit.matrices()[:, i, j].T + 1e-300)
+    scores, pareto_k = np.array([smoothed_score(row) for row in logs]).T
+    # A cohort refit is exact, and takes no time.
+    refit = (~(pareto_k <= MAX_PARETO_K) | isinstance(fit.model, Cohort)) & whole
+    columns = {"unit": units, "weight": weights, "score": np.where(whole, scores, np.nan)}
+    return pd.DataFrame({**columns, "pareto_k": pareto_k, "refitted": refit, "converged": fit.converged})
+
+
+def smoothed_score(log_likelihood: Array) -> tuple[float, float]:
+    """A unit's left-out log score from the full posterior's draws, and the Pareto k."""
+    from arviz_stats.base import array_stats
+
+    if np.ptp(log_likelihood) < 1e-9:
+        return float(log_likelihood[0]), 0.0
+    try:
+        with np.errstate(all="ignore"):
+            weights, k = array_stats.psislw(log_likelihood.copy())
+    except ValueError:  # the tail is too short or too tied to fit
+        return np.nan, np.inf
+    return float(special.logsumexp(weights + log_likelihood) - special.logsumexp(weights)), float(k)
+
+
+def _split(data: Transitions, unit: int) -> tuple[Transitions, Transitions]:
+    if data.periods is not None and len(data.periods) > 1:
+        others = [period for t, period in enumerate(data.periods) if t != unit]
+        return data.select(others), data.select([data.periods[unit]])
+    one = np.zeros_like(data.counts)
+    one.flat[np.flatnonzero(data.pooled)[unit]] = 1
+    seen, unseen = (replace(data, moves=n, leavers=None, records=None) for n in (data.counts - one, one))
+    return seen, unseen

@@ -1,0 +1,42 @@
+"""Whether the posterior mean matrix has the shape that ratings should give it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import listing
+from bayes_rt.inference.fit import Fit
+from bayes_rt.review.finding import Finding, verdict
+
+_REMEDY = "Check whether those grades really differ, and compare with the constrained model."
+_SURE = 0.95
+
+
+def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
+    """`curves` are the mean cumulative PDs, of shape (grade, period)."""
+    grades, k, matrices = fit.scale.grades, len(fit.scale), fit.matrix.values
+    rise = np.diff(matrices[..., :-1], axis=-1)
+    outward = np.where(np.arange(k - 1) >= np.arange(k)[:, None], rise, -rise)
+    # Rare cells swap places by chance, so a bump counts only where the posterior is sure of it.
+    i, j = np.nonzero((outward > 0).mean(0) > _SURE)
+    bumps = [f"{grades[a]} to {grades[b + (b >= a)]}" for a, b in zip(i, j, strict=True)]
+    yield _finding(
+        "monotone_rows",
+        bumps,
+        "Moves get rarer with distance, as far as the data can tell.",
+        "The move {} is more likely than the shorter one beside it.",
+    )
+    for check, values, good, bad in (
+        ("pd_order", curves[:, :1], "The one-period PD rises with the grade.", "The one-period PD falls from {}."),
+        ("crossing_curves", curves, "The mean PD curves do not cross.", "The mean PD curves cross from {}."),
+    ):
+        falls = np.flatnonzero((np.diff(values, axis=0) < -1e-12).any(1))
+        yield _finding(check, [f"{grades[g]} to {grades[g + 1]}" for g in falls], good, bad)
+
+
+def _finding(check: str, places: list[str], good: str, bad: str) -> Finding:
+    message = bad.format(listing(places)) if places else good
+    return verdict(check, listing(places) or "all", bool(places), len(places), message, _REMEDY)

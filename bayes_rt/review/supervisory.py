@@ -1,0 +1,131 @@
+"""The supervisors' tests, on the counts. They take obligors as independent, so none can `fail`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bayes_rt.data.arrays import Array, shares
+from bayes_rt.inference.fit import Fit
+from bayes_rt.review import tails
+from bayes_rt.review.finding import WARN_BELOW, Finding, percent, verdict
+
+LOW_DEFAULT = 20  # a grade with fewer defaults gets the Pluto-Tasche bound
+
+
+def jeffreys(pd: Array | float, defaults: Array | int, obligors: Array | int) -> Array:
+    """Small when the PD is too low."""
+    return special.betainc(defaults + 0.5, obligors - defaults + 0.5, pd)
+
+
+def bandwidths(moves: Array) -> tuple[float, float]:
+    """The matrix weighted bandwidth above and below the diagonal of a (grade, grade) matrix."""
+    grade = np.arange(len(moves))
+    steps, furthest = grade - grade[:, None], np.maximum(grade, grade[::-1])[:, None]
+    sides = [moves * side for side in (steps > 0, steps < 0)]
+    above, below = (float((abs(steps) * n).sum() / (furthest * n).sum()) if n.any() else np.nan for n in sides)
+    return above, below
+
+
+def migration_z(counts: Array) -> Array:
+    """Each cell against its neighbour towards the diagonal. Shape (grade, grade).
+
+    A row's size includes its defaulters, and its leavers only if they are kept as stays.
+    """
+    k, p = len(counts), shares(counts)[:, :-1]
+    steps = np.sign(np.arange(k) - np.arange(k)[:, None])
+    inner = np.take_along_axis(p, np.arange(k) - steps, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = (p * (1 - p) + inner * (1 - inner) + 2 * p * inner) / counts.sum(1)[:, None]
+        return np.where(steps == 0, np.nan, (inner - p) / np.sqrt(variance))
+
+
+def pluto_tasche(defaults: Array, obligors: Array, confidence: float) -> Array:
+    """The most prudent upper bound on each PD: the grade pooled with all worse ones."""
+    d, n = np.cumsum(defaults[::-1])[::-1], np.cumsum(obligors[::-1])[::-1]
+    return np.where(n > d, special.betaincinv(d + 1, np.maximum(n - d, 1), confidence), 1.0)
+
+
+def checks(fit: Fit, seed: int) -> Iterator[Finding]:
+    """`fit` is on the data's own scale."""
+    counts, grades, pds = fit.data.pooled, fit.data.scale.grades, fit.matrix.values[..., -1]
+    defaults, sizes = counts[:, -1], counts.sum(1)
+    yield from _jeffreys(fit, pds.mean(0))
+    for side, value in zip(("downgrades", "upgrades"), bandwidths(counts[:, :-1]), strict=True):
+        text = f"cover {value:.0%} of the furthest distance possible" if value > 0 else "were not seen"
+        yield Finding("matrix_weighted_bandwidth", side, "info", value, f"{side.capitalize()} {text}.")
+    yield from _z_tests(counts, grades)
+    share = sizes / sizes.sum()
+    yield verdict(
+        "concentration",
+        grades[share.argmax()],
+        share.max() > max(0.3, 2.5 / len(grades)),
+        share @ share,
+        f"{grades[share.argmax()]} holds {share.max():.0%} of the obligors; the Herfindahl index is {share @ share:.2f}.",
+        "The scale tells few obligors apart. Consider splitting that grade.",
+    )
+    if len(fit.data.counts) > 1:
+        yield _homogeneity(fit, np.random.default_rng([seed, 9]))
+    bounds, upper = pluto_tasche(defaults, sizes, 0.95), np.quantile(pds, 0.95, axis=0)
+    for i in np.flatnonzero(defaults < LOW_DEFAULT):
+        message = (
+            f"{grades[i]} has {defaults[i]} default(s) in {sizes[i]:,}. The 95% upper bound on its PD is "
+            f"{percent(bounds[i])} by Pluto and Tasche, and {percent(upper[i])} in the posterior."
+        )
+        yield Finding("pluto_tasche", grades[i], "info", bounds[i], message)
+
+
+def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
+    """Of the scale's PDs, or without any, of the posterior means."""
+    data, sizes = fit.data, fit.data.pooled.sum(1)
+    whose, pds = ("fitted", fitted) if data.scale.pd is None else ("scale's", 1 - (1 - data.scale.pd) ** data.years)
+    n, d = np.r_[sizes, sizes.sum()], np.r_[data.pooled[:, -1], data.pooled[:, -1].sum()]
+    pds, names = np.r_[pds, pds @ sizes / sizes.sum()], [*data.scale.grades, "all"]
+    p, tested = jeffreys(pds, d, n), np.flatnonzero(n)
+    for i in tested:
+        low = p[i] * len(tested) < WARN_BELOW and d[i] > 0
+        yield verdict(
+            "jeffreys",
+            names[i],
+            low,
+            p[i],
+            f"The {whose} PD for {names[i] if i < len(sizes) else 'all grades'}, {percent(pds[i])}, is "
+            f"{'too low for' if low else 'not too low for'} {d[i]:,} default(s) in {n[i]:,}.",
+            "Recalibrate the scale, unless these were unusually bad periods.",
+        )
+
+
+def _z_tests(counts: Array, grades: tuple[str, ...]) -> Iterator[Finding]:
+    p = special.ndtr(migration_z(counts))
+    p[counts.sum(1) < 5] = np.nan  # the normal approximation says nothing there
+    if not (made := np.isfinite(p).sum()):
+        return
+    bad = np.argwhere(p * made < WARN_BELOW)
+    for i, j in bad[:5]:
+        move = f"{grades[i]} to {grades[j]}"
+        message = f"The move {move} is significantly more frequent than the shorter one beside it."
+        yield Finding("migration_z_test", move, "warn", p[i, j], message, "Look for the cause in the rating process.")
+    if not len(bad):
+        message = f"No move is significantly more frequent than the shorter one beside it ({made} tests)."
+        yield Finding("migration_z_test", "all", "pass", float(np.nanmin(p)), message)
+
+
+def _homogeneity(fit: Fit, rng: np.random.Generator) -> Finding:
+    """The likelihood ratio of a matrix for each period against one. Cells are too sparse for the
+    chi-squared distribution, so its null distribution is simulated."""
+
+    def ratio(counts: Array) -> float:
+        expected = counts.sum(-1, keepdims=True) * np.nan_to_num(shares(counts.sum(0)))
+        return float(2 * special.rel_entr(counts, expected).sum())
+
+    counts = fit.data.counts[:, fit.data.pooled.any(1)]
+    null = np.array([ratio(rng.multinomial(counts.sum(-1), shares(counts.sum(0)))) for _ in range(500)])
+    p = float(tails.upper_tail(null, np.array(ratio(counts))))
+    if p >= WARN_BELOW:
+        return Finding("time_homogeneity", "all", "pass", p, "One matrix could have produced every period.")
+    message = "The matrix differs between periods by more than chance"
+    if fit.has_shock:
+        return Finding("time_homogeneity", "all", "info", p, f"{message}; the model allows for that.")
+    return Finding("time_homogeneity", "all", "warn", p, f"{message}.", "Use a model with a period shock.")

@@ -1,0 +1,1 @@
+"""Long studies. Run one with `python -m benchmarks.NAME`."""

@@ -7,6 +7,7 @@ command line starts at once.
 from __future__ import annotations
 
 import importlib
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,8 @@ _EXPORTS = {
     "families.structural": ["Structural"],
     "inference.fit": ["Fit"],
     "inference.priors": ["Prior"],
+    "examples": ["init"],
+    "results": ["Results"],
     "batch": ["run_batch"],
     "executor": ["Executor"],
     "pipeline": ["run"],
@@ -40,17 +43,17 @@ _EXPORTS = {
     "readers.matrix": ["read_matrix", "read_reference"],
     "readers.scale": ["read_scale"],
     "readers.source": ["Source"],
-    "review.backtesting": ["backtest"],
-    "review.checks": ["check"],
-    "review.comparison": ["compare"],
-    "review.selection": ["select"],
+    "review.backtesting": ["Backtest", "backtest"],
+    "review.checks": ["Checks", "check"],
+    "review.comparison": ["Comparison", "compare"],
+    "review.selection": ["Selection", "select"],
     "spec": ["read_spec"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)  # noqa: PLE0605
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'bayes_rt' has no attribute '{name}'")
     return getattr(importlib.import_module(f"bayes_rt.{_MODULE_OF[name]}"), name)

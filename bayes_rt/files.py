@@ -77,3 +77,20 @@ def staged_file(path: PathLike) -> Iterator[Path]:
 def sha256(path: PathLike) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def require_writable(folder: PathLike) -> None:
+    """Fail now, and not after the work is done."""
+    with staged_folder(folder):
+        pass
+
+
+def distinct_names(paths: Sequence[PathLike]) -> list[str]:
+    """Each file's stem; where stems clash, with as many of its folders as tell them apart."""
+    parts = [Path(path).resolve().with_suffix("").parts[1:] for path in paths]
+    stems = [own[-1].casefold() for own in parts]
+    for depth in range(1, max(map(len, parts), default=1) + 1):
+        names = ["_".join(own[-depth if stems.count(own[-1].casefold()) > 1 else -1 :]) for own in parts]
+        if len({name.casefold() for name in names}) == len(names):
+            return names
+    raise InputError("A spec is listed twice. List each once.")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -21,9 +21,19 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, /, **options: Any) -> None:
         with _reported(type(self)):
             super().__init__(**options)
+
+    @classmethod
+    def checked(cls, options: Mapping[str, Any]) -> Self:
+        """From a table of options, with full messages even inside another validation."""
+        token = _nested.set(False)
+        try:
+            with _reported(cls):
+                return cls.model_validate(options)
+        finally:
+            _nested.reset(token)
 
 
 @contextmanager

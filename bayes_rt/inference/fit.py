@@ -26,6 +26,8 @@ from bayes_rt.inference.sample import Sample
 from bayes_rt.inference.sampling import Sampler
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bayes_rt.inference.family import Estimate, Family
     from bayes_rt.projection.curves import PDCurves
 
@@ -148,7 +150,7 @@ class Fit:
             flat = self.sample.flat[name].reshape(self.size, -1)
             ess, r_hat = ess_and_r_hat(values)
             columns = {
-                "parameter": self._labels(name),
+                "parameter": self.labels(name),
                 **band(flat, interval),
                 "sd": flat.std(0, ddof=1),
                 "mle": np.broadcast_to(estimates.get(name, np.nan), values.shape[2:]).ravel(),
@@ -157,13 +159,14 @@ class Fit:
             }
             tables.append(pd.DataFrame(columns))
         for name in (name for name in estimates if name not in self.sample.values):
-            labels = self._labels(name, ("grade",) * np.ndim(estimates[name]))
+            labels = self.labels(name, ("grade",) * np.ndim(estimates[name]))
             tables.append(pd.DataFrame({"parameter": labels, "mle": np.ravel(estimates[name])}))
         names = ["parameter", "mean", "lower", "median", "upper", "sd", "mle", "ess", "r_hat"]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
         return self.tagged(table.reindex(columns=names))
 
-    def _labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
+    def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
+        """The name of each element of a parameter, as `summary` lists it."""
         axes = [self.sample.coords[dim] for dim in self.sample.dims.get(name, dims)]
         return [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*axes)]
 
@@ -212,6 +215,21 @@ class Fit:
             if not np.isfinite(value) or (name == DOWNGRADED and value not in (0, 1)):
                 raise InputError(f"{name} cannot be {value}. Give a number; for the flag, 0 or 1.")
         return replace(self, view=replace(self.view, obligor={**self.view.obligor, **drivers}))
+
+    def plot(self, kind: str = "matrix", interval: float = 0.9) -> Figure:
+        """One of the report's figures: `matrix`, `priors`, `traces`, `cycle` or `sensitivities`."""
+        from bayes_rt.report import figures
+
+        kinds = {
+            "matrix": lambda: figures.matrix(self),
+            "priors": lambda: figures.priors(self),
+            "traces": lambda: figures.traces(self),
+            "cycle": lambda: figures.credit_cycle(self, interval),
+            "sensitivities": lambda: figures.sensitivities(self, interval),
+        }
+        if kind not in kinds:
+            raise InputError(f"Cannot plot '{kind}'. {suggest(kind, kinds)}")
+        return kinds[kind]()
 
     def thinned(self, most: int) -> Fit:
         return self if self.size <= most else replace(self, sample=self.sample.thinned(most))

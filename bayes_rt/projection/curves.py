@@ -68,8 +68,8 @@ class PDCurves:
         table = pd.concat(tables, ignore_index=True)
         return self.fit.tagged(table[["scenario", "grade", "years", "measure", *BAND]])
 
-    def plot(self, scenario: str = "ttc", measure: str = "cumulative", interval: float = 0.9) -> Figure:
-        """A fan chart for each grade."""
+    def plot(self, scenario: str | None = "ttc", measure: str = "cumulative", interval: float = 0.9) -> Figure:
+        """A fan chart for each grade. With `scenario=None`, all scenarios together."""
         from bayes_rt.report.figures import pd_fans
 
         return pd_fans(self, scenario, measure, interval)

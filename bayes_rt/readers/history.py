@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -110,6 +110,19 @@ def read_pds(
             "PDs are not. If they are grades' PDs or stale, set pd_intervals = true."
         )
     return tabulate(records, scale, counted.numbers, "year", withdrawn, table.finish())
+
+
+def window(data: Transitions, start: Moment, end: Moment) -> Transitions:
+    """The periods from `start` to `end` alone."""
+    if start is None and end is None:
+        return data
+    first, last = _bound(start, data.period, "start"), _bound(end, data.period, "end")
+    inside = (data.numbers >= (first or 0)) & (data.numbers <= (last or np.inf))
+    if not inside.any():
+        raise InputError(f"No period lies between start and end. The data hold {data!r}.")
+    kept = data.select(np.array(data.periods)[inside].tolist())
+    note = f"Left out {data.counts[~inside].sum():,} transition(s) before start or after end."
+    return replace(kept, notes=(*data.notes, note))
 
 
 class _History(Table):

@@ -175,7 +175,7 @@ def _sheet_name(book: Any, source: Source) -> str:
     raise InputError(f"{source.name}: no sheet '{source.sheet}'. {suggest(str(source.sheet), names)}")
 
 
-def _as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
+def as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
     encoding, notes = source.encoding, []
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -209,7 +209,7 @@ def _code_page(raw: bytes) -> str:
 
 
 def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
-    raw, notes = _as_utf8(source.file.read_bytes(), source)
+    raw, notes = as_utf8(source.file.read_bytes(), source)
     limits.check("rows", raw.count(b"\n") if len(raw) > limits.LIMITS["rows"][0] else 0, source.name)
     declared = re.match(rb'"?sep=(.)"?[\r\n]', raw)
     delimiter = source.delimiter or (declared[1].decode() if declared else _delimiter(raw, is_header))

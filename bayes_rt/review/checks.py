@@ -48,7 +48,7 @@ class Checks:
 
     def __repr__(self) -> str:
         tally = ", ".join(f"{(self.table['status'] == s).sum()} {s}" for s in STATUSES)
-        return "\n".join([tally, *(f"{f.status}: {f.message}" for f in self.findings.itertuples())])
+        return "\n".join([f"Checks: {tally}", *(f"{f.status}: {f.message}" for f in self.findings.itertuples())])
 
 
 def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int = 0) -> Checks:

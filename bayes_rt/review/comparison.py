@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.inference.bands import band, band_table
@@ -72,13 +73,7 @@ def compare(
     for name, fit in fits.items():
         if fit.convergence is None:
             raise InputError(f"'{name}' is no posterior. Fit it to the data first.")
-        a, b = first.data, fit.data
-        same = (a.scale.grades, a.periods, a.period) == (b.scale.grades, b.periods, b.period)
-        if not same or not np.array_equal(a.counts, b.counts):
-            raise InputError(
-                f"'{name}' and '{champion}' were fitted to different counts, so their scores do "
-                "not compare. Give them the same [data]."
-            )
+        require_same_counts(name, fit.data, champion, first.data)
     scores = dict(zip(fits, leave_one_out(list(fits.values()), executor or Executor(), progress), strict=True))
     table = _ranked(scores)
     if failed := table.loc[~table["converged"], "model"].tolist():
@@ -92,6 +87,15 @@ def compare(
         for name, loss in (losses or {}).items()
     ]
     return Comparison(table, _stacked(scores), _stacked(curves), pd.DataFrame(totals))
+
+
+def require_same_counts(name: str, a: Transitions, champion: str, b: Transitions) -> None:
+    same = (a.scale.grades, a.periods, a.period) == (b.scale.grades, b.periods, b.period)
+    if not same or not np.array_equal(a.counts, b.counts):
+        raise InputError(
+            f"'{name}' and '{champion}' have different counts, so their scores do not compare. "
+            "Give them the same [data]."
+        )
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -49,7 +49,10 @@ def run_batch(
     """
     require_writable(out)
     names = distinct_names(specs)
-    tasks = [_Task(Path(s).absolute(), Path(out, n).absolute(), seed, report) for s, n in zip(specs, names, strict=True)]
+    tasks = [
+        _Task(Path(s).absolute(), Path(out, n).absolute(), seed, report)
+        for s, n in zip(specs, names, strict=True)
+    ]
     rows = {}
     for i, outcome in (executor or Executor()).each(_run, tasks, "Batch", progress):
         if isinstance(outcome.error, InputError):
@@ -58,7 +61,10 @@ def run_batch(
             rows[i] = ("failed", False, f"{type(outcome.error).__name__}: {outcome.error}")
         else:
             rows[i] = outcome.value
-    table = pd.DataFrame([(name, *rows[i]) for i, name in enumerate(names)], columns=["name", "status", "skipped", "message"])
+    table = pd.DataFrame(
+        [(name, *rows[i]) for i, name in enumerate(names)],
+        columns=["name", "status", "skipped", "message"],
+    )
     with staged_file(Path(out, "batch.csv")) as path:
         write_csv(table, path)
     return table
@@ -82,7 +88,10 @@ def _finished(task: _Task, wanted: dict[str, Any]) -> bool:
     try:
         record = _record(task.out)
         files = [*record["files"], *["report.html"] * task.report]
-        same = all(record[key] == value for key, value in wanted.items()) and "reused_fit" not in record
+        same = (
+            all(record[key] == value for key, value in wanted.items())
+            and "reused_fit" not in record
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return False
     return same and all((task.out / name).is_file() for name in files)

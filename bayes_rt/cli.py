@@ -19,15 +19,24 @@ if TYPE_CHECKING:
     from bayes_rt.inputs import Inputs
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec.")]
 SpecFiles = Annotated[list[Path], typer.Argument(metavar="SPEC...", help="TOML specs.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the spec's seed.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML report.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a Dask scheduler's workers.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a Dask scheduler's workers.")
+]
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -81,7 +90,11 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _main(version: bool = typer.Option(False, "--version", callback=_version, is_eager=True, help="Show the version.")) -> None:
+def _main(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
     """Bayesian credit-rating transitions, with credible bands on lifetime PDs and ECL.
 
     Exit status: 0 done; 2 bad input; 3 results written, but the sampler did not converge.
@@ -95,7 +108,10 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
     with _command():
         specs = examples.init(folder)
-        say(f"Wrote {len(specs)} specs. Try: bayes-rt run {folder / 'small_portfolio.toml'} --out results")
+        say(
+            f"Wrote {len(specs)} specs. Try: bayes-rt run "
+            f"{folder / 'small_portfolio.toml'} --out results"
+        )
 
 
 @app.command()
@@ -113,12 +129,17 @@ def run(
 
     with _command():
         executor = _executor(workers, scheduler)
-        _finish(pipeline.run(spec, out, seed=seed, fit=fit, report=not no_report, executor=executor), out)
+        _finish(
+            pipeline.run(spec, out, seed=seed, fit=fit, report=not no_report, executor=executor),
+            out,
+        )
 
 
 @app.command()
 def counts(
-    history: Annotated[Path, typer.Argument(metavar="HISTORY", help="Columns id, date and rating.")],
+    history: Annotated[
+        Path, typer.Argument(metavar="HISTORY", help="Columns id, date and rating.")
+    ],
     scale: str = typer.Option(metavar="FILE", help="The master scale; or sp, moodys or fitch."),
     period: str = typer.Option("year", metavar="LENGTH", help="year, half, quarter or month."),
     start: str | None = _text("PERIOD", "The first period to count, or a date."),
@@ -127,8 +148,12 @@ def counts(
     sheet: str | None = _text("NAME", "The sheet of a workbook."),
     date_order: str | None = _text("day-first|month-first", "For dates such as 01/02/2024."),
     encoding: str | None = _text("NAME", "Such as cp1252."),
-    column: list[str] = typer.Option([], metavar="OURS=THEIRS", help="Map a column. Repeat for more."),
-    alias: list[str] = typer.Option([], metavar="LABEL=GRADE", help="Map a label to a grade, D or NR."),
+    column: list[str] = typer.Option(
+        [], metavar="OURS=THEIRS", help="Map a column. Repeat for more."
+    ),
+    alias: list[str] = typer.Option(
+        [], metavar="LABEL=GRADE", help="Map a label to a grade, D or NR."
+    ),
     merge_notches: bool = typer.Option(False, "--merge-notches", help="Read BB+ as BB."),
 ) -> None:
     """Count the transitions in a rating history, and print period,from,to,count."""
@@ -140,7 +165,9 @@ def counts(
             raise InputError(f"'{bad[0]}' is no pair. Write --column id=Customer, or --alias 10=D.")
         columns, aliases = (dict(pair.split("=", 1) for pair in pairs) for pairs in (column, alias))
         labels = brt.Labels(aliases=aliases, merge_notches=merge_notches)
-        source = brt.Source(history, sheet=sheet, date_order=date_order, encoding=encoding, columns=columns)
+        source = brt.Source(
+            history, sheet=sheet, date_order=date_order, encoding=encoding, columns=columns
+        )
         grades = brt.read_scale(scale, labels=labels)
         options: dict[str, Any] = {"period": period, "kind": kind, "start": start, "end": end}
         data = brt.read_history(source, grades, labels=labels, **options)
@@ -166,12 +193,20 @@ def backtest(
         inputs = _inputs(spec, seed, out)
         result = pipeline.backtested(inputs, first, _executor(workers, scheduler), progress=True)
         page = html.backtest_page(spec.stem, result)
-        results.write(out, "backtest", results.backtest_tables(result), page, [inputs], result.converged)
+        results.write(
+            out, "backtest", results.backtest_tables(result), page, [inputs], result.converged
+        )
         _finish(result, out)
 
 
 @app.command()
-def compare(specs: SpecFiles, out: Out, seed: Seed = None, workers: Workers = None, scheduler: Scheduler = None) -> None:
+def compare(
+    specs: SpecFiles,
+    out: Out,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Score a champion and its challengers on the same data."""
     from bayes_rt import pipeline, results
     from bayes_rt.report import html
@@ -180,14 +215,24 @@ def compare(specs: SpecFiles, out: Out, seed: Seed = None, workers: Workers = No
         if len(specs) < 2:
             raise InputError("A comparison needs at least two specs. Add a challenger.")
         each = [_inputs(spec, seed, out) for spec in specs]
-        result = pipeline.compared([i.spec for i in each], _executor(workers, scheduler), progress=True)
+        result = pipeline.compared(
+            [i.spec for i in each], _executor(workers, scheduler), progress=True
+        )
         page = html.comparison_page(result, each[0].spec.projection.interval)
-        results.write(out, "compare", results.comparison_tables(result), page, each, result.converged)
+        results.write(
+            out, "compare", results.comparison_tables(result), page, each, result.converged
+        )
         _finish(result, out)
 
 
 @app.command()
-def select(spec: SpecFile, out: Out, seed: Seed = None, workers: Workers = None, scheduler: Scheduler = None) -> None:
+def select(
+    spec: SpecFile,
+    out: Out,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Rank sets of the spec's macro drivers."""
     from bayes_rt import results
     from bayes_rt.review import selection
@@ -195,30 +240,56 @@ def select(spec: SpecFile, out: Out, seed: Seed = None, workers: Workers = None,
     with _command():
         inputs = _inputs(spec, seed, out)
         if inputs.macro is None:
-            raise InputError(f"{spec.name}: has no drivers to choose from. List candidates under [macro.drivers].")
+            raise InputError(
+                f"{spec.name}: has no drivers to choose from. List candidates under "
+                "[macro.drivers]."
+            )
         options = {**inputs.spec.select.model_dump(), "seed": inputs.spec.sampler.seed}
-        result = selection.select(inputs.model, inputs.data, inputs.macro, **options, executor=_executor(workers, scheduler))
-        for left in result.candidates[~result.candidates["used"]].drop_duplicates("driver").itertuples():
+        result = selection.select(
+            inputs.model,
+            inputs.data,
+            inputs.macro,
+            **options,
+            executor=_executor(workers, scheduler),
+        )
+        for left in (
+            result.candidates[~result.candidates["used"]].drop_duplicates("driver").itertuples()
+        ):
             say(f"Left out {left.driver} from lag {left.lag}: {left.reason}")
-        tables = {"select": result.table, "select_screened": result.screened, "select_candidates": result.candidates}
+        tables = {
+            "select": result.table,
+            "select_screened": result.screened,
+            "select_candidates": result.candidates,
+        }
         results.write(out, "select", tables, None, [inputs], result.converged)
         _finish(result, out)
 
 
 @app.command()
 def batch(
-    specs: SpecFiles, out: Out, seed: Seed = None, no_report: NoReport = False, workers: Workers = None, scheduler: Scheduler = None
+    specs: SpecFiles,
+    out: Out,
+    seed: Seed = None,
+    no_report: NoReport = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run many specs, each into its own subfolder. A rerun skips those that are finished."""
     from bayes_rt.batch import run_batch
 
     with _command():
-        table = run_batch(specs, out, seed=seed, report=not no_report, executor=_executor(workers, scheduler))
+        table = run_batch(
+            specs, out, seed=seed, report=not no_report, executor=_executor(workers, scheduler)
+        )
         for row in table.itertuples():
             print(f"{row.name}: {row.status}{' (unchanged, skipped)' * row.skipped}")
             if row.message:
                 say(f"{row.name}: {row.message}")
-        for status, code in (("failed", 1), ("bad input", BAD_INPUT), ("not converged", NOT_CONVERGED)):
+        for status, code in (
+            ("failed", 1),
+            ("bad input", BAD_INPUT),
+            ("not converged", NOT_CONVERGED),
+        ):
             if (table["status"] == status).any():
                 raise typer.Exit(code)
 

@@ -14,9 +14,19 @@ def init(folder: PathLike) -> list[Path]:
     """Copy the examples into `folder`, and return the specs. An edited copy is never replaced."""
     package = Path(__file__).parent
     source = package / "models" if (package / "models").is_dir() else package.parent / "models"
-    targets = {Path(folder, path.relative_to(source)): path for path in sorted(source.rglob("*")) if path.is_file()}
-    if edited := [t.name for t, path in targets.items() if t.exists() and not filecmp.cmp(t, path, shallow=False)]:
-        raise InputError(f"{folder}: already holds a different {listing(edited)}. Choose a new folder.")
+    targets = {
+        Path(folder, path.relative_to(source)): path
+        for path in sorted(source.rglob("*"))
+        if path.is_file()
+    }
+    if edited := [
+        t.name
+        for t, path in targets.items()
+        if t.exists() and not filecmp.cmp(t, path, shallow=False)
+    ]:
+        raise InputError(
+            f"{folder}: already holds a different {listing(edited)}. Choose a new folder."
+        )
     for target, path in targets.items():
         with staged_file(target) as scratch:
             shutil.copyfile(path, scratch)

@@ -90,7 +90,9 @@ def distinct_names(paths: Sequence[PathLike]) -> list[str]:
     parts = [Path(path).resolve().with_suffix("").parts[1:] for path in paths]
     stems = [own[-1].casefold() for own in parts]
     for depth in range(1, max(map(len, parts), default=1) + 1):
-        names = ["_".join(own[-depth if stems.count(own[-1].casefold()) > 1 else -1 :]) for own in parts]
+        names = [
+            "_".join(own[-depth if stems.count(own[-1].casefold()) > 1 else -1 :]) for own in parts
+        ]
         if len({name.casefold() for name in names}) == len(names):
             return names
     raise InputError("A spec is listed twice. List each once.")

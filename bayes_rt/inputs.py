@@ -47,7 +47,11 @@ class Inputs:
 
     def located(self, source: Source) -> Source:
         path = self.spec.path.parent / Path(source.file).expanduser()
-        return source if is_built_in(source) and not path.is_file() else source.model_copy(update={"file": path})
+        return (
+            source
+            if is_built_in(source) and not path.is_file()
+            else source.model_copy(update={"file": path})
+        )
 
     def _noted(self, value: Any) -> Any:
         self.notes += value.notes
@@ -60,7 +64,7 @@ class Inputs:
     @cached_property
     def projection_scale(self) -> Scale | None:
         source = self.spec.projection.scale
-        return source and self._noted(read_scale(self.located(source), labels=self.labels))
+        return self._noted(read_scale(self.located(source), labels=self.labels)) if source else None
 
     @cached_property
     def model(self) -> Family:
@@ -74,7 +78,11 @@ class Inputs:
     @cached_property
     def data(self) -> Transitions:
         d, drivers = self.spec.data, self.spec.model.chosen.obligor_columns()
-        shared: dict[str, Any] = {"period": d.period, "withdrawn": d.withdrawn, "labels": self.labels}
+        shared: dict[str, Any] = {
+            "period": d.period,
+            "withdrawn": d.withdrawn,
+            "labels": self.labels,
+        }
         if d.counts:
             data = read_counts(self.located(d.counts), self.scale, **shared, drivers=drivers)
             data = window(data, d.start, d.end)
@@ -85,7 +93,9 @@ class Inputs:
             data = read_matrix(self.located(d.matrix), self.scale, **shared)
         else:
             assert d.pds is not None
-            data = read_pds(self.located(d.pds), self.scale, start=d.start, end=d.end, withdrawn=d.withdrawn)
+            data = read_pds(
+                self.located(d.pds), self.scale, start=d.start, end=d.end, withdrawn=d.withdrawn
+            )
         return self._noted(data)
 
     @cached_property
@@ -98,9 +108,15 @@ class Inputs:
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
-        history = self.macro and self.macro.history
+        history = self.macro.history if self.macro else None
         return {
-            name: Scenario(s.file and self._noted(read_series(self.located(s.file))), s.weight, s.downgrade_rates, s.lgd, history)
+            name: Scenario(
+                self._noted(read_series(self.located(s.file))) if s.file else None,
+                s.weight,
+                s.downgrade_rates,
+                s.lgd,
+                history,
+            )
             for name, s in self.spec.scenarios.items()
         }
 

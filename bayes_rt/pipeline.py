@@ -65,7 +65,9 @@ def run(
     return results
 
 
-def _run(inputs: Inputs, saved: PathLike | Fit | None, executor: Executor | None, progress: bool) -> Results:
+def _run(
+    inputs: Inputs, saved: PathLike | Fit | None, executor: Executor | None, progress: bool
+) -> Results:
     inputs.read("scale", "model", *(["data"] if saved is None else []), *_PROJECTED, "challengers")
     checksums = inputs.checksums()
     fit = None if saved is None else _reused(saved, inputs, checksums)
@@ -83,19 +85,28 @@ def _run(inputs: Inputs, saved: PathLike | Fit | None, executor: Executor | None
     results = Results(
         spec,
         fit,
-        fit.lifetime_pd(max(options.horizon, longest), inputs.scenarios, reversion=options.reversion),
+        fit.lifetime_pd(
+            max(options.horizon, longest), inputs.scenarios, reversion=options.reversion
+        ),
         check(fit, loss, horizon=options.horizon, seed=seed),
         record,
         loss,
         _stressed(fit, inputs),
-        notes=[*inputs.notes, *fit.notes, *(loss.notes if loss else ())],
+        notes=[*inputs.notes, *(loss.notes if loss else ())],
     )
     if spec.review.backtest_from and saved is None:
-        results = replace(results, backtest=backtested(inputs, spec.review.backtest_from, executor, progress))
+        results = replace(
+            results, backtest=backtested(inputs, spec.review.backtest_from, executor, progress)
+        )
     if inputs.challengers and saved is None:
-        results = replace(results, comparison=compared([spec, *inputs.challengers], executor, progress, (fit, loss)))
+        results = replace(
+            results,
+            comparison=compared([spec, *inputs.challengers], executor, progress, (fit, loss)),
+        )
     if saved is not None and (spec.review.backtest_from or inputs.challengers):
-        results.notes.append("The backtest and the challengers need sampling, so a reused fit skips them.")
+        results.notes.append(
+            "The backtest and the challengers need sampling, so a reused fit skips them."
+        )
     for note in results.notes[len(inputs.notes) :] if progress else ():
         say(note)
     return results
@@ -116,7 +127,9 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
             book.grades_of(inputs.loans, rehearsal, [])
     if progress:
         say(f"Fitting {inputs.model} to {inputs.data!r}.")
-    return inputs.model.fit(inputs.data, inputs.macro, **inputs.spec.sampler.model_dump(), progress=progress)
+    return inputs.model.fit(
+        inputs.data, inputs.macro, **inputs.spec.sampler.model_dump(), progress=progress
+    )
 
 
 def viewed(fit: Fit, inputs: Inputs) -> Fit:
@@ -128,16 +141,24 @@ def valued(fit: Fit, inputs: Inputs, progress: bool) -> ECL | None:
     spec = inputs.spec
     if spec.ecl is None or inputs.loans is None:
         return None
-    options = {name: getattr(spec.ecl, name) for name in ("step", "discounting", "staging", "lgd_factor")}
+    options = {
+        name: getattr(spec.ecl, name) for name in ("step", "discounting", "staging", "lgd_factor")
+    }
     options |= {"reversion": spec.projection.reversion, "seed": spec.sampler.seed or 0}
-    return ecl(_for_loans(fit, inputs), inputs.loans, inputs.scenarios, **options, progress=progress)
+    return ecl(
+        _for_loans(fit, inputs), inputs.loans, inputs.scenarios, **options, progress=progress
+    )
 
 
 def _for_loans(fit: Fit, inputs: Inputs) -> Fit:
     """A loan's own obligor drivers come before those that the spec gives for the curves."""
     own = inputs.loans.drivers if inputs.loans else {}
     obligor = {name: value for name, value in fit.view.obligor.items() if name not in own}
-    return fit if obligor == fit.view.obligor else replace(fit, view=replace(fit.view, obligor=obligor))
+    return (
+        fit
+        if obligor == fit.view.obligor
+        else replace(fit, view=replace(fit.view, obligor=obligor))
+    )
 
 
 def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
@@ -147,31 +168,53 @@ def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
     options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
     loans = None if options.keys() - {"horizon"} else inputs.loans
     options |= {"reversion": spec.projection.reversion, "interval": spec.projection.interval}
-    return stress(_for_loans(fit, inputs) if loans else fit, inputs.scenarios, loans, **options, seed=spec.sampler.seed or 0)
+    return stress(
+        _for_loans(fit, inputs) if loans else fit,
+        inputs.scenarios,
+        loans,
+        **options,
+        seed=spec.sampler.seed or 0,
+    )
 
 
 def _reused(saved: PathLike | Fit, inputs: Inputs, checksums: dict[str, str]) -> Fit:
     fit, d = saved if isinstance(saved, Fit) else load(saved), inputs.spec.data
 
     def settings(model: Any, macro: Any, data: Any) -> dict[str, Any]:
-        drivers = {name: driver.model_dump() for name, driver in macro.drivers.items()} if macro else {}
-        return {**model.to_dict(), "macro drivers": drivers, "period": data.period, "withdrawn": data.withdrawn}
+        drivers = (
+            {name: driver.model_dump() for name, driver in macro.drivers.items()} if macro else {}
+        )
+        return {
+            **model.to_dict(),
+            "macro drivers": drivers,
+            "period": data.period,
+            "withdrawn": data.withdrawn,
+        }
 
-    has, wants = settings(fit.model, fit.observed.macro, fit.data), settings(inputs.model, inputs.macro, d)
+    has, wants = (
+        settings(fit.model, fit.observed.macro, fit.data),
+        settings(inputs.model, inputs.macro, d),
+    )
     different = [name for name in wants if has.get(name) != wants[name]]
     different = ["family"] if "family" in different else different
     if fit.data.scale != inputs.scale:
         different.append("scale")
     if different or fit.convergence is None:
         raise InputError(
-            f"The fit does not match {inputs.spec.path.name} in: {listing(different or ['being a posterior'])}. "
-            "Use the spec that made it (run.json records it), or fit again without --fit."
+            f"The fit does not match {inputs.spec.path.name} in: "
+            f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
+            "records it), or fit again without --fit."
         )
-    source = next(filter(None, (d.counts, d.history, d.matrix, d.pds))).model_dump(mode="json")["file"]
+    source = next(filter(None, (d.counts, d.history, d.matrix, d.pds))).model_dump(mode="json")[
+        "file"
+    ]
     if fit.spec and source in checksums:
         window = [(fit.spec["data"][key], getattr(d, key)) for key in ("start", "end", "kind")]
         if checksums[source] not in fit.spec["inputs"].values() or any(a != b for a, b in window):
-            warn(f"{source} or its window has changed since the fit was made. The results rest on the fit's own counts.")
+            warn(
+                f"{source} or its window has changed since the fit was made. The "
+                "results rest on the fit's own counts."
+            )
     inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
     return fit
 
@@ -181,7 +224,15 @@ def backtested(inputs: Inputs, first: str, executor: Executor | None, progress: 
     inputs.read("scale", "model", "data", "macro")
     options = spec.sampler.model_dump(exclude={"cores"})
     options |= {"interval": spec.projection.interval, "scale_pds": spec.review.scale_pds}
-    return backtest(inputs.model, inputs.data, inputs.macro, first=first, **options, executor=executor, progress=progress)
+    return backtest(
+        inputs.model,
+        inputs.data,
+        inputs.macro,
+        first=first,
+        **options,
+        executor=executor,
+        progress=progress,
+    )
 
 
 def compared(
@@ -197,8 +248,16 @@ def compared(
         inputs.read("scale", "model", "data", *_PROJECTED)
         require_same_counts(name, inputs.data, names[0], each[0].data)
     rest = each[bool(champion) :]
-    fits = [viewed(f, inputs) for f, inputs in zip(executor.map(_quietly_fitted, rest, "Fitting", progress), rest, strict=True)]
-    pairs = [*filter(None, [champion]), *((f, valued(f, inputs, progress)) for f, inputs in zip(fits, rest, strict=True))]
+    fits = [
+        viewed(f, inputs)
+        for f, inputs in zip(
+            executor.map(_quietly_fitted, rest, "Fitting", progress), rest, strict=True
+        )
+    ]
+    pairs = [
+        *filter(None, [champion]),
+        *((f, valued(f, inputs, progress)) for f, inputs in zip(fits, rest, strict=True)),
+    ]
     return compare(
         {name: fit for name, (fit, _) in zip(names, pairs, strict=True)},
         {name: loss for name, (_, loss) in zip(names, pairs, strict=True) if loss},

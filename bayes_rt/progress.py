@@ -14,7 +14,11 @@ def say(message: str) -> None:
 
 
 def track(
-    items: Iterable[T], label: str, total: int, show: bool = True, size: Callable[[T], int] | None = None
+    items: Iterable[T],
+    label: str,
+    total: int,
+    show: bool = True,
+    size: Callable[[T], int] | None = None,
 ) -> Iterator[T]:
     """`items`, with a progress bar that each moves on by its `size`, or by one."""
     if not show or total <= 1:

@@ -25,7 +25,17 @@ from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison
 from bayes_rt.spec import Spec
 
-_LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "pandas", "xarray")
+_LIBRARIES = (
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "arviz-stats",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+)
 
 
 def written_before(record: Path) -> list[str]:
@@ -63,17 +73,28 @@ def backtest_tables(result: Backtest) -> dict[str, pd.DataFrame]:
 
 
 def comparison_tables(result: Comparison) -> dict[str, pd.DataFrame]:
-    tables = {"compare": result.table, "compare_scores": result.scores, "compare_lifetime_pd": result.lifetime_pd}
+    tables = {
+        "compare": result.table,
+        "compare_scores": result.scores,
+        "compare_lifetime_pd": result.lifetime_pd,
+    }
     return tables | ({"compare_ecl": result.ecl} if len(result.ecl) else {})
 
 
 def marked(tables: dict[str, pd.DataFrame], converged: bool) -> dict[str, pd.DataFrame]:
     """A table may travel without the others, so each says if its sampler failed."""
-    return tables if converged else {n: t.assign(warning="NOT CONVERGED") for n, t in tables.items()}
+    return (
+        tables if converged else {n: t.assign(warning="NOT CONVERGED") for n, t in tables.items()}
+    )
 
 
 def write(
-    out: PathLike, command: str, tables: dict[str, pd.DataFrame], page: str | None, inputs: list[Inputs], converged: bool
+    out: PathLike,
+    command: str,
+    tables: dict[str, pd.DataFrame],
+    page: str | None,
+    inputs: list[Inputs],
+    converged: bool,
 ) -> None:
     """The files of a command other than `run`."""
     record = {"converged": converged, "specs": [provenance(i.spec, i.checksums()) for i in inputs]}
@@ -115,7 +136,9 @@ class Results:
         tables = {}
         if self.ecl is not None and options is not None:
             tables = {
-                "ecl_summary": self.ecl.committee(provision=options.provision, quantile=options.quantile, interval=interval),
+                "ecl_summary": self.ecl.committee(
+                    provision=options.provision, quantile=options.quantile, interval=interval
+                ),
                 "ecl": self.ecl.summary(interval),
                 "exposure": self.ecl.exposure(),
                 "ecl_loans": self.ecl.by_loan(bands=options.loan_bands, interval=interval),
@@ -152,8 +175,17 @@ class Results:
         """Write every output file into the folder `out`, all or none."""
         fit, interval = self.fit, self.spec.projection.interval
         caveats = list(dict.fromkeys([*fit.caveats, *self.warnings]))
-        about = {"converged": self.converged, "interval": interval, "warnings": caveats, "notes": self.notes}
-        bands = {name: table.attrs.get("band", "predictive" if name == "backtest" else "credible") for name, table in self.tables.items() if "lower" in table}
+        about = {
+            "converged": self.converged,
+            "interval": interval,
+            "warnings": caveats,
+            "notes": [*self.notes, *fit.notes],
+        }
+        bands = {
+            name: table.attrs.get("band", "predictive" if name == "backtest" else "credible")
+            for name, table in self.tables.items()
+            if "lower" in table
+        }
         with staged_folder(out, written_before(Path(out, "run.json"))) as folder:
             for name, table in self.tables.items():
                 write_csv(table, folder / f"{name}.csv")
@@ -163,7 +195,9 @@ class Results:
                 (folder / "report.html").write_text(self.html(), encoding="utf-8")
             if not self.converged:
                 failed = [line for line in caveats if line.startswith("NOT CONVERGED")]
-                (folder / "NOT_CONVERGED.txt").write_text("\n".join([*failed, ""]), encoding="utf-8")
+                (folder / "NOT_CONVERGED.txt").write_text(
+                    "\n".join([*failed, ""]), encoding="utf-8"
+                )
             _write_record({**self.provenance, **about, "bands": bands}, folder / "run.json")
 
     def __repr__(self) -> str:

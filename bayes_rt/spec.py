@@ -28,15 +28,15 @@ from bayes_rt.settings import Settings
 
 def _moment(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | dt.date):
-        raise InputError("must be a period or a date, such as 2009, \"2009Q1\" or 2009-12-31.")
+        raise InputError('must be a period or a date, such as 2009, "2009Q1" or 2009-12-31.')
     return str(value)
 
 
-def _by_grade(value: object) -> float | dict[str, float]:
+def _by_grade(value: Any) -> float | dict[str, float]:
     numbers = value.values() if isinstance(value, dict) else [value]
     if not all(type(number) in (int, float) and 0 <= number < float("inf") for number in numbers):
         raise InputError('must be a number, zero or more, or one for each grade: { "A" = 0.4 }.')
-    return value  # type: ignore[return-value]
+    return value
 
 
 Moment = Annotated[str, PlainValidator(_moment)]
@@ -188,7 +188,9 @@ class Spec(Settings):
     def with_seed(self, seed: int | None) -> Spec:
         if seed is None:
             return self
-        return self.model_copy(update={"sampler": Sampler(**{**self.sampler.model_dump(), "seed": seed})})
+        return self.model_copy(
+            update={"sampler": Sampler(**{**self.sampler.model_dump(), "seed": seed})}
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, defaults included, as plain data. Paths stay relative to the spec."""
@@ -203,7 +205,10 @@ def read_spec(path: PathLike | Spec) -> Spec:
     try:
         table = tomllib.loads(as_utf8(file.read_bytes(), Source(file))[0].decode())
     except OSError as error:
-        raise InputError(f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` writes examples.") from None
+        raise InputError(
+            f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` "
+            "writes examples."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{file.name}: is not valid TOML: {error}. Put text in quotes, and write paths with / "
@@ -212,6 +217,8 @@ def read_spec(path: PathLike | Spec) -> Spec:
     try:
         spec = Spec.checked(table)
     except InputError as error:
-        raise InputError("\n".join(f"{file.name}: {line}" for line in str(error).splitlines())) from None
+        raise InputError(
+            "\n".join(f"{file.name}: {line}" for line in str(error).splitlines())
+        ) from None
     spec._path = file.absolute()
     return spec

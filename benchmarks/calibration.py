@@ -27,7 +27,9 @@ CASES = {
 def ranks(case: tuple[str, int]) -> dict[str, float]:
     name, seed = case
     model, rng = CASES[name], np.random.default_rng([2, seed])
-    empty = brt.Transitions(synthetic.scale(4, 2e-3, 0.06), np.zeros((6, 4, 5)), tuple(map(str, range(2000, 2006))))
+    empty = brt.Transitions(
+        synthetic.scale(4, 2e-3, 0.06), np.zeros((6, 4, 5)), tuple(map(str, range(2000, 2006)))
+    )
     macro = None
     if name in ("merton", "ordinal"):
         history = pd.DataFrame({"year": empty.periods, "x": [0, 1, 3, -1, -2, 0]})
@@ -41,16 +43,25 @@ def ranks(case: tuple[str, int]) -> dict[str, float]:
             for t, x in enumerate(drivers_in(prior, empty))
         ]
     )
-    data = replace(empty, moves=rng.multinomial(240 // len(rows), rows / rows.sum(-1, keepdims=True)))
-    fit = model.fit(data, macro, seed=seed, chains=2, draws=250, tune=250, progress=False).thinned(100)
+    data = replace(
+        empty, moves=rng.multinomial(240 // len(rows), rows / rows.sum(-1, keepdims=True))
+    )
+    fit = model.fit(data, macro, seed=seed, chains=2, draws=250, tune=250, progress=False).thinned(
+        100
+    )
 
     def quantities(of: brt.Fit) -> dict[str, np.ndarray]:
         found = {n: of.sample.flat[n].reshape(of.size) for n in model.parameter_table(fit.observed)}
         pds = common.pd_after(of.matrices())
-        return found | {f"10-year PD of {grade}": pds[:, i] for i, grade in enumerate(data.scale.grades)}
+        return found | {
+            f"10-year PD of {grade}": pds[:, i] for i, grade in enumerate(data.scale.grades)
+        }
 
     true = quantities(prior)
-    return {n: ((v < true[n][0]).sum() + rng.random()) / (len(v) + 1) for n, v in quantities(fit).items()}
+    return {
+        n: ((v < true[n][0]).sum() + rng.random()) / (len(v) + 1)
+        for n, v in quantities(fit).items()
+    }
 
 
 if __name__ == "__main__":

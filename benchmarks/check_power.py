@@ -24,18 +24,39 @@ CASES = {
     "no fault, merton": (brt.Merton(), None, "", ""),
     "no fault, ordinal": (brt.Ordinal(), None, "", ""),
     "no fault, cohort": (brt.Cohort(), None, "", ""),
-    "PDs tripled, structural as published": (PUBLISHED, "tripled", "predictive_defaults_by_grade", ""),
+    "PDs tripled, structural as published": (
+        PUBLISHED,
+        "tripled",
+        "predictive_defaults_by_grade",
+        "",
+    ),
     "PDs tripled, structural": (brt.Structural(), "tripled", "jeffreys", ""),
-    "half of G3 falls a grade in 2005, merton": (brt.Merton(), "break", "predictive_cells", "2005: G3 to G4"),
-    "cycle with r = 0.25, cohort": (brt.Cohort(), "cycle", "predictive_variation_between_periods", ""),
+    "half of G3 falls a grade in 2005, merton": (
+        brt.Merton(),
+        "break",
+        "predictive_cells",
+        "2005: G3 to G4",
+    ),
+    "cycle with r = 0.25, cohort": (
+        brt.Cohort(),
+        "cycle",
+        "predictive_variation_between_periods",
+        "",
+    ),
 }
 
 
 def data_for(model: Any, fault: str | None, seed: int) -> brt.Transitions:
     rng = np.random.default_rng([3, seed])
-    matrix = synthetic.long_run(SCALE) if model.family != "structural" else synthetic.structural_matrix(SCALE)
+    matrix = (
+        synthetic.long_run(SCALE)
+        if model.family != "structural"
+        else synthetic.structural_matrix(SCALE)
+    )
     if fault == "tripled":
-        matrix = np.column_stack([matrix[:, :-1] * ((1 - 3 * SCALE.pd) / (1 - SCALE.pd))[:, None], 3 * SCALE.pd])
+        matrix = np.column_stack(
+            [matrix[:, :-1] * ((1 - 3 * SCALE.pd) / (1 - SCALE.pd))[:, None], 3 * SCALE.pd]
+        )
     r = 0.25 if fault == "cycle" or (model.takes_macro and not model.as_published) else 0
     rows = [synthetic.merton_matrix(matrix, r, s) for s in rng.standard_normal(10)]
     moves = rng.multinomial(rng.multinomial(1000, np.full(7, 1 / 7), 10), rows)
@@ -64,7 +85,11 @@ def flagged(case: tuple[str, int]) -> bool:
     t = brt.check(fitted(model, data, seed), seed=seed).table
     if not fault:
         return (t["check"].str.startswith("predictive") & (t["status"] == "fail")).any()
-    return ((t["check"] == check) & t["subject"].str.startswith(subject) & t["status"].isin(["warn", "fail"])).any()
+    return (
+        (t["check"] == check)
+        & t["subject"].str.startswith(subject)
+        & t["status"].isin(["warn", "fail"])
+    ).any()
 
 
 if __name__ == "__main__":
@@ -73,5 +98,7 @@ if __name__ == "__main__":
     given, rows = common.options(__doc__, sets=50), []
     for name in (name for name in CASES if given.only in name):
         share = np.mean(common.run(given, task, [(name, seed) for seed in range(given.sets)]))
-        rows.append({"case": name, "counted": CASES[name][2] or "any predictive fail", "share": share})
+        rows.append(
+            {"case": name, "counted": CASES[name][2] or "any predictive fail", "share": share}
+        )
         common.report("check_power", rows)

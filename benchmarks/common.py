@@ -95,7 +95,10 @@ def run(given: argparse.Namespace, task: Callable[[Any], Any], cases: Sequence[A
 
 def report(name: str, rows: list[dict[str, Any]]) -> None:
     table = pd.DataFrame(rows)
-    print(f"\n{name} ({platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()})")
+    print(
+        f"\n{name} ({platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()})"
+    )
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
     (ROOT / "benchmarks" / "out").mkdir(exist_ok=True)
     table.to_csv(ROOT / "benchmarks" / "out" / f"{name}.csv", index=False)

@@ -34,7 +34,10 @@ def converge(name: str) -> dict[str, Any]:
     start = time.perf_counter()
     fit = model.fit(*data, seed=1, progress=False)
     row = {"case": name, **vars(fit.convergence), "reruns": len(fit.notes)}
-    row |= {"seconds": time.perf_counter() - start, "steps": np.mean(fit.sample.stats.get("n_steps", 0))}
+    row |= {
+        "seconds": time.perf_counter() - start,
+        "steps": np.mean(fit.sample.stats.get("n_steps", 0)),
+    }
     if "S&P full" in name:
         ratio = fit.matrices()[:, -3:, -1].mean(0) / common.empirical(data[0], False)[-3:, -1]
         row["PD / pooled rate, BB to CCC"] = ratio.round(2)
@@ -43,4 +46,6 @@ def converge(name: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     given = common.options(__doc__)
-    common.report("convergence", common.run(given, converge, [n for n in cases() if given.only in n]))
+    common.report(
+        "convergence", common.run(given, converge, [n for n in cases() if given.only in n])
+    )

@@ -37,6 +37,14 @@ def one_sample(seed: int) -> tuple[Array, Array, Array]:
 
 if __name__ == "__main__":
     given, true = common.options(__doc__, samples=100), truth()
-    *bands, empirical = map(np.array, zip(*common.run(given, one_sample, range(given.samples)), strict=True))
-    rows = [{"model": n, **common.accuracy(b, true)} for n, b in zip(("as published", "default"), bands, strict=True)]
-    common.report("paper_study", [r | {"rmse / empirical": r["rmse"] / common.rmse(empirical, true)} for r in rows])
+    *bands, empirical = map(
+        np.array, zip(*common.run(given, one_sample, range(given.samples)), strict=True)
+    )
+    rows = [
+        {"model": n, **common.accuracy(b, true)}
+        for n, b in zip(("as published", "default"), bands, strict=True)
+    ]
+    common.report(
+        "paper_study",
+        [r | {"rmse / empirical": r["rmse"] / common.rmse(empirical, true)} for r in rows],
+    )

@@ -19,7 +19,9 @@ if __name__ == "__main__":
     for name in (name for name in MODELS if given.only in name):
         macro = common.sp_macro() if MODELS[name].takes_macro else None
         with collected():
-            result = brt.backtest(MODELS[name], data, macro, first=2010, seed=1, executor=given.executor)
+            result = brt.backtest(
+                MODELS[name], data, macro, first=2010, seed=1, executor=given.executor
+            )
         held = result.coverage().set_index(["outcome", "grade"])["coverage"]
         one_year = result.accuracy().iloc[0]
         row = {

@@ -23,7 +23,9 @@ if __name__ == "__main__":
     true = common.pd_after(common.empirical(common.sp(), assigned_pds=False))[A_TO_CCC]
     for size in (100, 500, 5000):
         cases = [(size, bool(given.published), seed) for seed in range(given.samples)]
-        bands, empirical, converged = map(np.array, zip(*common.run(given, one_sample, cases), strict=True))
+        bands, empirical, converged = map(
+            np.array, zip(*common.run(given, one_sample, cases), strict=True)
+        )
         row = {"transitions": size, **common.accuracy(bands, true), "converged": converged.mean()}
         rows.append(row | {"rmse / empirical": row["rmse"] / common.rmse(empirical, true)})
     common.report("sp_samples", rows)

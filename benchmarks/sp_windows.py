@@ -26,6 +26,15 @@ if __name__ == "__main__":
     for name in (name for name in MODELS if given.only in name):
         for size in (500, 5000):
             cases = [(name, size, first) for first in range(2000, 2021)]
-            bands, converged = map(np.array, zip(*common.run(given, one_window, cases), strict=True))
-            rows.append({"model": name, "transitions": size, **common.accuracy(bands, true), "converged": converged.mean()})
+            bands, converged = map(
+                np.array, zip(*common.run(given, one_window, cases), strict=True)
+            )
+            rows.append(
+                {
+                    "model": name,
+                    "transitions": size,
+                    **common.accuracy(bands, true),
+                    "converged": converged.mean(),
+                }
+            )
     common.report("sp_windows", rows)

@@ -64,7 +64,10 @@ def ordinal_matrix(matrix: Array, r: Array | float, s: float) -> Array:
     k, result, left = len(matrix), np.zeros_like(matrix), np.ones(len(matrix))
     for j in range(k, 0, -1):
         kind = np.full(k, 0) if j == k else 2 + np.sign(np.arange(k) - j)
-        own, c = np.broadcast_to(r, 4)[kind], stats.norm.ppf(matrix[:, j] / matrix[:, : j + 1].sum(1))
+        own, c = (
+            np.broadcast_to(r, 4)[kind],
+            stats.norm.ppf(matrix[:, j] / matrix[:, : j + 1].sum(1)),
+        )
         result[:, j] = left * stats.norm.cdf(c * np.sqrt(1 + own**2) + own * s)
         left = left - result[:, j]
     result[:, 0] = left
@@ -97,7 +100,10 @@ def cycle(
     sizes = rng.multinomial(obligors, np.full(k, 1 / k), length)
     moves = rng.multinomial(sizes, rows / rows.sum(-1, keepdims=True))
     history = pd.DataFrame({"date": labels, "stress": x[:, 0], "growth": x[:, 1]})
-    drivers = {"stress": brt.Driver(column="stress", sign="+"), "growth": brt.Driver(column="growth")}
+    drivers = {
+        "stress": brt.Driver(column="stress", sign="+"),
+        "growth": brt.Driver(column="growth"),
+    }
     return brt.Transitions(on, moves, labels, period), brt.read_macro(history, drivers)
 
 

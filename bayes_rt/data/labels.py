@@ -63,7 +63,9 @@ class Labels(Settings):
         defaults = {fold(code) for code in ("D", *self.default_codes)}
         leavers = {fold(code) for code in ("NR", *self.withdrawn_codes)}
         if both := sorted(defaults & leavers):
-            raise InputError(f"'{both[0]}' is both a default and a withdrawal code. Keep it in one.")
+            raise InputError(
+                f"'{both[0]}' is both a default and a withdrawal code. Keep it in one."
+            )
         folded = dict.fromkeys(defaults, k) | dict.fromkeys(leavers, k + 1)
         keys = [fold(grade) for grade in grades]
         folded |= {key: i for i, key in enumerate(keys) if keys.count(key) == 1}

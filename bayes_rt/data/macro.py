@@ -159,7 +159,7 @@ class Macro:
             if driver.transform == "growth" and (before <= 0).any():
                 raise InputError(
                     f"Driver '{name}': growth needs a positive series, and '{driver.column}' is "
-                    "not. Use transform = \"change\", or \"level\" if it is a growth rate already."
+                    'not. Use transform = "change", or "level" if it is a growth rate already.'
                 )
             if driver.transform == "growth":
                 now = now / before - 1
@@ -185,4 +185,6 @@ class Macro:
             return _aggregate(pd.concat([past[past.index < ahead.index.min()], ahead]), parts, how)
         start = ahead.index.min() // future.parts_in(period)
         past = _aggregate(past, parts, how)
-        return pd.concat([past[past.index < start], _aggregate(ahead, future.parts_in(period), how)])
+        return pd.concat(
+            [past[past.index < start], _aggregate(ahead, future.parts_in(period), how)]
+        )

@@ -66,7 +66,9 @@ class Scale:
             self._require((self.pd_low >= 0) & (self.pd_low <= self.pd), "pd_low must be 0 to pd")
             self._require(self.pd_low >= np.r_[0, self.pd[:-1]], "pd_low is below the PD before")
         if self.pd_high is not None:
-            self._require((self.pd_high >= self.pd) & (self.pd_high <= 1), "pd_high must be pd to 1")
+            self._require(
+                (self.pd_high >= self.pd) & (self.pd_high <= 1), "pd_high must be pd to 1"
+            )
             self._require(self.pd_high <= np.r_[self.pd[1:], 1], "pd_high is above the next PD")
 
     def _require(self, holds: Array, cause: str) -> None:

@@ -68,7 +68,9 @@ def check_scale(scale: Scale) -> None:
     if scale.pd is None:
         raise InputError("The structural model needs one-year PDs. Add a pd column to the scale.")
     edges = np.r_[0, scale.boundaries, 1]
-    if (empty := (scale.pd <= 0) | (np.diff(edges) <= 0) | (np.diff(scale.pd, prepend=0) <= 0)).any():
+    if (
+        empty := (scale.pd <= 0) | (np.diff(edges) <= 0) | (np.diff(scale.pd, prepend=0) <= 0)
+    ).any():
         raise InputError(
             f"Grade {listing([scale.grades[i] for i in np.flatnonzero(empty)])} has a PD of 0, or "
             "no range of PDs of its own, so the structural model cannot place it. Give it a "
@@ -88,7 +90,9 @@ def starting_pds(scale: Scale, subintervals: int) -> Array:
         return scale.pd[:, None]
     mirrored = special.expit(2 * special.logit(scale.pd[-1]) - special.logit(scale.boundaries[-1]))
     edges = np.r_[0, scale.boundaries, mirrored if scale.pd_high is None else scale.pd_high[-1]]
-    return edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(subintervals) + 0.5) / subintervals
+    return (
+        edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(subintervals) + 0.5) / subintervals
+    )
 
 
 def _quantile_draws(pd: Array, df: Array, link: str | None) -> Array:
@@ -155,7 +159,8 @@ def a0_for_downgrade_rate(
     if not least < rate < most:
         raise InputError(
             f"No a0 gives a downgrade rate of {rate:g} in every draw: defaults count as "
-            f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to {most:.3f}."
+            f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to "
+            f"{most:.3f}."
         )
     for _ in range(40):  # the rate falls as a0 rises
         middle = (low + high) / 2

@@ -85,7 +85,9 @@ class Cohort(DirichletRows):
     def remarks(self, draws: Draws, observed: Observed) -> list[str]:
         data = observed.data
         defaults = (self.alpha(observed) + data.pooled)[:, -1]
-        if thin := [grade for grade, n in zip(data.scale.grades, defaults, strict=True) if n < 0.05]:
+        if thin := [
+            grade for grade, n in zip(data.scale.grades, defaults, strict=True) if n < 0.05
+        ]:
             return [
                 f"Grade {listing(thin)} has no default in the data and next to none in the prior, "
                 "so the band on its one-period PD is close to zero, and is no upper bound. Use a "

@@ -39,7 +39,10 @@ class Constrained(DirichletRows):
         return np.full((k, k + 1), self.weight / (k + 1))
 
     def describe_prior(self) -> tuple[str, bool]:
-        return f"Even Dirichlet worth {self.weight:g} obligor(s), on the ordered region", self.weight != 1
+        return (
+            f"Even Dirichlet worth {self.weight:g} obligor(s), on the ordered region",
+            self.weight != 1,
+        )
 
     def draw_rows(
         self, alpha: Array, chains: int, draws: int, tune: int, rng: np.random.Generator

@@ -18,7 +18,13 @@ from bayes_rt.inference.backend import Builder, Derived, Draws, Inputs, Namespac
 from bayes_rt.inference.observed import Condition, Observed
 from bayes_rt.inference.priors import Parameter, Prior, log_normal
 
-PRIOR_NAMES = ("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights")
+PRIOR_NAMES = (
+    "sensitivity",
+    "sensitivity_spread",
+    "noise_concentration",
+    "noise_spread",
+    "weights",
+)
 
 
 def require_periods(observed: Observed, family: str) -> None:
@@ -93,7 +99,9 @@ def rough_effects(data: Transitions, noisy: bool) -> tuple[Array, Array]:
     """A one-step estimate of each period's probit shift, and its precision."""
     k, counts = len(data.scale), data.counts
     rows = (data.pooled + 1e-6) / (data.pooled + 1e-6).sum(1, keepdims=True)
-    density = np.exp(-(special.ndtri(np.cumsum(rows, axis=1)[:, :-1]) ** 2) / 2) / np.sqrt(2 * np.pi)
+    density = np.exp(-(special.ndtri(np.cumsum(rows, axis=1)[:, :-1]) ** 2) / 2) / np.sqrt(
+        2 * np.pi
+    )
     zeros = np.zeros((k, 1))
     score = -np.diff(np.hstack([zeros, density, zeros]), axis=1) / rows
     sizes = counts.sum(-1)
@@ -117,7 +125,11 @@ def grade_design(k: int, order: int) -> Array:
 def relative_sensitivity(g: Builder, monotone: bool) -> Tensor:
     """Logs of the sensitivities over the typical one."""
     spread = g.prior("sensitivity_spread")
-    steps = spread * g.half_normal("steps", "step") if monotone else g.normal("steps", 0.0, spread, "step")
+    steps = (
+        spread * g.half_normal("steps", "step")
+        if monotone
+        else g.normal("steps", 0.0, spread, "step")
+    )
     return (g.data["design"] * steps).sum(axis=1)
 
 
@@ -136,7 +148,9 @@ def factor(g: Builder, latent: bool) -> tuple[Tensor, Tensor]:
         index = (d["drivers"] * g.prior("weights", "driver")).sum(axis=1)
         sd = level / xp.sqrt(1 + (index**2).mean())
         mean = sd * index
-    return level**2, g.report("period_effect", g.normal("period_effect", mean, sd, "period"), "period")
+    return level**2, g.report(
+        "period_effect", g.normal("period_effect", mean, sd, "period"), "period"
+    )
 
 
 def noise(g: Builder) -> Tensor:

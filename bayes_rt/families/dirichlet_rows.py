@@ -53,7 +53,10 @@ class DirichletRows(Family):
         return sample_of(rows, observed.data.scale)
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
-        alpha, rng = self.alpha(observed) + observed.data.pooled, np.random.default_rng(sampler.seed)
+        alpha, rng = (
+            self.alpha(observed) + observed.data.pooled,
+            np.random.default_rng(sampler.seed),
+        )
         rows = self.draw_rows(alpha, sampler.chains, sampler.draws or 0, sampler.tune or 0, rng)
         return sample_of(rows, observed.data.scale)
 
@@ -77,5 +80,7 @@ def sample_of(matrices: Array, scale: Scale) -> Sample:
 
 
 def empty_row_notes(data: Transitions) -> tuple[str, ...]:
-    empty = [grade for grade, row in zip(data.scale.grades, data.pooled, strict=True) if not row.any()]
+    empty = [
+        grade for grade, row in zip(data.scale.grades, data.pooled, strict=True) if not row.any()
+    ]
     return (f"No estimate exists for {listing(empty)}: no obligor starts there.",) * bool(empty)

@@ -75,7 +75,9 @@ def free_priors(data: Transitions) -> dict[str, Parameter]:
             "Extra distance in logit PD between the best grade and the worst",
         ),
         "upgrade_odds": Parameter(odds, "Typical odds of one grade up against staying", lower=0),
-        "downgrade_odds": Parameter(odds, "Typical odds of one grade down against staying", lower=0),
+        "downgrade_odds": Parameter(
+            odds, "Typical odds of one grade down against staying", lower=0
+        ),
         "decay": Parameter(log_normal(2.5, 0.5), "Power at which odds fall with distance", lower=0),
     }
 

@@ -22,7 +22,9 @@ def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate
         ordered = ordering.most_likely(data.pooled, ordering.pairs(k, strict=False))
         matrix = np.where(np.isnan(matrix), np.nan, ordered)
     b = thresholds.thresholds(np.nan_to_num(matrix), NUMPY)
-    target = "downgrades" if likelihood == "downgrades" or not data.pooled[:, -1].any() else "defaults"
+    target = (
+        "downgrades" if likelihood == "downgrades" or not data.pooled[:, -1].any() else "defaults"
+    )
     parts = thresholds.parts_for(target, k)
     assert parts is not None
     r = _one_factor(data.counts, b, parts)
@@ -34,7 +36,9 @@ def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate
     if missing := [data.scale.grades[i] for i in np.flatnonzero(np.isnan(r))]:
         notes.append(f"No estimate of r exists for {listing(missing)}: too few {target}.")
     if none := [data.scale.grades[i] for i in np.flatnonzero(matrix[:, -1] == 0)]:
-        notes.append(f"No estimate of the default threshold exists for {listing(none)}: no default.")
+        notes.append(
+            f"No estimate of the default threshold exists for {listing(none)}: no default."
+        )
     matrix[matrix[:, -1] == 0, -1] = np.nan
     if observed.names and not (r > 0).any():
         notes.append(f"No estimate of the credit index exists: the {target} show no cycle.")
@@ -90,9 +94,14 @@ def _credit_index(observed: Observed, b: Array, parts: Array, r: Array) -> tuple
 
     bounds = [(None, None)] * len(usable) + [(0, 1)] + [(None, None)] * drivers.shape[1]
     directions = np.vstack([np.eye(drivers.shape[1]), -np.eye(drivers.shape[1])])
-    starts = sorted((np.r_[start, 0.3, a] for a in directions), key=cost)[: max(2, drivers.shape[1])]
+    starts = sorted((np.r_[start, 0.3, a] for a in directions), key=cost)[
+        : max(2, drivers.shape[1])
+    ]
     options = {"ftol": 1e-13, "gtol": 1e-7}
-    results = [optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options) for x in starts]
+    results = [
+        optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options)
+        for x in starts
+    ]
     best = min(results, key=lambda result: result.fun).x
     weights = best[len(usable) + 1 :]
     return weights / (drivers @ weights).std(), float(best[len(usable)])

@@ -11,12 +11,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.families.ordering import most_likely
+from bayes_rt.inference.kernels import kernel
 
 
 def sample(
@@ -41,7 +41,18 @@ def sample(
         start = np.where(distance > 0, rng.uniform(0.02, 0.15) ** distance, 0)
         start[distance == 0] = 1 - start.sum(1)
         seed, out = rng.integers(2**32), result[chain].reshape(draws, -1)
-        _run(start.ravel(), alpha.ravel() * 1.0, k, order.copy(), starts, *members, tune, sweeps, seed, out)
+        _run(
+            start.ravel(),
+            alpha.ravel() * 1.0,
+            k,
+            order.copy(),
+            starts,
+            *members,
+            tune,
+            sweeps,
+            seed,
+            out,
+        )
     return result
 
 
@@ -59,11 +70,17 @@ def _sets(alpha: Array, order: Array) -> sparse.csr_matrix:
     tied = links[:, mode[links[1]] > 0.999 * mode[links[0]]]
     block = csgraph.connected_components(graph(tied), directed=False)[1]
     blocks = block[:, None] == block
-    candidates = [single[off], below[off], blocks[off], (blocks & below)[off], (blocks & below.T)[off]]
+    candidates = [
+        single[off],
+        below[off],
+        blocks[off],
+        (blocks & below)[off],
+        (blocks & below.T)[off],
+    ]
     return sparse.csr_matrix(np.unique(np.vstack(candidates), axis=0))
 
 
-@njit(error_model="numpy")
+@kernel
 def _run(
     p: Array,
     alpha: Array,

@@ -63,7 +63,12 @@ def most_likely(counts: Array, order: Array) -> Array:
             ],
             settings,
         ).solve()
-        if "Solved" in str(solution.status) and abs(solution.obj_val - solution.obj_val_dual) < 1e-8:
+        if (
+            "Solved" in str(solution.status)
+            and abs(solution.obj_val - solution.obj_val_dual) < 1e-8
+        ):
             matrix = (np.array(solution.x[:n]) * unit).reshape(counts.shape)
             return np.where((counts == 0) & (matrix < 1e-9), 0, matrix)  # the solver's zeros
-    raise ArithmeticError(f"The convex solver stopped early ({solution.status}). Please report this.")
+    raise ArithmeticError(
+        f"The convex solver stopped early ({solution.status}). Please report this."
+    )

@@ -91,7 +91,9 @@ class Ordinal(PointInTime):
             wider = Prior("LogNormal", mu=-0.8, sigma=0.7)
             table["sensitivity"] = replace(table["sensitivity"], prior=wider)
         if by_outcome:
-            meaning = "How far log sensitivities differ between default, downgrade, stay and upgrade"
+            meaning = (
+                "How far log sensitivities differ between default, downgrade, stay and upgrade"
+            )
             table["outcome_spread"] = Parameter(log_normal(0.4, 0.4), meaning, lower=0)
         if self.obligor_drivers:
             meaning = "Shift in the score for the flag, or for one standard deviation of a column"
@@ -161,11 +163,11 @@ class Ordinal(PointInTime):
         nodes = normal_nodes((r.max((1, 2)) * sd).max() / (1 if self.link == "probit" else 1.2))
 
         def averaged(obligor: dict[str, float]) -> Array:
-            centre, total = mean + self._obligor_shift(draws, observed, obligor), 0.0
+            centre, total = mean + self._obligor_shift(draws, observed, obligor), np.zeros(())
             for z, weight in nodes:
                 eta = intercept + slope * (centre + z * sd)[:, None, None]
                 total = total + weight * terms.rows_at(eta, self.backward, self.link)
-            return np.asarray(total)
+            return total
 
         if DOWNGRADED not in self.obligor_drivers:
             return averaged(dict(condition.obligor))
@@ -207,7 +209,10 @@ class Ordinal(PointInTime):
             raise InputError(f"Obligor driver {listing(flat)} never varies in the data. Remove it.")
 
     def remarks(self, draws: Draws, observed: Observed) -> list[str]:
-        found, rows = super().remarks(draws, observed), terms.Rows.of(observed.data, self.obligor_drivers)
+        found, rows = (
+            super().remarks(draws, observed),
+            terms.Rows.of(observed.data, self.obligor_drivers),
+        )
         if unknown := observed.data.counts.sum() - rows.counts.sum():
             found.append(
                 f"Left out {unknown:,} transitions: the data do not show whether their obligors "

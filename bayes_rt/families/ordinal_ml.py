@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,8 +37,7 @@ class _Binomials:
         return self.stops * stop + self.passes * go
 
     def where(self, keep: Array) -> _Binomials:
-        arrays = (self.row, self.term, self.group, self.stops, self.passes)
-        return _Binomials(*(a[keep] for a in arrays), link=self.link)  # type: ignore[call-arg]
+        return replace(self, **{n: a[keep] for n, a in vars(self).items() if n != "link"})
 
 
 def estimate(model: Ordinal, observed: Observed) -> Estimate:
@@ -66,7 +65,9 @@ def estimate(model: Ordinal, observed: Observed) -> Estimate:
     r, weights = _joint(first, sign * x, c, len(groups))
     spread = (observed.drivers @ weights[:m]).std() if m else 1.0
     if not spread > 1e-9 or not np.isfinite(r).any():
-        return Estimate({}, matrix, (*notes, "No estimate of the sensitivities exists: too few moves."))
+        return Estimate(
+            {}, matrix, (*notes, "No estimate of the sensitivities exists: too few moves.")
+        )
     r, weights = r * spread, weights / spread
     if two_step:
         score = sign * (x @ weights)[all_terms.row]
@@ -81,7 +82,9 @@ def estimate(model: Ordinal, observed: Observed) -> Estimate:
     found: dict[str, float | Array] = {}
     if m:
         found = {"index_weight": weights[:m], "outcome_sensitivity": r}
-        if missing := [f"{terms.KINDS[u]} in {data.scale.grades[i]}" for u, i in groups[np.isnan(r)]]:
+        if missing := [
+            f"{terms.KINDS[u]} in {data.scale.grades[i]}" for u, i in groups[np.isnan(r)]
+        ]:
             notes.append(f"No sensitivity can be estimated for {listing(missing)}: too few moves.")
     if model.obligor_drivers and (r > 0).any():  # at the typical sensitivity, as in the posterior
         found["obligor_effect"] = weights[m:] * np.exp(np.log(r[r > 0]).mean())
@@ -95,7 +98,9 @@ def _binomials(model: Ordinal, rows: terms.Rows, term_group: Array) -> _Binomial
     row, u = np.nonzero(counts[:, :-1] + passes)
     term = rows.grade[row] * k + u
     found = _Binomials(row, term, term_group[term], counts[row, u], passes[row, u], model.link)
-    both = (np.bincount(term, found.stops, k * k) > 0) & (np.bincount(term, found.passes, k * k) > 0)
+    both = (np.bincount(term, found.stops, k * k) > 0) & (
+        np.bincount(term, found.passes, k * k) > 0
+    )
     return found.where(both[term])
 
 
@@ -125,7 +130,9 @@ def _joint(b: _Binomials, x: Array, start: Array, groups: int) -> tuple[Array, A
         high = np.r_[free[0], np.full(groups, most), free[1]] / unit
         options = {"ftol": 1e-14, "maxiter": 2000}
         bounds = optimize.Bounds(low, high)
-        return optimize.minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return optimize.minimize(
+            cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
 
     common = search(np.r_[start, np.full(groups, 0.2), np.zeros(x.shape[1])] / unit, 0.2, 0.2)
     _, r, weights = np.split(search(common.x, 0, np.inf).x * unit, ends)

@@ -26,6 +26,9 @@ def best_sensitivities(log_likelihood: Callable[[Array], Array], size: int) -> A
             flat = values.max(0) - values[-1] < 1e-6
         best = values.argmax(0)
         found = grid[best, each]
-        low, high = grid[np.maximum(best - 1, 0), each], grid[np.minimum(best + 1, len(grid) - 1), each]
+        low, high = (
+            grid[np.maximum(best - 1, 0), each],
+            grid[np.minimum(best + 1, len(grid) - 1), each],
+        )
         grid = np.linspace(low, high, 7)
     return np.where(np.asarray(flat), np.nan, found)

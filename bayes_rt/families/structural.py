@@ -79,10 +79,16 @@ class Structural(NutsFamily):
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
         form, additions = self.form(observed), long_run.priors(observed.data)
         table = {
-            "a0": Parameter(Prior("Normal", mu=1, sigma=0.75), "Drift of the ability to pay", -3, 6),
+            "a0": Parameter(
+                Prior("Normal", mu=1, sigma=0.75), "Drift of the ability to pay", -3, 6
+            ),
             "a1": Parameter(Prior("Beta", alpha=8, beta=2), "Its persistence", 0, 1.5),
-            "df": Parameter(log_normal(3.5, 0.45), "Degrees of freedom of returns", *process.DF_RANGE),
-            **cycle.weight_prior(observed, 0.25, "Fall in a0 for one standard deviation of a driver"),
+            "df": Parameter(
+                log_normal(3.5, 0.45), "Degrees of freedom of returns", *process.DF_RANGE
+            ),
+            **cycle.weight_prior(
+                observed, 0.25, "Fall in a0 for one standard deviation of a driver"
+            ),
         }
         if self.link:
             table["return_scale"] = Parameter(log_normal(0.5, 0.75), "Scale of returns", lower=0)
@@ -97,7 +103,9 @@ class Structural(NutsFamily):
             inputs = structural_inputs.from_pds(data, self.link, by_period, *options)
         else:
             dense = form == "cycle"
-            inputs = structural_inputs.from_counts(data, self.subintervals, self.link, by_period, dense)
+            inputs = structural_inputs.from_counts(
+                data, self.subintervals, self.link, by_period, dense
+            )
         inputs |= Inputs({}, {"grade": data.scale.grades, "to": data.scale.outcomes})
         if form == "cycle":
             inputs |= long_run.inputs(data, True) | thresholds.inputs(observed, True, False)
@@ -233,7 +241,9 @@ class Structural(NutsFamily):
         process.check_scale(data.scale)
         continuous = structural_inputs.has_pds(data)
         if continuous and self.subintervals > 1:
-            raise InputError("subintervals apply to grades, and these PDs are continuous. Remove it.")
+            raise InputError(
+                "subintervals apply to grades, and these PDs are continuous. Remove it."
+            )
         if not continuous and (self.pd_intervals or self.interval_above):
             raise InputError("pd_intervals and interval_above need continuous PDs. Remove them.")
         if self.pd_intervals and self.interval_above:
@@ -243,11 +253,13 @@ class Structural(NutsFamily):
 
     def parameter_table(self, observed: Observed) -> dict[str, Parameter]:
         table = super().parameter_table(observed)
-        highest = structural_inputs.highest_pd(observed.data, self.pd_intervals, self.interval_above)
+        highest = structural_inputs.highest_pd(
+            observed.data, self.pd_intervals, self.interval_above
+        )
         if self.link or highest == 0:
             return table
         # The wall moves with df. Keep df to where it leaves room for the prior on a0.
-        df = np.geomspace(*map(float, table["df"].bounds), 2000)
+        df = np.geomspace(float(table["df"].bounds[0]), float(table["df"].bounds[1]), 2000)
         room = -special.stdtrit(df, highest) > table["a0"].bounds[0]
         if not room.all() and room.any():
             table["df"] = replace(table["df"], lower=df[room].min(), upper=df[room].max())

@@ -15,7 +15,9 @@ def has_pds(data: Transitions) -> bool:
     return data.records is not None and "pd_start" in data.records.columns
 
 
-def from_counts(data: Transitions, subintervals: int, link: str | None, by_period: bool, dense: bool) -> Inputs:
+def from_counts(
+    data: Transitions, subintervals: int, link: str | None, by_period: bool, dense: bool
+) -> Inputs:
     """Moves between grades (equation 27). `dense` asks for every cell, with counts or not."""
     scale, k = data.scale, len(data.scale)
     counts = (data.counts if by_period else data.pooled[None])[..., :-1]
@@ -33,13 +35,17 @@ def from_counts(data: Transitions, subintervals: int, link: str | None, by_perio
         {
             "move_period": np.repeat(t, subintervals),
             "move_count": counts[t, i, j] * 1.0,
-            "move_survival": np.full(len(i), subintervals * 1.0) if link else (1 - starts).sum(1)[i],
+            "move_survival": np.full(len(i), subintervals * 1.0)
+            if link
+            else (1 - starts).sum(1)[i],
             **_defaults(scale.pd, data.pooled[:, -1], data.pooled[:, :-1].sum(1)),
         }
     )
 
 
-def from_pds(data: Transitions, link: str | None, by_period: bool, intervals: bool, above: float | None) -> Inputs:
+def from_pds(
+    data: Transitions, link: str | None, by_period: bool, intervals: bool, above: float | None
+) -> Inputs:
     """Continuous PDs to continuous PDs (equation 14) or to intervals (equation 18)."""
     records = data.counted_records()
     start, end = records.columns["pd_start"], records.columns["pd_end"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import optimize
@@ -24,7 +24,11 @@ def estimate(model: Structural, observed: Observed) -> Estimate:
     d = model.inputs(observed).arrays
     ranges = {"a1": (0.01, 3.0), "df": process.DF_RANGE, "return_scale": (1e-3, 1e2)}
     names = process.process_names(model.link)[1:]
-    bounds = [(0.0, 1.0), *(np.log(ranges[name]) for name in names), *[(-5, 5)] * len(observed.names)]
+    bounds: list[Any] = [
+        (0.0, 1.0),
+        *(np.log(ranges[name]) for name in names),
+        *[(-5, 5)] * len(observed.names),
+    ]
 
     def unpack(x: Array) -> dict[str, Tensor]:
         p: dict[str, Tensor] = dict(zip(names, np.exp(x[1:]), strict=False))
@@ -45,7 +49,11 @@ def estimate(model: Structural, observed: Observed) -> Estimate:
         options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 1000 * len(x)}
         simplex = np.vstack([x, x + np.diag(np.r_[0.01, np.full(len(x) - 1, 0.1)])])
         return optimize.minimize(
-            cost, x, method="Nelder-Mead", bounds=bounds, options=options | {"initial_simplex": simplex}
+            cost,
+            x,
+            method="Nelder-Mead",
+            bounds=bounds,
+            options=options | {"initial_simplex": simplex},
         )
 
     starts = []
@@ -65,10 +73,17 @@ def estimate(model: Structural, observed: Observed) -> Estimate:
     p = unpack(best.x)
     draws = {name: np.array([p[name]]) for name in ("a0", *names, "weights") if name in p}
     derived = model.derived(draws, observed, np.random.default_rng(0), seen=False)
-    parameters = {name: v[0] for name, v in (draws | {n: v for n, (v, _) in derived.items()}).items()}
+    parameters = {
+        name: v[0] for name, v in (draws | {n: v for n, (v, _) in derived.items()}).items()
+    }
     parameters.pop("weights", None)
-    notes = ()
+    notes: tuple[str, ...] = ()
     if at_edge:
         parameters["df"] = np.nan
-        notes = (f"df has no estimate: it runs to the end of its range, {p['df']:.3g}, and is held there.",)
+        notes = (
+            (
+                f"df has no estimate: it runs to the end of its range, {p['df']:.3g}, and is held "
+                "there."
+            ),
+        )
     return Estimate(parameters, model.matrices(draws, observed, Condition())[0], notes)

@@ -53,11 +53,19 @@ def cell_inputs(counts: Array, parts: Array | None = None) -> Inputs:
 
 def inputs(observed: Observed, noisy: bool, monotone: bool, parts: Array | None = None) -> Inputs:
     scale = observed.data.scale
-    design = Inputs({"design": cycle.grade_design(len(scale), monotone)}, {"step": scale.grades[1:]})
-    return cycle.inputs(observed, noisy, len(scale)) | cell_inputs(observed.data.counts, parts) | design
+    design = Inputs(
+        {"design": cycle.grade_design(len(scale), monotone)}, {"step": scale.grades[1:]}
+    )
+    return (
+        cycle.inputs(observed, noisy, len(scale))
+        | cell_inputs(observed.data.counts, parts)
+        | design
+    )
 
 
-def parameters(g: Builder, matrix: Tensor, latent: bool, noisy: bool, monotone: bool) -> dict[str, Tensor]:
+def parameters(
+    g: Builder, matrix: Tensor, latent: bool, noisy: bool, monotone: bool
+) -> dict[str, Tensor]:
     squared, effect = cycle.factor(g, latent)
     relative = g.xp.exp(cycle.relative_sensitivity(g, monotone))
     name = "grade_sensitivity" if latent else "index_sensitivity"

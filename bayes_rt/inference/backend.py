@@ -23,6 +23,7 @@ Values = Mapping[str, Tensor]
 Draws = Mapping[str, Array]  # every array has the draws along its first axis
 Derived = dict[str, tuple[Array, tuple[str, ...]]]  # draws, and the names of their other axes
 
+PLAIN = "concatenate cumsum exp log log1p minimum ones_like sinh sqrt zeros_like".split()
 FAR = 1e60  # stands for infinity, where infinity would make a gradient NaN
 
 
@@ -37,10 +38,7 @@ def _log_rising(a: Array, n: Array) -> Array:
 
 
 NUMPY = SimpleNamespace(
-    **{
-        name: getattr(np, name)
-        for name in "concatenate cumsum exp log log1p minimum ones_like sinh sqrt zeros_like".split()
-    },
+    **{name: getattr(np, name) for name in PLAIN},
     sigmoid=special.expit,
     softplus=lambda x: np.logaddexp(0, x),
     log_ndtr=special.log_ndtr,

@@ -86,9 +86,15 @@ def machine(progress: bool = False) -> Machine:
             from llvmlite import binding
 
             files = ("inference/machine.py", "inference/kernels.py", "inference/tape.py")
-            cpu = [platform.machine(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
+            cpu = [
+                platform.machine(),
+                binding.get_host_cpu_name(),
+                binding.get_host_cpu_features().flatten(),
+            ]
             flags = sorted(f"{k}={v}" for k, v in os.environ.items() if k.startswith("NUMBA_CPU"))
-            _memory["machine"] = _link(_entry([_fingerprint(files, ("numba", "llvmlite")), cpu, flags], make))
+            _memory["machine"] = _link(
+                _entry([_fingerprint(files, ("numba", "llvmlite")), cpu, flags], make)
+            )
         return _memory["machine"]
 
 
@@ -157,5 +163,7 @@ def _link(objects: list[list[str]]) -> Machine:
         engines.append(binding.create_mcjit_compiler(binding.parse_assembly(""), target))
         engines[-1].add_object_file(binding.ObjectFileRef.from_data(base64.b64decode(code)))
         engines[-1].finalize_object()
-    run, copy = (e.get_function_address(symbol) for e, (symbol, _) in zip(engines, objects, strict=True))
+    run, copy = (
+        e.get_function_address(symbol) for e, (symbol, _) in zip(engines, objects, strict=True)
+    )
     return Machine(run, copy, engines)

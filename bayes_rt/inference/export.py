@@ -41,7 +41,7 @@ def export(
         model, builder = build(define, inputs, table)
         reported = model.replace_rvs_by_values([value for value, _ in builder.reported.values()])
         # This merges what the log density and the reported values share.
-        outputs = rewrite_graph([model.logp(), *reported], include=("merge",), clone=True)
+        outputs: Any = rewrite_graph([model.logp(), *reported], include=("merge",), clone=True)
     numbers: dict[Variable, int] = {}
     leaves: list[list[Any]] = []
 
@@ -50,7 +50,9 @@ def export(
             numbers[value] = len(numbers)
             if isinstance(value, Constant):
                 data = value.data
-                leaves.append([numbers[value], None, None if data is None else np.asarray(data).tolist()])
+                leaves.append(
+                    [numbers[value], None, None if data is None else np.asarray(data).tolist()]
+                )
             elif value.owner is None:
                 leaves.append([numbers[value], value.name, None])
         return numbers[value]
@@ -61,7 +63,10 @@ def export(
         nodes.append([name, setting, [number(x) for x in node.inputs], number(node.outputs[0])])
     dims = model.named_vars_to_dims
     return {
-        "free": [[rv.name, model.rvs_to_values[rv].name, dims.get(rv.name) or []] for rv in model.free_RVs],
+        "free": [
+            [rv.name, model.rvs_to_values[rv].name, dims.get(rv.name) or []]
+            for rv in model.free_RVs
+        ],
         "nodes": nodes,
         "logp": number(outputs[0]),
         "reported": [
@@ -95,7 +100,9 @@ def _describe(node: Any, number: Callable[[Variable], int]) -> tuple[str, Any]:
                 return [plain(part) for part in (index.start, index.stop, index.step)]
             return None if index is None else number(index)
 
-        return name, [plain(index) for index in indices_from_subtensor(node.inputs[1:], op.idx_list)]
+        return name, [
+            plain(index) for index in indices_from_subtensor(node.inputs[1:], op.idx_list)
+        ]
     if name in ("AdvancedSubtensor", "AdvancedSubtensor1") and node.inputs[0].ndim == 1:
         return "Take", None
     if name in ("Shape", "Reshape", "MakeVector", "Alloc"):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -20,9 +19,9 @@ from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_rt.inference.backend import Draws
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.sample import Sample
 from bayes_rt.inference.observed import Condition, Observed
 from bayes_rt.inference.priors import Parameter, Prior
+from bayes_rt.inference.sample import Sample
 from bayes_rt.inference.sampling import Sampler
 from bayes_rt.progress import say
 from bayes_rt.settings import Settings
@@ -185,14 +184,28 @@ class Family(Settings):
         if not data.counts.any():
             raise InputError("There are no transitions to fit. Check the data and their window.")
         asked = Sampler(
-            draws=draws, tune=tune, chains=chains, seed=seed, target_accept=target_accept, cores=cores
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            seed=seed,
+            target_accept=target_accept,
+            cores=cores,
         )
-        chosen = {"seed": secrets.randbits(31), "draws": 1000, "tune": 500, "target_accept": 0.85}
+        # With few obligors in a row, latent values keep the funnels of their priors.
+        thin = self.has_shock(observed) and data.counts.sum(-1).mean() < 50
+        chosen = {
+            "seed": secrets.randbits(31),
+            "draws": 1000,
+            "tune": 500,
+            "target_accept": 0.95 if thin else 0.85,
+        }
         sampler = Sampler(**{**chosen, **asked.model_dump(exclude_none=True)})
         cells = len(data.scale) * (len(data.scale) + 1)
         limits.check("matrix cells over all draws", (sampler.draws or 0) * chains * cells)
         for name in self.priors.keys() - self.parameter_table(observed).keys():
-            warn(f"The prior on '{name}' is not used: this form of the model has no such parameter.")
+            warn(
+                f"The prior on '{name}' is not used: this form of the model has no such parameter."
+            )
 
         notes: list[str] = []
         for retries in (2, 1, 0) if (draws, tune, target_accept) == (None,) * 3 else (0,):
@@ -204,13 +217,17 @@ class Family(Settings):
             notes.append(f"Sampled again, because at first {'; '.join(convergence.problems)}.")
             if progress:
                 say(notes[-1])
-        prior = self.draw_prior(observed, PRIOR_DRAWS, np.random.default_rng([sampler.seed or 0, 1]))
+        prior = self.draw_prior(
+            observed, PRIOR_DRAWS, np.random.default_rng([sampler.seed or 0, 1])
+        )
         remarks = self.remarks(sample.flat, observed)
         for remark in remarks:
             warn(remark)
         if not convergence.ok:
             warn(str(convergence), ConvergenceWarning)
-        return Fit(self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(remarks))
+        return Fit(
+            self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(remarks)
+        )
 
     def observe(self, data: Transitions, macro: Macro | None) -> Observed:
         if macro is not None and not self.takes_macro:

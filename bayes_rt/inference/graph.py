@@ -18,7 +18,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from bayes_rt.inference import kernels
-from bayes_rt.inference.backend import Inputs, Tensor, Values
+from bayes_rt.inference.backend import PLAIN, Inputs, Tensor, Values
 from bayes_rt.inference.priors import Parameter
 
 _KERNEL_SOURCE = hashlib.sha256(inspect.getsource(kernels).encode()).hexdigest()
@@ -65,10 +65,7 @@ def _kernel_for_numba(op: Kernel, **_: Any) -> Any:
 
 
 TENSOR = SimpleNamespace(
-    **{
-        name: getattr(pt, name)
-        for name in "concatenate cumsum exp log log1p minimum ones_like sinh sqrt zeros_like".split()
-    },
+    **{name: getattr(pt, name) for name in PLAIN},
     sigmoid=pt.sigmoid,
     softplus=pt.softplus,
     log_ndtr=Kernel("log_ndtr", 1).value,

@@ -8,13 +8,15 @@ partial derivative for each leading argument. Tests hold them to SciPy and to fi
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from bayes_rt.data.arrays import Array
 
-kernel = njit(error_model="numpy", no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+kernel: Any = njit(**_OPTIONS)
 _ROOT_HALF = math.sqrt(0.5)
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -112,12 +112,14 @@ def _special(code: int, memory: Array, at: Array, out: Array, slope: Array, seri
         slope[k, 2] = third[k]
 
 
-@intrinsic
-def _pointer(_context: Any, address: Any) -> Any:
+def _address_as_pointer(_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
 
     return types.voidptr(address), generate
+
+
+_pointer: Any = intrinsic(_address_as_pointer)
 
 
 def _run(size: Any, x: Any, gradient: Any, logp: Any, table: Any) -> int:
@@ -181,7 +183,10 @@ def object_code() -> list[tuple[str, bytes]]:
     doubles = types.CPointer(types.float64)
     run = types.int64(types.uint64, doubles, doubles, doubles, types.CPointer(types.int64))
     copy = types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr)
-    compiled = [numba.cfunc(run, error_model="numpy")(_run), numba.cfunc(copy)(_copy)]
+    compiled: list[Any] = [numba.cfunc(run, error_model="numpy")(_run), numba.cfunc(copy)(_copy)]
     if any(c._library.has_dynamic_globals for c in compiled):
         raise RuntimeError("This Numba made code that is tied to one process. Please report this.")
-    return [(c.native_name, c._library.codegen._tm.emit_object(c._library._final_module)) for c in compiled]
+    return [
+        (c.native_name, c._library.codegen._tm.emit_object(c._library._final_module))
+        for c in compiled
+    ]

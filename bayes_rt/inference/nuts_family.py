@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rt.inference import cache
-from bayes_rt.inference.backend import Builder, Derived, Draws, Inputs, Namespace, PriorDraw, Tensor, Values
+from bayes_rt.inference.backend import (
+    Builder,
+    Derived,
+    Draws,
+    Inputs,
+    Namespace,
+    PriorDraw,
+    Tensor,
+    Values,
+)
 from bayes_rt.inference.family import Family
-from bayes_rt.inference.sample import Sample
 from bayes_rt.inference.observed import Observed
 from bayes_rt.inference.priors import Parameter
+from bayes_rt.inference.sample import Sample
 from bayes_rt.inference.sampling import Sampler, Target, nuts
 
 if TYPE_CHECKING:
@@ -59,7 +68,9 @@ class NutsFamily(Family):
             {name: [p.prior.distribution, p.truncated] for name, p in table.items()},
             {name: [array.ndim, array.dtype.kind] for name, array in inputs.arrays.items()},
         ]
-        return Target(cache.machine(progress), cache.graph(type(self), structure, make), inputs, table)
+        return Target(
+            cache.machine(progress), cache.graph(type(self), structure, make), inputs, table
+        )
 
     def graph_options(self) -> object:
         """The options that change the graph, and not only its data."""

@@ -9,7 +9,7 @@ from bayes_rt.data.arrays import Array
 
 
 def dirichlet(alpha: Array, rng: np.random.Generator) -> Array:
-    """Dirichlet draws along the last axis. Tiny parameters do not underflow, and zeros stay zero."""
+    """Dirichlet draws along the last axis. Tiny parameters do not underflow; zeros stay zero."""
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.log(rng.standard_gamma(alpha + 1)) - rng.standard_exponential(alpha.shape) / alpha
     return special.softmax(logs, axis=-1)

@@ -9,9 +9,9 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from typing import Any
 
@@ -88,7 +88,11 @@ class Target:
     """A model's log density on the real line, for one set of data."""
 
     def __init__(
-        self, machine: Machine, graph: dict[str, Any], inputs: Inputs, table: Mapping[str, Parameter]
+        self,
+        machine: Machine,
+        graph: dict[str, Any],
+        inputs: Inputs,
+        table: Mapping[str, Parameter],
     ) -> None:
         tape = self._tape = Tape(graph, inputs)
         self.machine, self.size, self.free = machine, tape.size, tape.free
@@ -109,7 +113,9 @@ class Target:
         self._start = [
             np.concatenate(
                 [
-                    np.broadcast_to(_start(table.get(name.removesuffix("_scaled")), level), shape).ravel()
+                    np.broadcast_to(
+                        _start(table.get(name.removesuffix("_scaled")), level), shape
+                    ).ravel()
                     for name, shape in tape.free.items()
                 ]
             )
@@ -123,7 +129,11 @@ class Target:
 
     def logp(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient."""
-        x, gradient, value = np.array(x, dtype=float).reshape(self.size), np.empty(self.size), np.empty(1)
+        x, gradient, value = (
+            np.array(x, dtype=float).reshape(self.size),
+            np.empty(self.size),
+            np.empty(1),
+        )
         self._call(self.size, *(b.ctypes.data for b in (x, gradient, value, self.table)))
         return float(value[0]), gradient
 
@@ -131,17 +141,24 @@ class Target:
         """The model's named values at points of shape (chain, draw, size)."""
         points = np.ascontiguousarray(points, dtype=float)
         sizes = [math.prod(shape) for shape in self._tape.shapes.values()]
-        values, table = np.empty((*points.shape[:2], sum(sizes))), np.r_[self.table[:-1], sum(sizes)]
+        values, table = (
+            np.empty((*points.shape[:2], sum(sizes))),
+            np.r_[self.table[:-1], sum(sizes)],
+        )
 
         def fill(chain: int) -> None:
             logp = np.empty(1)
             rest = logp.ctypes.data, table.ctypes.data
             x, out = points[chain].ctypes.data, values[chain].ctypes.data
             for draw in range(points.shape[1]):
-                self._call(self.size, x + 8 * draw * self.size, out + 8 * draw * values.shape[2], *rest)
+                self._call(
+                    self.size, x + 8 * draw * self.size, out + 8 * draw * values.shape[2], *rest
+                )
 
         # Threads pay only when a call outlasts the hand-over of the interpreter lock.
-        with ThreadPoolExecutor(available_cores() if len(self._tape.operands) > 20_000 else 1) as pool:
+        with ThreadPoolExecutor(
+            available_cores() if len(self._tape.operands) > 20_000 else 1
+        ) as pool:
             list(pool.map(fill, range(len(points))))
         parts = np.split(values, np.cumsum(sizes)[:-1], axis=-1)
         return {
@@ -185,12 +202,12 @@ def nuts(
         "_shapes": {"x": (target.size,)},
         "_coords": {},
     }
-    options: dict[str, Any] = {}
-    if target.size > 10:  # latent shocks lie along ridges that a diagonal mass matrix crawls on
-        has_choice = "adaptation" in inspect.signature(nutpie.sample).parameters
-        options = {"adaptation": "low_rank"} if has_choice else {"low_rank_modified_mass_matrix": True}
-        # nutpie's own regularisation is too weak once there are more parameters than warm-up draws.
-        options |= {"mass_matrix_eigval_cutoff": 5.0, "mass_matrix_gamma": 0.1}
+    # The posteriors have ridges, which a diagonal mass matrix crawls along. With many parameters,
+    # nutpie's own regularisation of the low-rank one is too weak for so few warm-up draws.
+    cutoff, gamma = (2.0, 1e-5) if target.size <= 20 else (4.0, 0.1)
+    options: dict[str, Any] = {"mass_matrix_eigval_cutoff": cutoff, "mass_matrix_gamma": gamma}
+    has_choice = "adaptation" in inspect.signature(nutpie.sample).parameters
+    options |= {"adaptation": "low_rank"} if has_choice else {"low_rank_modified_mass_matrix": True}
     # Not blocking: nutpie would answer Ctrl-C with a short trace that looks like a result.
     running = nutpie.sample(
         CompiledPyMCModel(**fields),

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from bayes_rt.inference.fit import Fit
 
 # Raise this with any change to the layout or to what a stored value means, and teach `load` to
-# read the old version. tests/data keeps a file of each.
+# read the old version. tests/files keeps a file of each.
 FORMAT_VERSION = 1
 _RECORD_FIELDS = ("period", "start", "end", "count")
 
@@ -37,7 +37,10 @@ _RECORD_FIELDS = ("period", "start", "end", "count")
 def to_tree(fit: Fit) -> xr.DataTree:
     data = fit.data
     counts = xr.Dataset(
-        {"moves": (("period", "grade", "to"), data.moves), "leavers": (("period", "grade"), data.left)},
+        {
+            "moves": (("period", "grade", "to"), data.moves),
+            "leavers": (("period", "grade"), data.left),
+        },
         {
             "period": list(data.periods or ["all"]),
             "grade": list(data.scale.grades),

@@ -19,8 +19,8 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.inference.backend import NUMPY, Inputs
 
 (
-    SUM, SUB, MUL, DIV, POW, MAX, SWITCH, LESS, EQUAL, EXP, LOG, LOG1P, SQRT, SINH, SIGMOID, SOFTPLUS,
-    LOG_RISING, NORMAL_INTERVAL, LOG_NDTR, PROBIT_OF_LOGIT, T_INTERVAL, CHEBYSHEV,
+    SUM, SUB, MUL, DIV, POW, MAX, SWITCH, LESS, EQUAL, EXP, LOG, LOG1P, SQRT, SINH, SIGMOID,
+    SOFTPLUS, LOG_RISING, NORMAL_INTERVAL, LOG_NDTR, PROBIT_OF_LOGIT, T_INTERVAL, CHEBYSHEV,
 ) = range(22)  # fmt: skip
 
 _KERNELS = {
@@ -66,7 +66,14 @@ _ELEMENTWISE: dict[str, tuple[Any, Any]] = {
     "OR": (np.logical_or, MAX),
     "Invert": (np.logical_not, lambda do, x: do(SUB, 1, x)),
 }
-_REDUCTIONS = {"Sum": np.sum, "Max": np.max, "Min": np.min, "Prod": np.prod, "All": np.all, "Any": np.any}
+_REDUCTIONS: dict[str, Any] = {
+    "Sum": np.sum,
+    "Max": np.max,
+    "Min": np.min,
+    "Prod": np.prod,
+    "All": np.all,
+    "Any": np.any,
+}
 
 
 @dataclass(frozen=True)
@@ -114,12 +121,15 @@ class Tape:
             self.free[name] = tuple(len(inputs.coords[dim]) for dim in dims)
             named[value_name] = self._allocate(self.free[name])
         self.size = self._end
-        self._values = {
-            number: named[name] if name else np.array(data) for number, name, data in graph["leaves"]
+        self._values: dict[int, Value] = {
+            number: named[name] if name else np.array(data)
+            for number, name, data in graph["leaves"]
         }
         with np.errstate(all="ignore"):  # PyMC's graphs work out both sides of every switch
             for name, setting, arguments, result in graph["nodes"]:
-                self._values[result] = self._node(name, setting, [self._values[a] for a in arguments])
+                self._values[result] = self._node(
+                    name, setting, [self._values[a] for a in arguments]
+                )
         reported = {name: self._cells(self._values[n]) for name, _, n in graph["reported"]}
         self.shapes = {name: at.shape for name, at in reported.items()}
         self.logp = int(self._values[graph["logp"]].at)
@@ -149,7 +159,9 @@ class Tape:
         """One result from each run of operands along the last axis."""
         start, result = self._end, self._allocate(operands.shape[:-1])
         if result.at.size:
-            self._rows.append([code, result.at.size, operands.shape[-1], start, self._placed, *series])
+            self._rows.append(
+                [code, result.at.size, operands.shape[-1], start, self._placed, *series]
+            )
             self._operands.append(operands.ravel())
             self._placed += operands.size
         return result
@@ -164,8 +176,14 @@ class Tape:
         if name == "Kernel":
             return self._kernel(setting, values)
         if name in _REDUCTIONS:
-            axes = tuple(range(_plain(values[0]).ndim) if setting is None else np.ravel(setting).astype(int))
-            return self._reduce(name, values[0].at, axes) if varies else _REDUCTIONS[name](values[0], axes)
+            axes = tuple(
+                range(_plain(values[0]).ndim) if setting is None else np.ravel(setting).astype(int)
+            )
+            return (
+                self._reduce(name, values[0].at, axes)
+                if varies
+                else _REDUCTIONS[name](values[0], axes)
+            )
         if name == "CumOp":
             return self._cumsum(values[0].at, setting) if varies else np.cumsum(values[0], setting)
         if name in ("Join", "MakeVector"):
@@ -218,7 +236,9 @@ class Tape:
         place = sum(map(len, self._series))
         self._series.append(values[1].ravel())
         terms, count = values[1].shape
-        return self._emit(CHEBYSHEV, np.broadcast_to(self._cells(values[0]), (count, 1)), (place, terms))
+        return self._emit(
+            CHEBYSHEV, np.broadcast_to(self._cells(values[0]), (count, 1)), (place, terms)
+        )
 
     def _reduce(self, name: str, at: Array, axes: tuple[int, ...]) -> Value:
         kept = [axis for axis in range(at.ndim) if axis not in axes]

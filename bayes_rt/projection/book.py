@@ -55,14 +55,18 @@ class Book:
         self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
         self.notes: list[str] = []
         self.grade = grades_of(loans, fit, self.notes)
-        self.lgd = {name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved}
+        self.lgd = {
+            name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
+        }
         self.origin, self.age = self._origination()
         self.reason = rule.without_pds(loans, self.grade == self.k, self.origin < self.k)
         self.tested = self.reason == staging.UNCHANGED
         for part in self.parts() if self.tested.any() else ():
             at = part.loans[self.tested[part.loans]]
             self.reason[at] = self._reason_at_mean(part, at)
-        self.stage = np.where(self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason])
+        self.stage = np.where(
+            self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
+        )
         self._remark()
 
     def blocks(self, which: Array, most: int = 8192) -> Iterator[loss_weights.Block]:
@@ -78,7 +82,9 @@ class Book:
         return self._part(self.fit, np.arange(len(self.loans)))
 
     def _part(self, fit: Fit, at: Array) -> Part:
-        return Part(fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()})
+        return Part(
+            fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()}
+        )
 
     def from_origination(self, part: Part) -> Survival:
         """Through the cycle, from no recent downgrade, for as long as the oldest loan needs."""
@@ -89,17 +95,23 @@ class Book:
     def _reason_at_mean(self, part: Part, at: Array) -> Array:
         now = np.sum([w * part.survival[name].mean for name, w in self.weights.items()], axis=0)
         alive = 1 - self.from_origination(part).mean
-        grade, origin, age, left = (a[at] for a in (self.grade, self.origin, self.age, self.loans.months))
+        grade, origin, age, left = (
+            a[at] for a in (self.grade, self.origin, self.age, self.loans.months)
+        )
         expected = 1 - alive[origin, age + left] / np.maximum(alive[origin, age], 1e-300)
         return self.rule.by_pds(now[grade, left], expected, now[grade, 12])
 
     def in_stage_2(self, part: Part, origination: Survival, at: Array) -> Array:
         """The test of `_reason_at_mean` in each draw, for loans of one grade and maturity."""
         left = int(self.loans.months[at[0]])
-        now, one_year = weighted_pd(part.survival, self.weights, self.grade[at[0]], np.array([left, 12]))
+        now, one_year = weighted_pd(
+            part.survival, self.weights, self.grade[at[0]], np.array([left, 12])
+        )
         keys, each = np.unique(self.age[at] * self.k + self.origin[at], return_inverse=True)
         age, origin = np.divmod(keys, self.k)
-        expected = -np.expm1(origination.log_at(origin, age + left) - origination.log_at(origin, age))
+        expected = -np.expm1(
+            origination.log_at(origin, age + left) - origination.log_at(origin, age)
+        )
         reason = self.rule.by_pds(now, expected, np.broadcast_to(one_year, expected.shape))
         return (staging.STAGE_OF[reason] == 2)[each]
 
@@ -120,23 +132,33 @@ class Book:
     def _remark(self) -> None:
         loans, unknown = self.loans, self.reason == staging.UNKNOWN
         if unknown.any():
-            self.notes.append(f"{unknown.sum():,} loan(s) with no stage and no origination data are in stage 1.")
+            self.notes.append(
+                f"{unknown.sum():,} loan(s) with no stage and no origination data are in stage 1."
+            )
         found = []
         if raised := ((self.grade == self.k) & (loans.stage > 0) & (loans.stage < 3)).sum():
-            found.append(f"{raised:,} loan(s) graded D are put in stage 3, against the tape's stage.")
+            found.append(
+                f"{raised:,} loan(s) graded D are put in stage 3, against the tape's stage."
+            )
         if loans.days_past_due is not None:
             floor = 1 + (loans.days_past_due > self.rule.stage2_days) * 1
             floor[loans.days_past_due > self.rule.stage3_days] = 3
             if lenient := (self.stage < floor).sum():
-                found.append(f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop.")
+                found.append(
+                    f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
+                )
         if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, self.paths))):
-            found.append(f"The column {listing([f'lgd_{n}' for n in unused])} names no scenario, and is not used.")
+            found.append(
+                f"The column {listing([f'lgd_{n}' for n in unused])} names no scenario, and is "
+                "not used."
+            )
         first = next((p.first for p in self.paths.values() if p.first is not None), None)
         length = calendar.months_in(self.fit.data.period)
         if first is not None and loans.reporting_month not in (None, first * length):
             found.append(
-                f"The scenarios start in {calendar.label(first * length, 'month')}, but are applied "
-                f"from the reporting date on: {calendar.label(loans.reporting_month or 0, 'month')}."
+                f"The scenarios start in {calendar.label(first * length, 'month')}, but are "
+                "applied from the reporting date on: "
+                f"{calendar.label(loans.reporting_month or 0, 'month')}."
             )
         for message in found:
             warn(message)
@@ -146,7 +168,9 @@ class Book:
 def _states(labels: pd.Categorical, loans: Loans, fit: Fit, role: str, notes: list[str]) -> Array:
     names = [name or "NR" for name in labels.categories]
     counts = np.bincount(labels.codes, minlength=len(names)) * (labels.categories != "")
-    states, changed = loans.labels.on(fit.scale.grades).states(names, counts, f"{loans.source}, {role}")
+    states, changed = loans.labels.on(fit.scale.grades).states(
+        names, counts, f"{loans.source}, {role}"
+    )
     notes += [f"{loans.source}: {note}" for note in changed]
     return states[labels.codes]
 
@@ -156,8 +180,8 @@ def grades_of(loans: Loans, fit: Fit, notes: list[str]) -> Array:
     grade = _states(loans.grade, loans, fit, "grade", notes)
     if (unrated := grade > len(fit.scale)).any():
         raise InputError(
-            f"{loans.source}: loan {listing(loans.id[unrated])} is not rated. Give it a grade, or "
-            "map its label to one with aliases."
+            f"{loans.source}: loan {listing(loans.id[unrated].tolist())} is not rated. Give it a "
+            "grade, or map its label to one with aliases."
         )
     return grade
 
@@ -180,7 +204,9 @@ def by_grade(
     if unknown := [grade for grade in table if grade not in grades]:
         raise InputError(f"{what} names {listing(unknown)}. Choose from {listing(grades, 30)}.")
     if not all(0 <= value <= most for value in table.values()):
-        raise InputError(f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}.")
+        raise InputError(
+            f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}."
+        )
     return np.array([table.get(grade, np.nan) for grade in grades], dtype=float)
 
 

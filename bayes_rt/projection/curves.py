@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +67,9 @@ class PDCurves:
         table = pd.concat(tables, ignore_index=True)
         return self.fit.tagged(table[["scenario", "grade", "years", "measure", *BAND]])
 
-    def plot(self, scenario: str | None = "ttc", measure: str = "cumulative", interval: float = 0.9) -> Figure:
+    def plot(
+        self, scenario: str | None = "ttc", measure: str = "cumulative", interval: float = 0.9
+    ) -> Figure:
         """A fan chart for each grade. With `scenario=None`, all scenarios together."""
         from bayes_rt.report.figures import pd_fans
 

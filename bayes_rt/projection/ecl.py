@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -87,7 +87,10 @@ def _factor(prior: Prior | None, size: int, seed: int) -> Array:
     if factor.min() < 0:
         raise InputError(f"lgd_factor {prior} can be negative. Use LogNormal or Gamma, say.")
     if abs(factor.mean() - 1) > 0.02:
-        warn(f"lgd_factor has a mean of {factor.mean():.3f}, so it moves the ECL as well as its band.")
+        warn(
+            f"lgd_factor has a mean of {factor.mean():.3f}, so it moves the ECL as well as its "
+            "band."
+        )
     return factor
 
 
@@ -111,9 +114,17 @@ class ECL:
         draws, self._means = valuation.value(book, self._groups)
         self.headline = paths.TTC if paths.TTC in book.weights else paths.WEIGHTED
         for results in (draws, self._means) if self.headline == paths.WEIGHTED else ():
-            results[paths.WEIGHTED] = np.sum([w * results[n] for n, w in book.weights.items()], axis=0)
-        coords = {"scenario": list(draws), "measure": list(valuation.MEASURES), "group": self._groups.names}
-        self.draws = xr.DataArray(np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl")
+            results[paths.WEIGHTED] = np.sum(
+                [w * results[n] for n, w in book.weights.items()], axis=0
+            )
+        coords = {
+            "scenario": list(draws),
+            "measure": list(valuation.MEASURES),
+            "group": self._groups.names,
+        }
+        self.draws = xr.DataArray(
+            np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl"
+        )
 
     @property
     def total(self) -> Array:
@@ -148,7 +159,9 @@ class ECL:
         """Loans, exposure and headline ECL by group, to reconcile with the tape."""
         groups, loans = self._groups, self.loans
         amounts = {"loans": None, "drawn": loans.ead, "undrawn_x_ccf": loans.committed}
-        table = pd.DataFrame({name: groups.member @ np.bincount(groups.cell, v) for name, v in amounts.items()})
+        table = pd.DataFrame(
+            {name: groups.member @ np.bincount(groups.cell, v) for name, v in amounts.items()}
+        )
         table.insert(0, "group", groups.names)
         table["exposure"] = table["drawn"] + table["undrawn_x_ccf"]
         table["ecl"] = self.draws.sel(scenario=self.headline, measure="staged").mean("draw").values
@@ -172,7 +185,9 @@ class ECL:
         if np.ptp(chains) <= 1e-12 * chains.max() or chains.size < 20:
             return dict.fromkeys(BAND, 0.0)
         levels = dict(zip(BAND[1:], ((1 - interval) / 2, 0.5, (1 + interval) / 2), strict=True))
-        errors = {name: array_stats.mcse(chains, method="quantile", prob=p) for name, p in levels.items()}
+        errors = {
+            name: array_stats.mcse(chains, method="quantile", prob=p) for name, p in levels.items()
+        }
         return {name: float(v) for name, v in {"mean": array_stats.mcse(chains), **errors}.items()}
 
     @cached_property
@@ -198,7 +213,7 @@ class ECL:
         return like.copy(data=np.array(list(losses.values()))).rename("realised_loss")
 
     def spread(self) -> dict[str, float]:
-        """Shares in the variance of the headline realised loss: parameters, scenarios and chance."""
+        """Shares of parameters, scenarios and chance in the realised loss's variance."""
         weights, staged = self._book.weights, self.draws.sel(measure="staged", group="total")
         parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
         for name, weight in weights.items():
@@ -213,19 +228,27 @@ class ECL:
     ) -> pd.DataFrame:
         """The headline figures in one table: columns `figure, band, mean, lower, median, upper`."""
         realised = self.realised.sel(scenario=self.headline)
-        rows = {
+        rows: dict[str, tuple[str, Mapping[str, Any]]] = {
             "ecl": ("credible", band(self.total, interval)),
             "ecl_monte_carlo_error": ("", self.monte_carlo_error(interval)),
             "ecl_staged_by_draw": ("credible", band(self.staged_by_draw, interval)),
-            **{f"realised_loss_{m}": ("predictive", band(realised.sel(measure=m).values, interval)) for m in valuation.MEASURES},
+            **{
+                f"realised_loss_{m}": ("predictive", band(realised.sel(measure=m).values, interval))
+                for m in valuation.MEASURES
+            },
             f"margin_at_quantile_{quantile:g}": ("", {"mean": self.margin(quantile)}),
             **{f"variance_share_{name}": ("", {"mean": v}) for name, v in self.spread().items()},
         }
         if provision is not None:
-            rows["probability_ecl_above_provision"] = ("", {"mean": self.probability_above(provision)})
+            rows["probability_ecl_above_provision"] = (
+                "",
+                {"mean": self.probability_above(provision)},
+            )
             above = (realised.sel(measure="staged").values > provision).mean()
             rows["probability_loss_above_provision"] = ("", {"mean": above})
-        records = [{"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()]
+        records = [
+            {"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()
+        ]
         return self.fit.tagged(pd.DataFrame(records).astype(dict.fromkeys(BAND, float)), "see band")
 
     def worked(self, loan: str | None = None) -> pd.DataFrame:
@@ -242,7 +265,9 @@ class ECL:
             return worked_example(book, int(np.argmax(np.where(book.stage < 3, amounts, -1))))
         found = np.flatnonzero(self.loans.id == loan)
         if not len(found):
-            raise InputError(f"No loan has the id '{loan}'. Give an id from {self.loans.source}, as text.")
+            raise InputError(
+                f"No loan has the id '{loan}'. Give an id from {self.loans.source}, as text."
+            )
         return worked_example(book, int(found[0]))
 
     def plot(self, interval: float = 0.9) -> Figure:
@@ -252,6 +277,6 @@ class ECL:
         return ecl_distribution(self, interval)
 
     def __repr__(self) -> str:
-        figures = band(self.total, 0.9)
+        figures = {name: float(value) for name, value in band(self.total, 0.9).items()}
         line = "ECL {mean:,.0f}, 90% credible band {lower:,.0f} to {upper:,.0f}".format(**figures)
         return "\n".join([f"{line} (staged, {self.headline})", *self.fit.caveats])

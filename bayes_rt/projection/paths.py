@@ -40,7 +40,9 @@ class Path:
         return max(0.0, 1 - past / (self.reversion + 1))
 
 
-def resolve(fit: Fit, scenarios: Mapping[str, Scenario] | None, reversion: float) -> dict[str, Path]:
+def resolve(
+    fit: Fit, scenarios: Mapping[str, Scenario] | None, reversion: float
+) -> dict[str, Path]:
     """The path of `ttc` and of each scenario."""
     scenarios = scenarios or {}
     if not 0 <= reversion < np.inf:
@@ -60,9 +62,13 @@ def check_weights(weights: Mapping[str, float | None]) -> None:
     given = [weight for weight in weights.values() if weight is not None]
     if given and len(given) < len(weights):
         missing = [name for name, weight in weights.items() if weight is None]
-        raise InputError(f"Scenario {listing(missing)} has no weight. Weight all or none; 0 is fine.")
+        raise InputError(
+            f"Scenario {listing(missing)} has no weight. Weight all or none; 0 is fine."
+        )
     if given and abs(sum(given) - 1) > 1e-9:
-        raise InputError(f"The scenario weights add up to {sum(given):.10g}. Make them add up to 1.")
+        raise InputError(
+            f"The scenario weights add up to {sum(given):.10g}. Make them add up to 1."
+        )
 
 
 def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
@@ -79,7 +85,10 @@ def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
     numbers, values = macro.path(scenario.series, period)
     parts = scenario.series.parts_in(period)
     if spare := (scenario.series.table.index.max() + 1) % parts:
-        warn(f"Scenario '{name}': its last {spare} of {parts} rows make no whole {period}, and are not used.")
+        warn(
+            f"Scenario '{name}': its last {spare} of {parts} rows make no whole "
+            f"{period}, and are not used."
+        )
     drivers = observed.standardise(values)
     beyond = np.maximum(drivers - observed.drivers.max(0), observed.drivers.min(0) - drivers)
     for j in np.flatnonzero(beyond.max(0) > 1):
@@ -142,13 +151,17 @@ def with_noise(fit: Fit, matrices: Array, rng: np.random.Generator) -> Array:
     return dirichlet(by_state[..., None] * matrices, rng)
 
 
-def cumulative_pd(fit: Fit, path: Path, steps: int, rng: np.random.Generator | None = None) -> Array:
+def cumulative_pd(
+    fit: Fit, path: Path, steps: int, rng: np.random.Generator | None = None
+) -> Array:
     """The PD by the end of 0, 1, ... `steps` periods. Shape (draw, grade, steps + 1).
 
     With `rng`, along one simulated future in each draw; otherwise averaged over futures.
     """
     simulate = rng is not None and fit.has_shock
-    matrices = realised_matrices(fit, path, rng) if rng and simulate else expected_matrices(fit, path)
+    matrices = (
+        realised_matrices(fit, path, rng) if rng and simulate else expected_matrices(fit, path)
+    )
     long_run = fit.matrices()
     alive = np.eye(long_run.shape[1])[fit.start_states][None]
     marginal = np.zeros((fit.size, len(fit.scale), steps + 1))

@@ -28,7 +28,9 @@ def realised_loss(book: Book, name: str, rng: np.random.Generator) -> Array:
     return total * book.factor
 
 
-def _one_by_one(book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator) -> Array:
+def _one_by_one(
+    book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator
+) -> Array:
     total = np.zeros((len(MEASURES), book.fit.size))
     for g in np.unique(book.grade[at]):
         curve = survival.curve(g)
@@ -43,7 +45,9 @@ def _one_by_one(book: Book, name: str, survival: Survival, at: Array, rng: np.ra
     return total
 
 
-def _in_bulk(book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator) -> Array:
+def _in_bulk(
+    book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator
+) -> Array:
     """Many small loans: a gamma distribution with the mean and variance of their sum."""
     moments = np.zeros((2, 2 * book.k, book.months))  # of w and w^2, by grade and stage
     squares = np.zeros((2, 2 * book.k))  # of the loans' 12-month and lifetime means
@@ -55,13 +59,15 @@ def _in_bulk(book: Book, name: str, survival: Survival, at: Array, rng: np.rando
             add_by_month(moments[i], row, np.ones(len(row)), losses ** (i + 1), block.edges)
             squares[i] += np.bincount(row, expected[:, :stop].sum(1) ** 2, 2 * book.k)
     mean, variance = np.zeros((2, len(MEASURES), book.fit.size))
-    for row in np.flatnonzero(moments[0].any(1)):
-        monthly = np.diff(survival.curve(row // 2), axis=0)
-        for i, lifetime in enumerate((0, 1, row % 2)):
+    for cell in np.flatnonzero(moments[0].any(1)).tolist():
+        monthly = np.diff(survival.curve(cell // 2), axis=0)
+        for i, lifetime in enumerate((0, 1, cell % 2)):
             stop = None if lifetime else 12
-            first, second = moments[:, row, :stop] @ monthly[:stop]
+            first, second = moments[:, cell, :stop] @ monthly[:stop]
             mean[i] += first
             # Each loan's mean is taken to move with its grade's from draw to draw.
-            variance[i] += second - squares[lifetime, row] * (first / max(first.mean(), 1e-300)) ** 2
+            variance[i] += (
+                second - squares[lifetime, cell] * (first / max(first.mean(), 1e-300)) ** 2
+            )
     scale = np.maximum(variance, 1e-12 * mean**2) / np.maximum(mean, 1e-300) + 1e-300
     return rng.gamma(mean / scale, scale)

@@ -69,7 +69,9 @@ def stress(
     warn_if_unconverged(fit)
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
     longest = max(len(path.known) for path in resolved.values())
-    steps = longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
+    steps = (
+        longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
+    )
     severity = dict.fromkeys(resolved, np.ones(len(fit.scale)))
     if loans is None:
         size = _each_grade(1 if ead is None else ead, fit, "ead")
@@ -88,7 +90,13 @@ def stress(
 
     def project(simulate: bool) -> dict[str, Array]:
         flows = {
-            name: np.sum([_flows(p, name, path, steps, severity[name], seed if simulate else None) for p in parts], axis=0)
+            name: np.sum(
+                [
+                    _flows(p, name, path, steps, severity[name], seed if simulate else None)
+                    for p in parts
+                ],
+                axis=0,
+            )
             for name, path in resolved.items()
         }
         if weights := paths.weights_of(resolved):
@@ -97,12 +105,21 @@ def stress(
         return flows
 
     first = next((path.first for path in resolved.values() if path.first is not None), None)
-    labels = [str(t + 1) if first is None else calendar.label(first + t, fit.data.period) for t in range(steps)]
+    labels = [
+        str(t + 1) if first is None else calendar.label(first + t, fit.data.period)
+        for t in range(steps)
+    ]
     expected, simulated, tables = project(False), project(True), []
     for name in expected:
         credible, predictive = (_measures(f[name], totals, fit) for f in (expected, simulated))
-        for measure in (m for m in credible if "_loss" not in m or loans is not None or lgd is not None):
-            wide = {f"predictive_{k}": v for k, v in band(predictive[measure], interval).items() if k != "mean"}
+        for measure in (
+            m for m in credible if "_loss" not in m or loans is not None or lgd is not None
+        ):
+            wide = {
+                f"predictive_{k}": v
+                for k, v in band(predictive[measure], interval).items()
+                if k != "mean"
+            }
             keys = {"scenario": name, "period": labels, "measure": measure}
             tables.append(pd.DataFrame({**keys, **band(credible[measure], interval), **wide}))
     return fit.tagged(pd.concat(tables, ignore_index=True), "credible, and predictive where named")
@@ -122,22 +139,34 @@ def _obligors(fit: Fit, given: Mapping[str, float] | None) -> Array:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
     counts = np.nan_to_num(book.by_grade(given, fit.scale.grades, "obligors"))
     if (counts % 1).any():
-        raise InputError("obligors must be whole numbers, not shares: the predictive band needs the size.")
+        raise InputError(
+            "obligors must be whole numbers, not shares: the predictive band needs the size."
+        )
     return counts.astype(np.int64)
 
 
-def _from_loans(fit: Fit, loans: Loans, scenarios: Mapping[str, Scenario | None]) -> Iterator[_Portfolio]:
+def _from_loans(
+    fit: Fit, loans: Loans, scenarios: Mapping[str, Scenario | None]
+) -> Iterator[_Portfolio]:
     grade, k = book.grades_of(loans, fit, []), len(fit.scale)
     lgds = {name: book.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
-    split = book.by_obligor_drivers(loans, fit) if fit.model.obligor_columns() else [(fit, np.arange(len(loans)))]
+    split = (
+        book.by_obligor_drivers(loans, fit)
+        if fit.model.obligor_columns()
+        else [(fit, np.arange(len(loans)))]
+    )
     for view, at in split:
         live = at[(grade[at] < k) & (loans.stage[at] < 3)]
         start, exposure = grade[live], loans.exposure[live]
         at_risk = {name: np.bincount(start, exposure * lgd[live], k) for name, lgd in lgds.items()}
-        yield _Portfolio(view, np.bincount(start, minlength=k), np.bincount(start, exposure, k), at_risk)
+        yield _Portfolio(
+            view, np.bincount(start, minlength=k), np.bincount(start, exposure, k), at_risk
+        )
 
 
-def _flows(p: _Portfolio, name: str, path: paths.Path, steps: int, severity: Array, seed: int | None) -> Array:
+def _flows(
+    p: _Portfolio, name: str, path: paths.Path, steps: int, severity: Array, seed: int | None
+) -> Array:
     """Each period's defaults, defaulted exposure, loss, and then the obligors in each grade.
 
     Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected.
@@ -145,7 +174,11 @@ def _flows(p: _Portfolio, name: str, path: paths.Path, steps: int, severity: Arr
     fit, k, held = p.fit, len(p.fit.scale), np.flatnonzero(p.obligors)
     rng = np.random.default_rng([seed or 0, 5])
     luck = np.random.default_rng([seed or 0, 6, *p.obligors])
-    matrices = paths.expected_matrices(fit, path) if seed is None else paths.realised_matrices(fit, path, rng)
+    matrices = (
+        paths.expected_matrices(fit, path)
+        if seed is None
+        else paths.realised_matrices(fit, path, rng)
+    )
     states = fit.matrices().shape[1]
     alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))
     left = np.tile(p.obligors[held], (fit.size, 1))
@@ -157,7 +190,9 @@ def _flows(p: _Portfolio, name: str, path: paths.Path, steps: int, severity: Arr
             lost, there = falls * left[..., None], alive * left[..., None]
         else:  # of those still there, who defaults from each state, and who is where afterwards
             chances = np.concatenate([falls, alive], axis=-1) + 1e-300
-            lost, there = np.split(luck.multinomial(left, chances / chances.sum(-1, keepdims=True)), 2, axis=-1)
+            lost, there = np.split(
+                luck.multinomial(left, chances / chances.sum(-1, keepdims=True)), 2, axis=-1
+            )
             left = there.sum(-1)
         result[:2, step] = each[:2] @ lost.sum(-1).T
         result[2, step] = (lost @ np.tile(severity, states // k)) @ each[2]
@@ -173,9 +208,14 @@ def _measures(flows: Array, totals: tuple[float, float], fit: Fit) -> dict[str, 
     with np.errstate(divide="ignore", invalid="ignore"):
         forward = np.where(surviving > 1e-12, marginal / surviving, np.nan)
     return {
-        **{f"{m}_default_rate": measure_of(cumulative, m) for m in ("marginal", "forward", "cumulative")},
+        **{
+            f"{m}_default_rate": measure_of(cumulative, m)
+            for m in ("marginal", "forward", "cumulative")
+        },
         "marginal_loss": marginal,
         "forward_loss": forward,
         "cumulative_loss": np.cumsum(marginal, axis=1),
-        **{f"share={name}": n / totals[0] for name, n in zip(fit.scale.grades, grades, strict=True)},
+        **{
+            f"share={name}": n / totals[0] for name, n in zip(fit.scale.grades, grades, strict=True)
+        },
     }

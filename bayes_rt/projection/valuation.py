@@ -41,9 +41,14 @@ class Groups:
         member = {"total": stage >= 0} | {f"stage={s + 1}": stage == s for s in np.unique(stage)}
         member |= {f"grade={book.fit.scale.outcomes[g]}": grade == g for g in np.unique(grade)}
         if segments is not None:
-            member |= {f"segment={segments.categories[s]}": segment == s for s in segments.categories.argsort()}
+            member |= {
+                f"segment={segments.categories[s]}": segment == s
+                for s in segments.categories.argsort()
+            }
         cell = (np.cumsum(used, dtype=np.int32) - 1)[key]
-        return cls(list(member), cell, stage + 1, grade, np.array(list(member.values()), dtype=float))
+        return cls(
+            list(member), cell, stage + 1, grade, np.array(list(member.values()), dtype=float)
+        )
 
 
 def value(book: Book, groups: Groups) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -97,7 +102,9 @@ def _mean_curves(book: Book, part: Part, name: str) -> Array:
     return np.array([survival.curve(g) @ book.factor for g in range(book.k)]) / len(book.factor)
 
 
-def _loan_draws(book: Book, wanted: Array, label: str, progress: bool) -> Iterator[tuple[Part, Block, Array, Array]]:
+def _loan_draws(
+    book: Book, wanted: Array, label: str, progress: bool
+) -> Iterator[tuple[Part, Block, Array, Array]]:
     """Blocks of one grade, with each loan's headline 12-month and lifetime ECL in each draw."""
 
     def blocks() -> Iterator[tuple[Part, Block, Array, Array]]:
@@ -105,17 +112,22 @@ def _loan_draws(book: Book, wanted: Array, label: str, progress: bool) -> Iterat
             chosen = part.loans[wanted[part.loans]]
             for g in np.unique(book.grade[chosen]):
                 curves = {name: part.survival[name].curve(g) * book.factor for name in book.weights}
-                for block in book.blocks(chosen[book.grade[chosen] == g], 500_000 // book.fit.size + 1):
-                    weights, year, short, later = block.weights(), block.first_year, 0.0, 0.0
+                for block in book.blocks(
+                    chosen[book.grade[chosen] == g], 500_000 // book.fit.size + 1
+                ):
+                    weights, year = block.weights(), block.first_year
+                    short, later = np.zeros((2, len(weights), book.fit.size))
                     for name, share in book.weights.items():
                         losses = weights * (share * book.lgd[name][block.loans, None])
                         steps = np.diff(curves[name][block.edges], axis=0)
-                        short = short + losses[:, :year] @ steps[:year]
-                        later = later + losses[:, year:] @ steps[year:]
-                    yield part, block, np.asarray(short), np.asarray(later)
+                        short += losses[:, :year] @ steps[:year]
+                        later += losses[:, year:] @ steps[year:]
+                    yield part, block, short, later
 
     total = int(wanted.sum())
-    return iter(track(blocks(), label, total, progress and total > 10_000, lambda x: len(x[1].loans)))
+    return iter(
+        track(blocks(), label, total, progress and total > 10_000, lambda x: len(x[1].loans))
+    )
 
 
 def loan_bands(book: Book, interval: float, progress: bool) -> dict[str, Array]:

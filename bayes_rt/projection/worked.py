@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,11 +15,23 @@ def worked_example(book: Book, loan: int) -> pd.DataFrame:
     block, stage = next(book.blocks(np.array([loan]))), book.stage[loan]
     steps = {1: block.first_year, 2: len(block.edges) - 1, 3: 1}[stage]
     edges, factor, tables = block.edges[: steps + 1], book.factor.mean(), []
+    ead: Any
+    discount: Any
     for name, weight in book.weights.items():
         if stage == 3:  # the default has happened
-            edges, alive, ead, discount = np.zeros(2), np.array([1, 0]), book.loans.exposure[loan], 1
+            edges, alive, ead, discount = (
+                np.zeros(2),
+                np.array([1, 0]),
+                book.loans.exposure[loan],
+                1,
+            )
         else:
-            alive = 1 - part.survival[name].pd_at(book.grade[loan], edges) @ book.factor / book.factor.sum()
+            alive = (
+                1
+                - part.survival[name].pd_at(book.grade[loan], edges)
+                @ book.factor
+                / book.factor.sum()
+            )
             ead, discount = (np.resize(a[0], steps) for a in (block.exposure, block.discount))
         columns = {
             "id": book.loans.id[loan],
@@ -35,4 +49,6 @@ def worked_example(book: Book, loan: int) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(columns))
     t = pd.concat(tables, ignore_index=True)
-    return t.assign(loss=t.weight * t.ead * t.lgd * (t.survival_start - t.survival_end) * t.discount)
+    return t.assign(
+        loss=t.weight * t.ead * t.lgd * (t.survival_start - t.survival_end) * t.discount
+    )

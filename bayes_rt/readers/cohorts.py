@@ -63,7 +63,9 @@ def in_order(
         repeats = int((key[1:] == key[:-1]).sum())
         conflicts = int((~last).sum()) - repeats
         notes += [f"Dropped {repeats:,} record(s) that repeat another."] * bool(repeats)
-        notes += [f"Dropped {conflicts:,} record(s) outranked by a worse one that day."] * bool(conflicts)
+        notes += [f"Dropped {conflicts:,} record(s) outranked by a worse one that day."] * bool(
+            conflicts
+        )
         key, row = key[last], None if row is None else row[last]
     days = (key >> 8 & (1 << 22) - 1).astype(np.int32) + origin
     return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row)
@@ -71,7 +73,9 @@ def in_order(
 
 def _months(ratings: Ratings) -> Array:
     first = ratings.day.min()
-    return dates.month_of(np.arange(first, ratings.day.max() + 1)).astype(np.int32)[ratings.day - first]
+    return dates.month_of(np.arange(first, ratings.day.max() + 1)).astype(np.int32)[
+        ratings.day - first
+    ]
 
 
 def _busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
@@ -103,21 +107,34 @@ def _closing_days(ratings: Ratings, k: int, length: int) -> dict[int, int]:
     closing = {}
     for month in np.unique(months[(months + 1) % length == 0]):
         within = months == month
-        closing[int(month // length)] = int(days[within][counts[within] >= counts[within].max() / 2][-1])
+        closing[int(month // length)] = int(
+            days[within][counts[within] >= counts[within].max() / 2][-1]
+        )
     for month in np.unique(_months(ratings)[ratings.state >= k]):  # everyone has gone
         end = int(dates.last_day(month))
-        if (month + 1) % length == 0 and month // length not in closing and (ratings.day == end).any():
+        if (
+            (month + 1) % length == 0
+            and month // length not in closing
+            and (ratings.day == end).any()
+        ):
             closing[int(month // length)] = end
     return closing
 
 
 def spells(
-    ratings: Ratings, k: int, period: str, kind: Kind, window: tuple[int | None, int | None], notes: list[str]
+    ratings: Ratings,
+    k: int,
+    period: str,
+    kind: Kind,
+    window: tuple[int | None, int | None],
+    notes: list[str],
 ) -> tuple[Spells, Array]:
     """All transitions, and the numbers of the periods to count, first to last in `window`."""
     length = calendar.months_in(period)
     number = _months(ratings) // length
-    ends = np.append((ratings.obligor[1:] != ratings.obligor[:-1]) | (number[1:] != number[:-1]), True)
+    ends = np.append(
+        (ratings.obligor[1:] != ratings.obligor[:-1]) | (number[1:] != number[:-1]), True
+    )
     visit = np.flatnonzero(ends).astype(np.int32)  # the last record of each obligor and period
     defaulted = np.diff(np.cumsum(ratings.state == k, dtype=np.int32)[visit], prepend=0) > 0
     when, state = number[visit], ratings.state[visit]
@@ -128,20 +145,25 @@ def spells(
         closing = _closing_days(ratings, k, length)
         counted = _periods_between_snapshots(closing, period, window, notes)
         cutoff = np.array([closing.get(n, 2**30) for n in range(first - 1, last + 1)])
-        state = np.where(ratings.day[visit] >= cutoff[when - first + 1], state, k + 1).astype(np.int8)
+        state = np.where(ratings.day[visit] >= cutoff[when - first + 1], state, k + 1).astype(
+            np.int8
+        )
         continues &= np.append(np.diff(when) == 1, False)
     else:
         last -= int(ratings.day.max() < dates.last_day((last + 1) * length - 1))
         if window[1] is not None and window[1] > last:
-            notes.append(f"Took the file as complete to the end of {calendar.label(window[1], period)}.")
+            notes.append(
+                f"Took the file as complete to the end of {calendar.label(window[1], period)}."
+            )
         first, last = max(first, window[0] or first), last if window[1] is None else window[1]
         limits.check("periods", last - first + 1)
         counted = np.arange(first, last + 1)
     if not len(counted):
         raise InputError(
-            f"The records run from {dates.iso(ratings.day.min())} to {dates.iso(ratings.day.max())}, "
-            f"and give no whole {period} between calendar {period} ends. Use a shorter period, "
-            "or set start and end; snapshots must be taken in the last month of a period."
+            f"The records run from {dates.iso(ratings.day.min())} to "
+            f"{dates.iso(ratings.day.max())}, and give no whole {period} between calendar "
+            f"{period} ends. Use a shorter period, or set start and end; snapshots must be taken "
+            "in the last month of a period."
         )
 
     outcome = np.where(defaulted, k, state).astype(np.int8)
@@ -185,7 +207,10 @@ def _periods_between_snapshots(
     length = calendar.months_in(period)
     early = [day for n, day in closing.items() if day != dates.last_day((n + 1) * length - 1)]
     if early:
-        notes.append(f"Took the snapshot of {listing([dates.iso(day) for day in early], 4)} as a {period} end.")
+        notes.append(
+            f"Took the snapshot of {listing([dates.iso(day) for day in early], 4)} as a "
+            f"{period} end."
+        )
     first = max(min(closing, default=0) + 1, window[0] or 0)
     span = range(first, min(max(closing, default=0), window[1] or 2**30) + 1)
     limits.check("periods", len(span))
@@ -214,4 +239,6 @@ def one_by_one(found: Spells) -> Spells:
     limits.check("rows", lengths.sum(), "Obligors times periods")
     source = np.repeat(np.arange(len(lengths)), lengths)
     when = found.first[source] + np.arange(len(source)) - (np.cumsum(lengths) - lengths)[source]
-    return Spells(when, when, *(a[source] for a in (found.start, found.end, found.before, found.after)))
+    return Spells(
+        when, when, *(a[source] for a in (found.start, found.end, found.before, found.after))
+    )

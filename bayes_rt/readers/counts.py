@@ -74,7 +74,9 @@ def driver_column(table: Table, name: str, needed: Array) -> Array:
     """An obligor driver. A blank in the built-in flag means that the last period was not seen."""
     values = table.numbers(name, optional=True)
     if name != DOWNGRADED:
-        table.flag(needed & table.blank(name), "is needed for a performing grade. Fill it in.", name)
+        table.flag(
+            needed & table.blank(name), "is needed for a performing grade. Fill it in.", name
+        )
     else:
         table.flag(np.isfinite(values) & ~np.isin(values, (0, 1)), "must be 0 or 1.", name)
     return values
@@ -122,7 +124,9 @@ def _period_numbers(table: Table, period: Period) -> Array:
     if found - {period, "month"}:
         other = np.array([bool(name and name[1] != period) for name in named])[column.codes]
         kind = min(found - {period})
-        table.flag(other, f'names a {kind}, but period is "{period}". Set period = "{kind}".', "period")
+        table.flag(
+            other, f'names a {kind}, but period is "{period}". Set period = "{kind}".', "period"
+        )
         return np.zeros(len(table), int)
     days = table.days("period")
     months = dates.month_of(np.nan_to_num(days))

@@ -11,7 +11,10 @@ import numpy as np
 from bayes_rt.data import periods
 from bayes_rt.data.arrays import Array
 
-TIME_OF_DAY = r"[T ,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?\s*(?:Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+TIME_OF_DAY = (
+    r"[T ,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?"
+    r"\s*(?:Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
@@ -40,16 +43,20 @@ def _day(year: str | int, month: str | int, day: str | int) -> float:
     if len(str(year)) == 2:
         year = int(year) + (2000 if int(year) < 70 else 1900)
     try:
-        return dt.date(int(year), int(month), int(day)).toordinal() - _EPOCH if int(year) > 1800 else np.nan
+        return (
+            dt.date(int(year), int(month), int(day)).toordinal() - _EPOCH
+            if int(year) > 1800
+            else np.nan
+        )
     except (ValueError, OverflowError):
         return np.nan
 
 
 def period_named(text: str) -> tuple[int, periods.Period] | None:
     """`periods.parse`, and months by name, such as `Mar 2009`."""
-    if found := re.fullmatch(r"([^\W\d]+)\.?[ \-/]*(\d{4})", text.lower()):
-        if month := _month(found[1]):
-            return int(found[2]) * 12 + month - 1, "month"
+    found = re.fullmatch(r"([^\W\d]+)\.?[ \-/]*(\d{4})", text.lower())
+    if found and (month := _month(found[1])):
+        return int(found[2]) * 12 + month - 1, "month"
     return periods.parse(text)
 
 

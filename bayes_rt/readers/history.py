@@ -72,7 +72,9 @@ def read_history(
         cells = cohorts.count(counted.spells, len(scale), counted.numbers)
         names = tuple(calendar.label(n, period) for n in counted.numbers)
         notes = table.finish()
-        return Transitions(scale, cells[..., :-1], names, period, cells[..., -1], withdrawn, None, notes)
+        return Transitions(
+            scale, cells[..., :-1], names, period, cells[..., -1], withdrawn, None, notes
+        )
     steps = cohorts.one_by_one(counted.spells)
     found = {name: column[counted.rows(steps.before)] for name, column in values.items()}
     if DOWNGRADED in drivers:
@@ -94,14 +96,23 @@ def read_pds(
     A PD of 1 is default. The structural model uses the PDs themselves. Other models, and the
     checks, use the grades of `scale` in which they lie.
     """
-    table = _long_table(source, _COLUMNS | {"pd": "probability of default, pd 1y, one year pd"}, "pd")
+    table = _long_table(
+        source, _COLUMNS | {"pd": "probability of default, pd 1y, one year pd"}, "pd"
+    )
     pd = table.fractions("pd")
     table.flag((pd < 1e-12) | (pd > 1), "must be above 0 and at most 1. Floor PDs of 0.", "pd")
     if table.unit("pd") is None and (pd < 1).any() and np.median(pd[pd < 1]) > 0.15:
-        warn(f'{table.name}: half the PDs are above 15%. Set units = {{ pd = "percent" }} or "fraction".')
+        warn(
+            f"{table.name}: half the PDs are above 15%. "
+            'Set units = { pd = "percent" } or "fraction".'
+        )
     counted = _count(table, scale.grade_of(pd), len(scale), "year", "snapshots", (start, end), pd)
     steps = counted.spells
-    ending = np.select([steps.end == len(scale), steps.end > len(scale)], [1, np.nan], pd[counted.rows(steps.after)])
+    ending = np.select(
+        [steps.end == len(scale), steps.end > len(scale)],
+        [1, np.nan],
+        pd[counted.rows(steps.after)],
+    )
     records = counted.records(steps, {"pd_start": pd[counted.rows(steps.before)], "pd_end": ending})
     unchanged = (records.columns["pd_start"] == records.columns["pd_end"]).sum()
     if unchanged > 0.05 * len(records.count):
@@ -134,14 +145,18 @@ def _long_table(source: Readable, columns: dict[str, str], value: str) -> _Histo
 
     def is_wide(row: list[str]) -> bool:
         dated = [dates.is_date(cell) for cell in row]
-        return sum(dated) >= 2 and not dated[0] and not any(c.isdecimal() and len(c) == 5 for c in row)
+        return (
+            sum(dated) >= 2 and not dated[0] and not any(c.isdecimal() and len(c) == 5 for c in row)
+        )
 
     table = _History(source, columns, list(columns), is_wide)
     if all(role in table for role in columns):
         return table
     dated = [column for column in table.columns if dates.is_date(column.header)]
     if len(columns) > 3:
-        raise InputError(f"{table.name}: obligor drivers need a long file, with id, date and {value}.")
+        raise InputError(
+            f"{table.name}: obligor drivers need a long file, with id, date and {value}."
+        )
     ids = table["id"] if "id" in table else table.columns[0]
     table.flag(table.repeats(ids.codes), "repeats an id. Give each obligor one row.")
     offsets = np.cumsum([0, *(len(column.texts) for column in dated)])
@@ -149,7 +164,11 @@ def _long_table(source: Readable, columns: dict[str, str], value: str) -> _Histo
     codes = np.concatenate([c.codes + offset for c, offset in zip(dated, offsets, strict=False)])
     table.columns = [
         Column(ids.header, np.tile(ids.codes, len(dated)), ids.texts),
-        Column("the header", np.repeat(np.arange(len(dated)), len(table)), pa.array([c.header for c in dated])),
+        Column(
+            "the header",
+            np.repeat(np.arange(len(dated)), len(table)),
+            pa.array([c.header for c in dated]),
+        ),
         Column(value, merged.indices.to_numpy()[codes], merged.dictionary),
     ]
     table.rows, table.wide = np.tile(table.rows, len(dated)), True
@@ -213,8 +232,8 @@ def _count(
 def _warn_of_ids(table: Table, ids: Column) -> None:
     if numbers.matches(ids.texts[:1000], r"^\d[.,]\d+E\+\d+$").any():
         warn(
-            f"{table.name}: some ids look like 1.23E+11, so a spreadsheet may have merged obligors. "
-            "Export ids as text."
+            f"{table.name}: some ids look like 1.23E+11, so a spreadsheet may have merged "
+            "obligors. Export ids as text."
         )
 
 
@@ -224,9 +243,9 @@ def _warn_of_stray_last_date(table: Table, days: Array, period: Period) -> None:
     others = days[days < last - 31]
     if len(others) >= max(50, 0.99 * len(days)) and last - others.max() > 2 * 365:
         warn(
-            f"{table.name}: the last record, of {dates.iso(last)}, comes long after the rest, which "
-            f"end on {dates.iso(others.max())}. Every {period} between counts as one without "
-            "moves. Correct the date, or set end."
+            f"{table.name}: the last record, of {dates.iso(last)}, comes long after the rest, "
+            f"which end on {dates.iso(others.max())}. Every {period} between counts as one "
+            "without moves. Correct the date, or set end."
         )
 
 
@@ -237,10 +256,16 @@ def _bound(moment: Moment, period: Period, name: str) -> int | None:
     text, length = fold(str(moment)), calendar.months_in(period)
     if named := calendar.parse(text):
         months = calendar.MONTHS[named[1]]
-        return -(-named[0] * months // length) if name == "start" else (named[0] + 1) * months // length - 1
+        return (
+            -(-named[0] * months // length)
+            if name == "start"
+            else (named[0] + 1) * months // length - 1
+        )
     day, other = dates.readings(text)
     if day != other:
-        raise InputError(f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31.")
+        raise InputError(
+            f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31."
+        )
     if name == "start":  # 1 January opens the same year as 31 December does
         return int(dates.month_of(np.array(day - 1)) // length) + 1
     return int(dates.month_of(np.array(day + 1)) // length) - 1

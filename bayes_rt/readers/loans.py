@@ -20,7 +20,9 @@ from bayes_rt.readers.scale import GRADE_NAMES
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Column, Table
 
-_IDS = "loan id, loan, loan number, loan no, account, account id, facility, facility id, contract id"
+_IDS = (
+    "loan id, loan, loan number, loan no, account, account id, facility, facility id, contract id"
+)
 _AMOUNTS = "exposure, exposure at default, balance, outstanding, outstanding balance, drawn, amount"
 _COLUMNS = {
     "id": _IDS,
@@ -40,7 +42,12 @@ _COLUMNS = {
     "origination_date": "start date, date of origination, originated",
     "days_past_due": "dpd, days overdue, days in arrears, arrears days",
 }
-_STAGES = {"": 0} | {f"{prefix}{n}{zero}": n for n in (1, 2, 3) for prefix in ("", "s", "stage") for zero in ("", ".0", ",0")}
+_STAGES = {"": 0} | {
+    f"{prefix}{n}{zero}": n
+    for n in (1, 2, 3)
+    for prefix in ("", "s", "stage")
+    for zero in ("", ".0", ",0")
+}
 _PROFILES = {"": 0, "interestonly": 0, "straightline": 1} | {n: i for i, n in enumerate(PROFILES)}
 
 
@@ -83,26 +90,42 @@ def read_loans(
     if (overdue := months <= 0).any():
         table.notes.append(f"{overdue.sum():,} loan(s) at or past maturity are given one month.")
     if np.median(months) > 40 * 12:
-        warn(f"{table.name}: half the maturities exceed 40 years. If they are months, call the column 'maturity months'.")
+        warn(
+            f"{table.name}: half the maturities exceed 40 years. If they are months, call the "
+            "column 'maturity months'."
+        )
     own_lgd = _shares(table, "lgd", _by_grade(lgd, grades))
     scenario_lgd = {}
     for i, column in enumerate(table.columns):
-        if i not in table.roles.values() and (found := re.match(r"lgd[_ ]([^(\[%]*\w)", fold(column.header))):
+        if i not in table.roles.values() and (
+            found := re.match(r"lgd[_ ]([^(\[%]*\w)", fold(column.header))
+        ):
             table.roles[f"lgd_{found[1]}"] = i
             scenario_lgd[found[1]] = _shares(table, f"lgd_{found[1]}", own_lgd, like=["lgd"])
-    undrawn = _amounts(table, "undrawn", optional=True) if "undrawn" in table else np.zeros(len(table))
+    undrawn = (
+        _amounts(table, "undrawn", optional=True) if "undrawn" in table else np.zeros(len(table))
+    )
     conversion = _shares(table, "ccf", np.where(undrawn > 0, np.nan if ccf is None else ccf, 0))
     stage, profile = _choices(table, "stage", _STAGES), _choices(table, "profile", _PROFILES)
-    overdue_days = _amounts(table, "days_past_due", optional=True) if "days_past_due" in table else None
+    overdue_days = (
+        _amounts(table, "days_past_due", optional=True) if "days_past_due" in table else None
+    )
     age, values = _age(table, today), _drivers(table, drivers)
     table.note_unused()
     table.finish()
-    names, planned, schedule_notes = ids.strings(), None, ()
+    names, planned = ids.strings(), None
+    schedule_notes: tuple[str, ...] = ()
     if schedule is not None:
         planned, schedule_notes = _read_schedule(schedule, names, today)
-    scheduled = np.isin(np.arange(len(table)), () if planned is None else planned[0] // SCHEDULE_KEY)
-    table.flag(~scheduled & (profile == PROFILES.index("schedule")), "has no schedule. Supply one.", "id")
-    table.notes.insert(0, f"Read {len(table):,} loans: {ead.sum():,.2f} drawn, {undrawn.sum():,.2f} undrawn.")
+    scheduled = np.isin(
+        np.arange(len(table)), () if planned is None else planned[0] // SCHEDULE_KEY
+    )
+    table.flag(
+        ~scheduled & (profile == PROFILES.index("schedule")), "has no schedule. Supply one.", "id"
+    )
+    table.notes.insert(
+        0, f"Read {len(table):,} loans: {ead.sum():,.2f} drawn, {undrawn.sum():,.2f} undrawn."
+    )
     notes = table.finish() + schedule_notes
     return Loans(
         id=names,
@@ -115,7 +138,9 @@ def read_loans(
         profile=np.where(scheduled, PROFILES.index("schedule"), profile).astype(np.int8),
         committed=undrawn * conversion,
         segment=_categories(table["segment"]) if "segment" in table else None,
-        origination_grade=_categories(table["origination_grade"]) if "origination_grade" in table else None,
+        origination_grade=_categories(table["origination_grade"])
+        if "origination_grade" in table
+        else None,
         age=age,
         days_past_due=overdue_days,
         schedule=planned,
@@ -170,7 +195,11 @@ def _shares(table: Table, role: str, fallback: Array, like: Sequence[str] = ()) 
             table.flag((own < 0) | (own > 1), "must be from 0 to 100%. Correct it.", role)
         values = np.where(blank, fallback, own)
     if not like:
-        table.flag(blank & np.isnan(fallback), f"has no {role}. Fill it in, or set {role} for the tape.", "id")
+        table.flag(
+            blank & np.isnan(fallback),
+            f"has no {role}. Fill it in, or set {role} for the tape.",
+            "id",
+        )
     return values
 
 
@@ -214,7 +243,9 @@ def _age(table: Table, today: float | None) -> Array | None:
 def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:
     values = {name: table.numbers(name) for name in names if name in table}
     if DOWNGRADED in values:
-        table.flag(~np.isin(np.nan_to_num(values[DOWNGRADED]), (0, 1)), "must be 0 or 1.", DOWNGRADED)
+        table.flag(
+            ~np.isin(np.nan_to_num(values[DOWNGRADED]), (0, 1)), "must be 0 or 1.", DOWNGRADED
+        )
     return values
 
 
@@ -225,13 +256,19 @@ def _read_schedule(
     table = Table(source, columns, list(columns))
     loan = pd.Index(ids).get_indexer(table.text("id").strings())
     table.flag(loan < 0, "is not on the loan tape. Correct it, or remove the row.", "id")
-    table.flag(table.repeats(loan, table["time"].codes) & (loan >= 0), "is listed twice for its loan.", "time")
+    table.flag(
+        table.repeats(loan, table["time"].codes) & (loan >= 0),
+        "is listed twice for its loan.",
+        "time",
+    )
     month, ead = _months_from_now(table, "time", today), _amounts(table, "ead")
     table.flag(month >= SCHEDULE_KEY, _TOO_LONG, "time")
     table.flag(month < 0, "is in the past. Remove the row: the tape gives today's amount.", "time")
     table.finish()
     keys = loan * SCHEDULE_KEY + month.astype(np.int64)
-    table.flag(table.repeats(keys), "is in the month of an earlier row. Keep one row a month.", "time")
+    table.flag(
+        table.repeats(keys), "is in the month of an earlier row. Keep one row a month.", "time"
+    )
     table.notes.insert(0, f"Read schedules for {len(np.unique(loan)):,} loans.")
     order = np.argsort(keys)
     return (keys[order], ead[order]), table.finish()

@@ -27,7 +27,10 @@ def read_macro(source: Readable, drivers: Mapping[str, Driver]) -> Macro:
 
 
 def read_scenario(
-    source: Readable, weight: float | None = None, *, lgd: float | Mapping[str, float] | None = None,
+    source: Readable,
+    weight: float | None = None,
+    *,
+    lgd: float | Mapping[str, float] | None = None,
     history: Readable | None = None,
 ) -> Scenario:
     """Read a scenario, laid out like the history. See `Scenario` for the arguments."""
@@ -51,14 +54,18 @@ def read_series(readable: Readable) -> MacroSeries:
             table.roles[f"#{i}"] = i
             values = table.numbers(f"#{i}", optional=True)
             if column.header in series:
-                table.problems.append(f"{table.name}: two columns are called '{column.header}'. Rename one.")
+                table.problems.append(
+                    f"{table.name}: two columns are called '{column.header}'. Rename one."
+                )
             if table.problems:  # matters only if a driver uses this column
                 unreadable[column.header], table.problems = "\n".join(table.problems), []
             elif numbers.matches(column.texts, "%").any():
                 table.notes.append(f"Read '{column.header}' in percentage points.")
             series[column.header] = values
     first, last = (calendar.label(n, period) for n in (number.min(), number.max()))
-    table.notes.insert(0, f"Read {len(series) - len(unreadable)} series by {period}, {first} to {last}.")
+    table.notes.insert(
+        0, f"Read {len(series) - len(unreadable)} series by {period}, {first} to {last}."
+    )
     frame = pd.DataFrame(series, index=number).sort_index()
     return MacroSeries(frame, period, table.name, table.finish(), unreadable)
 
@@ -71,7 +78,9 @@ def _table(readable: Readable) -> Table:
         return sum(map(bool, row)) > 1 and any(map(dates.is_date, row[:3]))
 
     head = open_sheet(source, is_data).head()
-    first = next((i for i, row in enumerate(head) if is_data(row) and any(map(any, head[:i]))), None)
+    first = next(
+        (i for i, row in enumerate(head) if is_data(row) and any(map(any, head[:i]))), None
+    )
     above = [row for row in head[:first] if sum(map(bool, row)) > 1] if first else []
     if not above:
         raise InputError(
@@ -91,12 +100,16 @@ def _periods(table: Table) -> tuple[Array, Period]:
     kinds = {name[1] for name in named if name}
     days = table.days("date")
     if len(kinds) > 1:
-        table.problems.append(f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind.")
+        table.problems.append(
+            f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind."
+        )
     table.finish()
     months = dates.month_of(days)
     if kinds - {"month"}:
         period = kinds.pop()
     else:
         step = np.gcd.reduce(np.append(np.diff(np.unique(months)), 12))
-        period = next(p for p in ("year", "half", "quarter", "month") if step % calendar.MONTHS[p] == 0)
+        period = next(
+            p for p in ("year", "half", "quarter", "month") if step % calendar.MONTHS[p] == 0
+        )
     return months // calendar.MONTHS[period], period

@@ -89,7 +89,9 @@ def read_reference(source: Readable, scale: Scale, *, labels: Labels | None = No
     if empty := [grade for grade, row in zip(scale.grades, rows, strict=True) if not row.any()]:
         table.problems.append(f"{table.name}: has no rates for {listing(empty)}. Add their rows.")
     notes = table.finish()
-    frame = pd.DataFrame(rows / rows.sum(1, keepdims=True), list(scale.grades), list(scale.outcomes))
+    frame = pd.DataFrame(
+        rows / rows.sum(1, keepdims=True), list(scale.grades), list(scale.outcomes)
+    )
     frame.attrs["notes"] = notes
     return frame
 
@@ -119,12 +121,15 @@ def _read(source: Source, scale: Scale, labels: Labels | None, period: Period | 
     counts = [block for block in blocks if block.whole is None]
     if len(blocks) != 1 and len(counts) != 1:
         raise InputError(
-            f"{source.name}: holds {len(tops)} matrices, from row {listing([t + 1 for t in tops])}. "
-            f"Set block to one of 1 to {len(tops)}, or list counts by period in long form."
+            f"{source.name}: holds {len(tops)} matrices, from row "
+            f"{listing([t + 1 for t in tops])}. Set block to one of 1 to {len(tops)}, or list "
+            "counts by period in long form."
         )
     chosen = blocks[0] if len(blocks) == 1 else counts[0]
     if len(blocks) > 1:
-        chosen.table.notes.append(f"Used the matrix of counts, and not the {len(blocks) - 1} of rates.")
+        chosen.table.notes.append(
+            f"Used the matrix of counts, and not the {len(blocks) - 1} of rates."
+        )
     chosen.table.notes[:0] = sheet.notes
     return chosen
 
@@ -141,11 +146,14 @@ def _labelled_by_position(rows: list[Row], scale: Scale, source: Source) -> list
         body = body[1:]
     if len(body) not in (k, k + 1) or any(len(row) != k + 1 for row in body):
         raise InputError(
-            f"{source.name}: no header row with the scale's grades ({listing(scale.grades)}) and D. "
-            f"Label the rows and columns, or set aliases. Without labels a matrix needs {k + 1} "
-            f"columns, and {k} or {k + 1} rows."
+            f"{source.name}: no header row with the scale's grades ({listing(scale.grades)}) and "
+            "D. Label the rows and columns, or set aliases. Without labels a matrix needs "
+            f"{k + 1} columns, and {k} or {k + 1} rows."
         )
-    return [["from", *scale.outcomes], *([g, *row] for g, row in zip(scale.outcomes, body, strict=False))]
+    return [
+        ["from", *scale.outcomes],
+        *([g, *row] for g, row in zip(scale.outcomes, body, strict=False)),
+    ]
 
 
 def _check_span(titles: list[Row], period: Period, source: Source, notes: list[str]) -> None:
@@ -165,7 +173,9 @@ def _check_span(titles: list[Row], period: Period, source: Source, notes: list[s
 class _Block(Table):
     """A block of a sheet, under the sheet's name, row numbers and delimiter."""
 
-    def __init__(self, source: Source, rows: list[Row], lines: list[int], delimiter: str | None) -> None:
+    def __init__(
+        self, source: Source, rows: list[Row], lines: list[int], delimiter: str | None
+    ) -> None:
         frame = pd.DataFrame(rows[1:], columns=[str(i) for i in range(len(rows[0]))], dtype=object)
         super().__init__(Source(frame, decimal=source.decimal), {}, [], lambda _: True)
         self.name, self._delimiter = source.name, delimiter
@@ -174,11 +184,19 @@ class _Block(Table):
             column.header = header
 
 
-def _block(source: Source, rows: list[Row], top: int, end: int, resolver: Resolver, delimiter: str | None) -> _Matrix:
+def _block(
+    source: Source, rows: list[Row], top: int, end: int, resolver: Resolver, delimiter: str | None
+) -> _Matrix:
     k, header = len(resolver.grades), rows[top]
-    lines = [i for i in range(top + 1, end) if sum(map(_is_number, rows[i])) >= 1 and sum(map(bool, rows[i])) > 1]
+    lines = [
+        i
+        for i in range(top + 1, end)
+        if sum(map(_is_number, rows[i])) >= 1 and sum(map(bool, rows[i])) > 1
+    ]
     if not lines:
-        raise InputError(f"{source.name}, row {top + 1}: a header with no numbers below. Add the rows.")
+        raise InputError(
+            f"{source.name}, row {top + 1}: a header with no numbers below. Add the rows."
+        )
     width = max(len(rows[i]) for i in [top, *lines])
     left = min(next(j for j, cell in enumerate(rows[i]) if cell) for i in lines)
     if header[left] and resolver.state(header[left]) != UNKNOWN and len(header) < width:
@@ -188,18 +206,26 @@ def _block(source: Source, rows: list[Row], top: int, end: int, resolver: Resolv
     table.roles["from"] = 0
     table.columns[0].header = "the first column"
     sized = {key_of(source.columns["size"])} if "size" in source.columns else _SIZE_KEYS
-    labelled = [j for j in range(1, width - left) if block[0][j] or any(row[j] for row in block[1:])]
-    size_columns = [j for j in labelled if resolver.state(block[0][j]) == UNKNOWN and key_of(block[0][j]) in sized]
+    labelled = [
+        j for j in range(1, width - left) if block[0][j] or any(row[j] for row in block[1:])
+    ]
+    size_columns = [
+        j
+        for j in labelled
+        if resolver.state(block[0][j]) == UNKNOWN and key_of(block[0][j]) in sized
+    ]
     across = [j for j in labelled if j not in size_columns]
     headers = [block[0][j] for j in across]
-    ends, notes = resolver.states(headers, np.ones(len(across), int), f"{source.name}, row {top + 1}")
+    ends, notes = resolver.states(
+        headers, np.ones(len(across), int), f"{source.name}, row {top + 1}"
+    )
     table.notes += notes
     if len(set(headers)) < len(headers):
         raise InputError(f"{source.name}, row {top + 1}: a column is listed twice. Remove one.")
     if k not in ends:
         raise InputError(
-            f"{source.name}, row {top + 1}: no default column. Add a column D, of zeros if need be. "
-            "Rows must be the starting grades."
+            f"{source.name}, row {top + 1}: no default column. Add a column D, of zeros if need "
+            "be. Rows must be the starting grades."
         )
     start = table.states("from", resolver)
     table.flag(table.repeats(table["from"].codes), "is listed twice. Remove one row.", "from")
@@ -230,7 +256,9 @@ def _row_total(matrix: _Matrix, source: Source, percent: bool, k: int) -> float 
     sums = matrix.values.sum(1)[(matrix.start < k) & matrix.values.any(1)]
     fractional = (matrix.values % 1 > 0).any()
     if source.values == "counts" and fractional:
-        raise InputError(f'{source.name}: values is "counts", but they are not whole. Remove the setting.')
+        raise InputError(
+            f'{source.name}: values is "counts", but they are not whole. Remove the setting.'
+        )
     if source.values == "counts" or not len(sums):
         return None
     if percent or fractional or source.values == "rates":
@@ -261,24 +289,33 @@ def _shares(matrix: _Matrix) -> Array:
         )
     table.finish()
     if error.max() > 1e-9 * matrix.whole:
-        table.notes.append(f"Repaired rounding in row sums, of at most {error.max() / matrix.whole:.3%}.")
+        table.notes.append(
+            f"Repaired rounding in row sums, of at most {error.max() / matrix.whole:.3%}."
+        )
     return matrix.values / np.where(sums > 0, sums, 1)[:, None]
 
 
 def _whole_obligors(shares: Array, sizes: Array, table: Table) -> Array:
     """Counts nearest to the rates that add up to each size, by largest remainders."""
-    table.flag((sizes < 0) | (sizes % 1 > 0), "is not a whole number of obligors. Correct it.", "size")
-    table.flag((sizes == 0) & (shares[:, :-2].sum(1) > 0), "is needed for a row with rates.", "size")
+    table.flag(
+        (sizes < 0) | (sizes % 1 > 0), "is not a whole number of obligors. Correct it.", "size"
+    )
+    table.flag(
+        (sizes == 0) & (shares[:, :-2].sum(1) > 0), "is needed for a row with rates.", "size"
+    )
     table.finish()
     exact = shares * sizes[:, None]
     counts = np.floor(exact + 1e-9)
     rank = np.argsort(np.argsort(counts - exact, axis=1, kind="stable"), axis=1)
     counts += rank < (sizes - counts.sum(1))[:, None]
     moved = np.abs(counts - exact).max()
-    table.notes.append(f"Turned rates into whole obligors, moving no cell by more than {moved:.2f}.")
+    table.notes.append(
+        f"Turned rates into whole obligors, moving no cell by more than {moved:.2f}."
+    )
     if moved > 0.25 and abs(counts[:, -2].sum() - exact[:, -2].sum()) > 0.1 * exact[:, -2].sum():
         warn(
             f"{table.name}: the rates imply {exact[:, -2].sum():.2f} defaults, rounded to "
-            f"{counts[:, -2].sum():.0f}. If they are averages over years, give obligor-years as sizes."
+            f"{counts[:, -2].sum():.0f}. If they are averages over years, give obligor-years as "
+            "sizes."
         )
     return counts

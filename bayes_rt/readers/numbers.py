@@ -47,6 +47,8 @@ def marks_shown(texts: Any) -> set[str]:
 def parse(texts: Any, mark: str) -> Array:
     """`bare` texts as numbers; NaN for what is not one."""
     valid = pc.match_substring_regex(texts, _written_with(mark))
-    plain = pc.replace_substring(pc.replace_substring(texts, "," if mark == "." else ".", ""), ",", ".")
+    plain = pc.replace_substring(
+        pc.replace_substring(texts, "," if mark == "." else ".", ""), ",", "."
+    )
     values = pc.if_else(valid, plain, "nan").cast(pa.float64()).to_numpy()
     return np.where(np.isfinite(values), values, np.nan)

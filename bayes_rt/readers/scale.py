@@ -55,7 +55,9 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     off = np.array([fold(n) in codes or labels.aliases.get(n, n) != n for n in names])
     pds = {role: table.fractions(role, optional=True, like=roles) for role in roles}
     if "pd" in pds and (clash := off & np.isin(names, ["D"]) & (pds["pd"] < 0.99)).any():
-        table.flag(clash, "stands for default, but its PD is below 1. Rename it, and set aliases.", "grade")
+        table.flag(
+            clash, "stands for default, but its PD is below 1. Rename it, and set aliases.", "grade"
+        )
     for role, open_end, value in (("pd_low", 0, 0.0), ("pd_high", -1, 1.0)):
         end = np.flatnonzero(~off)[open_end:][:1]
         if role in pds:
@@ -64,13 +66,19 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         table.flag(np.isnan(values) & ~off & table.blank(role), "is needed. Fill it in.", role)
         table.flag((values < 0) | (values > 1), "is not a probability. Correct it.", role)
     if "pd" in pds:
-        table.flag(~off & (pds["pd"] == 1), "is in default. Remove it, and add it to default_codes.", "grade")
+        table.flag(
+            ~off & (pds["pd"] == 1),
+            "is in default. Remove it, and add it to default_codes.",
+            "grade",
+        )
         falls = np.zeros(len(table), dtype=bool)
         falls[np.flatnonzero(~off)[1:]] = np.diff(pds["pd"][~off]) < 0
         table.flag(falls, "is below the PD before it. List the grades best first.", "pd")
     table.flag(table.repeats(names), "is listed twice. List each grade once.", "grade")
     if off.any():
-        table.notes.append(f"Left {listing(names[off].tolist())} off the scale: not performing, or an alias.")
+        table.notes.append(
+            f"Left {listing(names[off].tolist())} off the scale: not performing, or an alias."
+        )
     if "pd" not in pds and len(pds) == 2:
         pds["pd"] = (pds["pd_low"] + pds["pd_high"]) / 2
         table.notes.append("Took each PD as the midpoint of its bounds.")
@@ -82,9 +90,12 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     if "pd" in table and table.unit("pd") is None and kept["pd"].min(initial=1) >= 0.01:
         warn(
             f"{table.name}: the best grade's pd, {kept['pd'].min(initial=1):g}, is read as "
-            f'{kept["pd"].min(initial=1):.0%}. Set units = {{ pd = "percent" }} or "fraction" to be sure.'
+            f"{kept['pd'].min(initial=1):.0%}. "
+            'Set units = { pd = "percent" } or "fraction" to be sure.'
         )
     try:
-        return Scale(tuple(names[~off]), kept.get("pd"), kept.get("pd_low"), kept.get("pd_high"), notes)
+        return Scale(
+            tuple(names[~off]), kept.get("pd"), kept.get("pd_low"), kept.get("pd_high"), notes
+        )
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None

@@ -84,7 +84,7 @@ def text_of(value: Any) -> str:
     if isinstance(value, dt.date):
         return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
     if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else str(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 1e18 else str(value)
     return str(value)
 
 
@@ -98,7 +98,9 @@ def _by_column(rows: Iterator[Row], header: int, width: int) -> Body:
             row = (row + [""] * width)[:width]
         for column, cell in zip(columns, row, strict=True):
             column.append(cell)
-    return Body([pa.array(column, pa.string()) for column in columns], np.array(overlong, dtype=int))
+    return Body(
+        [pa.array(column, pa.string()) for column in columns], np.array(overlong, dtype=int)
+    )
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
@@ -113,7 +115,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
     def column(values: pd.Series) -> Any:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         plain = pd.api.types.is_string_dtype(distinct) and not distinct.hasnans
-        if plain or pd.api.types.is_integer_dtype(distinct) and not distinct.hasnans:
+        if plain or (pd.api.types.is_integer_dtype(distinct) and not distinct.hasnans):
             texts = pa.array(distinct.to_numpy(object if plain else np.int64)).cast(pa.string())
         else:
             texts = pa.array([text_of(value) for value in distinct], pa.string())
@@ -126,10 +128,10 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
 
 
 def _from_parquet(path: Path) -> Sheet:
-    import pyarrow.parquet
+    from pyarrow import parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(path)
+        file = parquet.ParquetFile(path)
         limits.check("rows", file.metadata.num_rows, path.name)
         return _from_frame(file.read().to_pandas(integer_object_nulls=True), path.name)
     except pa.ArrowException as error:
@@ -172,7 +174,9 @@ def _sheet_name(book: Any, source: Source) -> str:
             return name
     if isinstance(source.sheet, int) and 1 <= source.sheet <= len(names):
         return names[source.sheet - 1]
-    raise InputError(f"{source.name}: no sheet '{source.sheet}'. {suggest(str(source.sheet), names)}")
+    raise InputError(
+        f"{source.name}: no sheet '{source.sheet}'. {suggest(str(source.sheet), names)}"
+    )
 
 
 def as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
@@ -205,14 +209,20 @@ def _code_page(raw: bytes) -> str:
     matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=pages)
     best = matches.best()
     western = [m.chaos for m in matches if "cp1252" in m.could_be_from_charset]
-    return "cp1252" if best is None or (western and western[0] < best.chaos + 0.1) else best.encoding
+    return (
+        "cp1252" if best is None or (western and western[0] < best.chaos + 0.1) else best.encoding
+    )
 
 
 def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
     raw, notes = as_utf8(source.file.read_bytes(), source)
-    limits.check("rows", raw.count(b"\n") if len(raw) > limits.LIMITS["rows"][0] else 0, source.name)
+    limits.check(
+        "rows", raw.count(b"\n") if len(raw) > limits.LIMITS["rows"][0] else 0, source.name
+    )
     declared = re.match(rb'"?sep=(.)"?[\r\n]', raw)
-    delimiter = source.delimiter or (declared[1].decode() if declared else _delimiter(raw, is_header))
+    delimiter = source.delimiter or (
+        declared[1].decode() if declared else _delimiter(raw, is_header)
+    )
 
     def rows() -> Iterator[Row]:
         reader = _reader(raw, delimiter)
@@ -225,7 +235,8 @@ def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
                 yield row
         except csv.Error as error:
             raise InputError(
-                f"{source.name}, row {done + 1}: a quote is not closed ({error}). Close or remove it."
+                f"{source.name}, row {done + 1}: a quote is not closed ({error}). Close "
+                "or remove it."
             ) from None
 
     def body(header: int, width: int) -> Body:
@@ -253,7 +264,7 @@ def _delimiter(raw: bytes, is_header: Callable[[Row], bool]) -> str:
             rows = list(itertools.islice(_reader(raw[:1_000_000], delimiter), HEAD))
         except csv.Error:
             return False, False, 0
-        header = next((row for row in rows if is_header([cell.strip() for cell in row])), [])
+        header: Row = next((row for row in rows if is_header([cell.strip() for cell in row])), [])
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return len(header) > 1, bool(header), widths[len(header)] or max(widths.values(), default=0)
 
@@ -276,7 +287,9 @@ def _quick_body(raw: bytes, delimiter: str, header: int, width: int) -> Body | N
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(raw).slice(start)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowInvalid, ValueError):

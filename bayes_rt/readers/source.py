@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 from pydantic import ConfigDict, Field, field_serializer, field_validator, model_validator
@@ -72,7 +72,7 @@ class Source(Settings):
         return "the DataFrame" if isinstance(self.file, pd.DataFrame) else self.file.name
 
 
-Readable = PathLike | pd.DataFrame | Source
+Readable: TypeAlias = PathLike | pd.DataFrame | Source
 
 
 def source_of(readable: Readable) -> Source:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _TOTAL = r"(?i)^(?:grand |sub)?(?:totals?|sum|summe|gesamt)\b"
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u200b\ufeff\u3000"
 
 
+@lru_cache(maxsize=4096)
 def key_of(header: str) -> str:
     """A header without case, punctuation or unit."""
     words = re.sub(r"[_\W]+", " ", re.sub(r"\(.*?\)|\[.*?\]", "", fold(header)))
@@ -67,7 +68,7 @@ class Column:
     def equals(self, text: str) -> Array:
         return self.codes == pc.index(self.texts, text).as_py()
 
-    def at(self, row: int) -> str:
+    def at(self, row: int | np.integer) -> str:
         return str(self.texts[self.codes[row]].as_py())
 
     def strings(self) -> Array:
@@ -105,7 +106,9 @@ class Table:
             for role in getattr(self.source, setting).keys() - synonyms.keys():
                 if setting == "units" and re.fullmatch(more_units, role):
                     continue
-                raise InputError(f"{self.name}: {setting} names '{role}'. {suggest(role, synonyms)}")
+                raise InputError(
+                    f"{self.name}: {setting} names '{role}'. {suggest(role, synonyms)}"
+                )
 
         def knows(row: Row) -> bool:
             return bool(is_header and is_header(row)) or (
@@ -114,15 +117,15 @@ class Table:
 
         sheet = open_sheet(self.source, knows)
         self.notes, self._delimiter, head = sheet.notes, sheet.delimiter, sheet.head()
-        found = [i for i, row in enumerate(head) if knows(row)]
-        if not found:
+        top = next((i for i, row in enumerate(head) if knows(row)), None)
+        if top is None:
             raise self._no_header(head, required)
-        headers = head[found[0]]
-        if titles := sum(any(row) for row in head[: found[0]]):
+        headers = head[top]
+        if titles := sum(any(row) for row in head[:top]):
             self.notes.append(f"Skipped {titles} title row(s) above the header.")
-        body = sheet.body(found[0], len(headers))
+        body = sheet.body(top, len(headers))
         self.columns = [Column.of(*pair) for pair in zip(headers, body.columns, strict=True)]
-        self.rows = np.arange(len(self.columns[0].codes), dtype=np.int32) + found[0] + 2
+        self.rows = np.arange(len(self.columns[0].codes), dtype=np.int32) + top + 2
         self.roles = self._assign(headers)
         overlong = np.zeros(len(self), dtype=bool)
         overlong[body.overlong] = True
@@ -174,7 +177,9 @@ class Table:
         if not any(map(any, head)):
             return InputError(f"{self.name}: is empty. Export it again.")
         best = max(head, key=lambda row: (len(self._candidates(row)), sum(map(bool, row))))
-        missing = [role for role in required or self._synonyms if role not in self._candidates(best)]
+        missing = [
+            role for role in required or self._synonyms if role not in self._candidates(best)
+        ]
         wanted = [self.source.columns.get(role, role) for role in missing or self._synonyms]
         return InputError(
             f"{self.name}, row {head.index(best) + 1}: no column for {listing(wanted)} among "
@@ -199,11 +204,15 @@ class Table:
                 first = next(filter(None, (c.at(rows.argmax()) for c in self.columns)), "")
                 self.notes.append(f"Skipped the {what} in {self._rows(rows)} ('{first[:40]}').")
         keep = (filled > 0) & ~header & ~aside
-        self.flag(overlong & keep, "more cells than the header has. Quote cells that hold the delimiter.")
+        self.flag(
+            overlong & keep, "more cells than the header has. Quote cells that hold the delimiter."
+        )
         self.keep(keep)
         self.finish()
         if not len(self):
-            raise InputError(f"{self.name}: has a header but no rows. Export it again with its data.")
+            raise InputError(
+                f"{self.name}: has a header but no rows. Export it again with its data."
+            )
 
     def _is_footer(self, row: int, required: Sequence[str]) -> bool:
         cells = [column.at(row) for column in self.columns]
@@ -213,8 +222,13 @@ class Table:
             return gaps or all(re.match(_TOTAL, word) for word in words)
         lone = [cell for cell in cells if cell]
         if len(lone) == 1 and (len(cells) > 1 or ":" in lone[0]):
-            return bool(re.search(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}|^[-=*_]{3}|^(?i:end|eof)$", lone[0]))
-        return bool(re.match(r"(?i)(?:source|note|generated|exported|printed)s?\b.*[ :]", lone[0])) and gaps
+            return bool(
+                re.search(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}|^[-=*_]{3}|^(?i:end|eof)$", lone[0])
+            )
+        return (
+            bool(re.match(r"(?i)(?:source|note|generated|exported|printed)s?\b.*[ :]", lone[0]))
+            and gaps
+        )
 
     def keep(self, keep: Array) -> None:
         if not keep.all():
@@ -229,7 +243,11 @@ class Table:
         """Record a problem in the rows where `bad` is true, quoting the first such cell."""
         if bad.any():
             cell = self[role].at(bad.argmax())[:60] if role else ""
-            shown = f"{self[role].header or role} {f'{cell!r}' if cell else 'is empty, and'} " if role else ""
+            shown = (
+                f"{self[role].header or role} {f'{cell!r}' if cell else 'is empty, and'} "
+                if role
+                else ""
+            )
             self.problems.append(f"{self.name}, {self._rows(bad)}: {shown}{problem}")
 
     def finish(self) -> tuple[str, ...]:
@@ -289,11 +307,16 @@ class Table:
             first = texts[int(grouped.argmax())].as_py()
             if "." in first and self._delimiter in (None, ",") and "," not in self._marks_in_file:
                 return "."
-            if whole and (self._delimiter in (None, ",") or not numbers.matches(texts, r"[.,]000$")[grouped].all()):
+            if whole and (
+                self._delimiter in (None, ",")
+                or not numbers.matches(texts, r"[.,]000$")[grouped].all()
+            ):
                 return "," if "." in first else "."
             marks = {self.source.decimal} if self.source.decimal else self._marks_in_file
             if len(marks) != 1:
-                problem = 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".'
+                problem = (
+                    'could have a decimal mark or a thousands separator. Set decimal = "." or ",".'
+                )
                 self.flag(grouped[self[role].codes], problem, role)
         if len(marks) > 1:  # take the commoner; the other rows are then reported
             return max(".,", key=lambda mark: np.isfinite(numbers.parse(texts, mark)).sum())
@@ -322,7 +345,9 @@ class Table:
         plain = ~signed & numbers.matches(column.texts, "[1-9]")
         self.flag(plain[column.codes], "has no percent sign, as other rows do. Use one form.", role)
         if self.source.units.get(role, "percent") != "percent":
-            self.problems.append(f"{self.name}: {role} has percent signs. Remove its units setting.")
+            self.problems.append(
+                f"{self.name}: {role} has percent signs. Remove its units setting."
+            )
         return "percent"
 
     def fractions(
@@ -341,7 +366,10 @@ class Table:
             limit = usual if np.median(sizes) > usual else 1
             self.flag(np.abs(values) > limit, f"could be in percent. {remedy}", role)
             if usual < sizes.max() <= limit:
-                warn(f"{self.name}: {role} reaches {sizes.max():g}, read as {sizes.max():.0%}. {remedy}")
+                warn(
+                    f"{self.name}: {role} reaches {sizes.max():g}, read as {sizes.max():.0%}. "
+                    f"{remedy}"
+                )
         if unit in ("percent", "bp"):
             self.notes.append(f"Read {role} in {unit}.")
             stated = role in self.source.units or numbers.matches(self[role].texts, "%").any()
@@ -350,7 +378,11 @@ class Table:
                     f"{self.name}: the header '{self[role].header}' says {unit}, but its values "
                     f"look like fractions, as cells formatted as percent are stored. {remedy}"
                 )
-        return np.round(values / {"percent": 100, "bp": 10_000}.get(unit or "", 1), 15) if unit else values
+        return (
+            np.round(values / {"percent": 100, "bp": 10_000}.get(unit or "", 1), 15)
+            if unit
+            else values
+        )
 
     def days(self, role: str, *, optional: bool = False) -> Array:
         """A column of dates as days since 1970; NaN where an optional one is blank."""

@@ -42,18 +42,37 @@ def bullets(lines: Iterable[str]) -> Block:
 
 def picture(figure: Figure, reading: str) -> Block:
     """`reading` says how to read it."""
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayes_rt"}), warnings.catch_warnings():
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayes_rt"}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(
+            buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None}
+        )
     return Block("picture", reading, base64.b64encode(buffer.getvalue()).decode())
 
 
-def table(frame: pd.DataFrame, caption: str, formats: Mapping[str, Format] | None = None, rest: Format | None = None) -> Block:
+def table(
+    frame: pd.DataFrame,
+    caption: str,
+    formats: Mapping[str, Format] | None = None,
+    rest: Format | None = None,
+) -> Block:
     """Numbers take their column's format, or else `rest`, or else `number`."""
-    numeric = [pd.api.types.is_numeric_dtype(c) and not pd.api.types.is_bool_dtype(c) for _, c in frame.items()]
-    writers = [(formats or {}).get(name, (rest or number) if is_number else str) for name, is_number in zip(frame, numeric, strict=True)]
+    numeric = [
+        pd.api.types.is_numeric_dtype(c) and not pd.api.types.is_bool_dtype(c)
+        for _, c in frame.items()
+    ]
+    writers = [
+        (formats or {}).get(name, (rest or number) if is_number else str)
+        for name, is_number in zip(frame, numeric, strict=True)
+    ]
     rows = [
-        [("\u2013" if pd.isna(value) else write(value)) for write, value in zip(writers, row, strict=True)]
+        [
+            ("\u2013" if pd.isna(value) else write(value))
+            for write, value in zip(writers, row, strict=True)
+        ]
         for row in frame.itertuples(index=False)
     ]
     headers = [str(name).replace("_", " ") for name in frame]
@@ -78,5 +97,12 @@ def percent(value: float) -> str:
 
 def with_band(rows: pd.DataFrame, write: Format, prefix: str = "") -> list[str]:
     """`mean (lower to upper)`, or with a prefix that band alone."""
-    ends = [f"{write(low)} to {write(high)}" for low, high in zip(rows[f"{prefix}lower"], rows[f"{prefix}upper"], strict=True)]
-    return ends if prefix else [f"{write(mean)} ({end})" for mean, end in zip(rows["mean"], ends, strict=True)]
+    ends = [
+        f"{write(low)} to {write(high)}"
+        for low, high in zip(rows[f"{prefix}lower"], rows[f"{prefix}upper"], strict=True)
+    ]
+    return (
+        ends
+        if prefix
+        else [f"{write(mean)} ({end})" for mean, end in zip(rows["mean"], ends, strict=True)]
+    )

@@ -18,7 +18,9 @@ from bayes_rt.review.comparison import Comparison
 @dataclass(frozen=True, eq=False)
 class Evidence:
     # The fields that come straight from a run's results.
-    SHARED: ClassVar = "fit curves checks provenance ecl stress backtest comparison notes warnings tables".split()
+    SHARED: ClassVar = (
+        "fit curves checks provenance ecl stress backtest comparison notes warnings tables".split()
+    )
 
     title: str
     description: str | None

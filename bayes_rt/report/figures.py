@@ -31,12 +31,24 @@ def pd_fans(curves: PDCurves, scenario: str | None, measure: str, interval: floa
         values = measure_of(cumulative.sel(scenario=name).values, measure)
         for i, ax in enumerate(axes):
             label = "posterior mean" if scenario else name
-            draw.fan(ax, cumulative["years"].values, band(values[:, i], interval), style, label, shade * (not style))
+            draw.fan(
+                ax,
+                cumulative["years"].values,
+                band(values[:, i], interval),
+                style,
+                label,
+                shade * (not style),
+            )
     for ax in axes:
         ax.set_ylim(bottom=None if measure == "survival" else 0)
         ax.set_xlim(left=0)
         draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Years", "Survival" if measure == "survival" else f"{measure.capitalize()} PD", curves.fit.converged)
+    return draw.finish(
+        figure,
+        "Years",
+        "Survival" if measure == "survival" else f"{measure.capitalize()} PD",
+        curves.fit.converged,
+    )
 
 
 def matrix(fit: Fit) -> Figure:
@@ -49,19 +61,31 @@ def matrix(fit: Fit) -> Figure:
     for (i, j), p in np.ndenumerate(mean if k <= 26 else mean[:0]):
         if k <= 12 or p >= 0.001:
             text = f"{100 * p:.2f}" if k <= 12 else f"{100 * p:.{int(p < 0.0995)}f}"
-            ax.text(j, i, text, ha="center", va="center", fontsize=9 if k <= 12 else 7, color="white" if p > 0.04 else "black")
+            ax.text(
+                j,
+                i,
+                text,
+                ha="center",
+                va="center",
+                fontsize=9 if k <= 12 else 7,
+                color="white" if p > 0.04 else "black",
+            )
     draw.in_percent(figure.colorbar(image, fraction=0.03, pad=0.01, extend="min").ax.yaxis)
     return draw.finish(figure, f"To (percent in one {fit.data.period})", "From", fit.converged)
 
 
 def _scalars(fit: Fit) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each parameter that has a stated prior, or without any each grade's PD: prior and posterior."""
-    found = {}
+    """Prior and posterior draws of each parameter with a prior, or else of each grade's PD."""
+    found: dict[str, tuple[np.ndarray, np.ndarray]] = {}
     for name in fit.model.parameter_table(fit.observed):
         prior, posterior = (s.values[name].reshape(*s.shape, -1) for s in (fit.prior, fit.sample))
-        found |= {label: (prior[..., i], posterior[..., i]) for i, label in enumerate(fit.labels(name))}
+        found |= {
+            label: (prior[..., i], posterior[..., i]) for i, label in enumerate(fit.labels(name))
+        }
     pds = [sample.values["matrix"][..., -1] for sample in (fit.prior, fit.sample) if not found]
-    return found or {f"PD of {g}": (pds[0][..., i], pds[1][..., i]) for i, g in enumerate(fit.data.scale.grades)}
+    return found or {
+        f"PD of {g}": (pds[0][..., i], pds[1][..., i]) for i, g in enumerate(fit.data.scale.grades)
+    }
 
 
 def priors(fit: Fit) -> Figure:
@@ -70,9 +94,19 @@ def priors(fit: Fit) -> Figure:
     for ax, (prior, posterior) in zip(axes, pairs.values(), strict=True):
         ends = np.r_[np.quantile(prior, [0.02, 0.93]), np.quantile(posterior, [0.003, 0.98])]
         edges = np.linspace(ends.min(), ends.max() + 1e-12, 36)
-        for draws, colour, label in ((prior, draw.GREY, "prior"), (posterior, draw.BLUE, "posterior")):
+        for draws, colour, label in (
+            (prior, draw.GREY, "prior"),
+            (posterior, draw.BLUE, "posterior"),
+        ):
             heights = np.histogram(draws, edges)[0]
-            ax.stairs(heights / max(heights.max(), 1), edges, fill=label == "posterior", color=colour, alpha=0.65, label=label)
+            ax.stairs(
+                heights / (heights.max() or 1),
+                edges,
+                fill=label == "posterior",
+                color=colour,
+                alpha=0.65,
+                label=label,
+            )
         ax.set_yticks([])
         ax.locator_params(axis="x", nbins=3)
         ax.spines["left"].set_visible(False)
@@ -85,7 +119,14 @@ def traces(fit: Fit) -> Figure:
     for ax, (_, posterior) in zip(axes, shown.values(), strict=True):
         at = np.arange(0, posterior.shape[1], max(posterior.shape[1] // 100, 1))
         for chain, draws in enumerate(posterior[: len(draw.COLOURS)]):
-            ax.plot(at, draws[at], color=draw.COLOURS[chain], linewidth=0.6, alpha=0.8, label=f"chain {chain + 1}")
+            ax.plot(
+                at,
+                draws[at],
+                color=draw.COLOURS[chain],
+                linewidth=0.6,
+                alpha=0.8,
+                label=f"chain {chain + 1}",
+            )
     return draw.finish(figure, "Draw", "Value", fit.converged)
 
 
@@ -100,26 +141,47 @@ def credit_cycle(fit: Fit, interval: float) -> Figure:
         raise InputError("This fit has no cycle. Use counts by period and a default model.")
     figure, axes = draw.panels(list(series), 1, height=1.9)
     for ax, values in zip(axes, series.values(), strict=True):
-        draw.fan(ax, np.arange(len(periods)), band(values, interval), 0, "posterior mean", f"{100 * interval:g}% credible band")
+        draw.fan(
+            ax,
+            np.arange(len(periods)),
+            band(values, interval),
+            0,
+            "posterior mean",
+            f"{100 * interval:g}% credible band",
+        )
         ax.axhline(0, color=draw.GREY, linewidth=0.8)
         draw.label_x(ax, periods, 13)
     unit = "Standard deviations" if "sensitivity" in draws else "Units of a0"
-    return draw.finish(figure, "Period", f"{unit}; higher is worse", fit.converged)
+    return draw.finish(figure, "Period; higher values are worse", unit, fit.converged)
 
 
 def sensitivities(fit: Fit, interval: float) -> Figure:
     draws, grades = fit.sample.flat, list(fit.data.scale.grades)
     names = {"grade_sensitivity": "to the whole cycle", "index_sensitivity": "to the credit index"}
-    series = {label: (np.arange(len(grades)), draws[name]) for name, label in names.items() if name in draws}
+    series = {
+        label: (np.arange(len(grades)), draws[name])
+        for name, label in names.items()
+        if name in draws
+    }
     if "outcome_sensitivity" in draws:
         kinds, own = np.array([label.split(",", 1) for label in fit.sample.coords["group"]]).T
         at = np.array([grades.index(grade) for grade in own])
-        series = {kind: (at[kinds == kind], draws["outcome_sensitivity"][:, kinds == kind]) for kind in dict.fromkeys(kinds)}
+        series = {
+            kind: (at[kinds == kind], draws["outcome_sensitivity"][:, kinds == kind])
+            for kind in dict.fromkeys(kinds)
+        }
     if not series:
         raise InputError("This fit has no sensitivities. Use counts by period and a default model.")
     figure, (ax,) = draw.panels([""], height=2.6)
     for style, (label, (x, values)) in enumerate(series.items()):
-        draw.whiskers(ax, x + 0.18 * (style - (len(series) - 1) / 2), band(values, interval), style, label)
+        draw.whiskers(
+            ax, x + 0.18 * (style - (len(series) - 1) / 2), band(values, interval), style, label
+        )
     ax.set_ylim(bottom=0)
     draw.label_x(ax, grades)
-    return draw.finish(figure, f"Grade; bars are {100 * interval:g}% credible bands", "Sensitivity r", fit.converged)
+    return draw.finish(
+        figure,
+        f"Grade; bars are {100 * interval:g}% credible bands",
+        "Sensitivity r",
+        fit.converged,
+    )

@@ -46,23 +46,39 @@ _drawing = threading.Lock()  # Matplotlib is not safe in the threads of a Dask w
 
 def report(e: Evidence) -> str:
     alarms = [] if e.fit.converged else [str(e.fit.convergence)]
-    return _page(e.title, e.description, {name: partial(make, e) for name, make in SECTIONS.items()}, alarms)
+    return _page(
+        e.title, e.description, {name: partial(make, e) for name, make in SECTIONS.items()}, alarms
+    )
 
 
 def backtest_page(title: str, result: Backtest) -> str:
-    return _page(title, None, {"Backtest": partial(review_sections.backtest, result)}, _alarms(result.converged))
+    return _page(
+        title,
+        None,
+        {"Backtest": partial(review_sections.backtest, result)},
+        _alarms(result.converged),
+    )
 
 
 def comparison_page(result: Comparison, interval: float) -> str:
     section = partial(review_sections.challengers, result, interval)
-    return _page("Champion and challengers", None, {"Challengers": section}, _alarms(result.converged))
+    return _page(
+        "Champion and challengers", None, {"Challengers": section}, _alarms(result.converged)
+    )
 
 
 def _alarms(converged: bool) -> list[str]:
-    return [] if converged else ["NOT CONVERGED: at least one fit behind this page failed its checks."]
+    return (
+        [] if converged else ["NOT CONVERGED: at least one fit behind this page failed its checks."]
+    )
 
 
-def _page(title: str, description: str | None, makers: Mapping[str, Callable[[], Iterable[b.Block]]], alarms: list[str]) -> str:
+def _page(
+    title: str,
+    description: str | None,
+    makers: Mapping[str, Callable[[], Iterable[b.Block]]],
+    alarms: list[str],
+) -> str:
     sections: dict[str, list[b.Block]] = {}
     for name, make in makers.items():
         blocks: list[b.Block] = []
@@ -70,12 +86,16 @@ def _page(title: str, description: str | None, makers: Mapping[str, Callable[[],
             with _drawing:
                 blocks.extend(make())
         except Exception as error:  # one section's fault must neither vanish nor cost the others
-            alarms.append(f"The report's section '{name}' failed ({type(error).__name__}: {error}).")
+            alarms.append(
+                f"The report's section '{name}' failed ({type(error).__name__}: {error})."
+            )
             blocks.append(b.Block("alarm", alarms[-1]))
             warn(alarms[-1])
         if blocks:
             sections[name] = blocks
-    return _TEMPLATES.get_template("page.html").render(title=title, description=description, sections=sections, alarms=alarms)
+    return _TEMPLATES.get_template("page.html").render(
+        title=title, description=description, sections=sections, alarms=alarms
+    )
 
 
 def notebook_view(fit: Fit) -> str:

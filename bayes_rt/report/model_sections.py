@@ -13,13 +13,18 @@ from bayes_rt.report import figures
 from bayes_rt.report.evidence import Evidence
 
 MODELS = {
-    "structural": "Each obligor's ability to pay follows an autoregression with fat-tailed returns, "
-    "so that three parameters shape the whole matrix (Perederiy, \u201cSparse Structural Approach for Rating Transitions\u201d).",
-    "merton": "One credit factor moves each grade's thresholds (Yang and Du, \u201cRating Transition "
-    "Probability Models and CCAR Stress Testing\u201d).",
-    "ordinal": "Outcomes are taken in turn, and each responds to one credit factor (Yang, \u201cForward "
-    "ordinal probability models for point-in-time probability of default term structure\u201d).",
-    "constrained": "Each row is learned from its counts, under the rule that longer moves are rarer and that PD rises with the grade.",
+    "structural": "Each obligor's ability to pay follows an autoregression with fat-tailed "
+    "returns, so that three parameters shape the whole matrix (Perederiy, \u201cSparse "
+    "Structural Approach for Rating Transitions\u201d).",
+    "merton": "One credit factor moves each grade's thresholds (Yang and Du, \u201cRating "
+    "Transition Probability Models and CCAR Stress Testing\u201d).",
+    "ordinal": "Outcomes are taken in turn, and each responds to one credit factor (Yang, "
+    "\u201cForward ordinal probability models for point-in-time probability of default "
+    "term structure\u201d).",
+    "constrained": (
+        "Each row is learned from its counts, under the rule that longer moves are rarer and "
+        "that PD rises with the grade."
+    ),
     "cohort": "Each row is its observed frequencies, plus a prior worth a few obligors.",
 }
 _ADDITIONS = {
@@ -33,32 +38,50 @@ _ADDITIONS = {
 def data(e: Evidence) -> Iterator[b.Block]:
     d = e.fit.data
     yield b.text(f"{d!r}.")
-    stayed, lost, left = (np.r_[v, v.sum()] for v in (d.moves.sum((0, 2)), d.moves[..., -1].sum(0), d.left.sum(0)))
-    frame = pd.DataFrame({"grade": [*d.scale.grades, "all"], "obligor-periods": stayed + left, "defaults": lost})
+    stayed, lost, left = (
+        np.r_[v, v.sum()] for v in (d.moves.sum((0, 2)), d.moves[..., -1].sum(0), d.left.sum(0))
+    )
+    frame = pd.DataFrame(
+        {"grade": [*d.scale.grades, "all"], "obligor-periods": stayed + left, "defaults": lost}
+    )
     if d.scale.pd is not None:
         frame["scale PD"] = np.r_[d.scale.pd, np.nan]
     frame["withdrawn"] = left / frame["obligor-periods"]
     frame["default rate, leavers excluded"] = frame["defaults"] / stayed
     frame["default rate, leavers kept"] = frame["defaults"] / frame["obligor-periods"]
-    rule = "excludes leavers from their row" if d.withdrawn == "exclude" else "keeps leavers in their grade"
+    rule = (
+        "excludes leavers from their row"
+        if d.withdrawn == "exclude"
+        else "keeps leavers in their grade"
+    )
     caption = f"Rates are for one {d.period}, and scale PDs for one year. The fit {rule}."
-    yield b.table(frame, caption, {"obligor-periods": "{:,}".format, "defaults": "{:,}".format}, b.percent)
+    yield b.table(
+        frame, caption, {"obligor-periods": "{:,}".format, "defaults": "{:,}".format}, b.percent
+    )
     yield b.heading("What was read, dropped and changed")
     yield b.bullets(e.notes)
 
 
 def model(e: Evidence) -> Iterator[b.Block]:
     fit = e.fit
-    yield b.text(f"{fit.model}. {MODELS[fit.model.family]}")
+    yield b.text(f"{MODELS[fit.model.family]} The model is {fit.model}.")
     if has := [words for name, words in _ADDITIONS.items() if name in fit.sample.values]:
         yield b.text(f"In this fit, {'; '.join(has)}.")
     if fit.observed.macro:
-        drivers = pd.DataFrame([{"driver": n, **d.model_dump()} for n, d in fit.observed.macro.drivers.items()])
+        drivers = pd.DataFrame(
+            [{"driver": n, **d.model_dump()} for n, d in fit.observed.macro.drivers.items()]
+        )
         yield b.table(drivers, "Macro drivers. A sign of + means that a rise worsens credit.")
-    yield b.table(fit.model.prior_table(fit.data, fit.observed.macro), "Priors: what was assumed before the data.")
+    yield b.table(
+        fit.model.prior_table(fit.data, fit.observed.macro),
+        "Priors: what was assumed before the data.",
+    )
     yield b.picture(
         figures.priors(fit),
-        "Where the filled shape is narrower than the outline, the data have spoken. Where they match, the parameter rests on its prior.",
+        (
+            "Where the filled shape is narrower than the outline, the data have spoken. Where they "
+            "match, the parameter rests on its prior."
+        ),
     )
     if len(e.tables["parameters"]):
         yield parameters(e.tables["parameters"], e.level)
@@ -67,39 +90,74 @@ def model(e: Evidence) -> Iterator[b.Block]:
 
 def parameters(table: pd.DataFrame, level: str) -> b.Block:
     by_name = table["parameter"].str.partition("[")[0]
-    few = (by_name.map(by_name.value_counts()) <= 8) & ~by_name.str.contains("probability|shock|grade_concentration")
-    shown = table.loc[few & table["mean"].notna(), ["parameter", "mean", "lower", "upper", "mle", "ess", "r_hat"]]
-    caption = f"Posterior means and {level} credible bands. mle is the paper's estimate, where one exists. parameters.csv has the rest."
+    few = (by_name.map(by_name.value_counts()) <= 8) & ~by_name.str.contains(
+        "probability|shock|grade_concentration"
+    )
+    shown = table.loc[
+        few & table["mean"].notna(), ["parameter", "mean", "lower", "upper", "mle", "ess", "r_hat"]
+    ]
+    caption = (
+        f"Posterior means and {level} credible bands. mle is the paper's estimate, where one "
+        "exists. parameters.csv has the rest."
+    )
     return b.table(shown, caption, {"r_hat": "{:.3f}".format, "ess": "{:,.0f}".format})
 
 
 def cycle(e: Evidence) -> Iterator[b.Block]:
     fit = e.fit
     if "shock" in fit.sample.values or fit.observed.names:
-        yield b.picture(figures.credit_cycle(fit, e.interval), "Peaks are bad periods. The shock is what the macro drivers, if any, leave unexplained.")
+        yield b.picture(
+            figures.credit_cycle(fit, e.interval),
+            (
+                "Peaks are bad periods. The shock is what the macro drivers, if any, leave "
+                "unexplained."
+            ),
+        )
     if "sensitivity" in fit.sample.values:
-        yield b.picture(figures.sensitivities(fit, e.interval), "The higher the mark, the more a grade's moves rise and fall with the cycle.")
+        yield b.picture(
+            figures.sensitivities(fit, e.interval),
+            "The higher the mark, the more a grade's moves rise and fall with the cycle.",
+        )
 
 
 def convergence(e: Evidence) -> Iterator[b.Block]:
     s = e.fit.sampler
-    yield b.text(str(e.fit.convergence)) if e.fit.converged else b.Block("alarm", str(e.fit.convergence))
-    yield b.text(
-        f"{s.chains} independent chains of {s.draws:,} draws. R-hat compares the chains, and must be at most 1.01. "
-        "ESS is the number of independent draws that they are worth, and must be at least 400. "
-        "A divergence is a region that the sampler could not explore."
+    yield (
+        b.text(str(e.fit.convergence))
+        if e.fit.converged
+        else b.Block("alarm", str(e.fit.convergence))
     )
-    yield b.picture(figures.traces(e.fit), "The chains should overlap, without trends or flat stretches.")
+    yield b.text(
+        f"{s.chains} independent chains of {s.draws:,} draws. R-hat compares the chains, and must "
+        "be at most 1.01. ESS is the number of independent draws that they are worth, and must "
+        "be at least 400. A divergence is a region that the sampler could not explore."
+    )
+    yield b.bullets(e.fit.notes)
+    yield b.picture(
+        figures.traces(e.fit), "The chains should overlap, without trends or flat stretches."
+    )
 
 
 def matrix(e: Evidence) -> Iterator[b.Block]:
     fit, cells = e.fit, e.tables["matrix"]
-    yield b.picture(figures.matrix(fit), "Posterior means, through the cycle. Each row adds up to 100; darker is more likely. matrix.csv has every band.")
+    yield b.picture(
+        figures.matrix(fit),
+        (
+            "Posterior means, through the cycle. Each row adds up to 100; darker is more likely. "
+            "matrix.csv has every band."
+        ),
+    )
     yield one_period(fit, cells, e.level)
 
 
 def one_period(fit: Fit, cells: pd.DataFrame, level: str) -> b.Block:
     pds, stays = cells[cells["to"] == "D"], cells[cells["to"] == cells["from"]]
-    columns = {"grade": fit.scale.grades, "stays": b.with_band(stays, b.percent), "PD": b.with_band(pds, b.percent)}
+    columns = {
+        "grade": fit.scale.grades,
+        "stays": b.with_band(stays, b.percent),
+        "PD": b.with_band(pds, b.percent),
+    }
     frame = pd.DataFrame({**columns, "PD, maximum likelihood": pds["mle"].to_numpy()})
-    return b.table(frame, f"In one {fit.data.period}: means, and {level} credible bands.", rest=b.percent)
+    return b.table(
+        frame, f"In one {fit.data.period}: means, and {level} credible bands.", rest=b.percent
+    )

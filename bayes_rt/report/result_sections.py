@@ -25,13 +25,19 @@ def cumulative_pds(e: Evidence) -> b.Block:
     for years in sorted({min(1, e.horizon), min(5, e.horizon), e.horizon}):
         rows = _at(e, years).query("scenario == 'ttc'")
         columns[f"{rows['years'].iloc[0]:g}-year PD"] = b.with_band(rows, b.percent)
-    return b.table(pd.DataFrame(columns), f"Cumulative PDs through the cycle: means, and {e.level} credible bands.")
+    return b.table(
+        pd.DataFrame(columns),
+        f"Cumulative PDs through the cycle: means, and {e.level} credible bands.",
+    )
 
 
 def curves(e: Evidence) -> Iterator[b.Block]:
     yield b.picture(
         e.curves.plot(interval=e.interval),
-        "The chance that an obligor in each grade has defaulted by each year, through the cycle. The band is what the data leave open. Each panel has its own scale.",
+        (
+            "The chance that an obligor in each grade has defaulted by each year, through "
+            "the cycle. The band is what the data leave open. Each panel has its own scale."
+        ),
     )
     yield cumulative_pds(e)
 
@@ -39,21 +45,43 @@ def curves(e: Evidence) -> Iterator[b.Block]:
 def scenarios(e: Evidence) -> Iterator[b.Block]:
     spec = e.provenance["spec"]
     if spec["scenarios"]:
-        weights = [f"{name} ({s['weight']:.0%})" if s["weight"] is not None else name for name, s in spec["scenarios"].items()]
+        weights = [
+            f"{name} ({s['weight']:.0%})" if s["weight"] is not None else name
+            for name, s in spec["scenarios"].items()
+        ]
         yield b.text(
-            f"Scenarios: {', '.join(weights)}. After a scenario ends, its matrix returns to the through-the-cycle "
-            f"one (ttc) over {spec['projection']['reversion']:g} years. Weights apply to results, within each draw."
+            f"Scenarios: {', '.join(weights)}. After a scenario ends, its matrix returns to the "
+            f"through-the-cycle one (ttc) over {spec['projection']['reversion']:g} years. Weights "
+            "apply to results, within each draw."
         )
-        yield b.picture(e.curves.plot(None, "forward", e.interval), "The chance of default in each period, for obligors that have survived so far, in each scenario.")
+        yield b.picture(
+            e.curves.plot(None, "forward", e.interval),
+            (
+                "The chance of default in each period, for obligors that have survived so far, in "
+                "each scenario."
+            ),
+        )
     if e.stress is not None:
         yield b.picture(
             loss_figures.stress_fans(e.stress, e.interval),
-            "Today's portfolio, run off without new business. Default rates count obligors; losses are undiscounted shares of today's exposure.",
+            (
+                "Today's portfolio, run off without new business. Default rates count obligors; "
+                "losses are undiscounted shares of today's exposure."
+            ),
         )
-        last = e.stress[e.stress["measure"].str.startswith("cumulative") & (e.stress["period"] == e.stress["period"].iloc[-1])]
+        last = e.stress[
+            e.stress["measure"].str.startswith("cumulative")
+            & (e.stress["period"] == e.stress["period"].iloc[-1])
+        ]
         columns = {"scenario": last["scenario"], "measure": last["measure"].str.replace("_", " ")}
-        bands = {"mean (credible band)": b.with_band(last, b.percent), "predictive band": b.with_band(last, b.percent, "predictive_")}
-        yield b.table(pd.DataFrame(columns | bands), f"By the end of period {last['period'].iloc[0]}, with {e.level} bands.")
+        bands = {
+            "mean (credible band)": b.with_band(last, b.percent),
+            "predictive band": b.with_band(last, b.percent, "predictive_"),
+        }
+        yield b.table(
+            pd.DataFrame(columns | bands),
+            f"By the end of period {last['period'].iloc[0]}, with {e.level} bands.",
+        )
 
 
 def ecl(e: Evidence) -> Iterator[b.Block]:
@@ -61,21 +89,34 @@ def ecl(e: Evidence) -> Iterator[b.Block]:
         return
     options, table = e.provenance["spec"]["ecl"], e.tables["ecl"]
     yield b.text(
-        f"Losses are summed by {options['step']} and discounted from the {'end' if options['discounting'] == 'end' else 'middle'} "
-        "of each step. Stage 1 counts 12 months, stage 2 the remaining life, and stage 3 is LGD times exposure."
+        f"Losses are summed by {options['step']} and discounted from the "
+        f"{'end' if options['discounting'] == 'end' else 'middle'} of each step. Stage 1 counts "
+        "12 months, stage 2 the remaining life, and stage 3 is LGD times exposure."
     )
     totals = table[table["group"] == "total"]
-    by_scenario = {measure: b.with_band(rows, b.amount) for measure, rows in totals.groupby("measure")}
-    caption = f"Means, and {e.level} credible bands. 12m and lifetime put every performing loan in stage 1 and in stage 2."
+    by_scenario = {
+        measure: b.with_band(rows, b.amount) for measure, rows in totals.groupby("measure")
+    }
+    caption = (
+        f"Means, and {e.level} credible bands. 12m and lifetime put every performing loan in "
+        "stage 1 and in stage 2."
+    )
     yield b.table(pd.DataFrame({"scenario": totals["scenario"].unique(), **by_scenario}), caption)
     staged = table[(table["scenario"] == e.ecl.headline) & (table["measure"] == "staged")]
-    groups = e.tables["exposure"][["group", "loans", "exposure", "coverage"]].assign(ECL=b.with_band(staged, b.amount))
-    caption = f"Staged ECL ({e.ecl.headline}), with {e.level} credible bands. Means add up to the total; bands do not."
+    groups = e.tables["exposure"][["group", "loans", "exposure", "coverage"]].assign(
+        ECL=b.with_band(staged, b.amount)
+    )
+    caption = (
+        f"Staged ECL ({e.ecl.headline}), with {e.level} credible bands. Means add up to the "
+        "total; bands do not."
+    )
     yield b.table(groups, caption, {"coverage": b.percent, "loans": "{:,}".format}, b.amount)
     yield b.heading("For the committee")
     yield b.bullets(_committee(e))
     by_reason = e.tables["ecl_loans"].groupby(["stage", "reason"], observed=True)
-    reasons = by_reason.agg(loans=("ecl", "size"), exposure=("exposure", "sum"), ECL=("ecl", "sum")).reset_index()
+    reasons = by_reason.agg(
+        loans=("ecl", "size"), exposure=("exposure", "sum"), ECL=("ecl", "sum")
+    ).reset_index()
     caption = "Why each loan is in its stage. results.xlsx works one loan through, step by step."
     yield b.table(reasons, caption, {"stage": str, "loans": "{:,}".format}, b.amount)
 
@@ -88,17 +129,31 @@ def _committee(e: Evidence) -> Iterator[str]:
         return b.with_band(figures.loc[[name]], b.amount)[0]
 
     quantile = options["quantile"]
-    yield f"A margin of {b.amount(mean[f'margin_at_quantile_{quantile:g}'])} on top of the mean covers the ECL with {quantile:.0%} probability."
+    yield (
+        f"A margin of {b.amount(mean[f'margin_at_quantile_{quantile:g}'])} on top of the mean "
+        f"covers the ECL with {quantile:.0%} probability."
+    )
     if options["provision"] is not None:
         yield (
-            f"A provision of {b.amount(options['provision'])} falls short of the ECL with {mean['probability_ecl_above_provision']:.0%} "
-            f"probability, and of the realised loss with {mean['probability_loss_above_provision']:.0%}."
+            f"A provision of {b.amount(options['provision'])} falls short of the ECL with "
+            f"{mean['probability_ecl_above_provision']:.1%} probability, and of the realised loss "
+            f"with {mean['probability_loss_above_provision']:.1%}."
         )
-    yield f"The loss that this book realises over the same horizons: {banded('realised_loss_staged')}, a {e.level} predictive band."
-    yield "Of its variance, {:.0%} comes from the parameters, {:.0%} from the scenarios and {:.0%} from chance.".format(
-        *(mean[f"variance_share_{name}"] for name in ("parameters", "scenarios", "chance"))
+    yield (
+        "The loss that this book realises over the same horizons: "
+        f"{banded('realised_loss_staged')}, a {e.level} predictive band."
     )
+    yield (
+        "Of its variance, {:.0%} comes from the parameters, {:.0%} from the scenarios and {:.0%} "
+        "from chance."
+    ).format(*(mean[f"variance_share_{name}"] for name in ("parameters", "scenarios", "chance")))
     if not figures.loc["ecl"].equals(figures.loc["ecl_staged_by_draw"]):
-        yield f"With each loan's stage decided anew in each draw, the ECL is {banded('ecl_staged_by_draw')}."
+        yield (
+            "With each loan's stage decided anew in each draw, the ECL is "
+            f"{banded('ecl_staged_by_draw')}."
+        )
     error = figures.loc["ecl_monte_carlo_error"]
-    yield f"Another seed would move the ECL by about {b.amount(error['mean'])}, and the top of its band by about {b.amount(error['upper'])}."
+    yield (
+        f"Another seed would move the ECL by about {b.amount(error['mean'])}, and the top of its "
+        f"band by about {b.amount(error['upper'])}."
+    )

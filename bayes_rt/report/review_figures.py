@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from bayes_rt.review.comparison import Comparison
     from bayes_rt.review.predictive import Replicates
 
-_TITLES = {"defaults": "Defaults", "downgrades": "Downgrades, defaults included", "upgrades": "Upgrades"}
+_TITLES = {
+    "defaults": "Defaults",
+    "downgrades": "Downgrades, defaults included",
+    "upgrades": "Upgrades",
+}
 
 
 def predictive_rates(r: Replicates, by: str, interval: float = 0.9) -> Figure:
@@ -24,8 +28,19 @@ def predictive_rates(r: Replicates, by: str, interval: float = 0.9) -> Figure:
     sizes, x = np.where(sizes > 0, sizes, np.nan), np.arange(len(labels))
     figure, axes = draw.panels(list(_TITLES.values()), 1, height=1.7)
     for ax, name in zip(axes, _TITLES, strict=True):
-        bands, shade = band(r.simulated[name].sum(axis) / sizes, interval), f"{100 * interval:g}% predictive band"
-        ax.bar(x, bands["upper"] - bands["lower"], 0.55, bands["lower"], color=draw.BLUE, alpha=0.25, label=shade)
+        bands, shade = (
+            band(r.simulated[name].sum(axis) / sizes, interval),
+            f"{100 * interval:g}% predictive band",
+        )
+        ax.bar(
+            x,
+            bands["upper"] - bands["lower"],
+            0.55,
+            bands["lower"],
+            color=draw.BLUE,
+            alpha=0.25,
+            label=shade,
+        )
         ax.hlines(bands["mean"], x - 0.275, x + 0.275, color=draw.BLUE, label="fitted")
         draw.observed(ax, x, r.observed[name].sum(axis) / sizes, bands)
         ax.use_sticky_edges = False
@@ -34,7 +49,9 @@ def predictive_rates(r: Replicates, by: str, interval: float = 0.9) -> Figure:
             ax.set_ylim(-2e-4, None)
         draw.label_x(ax, labels, 30 if by == "grade" else 13)
         draw.in_percent(ax.yaxis)
-    return draw.finish(figure, by.capitalize(), f"Share of obligors in one {r.fit.data.period}", r.fit.converged)
+    return draw.finish(
+        figure, by.capitalize(), f"Share of obligors in one {r.fit.data.period}", r.fit.converged
+    )
 
 
 def backtest_rates(result: Backtest) -> Figure:
@@ -58,4 +75,6 @@ def challengers(result: Comparison) -> Figure:
             draw.fan(ax, rows["years"], rows, styles[name], str(name))
         ax.set_ylim(bottom=0)
         draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Years; shaded areas are credible bands", "Cumulative PD", result.converged)
+    return draw.finish(
+        figure, "Years; shaded areas are credible bands", "Cumulative PD", result.converged
+    )

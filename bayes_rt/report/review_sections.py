@@ -24,8 +24,24 @@ def summary(e: Evidence) -> Iterator[b.Block]:
         ecl, exposure = figures.loc["ecl"], e.tables["exposure"].iloc[0]
         where = "through the cycle" if e.ecl.headline == "ttc" else "weighted over the scenarios"
         cards = [
-            ("Expected credit loss", b.amount(ecl["mean"]), f"{b.percent(exposure['coverage'])} of an exposure of {b.amount(exposure['exposure'])}; staged, {where}.", ""),
-            (f"{e.level} credible band", f"{b.amount(ecl['lower'])} to {b.amount(ecl['upper'])}", f"Given the model and {e.fit.data.counts.sum():,} transitions, the ECL lies here with {e.level} probability.", ""),
+            (
+                "Expected credit loss",
+                b.amount(ecl["mean"]),
+                (
+                    f"{b.percent(exposure['coverage'])} of an exposure of "
+                    f"{b.amount(exposure['exposure'])}; staged, {where}."
+                ),
+                "",
+            ),
+            (
+                f"{e.level} credible band",
+                f"{b.amount(ecl['lower'])} to {b.amount(ecl['upper'])}",
+                (
+                    f"Given the model and {e.fit.data.counts.sum():,} transitions, the ECL "
+                    f"lies here with {e.level} probability."
+                ),
+                "",
+            ),
         ]
     tally = e.checks.table["status"].value_counts()
     state, verdict = next(
@@ -40,9 +56,17 @@ def summary(e: Evidence) -> Iterator[b.Block]:
     )
     counts = ", ".join(f"{tally.get(status, 0)} {status}" for status in ("pass", "warn", "fail"))
     sampler = "The sampler converged." if e.fit.converged else "The sampler did NOT converge."
-    yield b.Block("cards", content=[*cards, ("Can the model be trusted?", verdict, f"{sampler} Checks: {counts}.", state)])
+    yield b.Block(
+        "cards",
+        content=[
+            *cards,
+            ("Can the model be trusted?", verdict, f"{sampler} Checks: {counts}.", state),
+        ],
+    )
     if len(found):
-        yield b.heading("Main findings" if len(found) <= _TOP else f"Main findings ({_TOP} of {len(found)})")
+        yield b.heading(
+            "Main findings" if len(found) <= _TOP else f"Main findings ({_TOP} of {len(found)})"
+        )
         yield b.findings(found.head(_TOP))
     if warnings := list(dict.fromkeys([*e.fit.caveats, *e.warnings])):
         yield b.heading("Warnings")
@@ -52,7 +76,10 @@ def summary(e: Evidence) -> Iterator[b.Block]:
         return
     yield b.picture(
         e.ecl.plot(e.interval),
-        "Above, how well the expected loss is known: more data would narrow it. Below, what this book may really lose, which adds future shocks and each loan's luck.",
+        (
+            "Above, how well the expected loss is known: more data would narrow it. Below, "
+            "what this book may really lose, which adds future shocks and each loan's luck."
+        ),
     )
 
 
@@ -62,63 +89,128 @@ def _checks(e: Evidence, *prefixes: str) -> b.Block:
     passes = table["status"] == "pass"
     times = table[passes].groupby("check")["check"].transform("size")
     table.loc[times.index[times > 2], "message"] += " (One of several passes; see checks.csv.)"
-    return b.findings(table[~(table.duplicated(["check", "status"]) & (times > 2).reindex(table.index, fill_value=False))])
+    return b.findings(
+        table[
+            ~(
+                table.duplicated(["check", "status"])
+                & (times > 2).reindex(table.index, fill_value=False)
+            )
+        ]
+    )
 
 
 def predictive(e: Evidence) -> Iterator[b.Block]:
     yield b.text(
-        "Could the fitted model have produced these data? It simulates them a thousand times, with new shocks and noise. "
-        "A check warns below a p-value of 0.05 and fails below 0.005, after allowing for its number of comparisons."
+        "Could the fitted model have produced these data? It simulates them a thousand times, "
+        "with new shocks and noise. A check warns below a p-value of 0.05 and fails below 0.005, "
+        "after allowing for its number of comparisons."
     )
     for by in ("grade", "period")[: 1 + (len(e.checks.replicates.periods) > 1)]:
         figure = review_figures.predictive_rates(e.checks.replicates, by, e.interval)
-        yield b.picture(figure, f"Fitted against observed rates by {by}. Up to {1 - e.interval:.0%} of the dots fall outside their bars by chance.")
+        yield b.picture(
+            figure,
+            (
+                f"Fitted against observed rates by {by}. Up to {1 - e.interval:.0%} of the "
+                "dots fall outside their bars by chance."
+            ),
+        )
     yield _checks(e, "predictive")
 
 
 def sensitivity(e: Evidence) -> Iterator[b.Block]:
-    yield b.text("How much of the answer is the prior? Draws are reweighted as if the priors were a little stronger or weaker (power scaling).")
+    yield b.text(
+        "How much of the answer is the prior? Draws are reweighted as if the priors were a "
+        "little stronger or weaker (power scaling)."
+    )
     yield _checks(e, "prior")
 
 
 def supervisory(e: Evidence) -> Iterator[b.Block]:
-    yield b.text("The supervisory tests take obligors as independent, so they warn too readily where there is a cycle.")
-    others = {name for name in e.checks.table["check"] if not name.startswith(("predictive", "prior", "convergence"))}
+    yield b.text(
+        "The supervisory tests take obligors as independent, so they warn too readily where "
+        "there is a cycle."
+    )
+    others = {
+        name
+        for name in e.checks.table["check"]
+        if not name.startswith(("predictive", "prior", "convergence"))
+    }
     yield _checks(e, *others)
 
 
 def backtest(result: Backtest | None) -> Iterator[b.Block]:
     if result is None:
         return
-    yield b.text(f"Each period is predicted from a fit to the periods before it, given its macro data. The log score is {result.log_score:,.1f}; higher is better.")
+    yield b.text(
+        "Each period is predicted from a fit to the periods before it, given its macro "
+        f"data. The log score is {result.log_score:,.1f}; higher is better."
+    )
     yield b.bullets(result.notes)
-    yield b.picture(result.plot(), f"A sound model holds about {result.interval:.0%} of the dots in its band.")
-    held = result.coverage().groupby(["grade", "outcome"], sort=False)["coverage"].mean().unstack(sort=False)
-    yield b.table(held.reset_index(), f"The share of periods inside the {result.interval:.0%} predictive band.", rest="{:.0%}".format)
-    caption = "R-squared and mean absolute deviation of the portfolio's cumulative default rate, out of sample."
+    yield b.picture(
+        result.plot(), f"A sound model holds about {result.interval:.0%} of the dots in its band."
+    )
+    held = (
+        result.coverage()
+        .groupby(["grade", "outcome"], sort=False)["coverage"]
+        .mean()
+        .unstack(sort=False)
+    )
+    yield b.table(
+        held.reset_index(),
+        f"The share of periods inside the {result.interval:.0%} predictive band.",
+        rest="{:.0%}".format,
+    )
+    caption = (
+        "R-squared and mean absolute deviation of the portfolio's cumulative default rate, out "
+        "of sample."
+    )
     yield b.table(result.accuracy(), caption, {"mad": b.percent})
 
 
 def challengers(result: Comparison | None, interval: float) -> Iterator[b.Block]:
     if result is None:
         return
-    caption = "Log scores on left-out data; higher is better. A difference within two of its standard errors (se) decides nothing."
+    caption = (
+        "Log scores on left-out data; higher is better. A difference within two of its standard "
+        "errors (se) decides nothing."
+    )
     yield b.table(result.table, caption, {"units": "{:,}".format, "refits": str}, "{:,.1f}".format)
     if len(result.ecl):
-        frame = pd.DataFrame({"model": result.ecl["model"], "scenario": result.ecl["scenario"], "ECL": b.with_band(result.ecl, b.amount)})
+        frame = pd.DataFrame(
+            {
+                "model": result.ecl["model"],
+                "scenario": result.ecl["scenario"],
+                "ECL": b.with_band(result.ecl, b.amount),
+            }
+        )
         yield b.table(frame, f"Staged ECL: means, and {interval:.0%} credible bands.")
-    yield b.picture(result.plot(), "Through-the-cycle PDs of each model. Where the bands part, the choice of model matters more than the data's noise.")
+    yield b.picture(
+        result.plot(),
+        (
+            "Through-the-cycle PDs of each model. Where the bands part, the choice of "
+            "model matters more than the data's noise."
+        ),
+    )
 
 
 def limitations(e: Evidence) -> Iterator[b.Block]:
     lines = [
         *e.fit.caveats,
-        "The bands hold the uncertainty within this model, and not the risk that the model or the data are wrong.",
-        "An obligor's future depends on its grade, and on its drivers if the model has any. Rating policy is taken to stay as it was.",
+        (
+            "The bands hold the uncertainty within this model, and not the risk that the model or "
+            "the data are wrong."
+        ),
+        (
+            "An obligor's future depends on its grade, and on its drivers if the model has any. "
+            "Rating policy is taken to stay as it was."
+        ),
         "Withdrawals are taken to say nothing about risk.",
     ]
     if e.fit.has_shock:
-        lines.append("Shocks are independent between periods. Slumps that last are in the results only through a scenario.")
+        lines.append(
+            "Shocks are independent between periods. Slumps that last are in the results only "
+            "through a scenario."
+        )
     if e.ecl is not None:
         lines += [FIXED_LGD] * (FIXED_LGD in e.ecl.notes)
         lines.append("Each loan is its own obligor, and is neither prepaid nor cured.")
@@ -127,9 +219,22 @@ def limitations(e: Evidence) -> Iterator[b.Block]:
 
 def reproduction(e: Evidence) -> Iterator[b.Block]:
     p = e.provenance
-    yield b.text("With these files and versions, this command gives the same numbers on the same kind of machine:")
-    yield b.Block("code", f"bayes-rt run {p['spec_file']} --seed {p['seed']}{' --fit fit.nc' * ('reused_fit' in p)} --out results")
+    yield b.text(
+        "With these files and versions, this command gives the same numbers on the "
+        "same kind of machine:"
+    )
+    yield b.Block(
+        "code",
+        (
+            f"bayes-rt run {p['spec_file']} --seed "
+            f"{p['seed']}{' --fit fit.nc' * ('reused_fit' in p)} --out results"
+        ),
+    )
     files = {**p["inputs"], **({"fit.nc": p["reused_fit"]} if "reused_fit" in p else {})}
     yield b.table(pd.DataFrame(files.items(), columns=["file", "SHA-256"]), "Inputs.")
     yield b.text(", ".join(f"{name} {version}" for name, version in p["versions"].items()) + ".")
-    yield b.Block("details", "The resolved spec, as in run.json", json.dumps(p["spec"], indent=2, ensure_ascii=False))
+    yield b.Block(
+        "details",
+        "The resolved spec, as in run.json",
+        json.dumps(p["spec"], indent=2, ensure_ascii=False),
+    )

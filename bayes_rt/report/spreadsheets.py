@@ -19,13 +19,19 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             text = column.astype("string")
-            risky = text.str.match(_FORMULA, na=False) & ~text.str.fullmatch(r"[+-]?\d+(?:\.\d+)?", na=False)
+            risky = text.str.match(_FORMULA, na=False) & ~text.str.fullmatch(
+                r"[+-]?\d+(?:\.\d+)?", na=False
+            )
             safe[name] = text.mask(risky, "'" + text) if risky.any() else column
     safe.to_csv(target, index=False, float_format="%.15g", lineterminator="\n")
 
 
 def write_workbook(
-    tables: Mapping[str, pd.DataFrame], bands: Mapping[str, str], interval: float, caveats: Sequence[str], path: Path
+    tables: Mapping[str, pd.DataFrame],
+    bands: Mapping[str, str],
+    interval: float,
+    caveats: Sequence[str],
+    path: Path,
 ) -> None:
     import xlsxwriter
 
@@ -35,7 +41,10 @@ def write_workbook(
         about = [("warning", caveat) for caveat in caveats]
         about += [(name, f"{100 * interval:g}% bands: {kind}.") for name, kind in bands.items()]
         about += [
-            (name, f"Only the first {_MOST_ROWS:,} of {len(table):,} rows. {name}.csv has them all.")
+            (
+                name,
+                f"Only the first {_MOST_ROWS:,} of {len(table):,} rows. {name}.csv has them all.",
+            )
             for name, table in tables.items()
             if len(table) > _MOST_ROWS
         ]
@@ -52,8 +61,13 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
     for j, (label, column) in enumerate(table.items()):
         width, style = column.head(200).astype(str).str.len().max(), None
         if pd.api.types.is_float_dtype(column):
-            width, style = 14, book.add_format({"num_format": "[>=100]#,##0.00;[<=-100]-#,##0.00;0.000000"})
-        sheet.set_column(j, j, min(max(len(str(label)) + 2, width if width > 0 else 0) + 2, 90), style)
+            width, style = (
+                14,
+                book.add_format({"num_format": "[>=100]#,##0.00;[<=-100]-#,##0.00;0.000000"}),
+            )
+        sheet.set_column(
+            j, j, min(max(len(str(label)) + 2, width if width > 0 else 0) + 2, 90), style
+        )
         sheet.write_string(0, j, str(label), bold)
     for i, row in enumerate(table.itertuples(index=False), 1):
         for j, value in enumerate(row):
@@ -66,7 +80,13 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
     if name == "worked_example":
         j = list(table.columns).index("loss")
         sheet.write_string(len(table) + 1, j - 1, "ECL", bold)
-        sheet.write_formula(len(table) + 1, j, f"=SUM({chr(65 + j)}2:{chr(65 + j)}{len(table) + 1})", None, table["loss"].sum())
+        sheet.write_formula(
+            len(table) + 1,
+            j,
+            f"=SUM({chr(65 + j)}2:{chr(65 + j)}{len(table) + 1})",
+            None,
+            table["loss"].sum(),
+        )
     else:
         sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
     sheet.freeze_panes(1, 0)

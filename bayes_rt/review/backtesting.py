@@ -116,7 +116,9 @@ def backtest(
         )
     if data.scale.pd is not None and not (scale_pds or isinstance(model, Structural)):
         data = replace(data, scale=Scale(data.scale.grades))
-        notes.append("The scale's PDs are not used, since they may have seen the predicted periods.")
+        notes.append(
+            "The scale's PDs are not used, since they may have seen the predicted periods."
+        )
     elif data.scale.pd is not None and not scale_pds:
         notes.append(
             "The structural model needs the scale's PDs. If they were set with the predicted "
@@ -125,16 +127,33 @@ def backtest(
         warn(notes[-1])
     model.observe(data, macro)
     model.observe(data.select(periods[:start]), macro)
-    options: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    options: dict[str, Any] = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+    }
     Sampler(**options, seed=seed)
     jobs = [
-        Job(model, data.select(periods[:t]), macro, {**options, "seed": seed_for(seed, data.numbers[t])}, data.select(periods[t:]))
+        Job(
+            model,
+            data.select(periods[:t]),
+            macro,
+            {**options, "seed": seed_for(seed, data.numbers[t])},
+            data.select(periods[t:]),
+        )
         for t in range(start, len(periods))
     ]
-    results = (executor or Executor()).map(_predict, [(job, interval) for job in jobs], "Backtest", progress)
-    table, scores, rates = (pd.concat(parts, ignore_index=True) for parts in zip(*results, strict=True))
+    results = (executor or Executor()).map(
+        _predict, [(job, interval) for job in jobs], "Backtest", progress
+    )
+    table, scores, rates = (
+        pd.concat(parts, ignore_index=True) for parts in zip(*results, strict=True)
+    )
     if failed := scores.loc[~scores["converged"], "period"].tolist():
-        notes.append(f"NOT CONVERGED: the fits that predict {listing(failed)}. Raise draws or target_accept.")
+        notes.append(
+            f"NOT CONVERGED: the fits that predict {listing(failed)}. Raise draws or target_accept."
+        )
         warn(notes[-1], ConvergenceWarning)
     return Backtest(table, scores, rates, interval, tuple(notes))
 
@@ -175,5 +194,9 @@ def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
     for counts in later.counts[: steps[-1]]:
         alive = alive @ shares(counts + np.eye(k, k + 1) * ~counts.any(1, keepdims=True))[:, :-1]
         observed.append(max(1 - alive.sum(), 0))
-    columns = {"years": np.array(steps) * later.years, "predicted": predicted[steps], "observed": np.array(observed)[steps]}
+    columns = {
+        "years": np.array(steps) * later.years,
+        "predicted": predicted[steps],
+        "observed": np.array(observed)[steps],
+    }
     return pd.DataFrame({"period": later.periods[0], **columns}).dropna()

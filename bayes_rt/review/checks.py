@@ -48,7 +48,9 @@ class Checks:
 
     def __repr__(self) -> str:
         tally = ", ".join(f"{(self.table['status'] == s).sum()} {s}" for s in STATUSES)
-        return "\n".join([f"Checks: {tally}", *(f"{f.status}: {f.message}" for f in self.findings.itertuples())])
+        return "\n".join(
+            [f"Checks: {tally}", *(f"{f.status}: {f.message}" for f in self.findings.itertuples())]
+        )
 
 
 def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int = 0) -> Checks:
@@ -70,7 +72,9 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
         "predictive": lambda: _predictive(replicates),
         "prior_sensitivity": lambda: prior_checks.power_scaling(fit, quantities),
         "prior_only": lambda: [prior_checks.prior_only(fit)],
-        "prior_predictive": lambda: prior_checks.prior_predictive(fit, curves[..., -1], steps, years),
+        "prior_predictive": lambda: prior_checks.prior_predictive(
+            fit, curves[..., -1], steps, years
+        ),
         "structure": lambda: structure.checks(fit, curves.mean(0)[:, 1:]),
         "supervisory": lambda: supervisory.checks(own, seed),
     }
@@ -90,7 +94,14 @@ def _about(fit: Fit) -> Iterator[Finding]:
     assert fit.convergence is not None
     remedy = "" if fit.converged else "Raise draws, tune or target_accept, or tighten the priors."
     message = str(fit.convergence).removesuffix(remedy).strip()
-    yield Finding("convergence", "all", "pass" if fit.converged else "fail", fit.convergence.r_hat, message, remedy)
+    yield Finding(
+        "convergence",
+        "all",
+        "pass" if fit.converged else "fail",
+        fit.convergence.r_hat,
+        message,
+        remedy,
+    )
 
 
 def _predictive(replicates: predictive.Replicates) -> Iterator[Finding]:

@@ -74,16 +74,27 @@ def compare(
         if fit.convergence is None:
             raise InputError(f"'{name}' is no posterior. Fit it to the data first.")
         require_same_counts(name, fit.data, champion, first.data)
-    scores = dict(zip(fits, leave_one_out(list(fits.values()), executor or Executor(), progress), strict=True))
+    scores = dict(
+        zip(fits, leave_one_out(list(fits.values()), executor or Executor(), progress), strict=True)
+    )
     table = _ranked(scores)
     if failed := table.loc[~table["converged"], "model"].tolist():
-        warn(f"NOT CONVERGED: a fit or refit of {listing(failed)}. Do not rely on its rank.", ConvergenceWarning)
+        warn(
+            f"NOT CONVERGED: a fit or refit of {listing(failed)}. Do not rely on its rank.",
+            ConvergenceWarning,
+        )
     curves = {
-        name: band_table(fit.lifetime_pd(horizon).cumulative.sel(scenario="ttc", drop=True), interval)
+        name: band_table(
+            fit.lifetime_pd(horizon).cumulative.sel(scenario="ttc", drop=True), interval
+        )
         for name, fit in fits.items()
     }
     totals = [
-        {"model": name, "scenario": loss.headline, **{k: float(v) for k, v in band(loss.total, interval).items()}}
+        {
+            "model": name,
+            "scenario": loss.headline,
+            **{k: float(v) for k, v in band(loss.total, interval).items()},
+        }
         for name, loss in (losses or {}).items()
     ]
     return Comparison(table, _stacked(scores), _stacked(curves), pd.DataFrame(totals))
@@ -106,7 +117,10 @@ def _ranked(scores: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     values = np.array([table["score"] for table in scores.values()])
     units, shared = next(iter(scores.values())), ~np.isnan(values).any(0)
     if not shared.all():
-        warn(f"Left {listing(units['unit'][~shared].tolist())} out of the scores: not every model can predict it.")
+        warn(
+            f"Left {listing(units['unit'][~shared].tolist())} out of the scores: not "
+            "every model can predict it."
+        )
     values, weight = values[:, shared], units["weight"].to_numpy()[shared]
 
     def error(pointwise: Array) -> Array:

@@ -27,7 +27,9 @@ def status_of(p: float) -> Status:
     return "fail" if p < FAIL_BELOW else "warn" if p < WARN_BELOW else "pass"
 
 
-def verdict(check: str, subject: str, bad: bool, value: float, message: str, remedy: str) -> Finding:
+def verdict(
+    check: str, subject: str, bad: bool, value: float, message: str, remedy: str
+) -> Finding:
     return Finding(check, subject, "warn" if bad else "pass", value, message, remedy * bool(bad))
 
 

@@ -34,7 +34,10 @@ class Forecast:
     def given(self, shock: Array | None) -> Iterator[tuple[Array, Array]]:
         """Each class's matrices and counts. Without a shock, it is averaged out."""
         for view, counts in self.classes:
-            yield view.by_grade(view.matrices(self.drivers, shock if view.has_shock else None)), counts
+            yield (
+                view.by_grade(view.matrices(self.drivers, shock if view.has_shock else None)),
+                counts,
+            )
 
     def expected(self, shock: Array | None = None) -> Array:
         """Expected counts. Shape (draw, grade, grade + 1)."""
@@ -42,11 +45,11 @@ class Forecast:
 
     def simulate(self, rng: np.random.Generator) -> Array:
         """Counts with a new shock and new noise in each draw. Shape (draw, grade, grade + 1)."""
-        total = 0
+        total = np.zeros((), dtype=int)
         for p, counts in self.given(rng.standard_normal(self.fit.size)):
             rows = with_noise(self.fit, p, rng)
             total = total + rng.multinomial(counts.sum(1), rows / rows.sum(-1, keepdims=True))
-        return np.asarray(total)
+        return total
 
     def log_likelihood(self) -> Array:
         """Of the counts in each draw, with the shock and the noise integrated out."""

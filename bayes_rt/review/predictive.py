@@ -30,7 +30,10 @@ _LEVEL = (
     "PDs from the data; as published, the structural model does not."
 )
 _SHAPE = "Compare with a model that has freer rows: any default model, or the cohort model."
-_CYCLE = "Use counts by period and a model with a period shock: the default structural, Merton or ordinal."
+_CYCLE = (
+    "Use counts by period and a model with a period shock: the default structural, Merton or "
+    "ordinal."
+)
 _WORDS = {"jumps": "moves of two grades or more"}
 
 
@@ -87,7 +90,11 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
         expected, noise = forecast.expected(shock), noise_of(forecast.fit)
         for i, j in zip(*np.nonzero(p < 0.01), strict=True):
             n, x = counts[i].sum(), counts[i, j]
-            x, share = (x, expected[:, i, j] / n) if above[i, j] < below[i, j] else (n - x, 1 - expected[:, i, j] / n)
+            x, share = (
+                (x, expected[:, i, j] / n)
+                if above[i, j] < below[i, j]
+                else (n - x, 1 - expected[:, i, j] / n)
+            )
             tail = tails.at_least(x, n, share, None if noise is None else noise[:, i], rng)
             p[i, j] = np.average(tail, weights=weight)
     return np.minimum(2 * p, 1)
@@ -96,7 +103,12 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
 def checks(replicates: Replicates) -> Iterator[Finding]:
     r = replicates
     yield from _cells(r)
-    for name, remedy in (("defaults", _LEVEL), ("downgrades", _SHAPE), ("upgrades", _SHAPE), ("jumps", _SHAPE)):
+    for name, remedy in (
+        ("defaults", _LEVEL),
+        ("downgrades", _SHAPE),
+        ("upgrades", _SHAPE),
+        ("jumps", _SHAPE),
+    ):
         yield from _by_grade(r, name, remedy)
     if len(r.periods) > 1:
         for name in ("defaults", "downgrades", "upgrades"):
@@ -115,7 +127,11 @@ def _worst(
     bad = [i for i in np.argsort(adjusted, kind="stable") if adjusted[i] < WARN_BELOW]
     for i in bad[:_MOST]:
         subject, message = describe(i)
-        more = f" {len(bad) - _MOST} more misfit less." if len(bad) > _MOST and i == bad[_MOST - 1] else ""
+        more = (
+            f" {len(bad) - _MOST} more misfit less."
+            if len(bad) > _MOST and i == bad[_MOST - 1]
+            else ""
+        )
         yield Finding(check, subject, status_of(adjusted[i]), adjusted[i], message + more, remedy)
     if not bad:
         message = f"The model could have produced {what} ({made:,} comparisons)."
@@ -141,7 +157,13 @@ def _cells(r: Replicates) -> Iterator[Finding]:
 
 
 def _totals(
-    check: str, name: str, labels: list[str], observed: Array, simulated: Array, sizes: Array, remedy: str
+    check: str,
+    name: str,
+    labels: list[str],
+    observed: Array,
+    simulated: Array,
+    sizes: Array,
+    remedy: str,
 ) -> Iterator[Finding]:
     words = _WORDS.get(name, name)
 
@@ -161,7 +183,9 @@ def _by_grade(r: Replicates, name: str, remedy: str) -> Iterator[Finding]:
     def with_total(values: Array) -> Array:
         return np.concatenate([values, values.sum(-1, keepdims=True)], axis=-1)
 
-    totals = (with_total(v.sum(-2)) for v in (r.observed[name], r.simulated[name], r.counts.sum(-1)))
+    totals = (
+        with_total(v.sum(-2)) for v in (r.observed[name], r.simulated[name], r.counts.sum(-1))
+    )
     observed, simulated, sizes = totals
     labels = [*r.fit.data.scale.grades, "all"]
     return _totals(f"predictive_{name}_by_grade", name, labels, observed, simulated, sizes, remedy)
@@ -209,6 +233,12 @@ def _autocorrelation(fit: Fit) -> Iterator[Finding]:
         "all",
         p < WARN_BELOW,
         p,
-        f"The period shocks have an autocorrelation of {seen.mean():.2f}; the model takes them as independent.",
-        "Bad periods cluster, so bands over several periods are too narrow. Add or lag macro drivers.",
+        (
+            f"The period shocks have an autocorrelation of {seen.mean():.2f}; the model "
+            "takes them as independent."
+        ),
+        (
+            "Bad periods cluster, so bands over several periods are too narrow. Add or lag macro "
+            "drivers."
+        ),
     )

@@ -34,9 +34,12 @@ def prior_predictive(fit: Fit, pds: Array, steps: int, years: str) -> Iterator[F
             grade,
             not least[i] * (1 - 1e-9) <= mean[i] <= most[i] * (1 + 1e-9),
             (prior[:, i] < mean[i]).mean(),
-            f"Before the data, the {years} PD of {grade} was {percent(low[i])} to {percent(high[i])} "
-            f"(90%); its posterior mean is {percent(mean[i])}.",
-            "The data and the priors disagree. Check the scale's PDs, and widen or move the priors.",
+            f"Before the data, the {years} PD of {grade} was {percent(low[i])} to "
+            f"{percent(high[i])} (90%); its posterior mean is {percent(mean[i])}.",
+            (
+                "The data and the priors disagree. Check the scale's PDs, and widen or move the "
+                "priors."
+            ),
         )
 
 
@@ -45,20 +48,24 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
     from arviz_stats.base import array_stats
 
     log_prior, shape = fit.model.log_prior(fit.sample.flat, fit.observed), fit.sample.shape
-    weights = [np.exp(array_stats.power_scale_lw(log_prior, alpha=a)).reshape(shape) for a in _ALPHAS]
+    weights = [
+        np.exp(array_stats.power_scale_lw(log_prior, alpha=a)).reshape(shape) for a in _ALPHAS
+    ]
     lower, upper = (w / w.sum() for w in weights)
     for subject, draws in quantities.items():
         sense = shift = 0.0
         if np.ptp(draws) > 1e-12 * draws.max():
-            sense = float(array_stats.power_scale_sense(draws.reshape(shape), lower, upper, *_ALPHAS))
+            sense = float(
+                array_stats.power_scale_sense(draws.reshape(shape), lower, upper, *_ALPHAS)
+            )
             shift = np.log(2) * np.cov(draws, log_prior)[0, 1] / draws.mean()
         yield verdict(
             "prior_sensitivity",
             subject,
             sense >= THRESHOLD,
             sense,
-            f"The {subject} {'depends on' if sense >= THRESHOLD else 'hardly depends on'} the priors: "
-            f"twice their strength would move its mean by about {shift:+.0%}.",
+            f"The {subject} {'depends on' if sense >= THRESHOLD else 'hardly depends on'} the "
+            f"priors: twice their strength would move its mean by about {shift:+.1%}.",
             "Justify the priors, and report the result under others too.",
         )
 
@@ -69,7 +76,10 @@ def prior_only(fit: Fit) -> Finding:
     message = (
         f"No obligor starts in {listing(empty)}: those rows rest on the prior and the other grades."
         if empty
-        else f"Every grade has data; the fewest transitions are {sizes.min():,}, in {grades[sizes.argmin()]}."
+        else (
+            f"Every grade has data; the fewest transitions are {sizes.min():,}, in "
+            f"{grades[sizes.argmin()]}."
+        )
     )
     remedy = "Treat their PDs as judgement, or merge them with their neighbours."
     return verdict("prior_only", listing(empty) or "all", bool(empty), len(empty), message, remedy)

@@ -48,7 +48,9 @@ def log_score(fit: Fit, unseen: Transitions) -> float:
     if isinstance(fit.model, Cohort):  # exact, where an average over draws would fall short
         alpha = fit.model.alpha(fit.observed) + fit.data.pooled
         size = alpha.sum(1)
-        return log_sequence(counts, (alpha / size[:, None])[None], size[None])[0] + log_orderings(counts)
+        return log_sequence(counts, (alpha / size[:, None])[None], size[None])[0] + log_orderings(
+            counts
+        )
     (forecast,) = forecasts(fit, unseen, most=4000)
     if forecast.counts.sum() < counts.sum():  # the model cannot place some of these obligors
         return np.nan
@@ -70,7 +72,7 @@ def leave_one_out(fits: list[Fit], executor: Executor, progress: bool) -> list[p
     tables = executor.map(_by_importance, fits, "Scoring", progress)
     jobs = {}
     for m, (fit, table) in enumerate(zip(fits, tables, strict=True)):
-        for u in np.flatnonzero(table["refitted"]):
+        for u in np.flatnonzero(table["refitted"]).tolist():
             seen, unseen = _split(fit.data, u)
             options = {"seed": seed_for(fit.sampler.seed or 0, u), "chains": fit.sampler.chains}
             jobs[m, u] = Job(fit.model, seen, fit.observed.macro, options, unseen)
@@ -83,23 +85,33 @@ def leave_one_out(fits: list[Fit], executor: Executor, progress: bool) -> list[p
 def _by_importance(fit: Fit) -> pd.DataFrame:
     data, each = fit.data, forecasts(fit, most=2000)
     if has_pds(data):
-        raise InputError("Scores compare models of grades. Give counts or a history, not continuous PDs.")
+        raise InputError(
+            "Scores compare models of grades. Give counts or a history, not continuous PDs."
+        )
     if len(each) > 1:
         units, weights = [forecast.label for forecast in each], np.ones(len(each), dtype=int)
-        whole = [f.counts.sum() == counts.sum() for f, counts in zip(each, data.counts, strict=True)]
+        whole = [
+            f.counts.sum() == counts.sum() for f, counts in zip(each, data.counts, strict=True)
+        ]
         logs = np.array([forecast.log_likelihood() for forecast in each])
     else:
         if fit.has_shock:
-            raise InputError("One period leaves none to learn a shock from. Remove the period column.")
+            raise InputError(
+                "One period leaves none to learn a shock from. Remove the period column."
+            )
         i, j = np.nonzero(data.pooled)
-        units = [f"{data.scale.grades[a]} to {data.scale.outcomes[b]}" for a, b in zip(i, j, strict=True)]
+        units = [
+            f"{data.scale.grades[a]} to {data.scale.outcomes[b]}" for a, b in zip(i, j, strict=True)
+        ]
         weights, whole = data.pooled[i, j], [True] * len(i)
         logs = np.log(each[0].fit.matrices()[:, i, j].T + 1e-300)
     scores, pareto_k = np.array([smoothed_score(row) for row in logs]).T
     # A cohort refit is exact, and takes no time.
     refit = (~(pareto_k <= MAX_PARETO_K) | isinstance(fit.model, Cohort)) & whole
     columns = {"unit": units, "weight": weights, "score": np.where(whole, scores, np.nan)}
-    return pd.DataFrame({**columns, "pareto_k": pareto_k, "refitted": refit, "converged": fit.converged})
+    return pd.DataFrame(
+        {**columns, "pareto_k": pareto_k, "refitted": refit, "converged": fit.converged}
+    )
 
 
 def smoothed_score(log_likelihood: Array) -> tuple[float, float]:
@@ -122,5 +134,7 @@ def _split(data: Transitions, unit: int) -> tuple[Transitions, Transitions]:
         return data.select(others), data.select([data.periods[unit]])
     one = np.zeros_like(data.counts)
     one.flat[np.flatnonzero(data.pooled)[unit]] = 1
-    seen, unseen = (replace(data, moves=n, leavers=None, records=None) for n in (data.counts - one, one))
+    seen, unseen = (
+        replace(data, moves=n, leavers=None, records=None) for n in (data.counts - one, one)
+    )
     return seen, unseen

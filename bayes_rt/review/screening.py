@@ -27,7 +27,9 @@ def candidates(data: Transitions, macro: Macro, max_lag: int, unit_root: float) 
     for name, driver in macro.drivers.items():
         p = _unit_root_p(macro, name, data)
         for lag in range(max_lag + 1):
-            reason = f"it may have a unit root (p = {p:.2f}): take its change or growth" * (p > unit_root)
+            reason = f"it may have a unit root (p = {p:.2f}): take its change or growth" * (
+                p > unit_root
+            )
             try:
                 Observed(data, replace(macro, drivers={name: lagged(driver, lag)}))
             except InputError as error:
@@ -60,22 +62,38 @@ def _unit_root_p(macro: Macro, name: str, data: Transitions) -> float:
         return float(adfuller(series, maxlag=int(len(series) ** (1 / 3)), autolag="BIC")[1])
 
 
-def screen(data: Transitions, macro: Macro, usable: pd.DataFrame, most: int) -> list[tuple[float, dict[str, int]]]:
+def screen(
+    data: Transitions, macro: Macro, usable: pd.DataFrame, most: int
+) -> list[tuple[float, dict[str, int]]]:
     """The BIC and lags of every set whose weights have the expected signs, best first.
 
     Each period's probit shift is estimated once. Each set is then a maximum-likelihood regression
     of those shifts on its drivers, with a shock of unknown variance.
     """
     pairs = list(zip(usable["driver"], usable["lag"], strict=True))
-    each = [Observed(data, replace(macro, drivers={n: lagged(macro.drivers[n], lag)})) for n, lag in pairs]
+    each = [
+        Observed(data, replace(macro, drivers={n: lagged(macro.drivers[n], lag)}))
+        for n, lag in pairs
+    ]
     x = np.column_stack([np.ones(len(data.counts)), *(one.drivers for one in each)])
     signs = np.r_[0, [one.signs[0] for one in each]]
-    columns = {name: [i + 1 for i, pair in enumerate(pairs) if pair[0] == name] for name, _ in pairs}
+    columns = {
+        name: [i + 1 for i, pair in enumerate(pairs) if pair[0] == name] for name, _ in pairs
+    }
     effect, precision = rough_effects(data, noisy=True)
     found = []
     for size in range(1, min(most, len(columns), len(x) - 3) + 1):
-        limits.check("sets of drivers", math.comb(len(columns), size) * max(map(len, columns.values())) ** size)
-        sets = np.array([(0, *s) for c in itertools.combinations(columns.values(), size) for s in itertools.product(*c)])
+        limits.check(
+            "sets of drivers",
+            math.comb(len(columns), size) * max(map(len, columns.values())) ** size,
+        )
+        sets = np.array(
+            [
+                (0, *s)
+                for c in itertools.combinations(columns.values(), size)
+                for s in itertools.product(*c)
+            ]
+        )
         deviance, slopes = _regressions(x, effect, precision, sets)
         for i in np.flatnonzero((slopes * signs[sets] >= 0).all(1)):
             lags = dict(pairs[column - 1] for column in sets[i, 1:])

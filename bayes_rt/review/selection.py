@@ -70,25 +70,44 @@ def select(
     unit-root test's p-value is above `unit_root`, and a set if a weight has the wrong sign.
     """
     if min(max_drivers, keep) < 1 or max_lag < 0 or not 0 < unit_root <= 1:
-        raise InputError("max_drivers and keep must be 1 or more, max_lag 0 or more, and unit_root up to 1.")
+        raise InputError(
+            "max_drivers and keep must be 1 or more, max_lag 0 or more, and unit_root up to 1."
+        )
     if not model.takes_macro:
         raise InputError(f"The {model.family} model takes no drivers. Use merton or ordinal.")
     candidates = screening.candidates(data, macro, max_lag, unit_root)
     if not candidates["used"].any():
-        reasons = [f"{c.driver}: {c.reason}" for c in candidates.drop_duplicates("driver").itertuples()]
-        raise InputError("\n".join(["No driver can be used. Mend these, or raise unit_root:", *reasons]))
+        reasons = [
+            f"{c.driver}: {c.reason}" for c in candidates.drop_duplicates("driver").itertuples()
+        ]
+        raise InputError(
+            "\n".join(["No driver can be used. Mend these, or raise unit_root:", *reasons])
+        )
     screened = screening.screen(data, macro, candidates[candidates["used"]], max_drivers)
     if not screened:
-        raise InputError("No set of drivers has the expected signs. Check the signs, and that there are four periods or more.")
+        raise InputError(
+            "No set of drivers has the expected signs. Check the signs, and that there "
+            "are four periods or more."
+        )
     sets: dict[str, Macro | None] = {
-        _name(lags): replace(macro, drivers={n: screening.lagged(macro.drivers[n], lag) for n, lag in lags.items()})
+        _name(lags): replace(
+            macro, drivers={n: screening.lagged(macro.drivers[n], lag) for n, lag in lags.items()}
+        )
         for _, lags in screened[:keep]
     }
     sets[NONE], executor = None, executor or Executor()
-    jobs = [Job(model, data, own, {"seed": seed_for(seed, i)}) for i, own in enumerate(sets.values())]
-    fits = dict(zip(sets, executor.map(Job.fit, jobs, "Fitting the best sets", progress), strict=True))
-    table = compare(fits, horizon=1, executor=executor, progress=progress).table.rename(columns={"model": "drivers"})
-    first_pass = pd.DataFrame([(_name(lags), bic) for bic, lags in screened[:1000]], columns=["drivers", "bic"])
+    jobs = [
+        Job(model, data, own, {"seed": seed_for(seed, i)}) for i, own in enumerate(sets.values())
+    ]
+    fits = dict(
+        zip(sets, executor.map(Job.fit, jobs, "Fitting the best sets", progress), strict=True)
+    )
+    table = compare(fits, horizon=1, executor=executor, progress=progress).table.rename(
+        columns={"model": "drivers"}
+    )
+    first_pass = pd.DataFrame(
+        [(_name(lags), bic) for bic, lags in screened[:1000]], columns=["drivers", "bic"]
+    )
     return Selection(table, first_pass, candidates, sets[table["drivers"][0]])
 
 

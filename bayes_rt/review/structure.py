@@ -30,8 +30,18 @@ def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
         "The move {} is more likely than the shorter one beside it.",
     )
     for check, values, good, bad in (
-        ("pd_order", curves[:, :1], "The one-period PD rises with the grade.", "The one-period PD falls from {}."),
-        ("crossing_curves", curves, "The mean PD curves do not cross.", "The mean PD curves cross from {}."),
+        (
+            "pd_order",
+            curves[:, :1],
+            "The one-period PD rises with the grade.",
+            "The one-period PD falls from {}.",
+        ),
+        (
+            "crossing_curves",
+            curves,
+            "The mean PD curves do not cross.",
+            "The mean PD curves cross from {}.",
+        ),
     ):
         falls = np.flatnonzero((np.diff(values, axis=0) < -1e-12).any(1))
         yield _finding(check, [f"{grades[g]} to {grades[g + 1]}" for g in falls], good, bad)

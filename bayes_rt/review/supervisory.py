@@ -25,7 +25,9 @@ def bandwidths(moves: Array) -> tuple[float, float]:
     grade = np.arange(len(moves))
     steps, furthest = grade - grade[:, None], np.maximum(grade, grade[::-1])[:, None]
     sides = [moves * side for side in (steps > 0, steps < 0)]
-    above, below = (float((abs(steps) * n).sum() / (furthest * n).sum()) if n.any() else np.nan for n in sides)
+    above, below = (
+        float((abs(steps) * n).sum() / (furthest * n).sum()) if n.any() else np.nan for n in sides
+    )
     return above, below
 
 
@@ -54,8 +56,12 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     defaults, sizes = counts[:, -1], counts.sum(1)
     yield from _jeffreys(fit, pds.mean(0))
     for side, value in zip(("downgrades", "upgrades"), bandwidths(counts[:, :-1]), strict=True):
-        text = f"cover {value:.0%} of the furthest distance possible" if value > 0 else "were not seen"
-        yield Finding("matrix_weighted_bandwidth", side, "info", value, f"{side.capitalize()} {text}.")
+        text = (
+            f"cover {value:.0%} of the furthest distance possible" if value > 0 else "were not seen"
+        )
+        yield Finding(
+            "matrix_weighted_bandwidth", side, "info", value, f"{side.capitalize()} {text}."
+        )
     yield from _z_tests(counts, grades)
     share = sizes / sizes.sum()
     yield verdict(
@@ -63,7 +69,10 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
         grades[share.argmax()],
         share.max() > max(0.3, 2.5 / len(grades)),
         share @ share,
-        f"{grades[share.argmax()]} holds {share.max():.0%} of the obligors; the Herfindahl index is {share @ share:.2f}.",
+        (
+            f"{grades[share.argmax()]} holds {share.max():.0%} of the obligors; the "
+            f"Herfindahl index is {share @ share:.2f}."
+        ),
         "The scale tells few obligors apart. Consider splitting that grade.",
     )
     if len(fit.data.counts) > 1:
@@ -71,8 +80,9 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     bounds, upper = pluto_tasche(defaults, sizes, 0.95), np.quantile(pds, 0.95, axis=0)
     for i in np.flatnonzero(defaults < LOW_DEFAULT):
         message = (
-            f"{grades[i]} has {defaults[i]} default(s) in {sizes[i]:,}. The 95% upper bound on its PD is "
-            f"{percent(bounds[i])} by Pluto and Tasche, and {percent(upper[i])} in the posterior."
+            f"{grades[i]} has {defaults[i]} default(s) in {sizes[i]:,}. The 95% upper bound on "
+            f"its PD is {percent(bounds[i])} by Pluto and Tasche, and {percent(upper[i])} in the "
+            "posterior."
         )
         yield Finding("pluto_tasche", grades[i], "info", bounds[i], message)
 
@@ -80,7 +90,11 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
 def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
     """Of the scale's PDs, or without any, of the posterior means."""
     data, sizes = fit.data, fit.data.pooled.sum(1)
-    whose, pds = ("fitted", fitted) if data.scale.pd is None else ("scale's", 1 - (1 - data.scale.pd) ** data.years)
+    whose, pds = (
+        ("fitted", fitted)
+        if data.scale.pd is None
+        else ("scale's", 1 - (1 - data.scale.pd) ** data.years)
+    )
     n, d = np.r_[sizes, sizes.sum()], np.r_[data.pooled[:, -1], data.pooled[:, -1].sum()]
     pds, names = np.r_[pds, pds @ sizes / sizes.sum()], [*data.scale.grades, "all"]
     p, tested = jeffreys(pds, d, n), np.flatnonzero(n)
@@ -91,8 +105,9 @@ def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
             names[i],
             low,
             p[i],
-            f"The {whose} PD for {names[i] if i < len(sizes) else 'all grades'}, {percent(pds[i])}, is "
-            f"{'too low for' if low else 'not too low for'} {d[i]:,} default(s) in {n[i]:,}.",
+            f"The {whose} PD for {names[i] if i < len(sizes) else 'all grades'}, "
+            f"{percent(pds[i])}, is {'too low for' if low else 'not too low for'} {d[i]:,} "
+            f"default(s) in {n[i]:,}.",
             "Recalibrate the scale, unless these were unusually bad periods.",
         )
 
@@ -106,9 +121,18 @@ def _z_tests(counts: Array, grades: tuple[str, ...]) -> Iterator[Finding]:
     for i, j in bad[:5]:
         move = f"{grades[i]} to {grades[j]}"
         message = f"The move {move} is significantly more frequent than the shorter one beside it."
-        yield Finding("migration_z_test", move, "warn", p[i, j], message, "Look for the cause in the rating process.")
+        yield Finding(
+            "migration_z_test",
+            move,
+            "warn",
+            p[i, j],
+            message,
+            "Look for the cause in the rating process.",
+        )
     if not len(bad):
-        message = f"No move is significantly more frequent than the shorter one beside it ({made} tests)."
+        message = (
+            f"No move is significantly more frequent than the shorter one beside it ({made} tests)."
+        )
         yield Finding("migration_z_test", "all", "pass", float(np.nanmin(p)), message)
 
 
@@ -121,11 +145,19 @@ def _homogeneity(fit: Fit, rng: np.random.Generator) -> Finding:
         return float(2 * special.rel_entr(counts, expected).sum())
 
     counts = fit.data.counts[:, fit.data.pooled.any(1)]
-    null = np.array([ratio(rng.multinomial(counts.sum(-1), shares(counts.sum(0)))) for _ in range(500)])
+    null = np.array(
+        [ratio(rng.multinomial(counts.sum(-1), shares(counts.sum(0)))) for _ in range(500)]
+    )
     p = float(tails.upper_tail(null, np.array(ratio(counts))))
     if p >= WARN_BELOW:
-        return Finding("time_homogeneity", "all", "pass", p, "One matrix could have produced every period.")
+        return Finding(
+            "time_homogeneity", "all", "pass", p, "One matrix could have produced every period."
+        )
     message = "The matrix differs between periods by more than chance"
     if fit.has_shock:
-        return Finding("time_homogeneity", "all", "info", p, f"{message}; the model allows for that.")
-    return Finding("time_homogeneity", "all", "warn", p, f"{message}.", "Use a model with a period shock.")
+        return Finding(
+            "time_homogeneity", "all", "info", p, f"{message}; the model allows for that."
+        )
+    return Finding(
+        "time_homogeneity", "all", "warn", p, f"{message}.", "Use a model with a period shock."
+    )

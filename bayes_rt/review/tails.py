@@ -11,7 +11,9 @@ from scipy import special
 from bayes_rt.data.arrays import Array
 
 
-def at_least(x: int, n: int, p: Array, concentration: Array | None, rng: np.random.Generator) -> Array:
+def at_least(
+    x: int, n: int, p: Array, concentration: Array | None, rng: np.random.Generator
+) -> Array:
     """P(X >= x) in each draw, for binomial X; for beta-binomial X, an unbiased estimate of it."""
     if x <= 0:
         return np.ones(len(p))

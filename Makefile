@@ -1,0 +1,29 @@
+# Each target sets up its own virtual environment, with the versions in constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench example
+
+demo: $(VENV)/ready
+	$(BIN)/bayes-rt run models/small_portfolio.toml --out reports/small_portfolio
+
+test: $(VENV)/ready
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/ready
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The committed report, and the README's figure.
+example: $(VENV)/ready
+	$(BIN)/python -m benchmarks.example_report
+
+$(VENV)/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
+	touch $@

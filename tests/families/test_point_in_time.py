@@ -1,0 +1,192 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_rt as brt
+from benchmarks import synthetic
+from tests.shared import MODELS, assert_recovered, fit_of, loans, quick_fit, small
+
+BY_OUTCOME = np.array([0.35, 0.25, 0.15, 0.2])
+both = pytest.mark.parametrize("family", ["merton", "ordinal"])
+
+
+def true_sensitivities(fit, r):
+    if fit.model.family == "merton":
+        return {"grade_sensitivity" if fit.has_shock else "index_sensitivity": r}
+    return {"outcome_sensitivity": np.broadcast_to(r, 4)[fit.model.groups(len(fit.scale))[0][:, 0]]}
+
+
+@both
+def test_simulated_parameters_are_recovered(family):
+    r = BY_OUTCOME if family == "ordinal" else np.array([0.2, 0.25, 0.3, 0.35])
+    data, macro = synthetic.cycle(family, 4, 40, 4000, seed=2, r=r, noise=500)
+    fit = quick_fit(MODELS[family], data, macro, draws=200, tune=200)
+    weights = np.array([2, -1]) / (fit.observed.drivers @ [2, -1]).std()
+    truth = {
+        "lambda": 0.7,
+        "index_weight": weights,
+        "matrix": synthetic.long_run(data.scale),
+        "grade_concentration": 500,
+    }
+    assert_recovered(fit, truth | true_sensitivities(fit, r))
+    assert fit.sample.flat["lambda"].std() < 0.12
+
+
+@both
+def test_as_published_much_data_give_the_truth_and_the_ml_estimate(family):
+    r = BY_OUTCOME if family == "ordinal" else 0.25
+    data, macro = synthetic.cycle(family, 4, 30, 100_000, seed=3, r=r, share=1)
+    flat = {
+        "weights": brt.Prior("Normal", sigma=5),
+        "sensitivity_spread": brt.Prior("LogNormal", mu=1, sigma=0.1),
+    }
+    fit = quick_fit(type(MODELS[family])(as_published=True, priors=flat), data, macro, draws=200)
+    truth = true_sensitivities(fit, r) | {
+        "index_weight": np.array([2, -1]) / (fit.observed.drivers @ [2, -1]).std()
+    }
+    assert_recovered(fit, truth)
+    for name in truth:
+        np.testing.assert_allclose(
+            fit.mle.parameters[name], fit.sample.flat[name].mean(0), atol=0.02
+        )
+    np.testing.assert_allclose(fit.mle.matrix, fit.matrices().mean(0), atol=0.004)
+
+
+@both
+@pytest.mark.parametrize("drivers", [None, np.array([1.5, -1.0])])
+def test_matrices_match_monte_carlo_over_the_shock(family, drivers):
+    fit = fit_of(family)
+    draw = {name: values[0] for name, values in fit.sample.flat.items()}
+    shocks = synthetic.stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    if drivers is not None:
+        shocks = (
+            draw["lambda"] * (draw["index_weight"] @ drivers)
+            + np.sqrt(1 - draw["lambda"] ** 2) * shocks
+        )
+    if family == "merton":
+        given = [
+            synthetic.merton_matrix(draw["matrix"], draw["grade_sensitivity"], s) for s in shocks
+        ]
+    else:
+        r = BY_OUTCOME[fit.model.groups(4)[0][:, 0]]
+        values = {**fit.sample.values, "outcome_sensitivity": np.tile(r, (*fit.sample.shape, 1))}
+        fit = replace(fit, sample=replace(fit.sample, values=values))
+        given = [synthetic.ordinal_matrix(draw["matrix"], BY_OUTCOME, s) for s in shocks]
+    np.testing.assert_allclose(fit.matrices(drivers)[0], np.mean(given, axis=0), rtol=2e-3)
+
+
+def test_the_one_factor_ml_estimate_finds_r():
+    data, _ = synthetic.cycle("merton", 3, 200, 30_000, seed=4, r=0.3)
+    estimate = brt.Merton(as_published=True).sample_prior(data, draws=10).mle
+    np.testing.assert_allclose(estimate.parameters["grade_sensitivity"], 0.3, atol=0.05)
+
+
+def test_ml_thresholds_can_come_from_the_constrained_matrix():
+    found, ordered = (
+        m.sample_prior(small()[0], draws=10).mle.matrix
+        for m in (brt.Merton(ml_thresholds="constrained"), brt.Constrained())
+    )
+    np.testing.assert_allclose(np.nan_to_num(found), ordered)
+
+
+@pytest.mark.parametrize("likelihood", ["defaults", "downgrades"])
+def test_the_cycle_can_be_learned_from_part_of_each_row(likelihood):
+    data, _ = synthetic.cycle("merton", 3, 30, 5000, seed=5)
+    assert_recovered(
+        quick_fit(brt.Merton(likelihood=likelihood), data),
+        {"grade_sensitivity": 0.25, "matrix": synthetic.long_run(data.scale)},
+    )
+
+
+def test_monotone_sensitivities():
+    merton, ordinal = (
+        m.sample_prior(*small(), draws=50).sample.flat
+        for m in (brt.Merton(monotone=True), brt.Ordinal(monotone=True))
+    )
+    assert (np.diff(merton["grade_sensitivity"]) > 0).all()
+    assert (np.diff(ordinal["outcome_sensitivity"][:, :4]) > 0).all()
+
+
+def test_a_wrong_sign_is_enforced_and_named():
+    data, macro = synthetic.cycle("merton", 3, 20, 2000, seed=5)
+    fit = quick_fit(
+        brt.Merton(), data, replace(macro, drivers={"x": brt.Driver(column="stress", sign="-")})
+    )
+    assert (
+        fit.sample.flat["index_weight"] < 0
+    ).all() and "against the expected sign" in fit.remarks[0]
+
+
+def test_a_constant_driver_and_pooled_counts_are_refused():
+    data, macro = small()
+    with pytest.raises(brt.InputError, match="constant"):
+        brt.Merton().fit(
+            data, replace(macro, drivers={"x": brt.Driver(column="stress", minus="stress")})
+        )
+    with pytest.raises(brt.InputError, match="by period"):
+        brt.Ordinal().fit(data.without_periods())
+
+
+def walk(rng, grade, flag, years, size=0):
+    """Obligors whose score rises by 0.5 after a downgrade, and by 0.3 for each unit of size."""
+    matrix = synthetic.long_run(synthetic.scale(4, 5e-3, 0.15))
+    for _ in range(years):
+        shifts, which = np.unique(0.5 * flag + 0.3 * size, return_inverse=True)
+        rows = np.array([synthetic.ordinal_matrix(matrix, 1e-3, shift / 1e-3) for shift in shifts])
+        end = np.where(
+            grade < 4, rng.multinomial(1, rows[which, np.minimum(grade, 3)]).argmax(1), 4
+        )
+        grade, flag = end, end > grade
+        yield grade
+
+
+def history(rng, size):
+    start = rng.integers(4, size=len(size))
+    grades = np.array(["G1", "G2", "G3", "G4", "D"])[[start, *walk(rng, start, 0 * start, 9, size)]]
+    columns = {
+        "id": np.tile(np.arange(len(size)), 10),
+        "date": np.repeat(np.arange(2000, 2010), len(size)),
+    }
+    return pd.DataFrame({**columns, "rating": grades.ravel(), "size": np.tile(size, 10)})
+
+
+def test_momentum_is_recovered_and_projected_exactly(tmp_path):
+    rng = np.random.default_rng(6)
+    data = brt.read_history(
+        history(rng, np.zeros(20_000)), synthetic.scale(4, 5e-3, 0.15), drivers=["downgraded"]
+    )
+    fit = quick_fit(brt.Ordinal(obligor_drivers=("downgraded",), sensitivities="common"), data)
+    assert_recovered(fit, {"obligor_effect": 0.5})
+    assert fit.mle.parameters["obligor_effect"] == pytest.approx(0.5, abs=0.08)
+    fit.save(tmp_path / "fit.nc")
+    for flag in (0, 1):
+        *_, last = walk(rng, np.full(100_000, 1), np.full(100_000, flag), 10)
+        draws = (
+            brt.load(tmp_path / "fit.nc")
+            .for_obligor({"downgraded": flag})
+            .lifetime_pd()
+            .cumulative.values[0, :, 1, -1]
+        )
+        assert abs(draws.mean() - (last == 4).mean()) < min(3 * draws.std(), 0.03)
+    ecl = brt.ecl(fit, loans(2, grade="G2", downgraded=[0, 1], drivers=["downgraded"])).by_loan()[
+        "ecl"
+    ]
+    assert ecl[1] > 2 * ecl[0]
+    assert "fail" not in brt.check(fit).table.query("check != 'convergence'")["status"].values
+
+
+def test_a_column_of_the_data_can_drive_the_ordinal_model():
+    rng = np.random.default_rng(7)
+    data = brt.read_history(
+        history(rng, rng.choice([-1.0, 1.0], 5000)),
+        synthetic.scale(4, 5e-3, 0.15),
+        drivers=["size", "downgraded"],
+    )
+    fit = quick_fit(
+        brt.Ordinal(obligor_drivers=("size", "downgraded"), sensitivities="common"), data
+    )
+    assert_recovered(fit, {"obligor_effect": [0.3, 0.5]})
+    with pytest.raises(brt.InputError, match="obligor driver size"):
+        brt.ecl(fit, loans(grade="G2"))

@@ -1,0 +1,145 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import bayes_rt as brt
+from bayes_rt.review import scoring, screening
+from bayes_rt.review.forecast import forecasts
+from benchmarks import synthetic
+from tests.shared import fit_of, quick_fit, small
+
+HERE = {"executor": brt.Executor(workers=1), "progress": False}
+SHORT = {"draws": 200, "tune": 200, "chains": 2, **HERE}
+
+
+@pytest.mark.parametrize("times", [1, 300])
+def test_the_shock_and_noise_are_integrated_out(times):
+    data = replace(small()[0], moves=small()[0].moves * times)
+    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-7, 7, 281)
+    fit, counts, logs = forecast.fit, data.counts[3], []
+    for shock in grid:
+        alpha = (
+            fit.matrices(forecast.drivers, np.full(2, shock))[0]
+            * fit.sample.flat["grade_concentration"][0, :, None]
+        )
+        logs.append(
+            stats.dirichlet_multinomial.logpmf(counts, alpha, counts.sum(1)).sum()
+            + stats.norm.logpdf(shock)
+        )
+    assert forecast.log_likelihood()[0] == pytest.approx(
+        special.logsumexp(logs) + np.log(0.05), abs=1e-3
+    )
+
+
+def test_importance_sampling_matches_exact_leave_one_out():
+    rng, y = np.random.default_rng(0), np.array([0.3, -1, 1.5, 0.2, 0.8, -0.4])
+    score, k = scoring.smoothed_score(
+        stats.norm.logpdf(y[2], rng.normal(y.mean(), 6**-0.5, 20_000))
+    )
+    assert k < 0.7 and score == pytest.approx(
+        stats.norm.logpdf(y[2], np.delete(y, 2).mean(), 1.2**0.5), abs=0.02
+    )
+
+
+def test_comparison_on_left_out_periods_prefers_the_model_with_the_cycle():
+    result = brt.compare({name: fit_of(name) for name in ("cohort", "merton")}, **HERE)
+    assert result.table["model"].tolist() == ["merton", "cohort"]
+    data, scores = small()[0], result.scores.pivot(index="unit", columns="model", values="score")
+    alpha = brt.Cohort().alpha(fit_of("cohort").observed) + data.pooled - data.counts[0]
+    assert scores["cohort"].iloc[0] == pytest.approx(
+        stats.dirichlet_multinomial.logpmf(data.counts[0], alpha, data.counts[0].sum(1)).sum()
+    )
+    assert result.table["difference_se"][1] == pytest.approx(
+        (scores["cohort"] - scores["merton"]).std() * 8**0.5
+    )
+    assert (result.scores["refitted"] | (result.scores["pareto_k"] <= 0.7)).all()
+
+
+def test_pooled_counts_are_scored_by_transition():
+    data = small()[0].without_periods()
+    table = brt.compare(
+        {m.family: quick_fit(m, data) for m in (brt.Cohort(), brt.Constrained())}, **HERE
+    ).table
+    assert table["units"].tolist() == [3200, 3200] and abs(table["difference"][1]) < 10
+
+
+def test_different_data_do_not_compare():
+    with pytest.raises(brt.InputError, match="different counts"):
+        brt.compare(
+            {"a": fit_of("cohort"), "b": quick_fit(brt.Cohort(), small()[0].without_periods())}
+        )
+
+
+def test_a_backtest_does_not_look_ahead():
+    data, macro = small()
+    moves, table = data.moves.copy(), macro.history.table.copy()
+    moves[-1, :, -1] += 50
+    table.iloc[-1] *= 5
+    other = replace(data, moves=moves, scale=brt.Scale(data.scale.grades, data.scale.pd * 2))
+    a, b = (
+        brt.backtest(brt.Merton(), d, m, first=2006, **SHORT)
+        for d, m in (
+            (data, macro),
+            (other, replace(macro, history=replace(macro.history, table=table))),
+        )
+    )
+    pd.testing.assert_frame_equal(
+        a.table.query("period == '2006'"), b.table.query("period == '2006'")
+    )
+    assert a.scores["log_score"][0] == b.scores["log_score"][0] and a.log_score > b.log_score
+
+
+def test_backtest_counts_coverage_and_accuracy():
+    data = small()[0]
+    result = brt.backtest(brt.Cohort(), data, first=2004, **SHORT)
+    whole = result.table.query("grade == 'all'").set_index(["period", "outcome"])
+    assert whole.loc["2005", "observed"].tolist() == [
+        data.counts[5, :, -1].sum(),
+        np.triu(data.counts[5], 1).sum(),
+    ]
+    actual = data.counts[4:, :, -1].sum(1) / 400
+    error = result.default_rates.query("years == 1")["predicted"] - actual
+    assert result.accuracy().iloc[0].tolist() == pytest.approx(
+        [1, 4, 1 - (error**2).mean() / actual.var(), error.abs().mean()]
+    )
+    rows = whole.xs("defaults", level=1)
+    assert (
+        result.coverage()["coverage"][4]
+        == ((rows["lower"] <= rows["observed"]) & (rows["observed"] <= rows["upper"])).mean()
+    )
+    with pytest.raises(brt.InputError, match="after 2000"):
+        brt.backtest(brt.Cohort(), data, first=2000)
+
+
+def candidates():
+    """The true driver leads by a year. The others are noise, a random walk, and of the wrong sign."""
+    data, macro = synthetic.cycle("merton", 3, 30, 2000, seed=8, share=0.9)
+    rng, index = np.random.default_rng(1), macro.history.table.values @ [2, -1]
+    lead = np.r_[rng.normal(size=9), index, 0]
+    table = pd.DataFrame(
+        {
+            "year": np.arange(1990, 2030),
+            "lead": lead,
+            "noise": rng.normal(size=40),
+            "walk": rng.normal(1, 1, 40).cumsum(),
+        }
+    )
+    drivers = {name: brt.Driver(column=name, sign="+") for name in ("lead", "noise", "walk")}
+    return data, brt.read_macro(table, drivers | {"turned": brt.Driver(column="lead", sign="-")})
+
+
+def test_screening_drops_unit_roots_and_wrong_signs():
+    data, macro = candidates()
+    table = screening.candidates(data, macro, 3, 0.1)
+    assert table.query("not used")["driver"].unique().tolist() == ["walk"]
+    sets = [lags for _, lags in screening.screen(data, macro, table.query("used"), 4)]
+    assert sets[0]["lead"] == 1 and {"turned": 1} not in sets
+
+
+def test_selection_finds_the_driver_and_its_lag():
+    result = brt.select(brt.Merton(), *candidates(), max_drivers=1, keep=1, **HERE)
+    assert result.table["drivers"].tolist() == ["lead (lag 1)", "(no drivers)"]
+    assert result.best.drivers["lead"].lag == 1

@@ -1,0 +1,210 @@
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import bayes_rt as brt
+from bayes_rt import results
+from bayes_rt.cli import app
+from bayes_rt.inputs import Inputs
+from benchmarks import common
+from tests.shared import FILES, spec_in
+
+BAND = "mean,lower,median,upper"
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def imported_by(*arguments):
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from bayes_rt.cli "
+        "import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments],
+        capture_output=True,
+        text=True,
+        cwd=FILES.parents[1],
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()[-1].split()
+
+
+def test_the_demo_and_its_reuse(tmp_path):
+    assert cli("init", tmp_path).exit_code == 0
+    spec, out = tmp_path / "small_portfolio.toml", tmp_path / "out"
+    assert cli("run", spec, "--out", out).exit_code == 0
+    headers = {
+        "parameters": f"parameter,{BAND},sd,mle,ess,r_hat",
+        "matrix": f"from,to,count,{BAND},mle",
+        "lifetime_pd": f"scenario,grade,years,measure,{BAND}",
+        "ecl": f"scenario,measure,group,{BAND}",
+        "ecl_loans": "id,stage,ecl,reason",
+        "checks": "check,subject,status,value,message",
+    }
+    assert [
+        name
+        for name, header in headers.items()
+        if not (out / f"{name}.csv").read_text().startswith(header)
+    ] == []
+    record = json.loads((out / "run.json").read_text())
+    assert (record["seed"], len(record["inputs"])) == (1, 3) and str(tmp_path) not in str(record)
+    assert "pymc" not in imported_by(
+        "run", spec, "--out", tmp_path / "again", "--fit", out / "fit.nc", "--no-report"
+    )
+    assert (tmp_path / "again" / "ecl.csv").read_text() == (out / "ecl.csv").read_text()
+    spec.write_text("mine")
+    assert cli("init", tmp_path).exit_code == 2 and spec.read_text() == "mine"
+
+
+def test_help_imports_nothing_heavy():
+    assert not {"numpy", "pandas", "pymc", "pydantic"} & set(imported_by("--help"))
+
+
+@pytest.mark.parametrize(
+    "path", sorted(common.DATA.parent.glob("*.toml")), ids=lambda path: path.stem
+)
+def test_each_example_spec_reads_and_projects(path):
+    inputs = Inputs(brt.read_spec(path))
+    with brt.errors.collected():
+        loss = brt.ecl(
+            inputs.model.sample_prior(inputs.data, inputs.macro, draws=20),
+            inputs.loans,
+            inputs.scenarios,
+        )
+    means = loss.draws.sel(measure="12m", group="total").mean("draw").values
+    assert means[0] > 0 and (not inputs.scenarios or means[2] > means[1])
+
+
+@pytest.mark.parametrize(
+    ("text", "messages"),
+    [
+        ('family = "mertn"', ["Did you mean 'merton'"]),
+        (
+            'family = "merton"\nmonotnoe = true\n[sampler]\nsed = 1',
+            ["Did you mean 'monotone'", "sampler.sed", "Did you mean 'seed'"],
+        ),
+        ('family = "structural"\npriors.a2 = { distribution = "Normal" }', ["unknown prior 'a2'"]),
+        (
+            'family = "structural"\npriors.a0 = { distribution = "Normel" }',
+            ["Did you mean 'Normal'"],
+        ),
+        ('family = "cohort"\n[projection]\ninterval = 90', ["projection.interval"]),
+        ('family = "cohort"\n[sampler]\ndraws = 1_000_000', ["past the limit"]),
+        ('family = "cohort"\nreference = "none.csv"', ["none.csv", "cannot be read"]),
+        ('family = "cohort"\nreference = { file = "x.csv", shet = 1 }', ["Did you mean 'sheet'"]),
+        ("family = cohort", ["not valid TOML", "line 8"]),
+    ],
+)
+def test_a_bad_spec_exits_2_with_the_remedy(text, messages, tmp_path):
+    result = cli("run", spec_in(tmp_path, text), "--out", tmp_path / "out")
+    assert result.exit_code == 2 and all(message in result.stderr for message in messages), (
+        result.stderr
+    )
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_run_leaves_earlier_results(tmp_path, monkeypatch):
+    spec, out = spec_in(tmp_path), tmp_path / "out"
+    cli("run", spec, "--out", out, "--no-report")
+    before = contents(out)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(results, "write_workbook", interrupt)
+    assert cli("run", spec, "--out", out).exit_code == 130
+    with open(tmp_path / "small_counts.csv", "a") as file:
+        file.write("2024,A,Q,1\n")
+    result = cli("run", spec, "--out", out)
+    assert result.exit_code == 2 and "small_counts.csv, row 147" in result.stderr
+    assert contents(out) == before
+
+
+def test_files_that_cannot_all_be_replaced_are_all_kept(tmp_path, monkeypatch):
+    spec, out, replace = spec_in(tmp_path), tmp_path / "out", os.replace
+    cli("run", spec, "--out", out, "--no-report")
+    before = contents(out)
+
+    def locked(source, target):
+        if source == out / "results.xlsx":
+            raise PermissionError(13, "in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", locked)
+    assert cli("run", spec, "--out", out, "--no-report").exit_code == 2 and contents(out) == before
+
+
+def test_an_unconverged_run_exits_3_and_the_next_clears_its_marks(tmp_path):
+    out = tmp_path / "out"
+    result = cli(
+        "run",
+        spec_in(
+            tmp_path, 'family = "structural"\nas_published = true\n[sampler]\ndraws = 20\ntune = 30'
+        ),
+        "--out",
+        out,
+    )
+    assert result.exit_code == 3 and "NOT CONVERGED" in result.stderr
+    assert all(
+        "NOT CONVERGED" in (out / name).read_text(encoding="utf-8")
+        for name in ("ecl.csv", "report.html", "run.json", "NOT_CONVERGED.txt")
+    )
+    (out / "notes.txt").write_text("mine")
+    assert cli("run", spec_in(tmp_path), "--out", out, "--no-report").exit_code == 0
+    assert {"NOT_CONVERGED.txt", "report.html", "notes.txt"} & contents(out).keys() == {"notes.txt"}
+
+
+def test_a_saved_fit_must_match_the_spec(tmp_path):
+    cli("run", spec_in(tmp_path), "--out", tmp_path / "out", "--no-report")
+    options = ("--out", tmp_path / "new", "--fit", tmp_path / "out" / "fit.nc", "--no-report")
+    assert (
+        "in: weight"
+        in cli("run", spec_in(tmp_path, 'family = "cohort"\nweight = 2'), *options).stderr
+    )
+    (tmp_path / "small_counts.csv").write_text("changed")
+    assert "has changed since" in cli("run", spec_in(tmp_path), *options).stderr
+    scale = tmp_path / "sp_scale.csv"
+    scale.write_text(scale.read_text().replace("0.31", "0.3"))
+    assert "in: scale" in cli("run", spec_in(tmp_path), *options).stderr
+
+
+def test_counts():
+    result = cli(
+        "counts",
+        FILES / "awkward" / "history_windows_export.csv",
+        "--scale",
+        common.DATA / "sp_scale.csv",
+    )
+    assert result.stdout == (FILES / "awkward" / "history_expected_counts.csv").read_text()
+    assert "Taken as events" in result.stderr
+
+
+def test_backtest_and_compare_share_a_folder(tmp_path):
+    first, second = (
+        spec_in(tmp_path),
+        spec_in(tmp_path, 'family = "cohort"\nweight = 50', "heavy.toml"),
+    )
+    options = ("--out", tmp_path / "out", "--workers", 1, "--seed", 1)
+    assert (
+        cli("backtest", first, "--first", 2023, *options).exit_code
+        == cli("compare", first, second, *options).exit_code
+        == 0
+    )
+    assert (
+        (tmp_path / "out" / "backtest.csv")
+        .read_text()
+        .startswith(f"period,grade,outcome,observed,{BAND}\n2023,")
+    )
+    assert set(pd.read_csv(tmp_path / "out" / "compare_ecl.csv")["model"]) == {"spec", "heavy"}
+    assert "no drivers" in cli("select", first, *options).stderr

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 import os
 import platform
+import timeit
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -102,3 +105,13 @@ def report(name: str, rows: list[dict[str, Any]]) -> None:
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
     (ROOT / "benchmarks" / "out").mkdir(exist_ok=True)
     table.to_csv(ROOT / "benchmarks" / "out" / f"{name}.csv", index=False)
+
+
+def fastest(work: Callable[[], Any], times: int = 3) -> float:
+    return min(timeit.repeat(work, number=1, repeat=times))
+
+
+def alone(task: Callable[[Any], Any], argument: Any) -> Any:
+    """In a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(task, argument).result()

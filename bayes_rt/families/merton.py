@@ -88,5 +88,12 @@ class Merton(PointInTime):
 
         return estimate(observed, self.likelihood, self.ml_thresholds == "constrained")
 
+    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
+        partial = (
+            f"The cycle is learned from {self.likelihood} alone. The rest of each row takes the "
+            "observed periods as typical, so its bands are too narrow."
+        )
+        return super().remarks(draws, observed) + [partial] * (self.likelihood != "all")
+
     def graph_options(self) -> object:
         return [self.as_published, self.monotone]

@@ -58,7 +58,9 @@ def read_matrix(
         values = _whole_obligors(_shares(matrix), matrix.sizes, table)
     elif matrix.sizes is not None:
         wrong = (values.sum(1) != matrix.sizes) & (values[:, :-1].sum(1) != matrix.sizes)
-        table.flag(wrong, "is not the sum of the row's counts. Correct one of them.", "size")
+        table.flag(
+            wrong, 'is not the sum of the counts. Correct it, or set values = "rates".', "size"
+        )
     if dropped := values[matrix.start >= k].sum():
         table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
     cells = np.zeros((k + 2, k + 2))

@@ -13,7 +13,8 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.families.ordinal_terms import Rows
 from bayes_rt.inference.fit import Fit
 from bayes_rt.inference.observed import Condition
-from bayes_rt.projection.paths import noise_of, with_noise
+from bayes_rt.inference.random import dirichlet
+from bayes_rt.projection.paths import noise_of
 
 _BANDS = 4  # of an obligor driver that has many values
 
@@ -26,6 +27,7 @@ class Forecast:
     fit: Fit
     drivers: Array | None
     classes: list[tuple[Fit, Array]]
+    noise: Array | None  # Dirichlet concentrations, (draw, grade)
 
     @property
     def counts(self) -> Array:
@@ -47,7 +49,7 @@ class Forecast:
         """Counts with a new shock and new noise in each draw. Shape (draw, grade, grade + 1)."""
         total = np.zeros((), dtype=int)
         for p, counts in self.given(rng.standard_normal(self.fit.size)):
-            rows = with_noise(self.fit, p, rng)
+            rows = p if self.noise is None else dirichlet(self.noise[..., None] * p, rng)
             total = total + rng.multinomial(counts.sum(1), rows / rows.sum(-1, keepdims=True))
         return total
 
@@ -73,8 +75,7 @@ class Forecast:
         return special.logsumexp(logs, axis=0, b=weights[:, None] / weights.sum()) + np.log(width)
 
     def _given_shock(self, shock: Array | None) -> Array:
-        noise = noise_of(self.fit)
-        logs = [log_sequence(counts, p, noise) for p, counts in self.given(shock)]
+        logs = [log_sequence(counts, p, self.noise) for p, counts in self.given(shock)]
         return np.sum(logs, axis=0) + log_orderings(self.counts)
 
 
@@ -101,7 +102,9 @@ def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> li
     found = []
     for t, label in enumerate(data.periods or ["all periods"]):
         present = [(view, counts[t]) for view, counts in classes if counts[t].any()]
-        found.append(Forecast(label, fit, drivers[t], present or [(fit, 0 * data.counts[t])]))
+        found.append(
+            Forecast(label, fit, drivers[t], present or [(fit, 0 * data.counts[t])], noise_of(fit))
+        )
     return found
 
 

@@ -7,17 +7,17 @@ multiplied by its check's number of comparisons.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.paths import noise_of
 from bayes_rt.review import tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
+from bayes_rt.review.held_out_noise import held_out_noise
 
 _MOST = 5  # misfits listed for each check
 _WIDE = 1.8  # the spread of the importance-sampled shocks that reach far tails
@@ -62,6 +62,8 @@ class Replicates:
         rng, masks = np.random.default_rng([seed, 8]), outcome_masks(len(fit.data.scale))
         each, expected, cell_p = forecasts(fit), [], []
         totals: dict[str, list[Array]] = {name: [] for name in masks}
+        if noises := held_out_noise(fit, each[0].fit.size, rng):
+            each = [replace(f, noise=noise) for f, noise in zip(each, noises, strict=True)]
         for forecast in each:
             copies = forecast.simulate(rng)
             expected.append(copies.mean(0))
@@ -87,7 +89,7 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
     if (p < 0.01).any():
         shock = _WIDE * special.ndtri((rng.permutation(size) + 0.5) / size)
         weight = np.exp(-(1 - _WIDE**-2) * shock**2 / 2) if forecast.fit.has_shock else None
-        expected, noise = forecast.expected(shock), noise_of(forecast.fit)
+        expected, noise = forecast.expected(shock), forecast.noise
         for i, j in zip(*np.nonzero(p < 0.01), strict=True):
             n, x = counts[i].sum(), counts[i, j]
             x, share = (

@@ -94,10 +94,9 @@ def test_ml_thresholds_can_come_from_the_constrained_matrix():
 @pytest.mark.parametrize("likelihood", ["defaults", "downgrades"])
 def test_the_cycle_can_be_learned_from_part_of_each_row(likelihood):
     data, _ = synthetic.cycle("merton", 3, 30, 5000, seed=5)
-    assert_recovered(
-        quick_fit(brt.Merton(likelihood=likelihood), data),
-        {"grade_sensitivity": 0.25, "matrix": synthetic.long_run(data.scale)},
-    )
+    fit = quick_fit(brt.Merton(likelihood=likelihood), data)
+    assert_recovered(fit, {"grade_sensitivity": 0.25})
+    assert "too narrow" in fit.remarks[0]
 
 
 def test_monotone_sensitivities():

@@ -1,4 +1,4 @@
-"""One statement of each model runs three ways: PyMC's graph, the tape, and NumPy. They must agree."""
+"""Each model runs three ways, which must agree: PyMC's graph, the tape, and NumPy."""
 
 import numpy as np
 import pytest

@@ -1,5 +1,6 @@
 import datetime as dt
 from collections import Counter
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -44,7 +45,7 @@ def plain_count(records, ends, snapshots):
             known = [state for day, state in own if (day == end if snapshots else day <= end)]
             return WORSE[known[-1]] if known else "NR"
 
-        for (_, start), (label, end) in zip(ends, ends[1:], strict=False):
+        for (_, start), (label, end) in pairwise(ends):
             if rating_at(start) in SCALE.grades:
                 defaulted = any(start < day <= end and state == 4 for day, state in own)
                 found[label, rating_at(start), "D" if defaulted else rating_at(end)] += 1

@@ -11,7 +11,8 @@ SCALE = brt.Scale(("A", "B"))
 
 
 def test_a_printed_master_scale(write):
-    text = "grade,pd_low_pct,pd_mid_pct,pd_high_pct\n1.0,0,0,0\n1.5,0,0.03,0.06\n2.0,0.06,0.9,4\n2.5,4,40,99.99\n"
+    text = "grade,pd_low_pct,pd_mid_pct,pd_high_pct\n"
+    text += "1.0,0,0,0\n1.5,0,0.03,0.06\n2.0,0.06,0.9,4\n2.5,4,40,99.99\n"
     scale = brt.read_scale(write(text))
     assert scale.grades == ("1.0", "1.5", "2.0", "2.5")
     assert (scale.pd.tolist(), scale.boundaries.tolist()) == (
@@ -37,8 +38,11 @@ def test_agency_scales():
 def test_a_repository_export_with_stacked_blocks(write):
     header = '"BOP / EOP","A","B","D","Withdrawals"\n'
     text = (
-        f'"Criteria: Period= [1 Jan 2010 - 31 Dec 2011]"\n\nNumbers\n{header}"A","7","2","0","1"\n"B","1","2","1","0"\n"D","0","0","0","3"\n\n'
-        f'Rates\n{header}"A","70.00%","20.00%","0.00%","10.00%"\n"B","25.00%","50.00%","25.00%","0.00%"\n\n"1 May 2020 - see the notice"'
+        f'"Criteria: Period= [1 Jan 2010 - 31 Dec 2011]"\n\nNumbers\n{header}'
+        '"A","7","2","0","1"\n"B","1","2","1","0"\n"D","0","0","0","3"\n\n'
+        f"Rates\n{header}"
+        '"A","70.00%","20.00%","0.00%","10.00%"\n"B","25.00%","50.00%","25.00%","0.00%"\n\n'
+        '"1 May 2020 - see the notice"'
     )
     with collected() as warnings:
         data = brt.read_matrix(write(text), SCALE)
@@ -57,7 +61,7 @@ def test_rates_without_sizes_serve_only_as_a_reference(write):
 
 def test_more_than_rounding_is_an_error(write):
     with pytest.raises(brt.InputError, match=r"row 2.*more than rounding"):
-        brt.read_matrix(write("from,A,B,D,n\nA,85.0,8.0,2.0,100\nB,10.0,80.0,10.0,10\n"), SCALE)
+        brt.read_matrix(write("from,A,B,D,n\nA,85.5,8.0,2.0,100\nB,10.0,80.0,10.0,10\n"), SCALE)
 
 
 def test_order_comes_from_the_scale(write):

@@ -31,11 +31,14 @@ def out(tmp_path_factory):
     tape.assign(id=["=2+2", "@a", "+b", "-c", "007", "-5"], segment=TYPED + "x" * 200).to_csv(
         folder / "loans.csv", index=False
     )
-    shared = '[data]\nscale = "scale.csv"\ncounts = "counts.csv"\n[ecl]\nloans = "loans.csv"\n[sampler]\nseed = 1\ndraws = 200\ntune = 200\nchains = 2\n'
+    shared = '[data]\nscale = "scale.csv"\ncounts = "counts.csv"\n[ecl]\nloans = "loans.csv"\n'
+    shared += "[sampler]\nseed = 1\ndraws = 200\ntune = 200\nchains = 2\n"
     (folder / "cohort.toml").write_text(f'{shared}[model]\nfamily = "cohort"\n')
     (folder / "spec.toml").write_text(
-        f'title = "{TYPED}"\n{shared}[model]\nfamily = "merton"\n[macro]\nhistory = "macro.csv"\ndrivers.x.column = "stress"\n'
-        f'[scenarios."{TYPED}"]\nfile = "bad.csv"\nweight = 1\n[review]\nbacktest_from = 2007\nchallengers = ["cohort.toml"]\n'
+        f'title = "{TYPED}"\n{shared}[model]\nfamily = "merton"\n'
+        '[macro]\nhistory = "macro.csv"\ndrivers.x.column = "stress"\n'
+        f'[scenarios."{TYPED}"]\nfile = "bad.csv"\nweight = 1\n'
+        '[review]\nbacktest_from = 2007\nchallengers = ["cohort.toml"]\n'
     )
     with collected():
         brt.run(
@@ -87,7 +90,8 @@ def test_the_worked_example_re_performs(out):
 
 
 def test_a_failed_section_is_shown(tmp_path, monkeypatch):
-    results = brt.run(spec_in(tmp_path), progress=False)
+    with collected():
+        results = brt.run(spec_in(tmp_path), progress=False)
     monkeypatch.setattr(
         html, "SECTIONS", {"Broken": lambda _: 1 / 0, "Data": html.SECTIONS["Data"]}
     )
@@ -112,7 +116,8 @@ def browse(browser, url, width, folder):
 
     def until(wanted):
         while not any(map(wanted, events)):
-            assert (chunk := os.read(answers, 1 << 20)), "the browser closed"
+            chunk = os.read(answers, 1 << 20)
+            assert chunk, "the browser closed"
             *whole, buffer[0] = (buffer[0] + chunk).split(b"\0")
             events.extend(map(json.loads, whole))
         return next(filter(wanted, events))

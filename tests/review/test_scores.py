@@ -115,7 +115,7 @@ def test_backtest_counts_coverage_and_accuracy():
 
 
 def candidates():
-    """The true driver leads by a year. The others are noise, a random walk, and of the wrong sign."""
+    """The true driver leads by a year. Beside it: noise, a random walk, and a wrong sign."""
     data, macro = synthetic.cycle("merton", 3, 30, 2000, seed=8, share=0.9)
     rng, index = np.random.default_rng(1), macro.history.table.values @ [2, -1]
     lead = np.r_[rng.normal(size=9), index, 0]

@@ -1,0 +1,128 @@
+"""Each family beside its textbook version, each run a whole process of its own, one at a time.
+
+`cold` starts with empty caches. Warm runs of the larger cases follow a short run that fills them.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+import numpy as np
+
+import bayes_rt as brt
+from bayes_rt.inference import nuts_family
+from bayes_rt.inference.convergence import ess_and_r_hat
+from benchmarks import common, synthetic
+
+FAMILIES = ("structural", "merton", "ordinal", "cohort", "constrained")
+
+
+def case(name: str, size: str) -> tuple[Any, Any, Any]:
+    """Usual: 100 transitions on 20 grades, or the S&P counts. Large: 1,000 transitions, or 21
+    grades by 42 quarters, which is about ten times the cells."""
+    family = getattr(brt, name.capitalize())()
+    if name == "structural":
+        transitions, rng = 100 if size == "usual" else 1000, np.random.default_rng(1)
+        return family, synthetic.structural_counts(synthetic.scale(20), transitions, rng), None
+    data, macro = (common.sp(), common.sp_macro()) if size == "usual" else synthetic.yang_size(name)
+    return family, data, macro if family.takes_macro else None
+
+
+def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
+    spent, nuts = [], nuts_family.nuts
+
+    def timed(*arguments: Any) -> Any:
+        start, result = time.perf_counter(), nuts(*arguments)
+        spent.append(time.perf_counter() - start)
+        return result
+
+    nuts_family.nuts, start = timed, time.perf_counter()
+    fit = family.fit(data, macro, seed=1, **({"draws": 10, "tune": 10} if short else {}))
+    return fit.sample.values, sum(spent) or time.perf_counter() - start
+
+
+def textbook(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
+    import pymc as pm
+
+    from benchmarks.textbook import build
+
+    with build(family, data, macro):
+        trace = pm.sample(random_seed=1, **({"draws": 10, "tune": 10} if short else {}))
+    draws = {
+        str(name).replace("rows", "matrix"): v.values
+        for name, v in trace.posterior.data_vars.items()
+    }
+    return draws, trace.posterior.attrs["sampling_time"]
+
+
+def child(tool: str, name: str, size: str, short: str) -> None:
+    family, data, macro = case(name, size)
+    draws, seconds = {"ours": ours, "textbook": textbook}[tool](
+        family, data, macro, short == "short"
+    )
+    names = [
+        *family.parameter_table(family.observe(data, macro)),
+        *["matrix"] * (name != "structural"),
+    ]
+    values = np.concatenate([draws[n].reshape(*draws[n].shape[:2], -1) for n in names], axis=-1)
+    ess = float(np.nan_to_num(ess_and_r_hat(values)[0], nan=1).min())
+    moments = {"mean": values.mean((0, 1)).tolist(), "sd": values.std((0, 1)).tolist()}
+    print("\n" + json.dumps({"sampling": seconds, "ess": ess, **moments}))
+
+
+def process(arguments: list[str], cache: str) -> dict[str, Any]:
+    caches = {
+        "BAYES_RT_CACHE": cache,
+        "NUMBA_CACHE_DIR": cache,
+        "PYTENSOR_FLAGS": f"base_compiledir={cache}",
+    }
+    with tempfile.TemporaryFile("w+") as out:
+        start = time.perf_counter()
+        running = subprocess.Popen(
+            [sys.executable, *arguments], stdout=out, env=os.environ | caches, cwd=common.ROOT
+        )
+        _, status, usage = os.wait4(running.pid, 0)
+        result = {"seconds": time.perf_counter() - start, "MiB": usage.ru_maxrss / 1024}
+        if status:
+            raise RuntimeError(f"{arguments} failed")
+        out.seek(0)
+        last = out.read().rstrip().rpartition("\n")[2]
+    return result | (json.loads(last) if last.startswith("{") else {})
+
+
+def compare(name: str, size: str) -> dict[str, Any]:
+    row: dict[str, Any] = {"case": f"{name}, {size}"}
+    warm = []
+    for tool in ("ours", "textbook"):
+        with tempfile.TemporaryDirectory() as cache:
+            command = ["-m", "benchmarks.speed", "child", tool, name, size]
+            cold = process([*command, "full" if size == "usual" else "short"], cache)
+            warm.append(process([*command, "full"], cache))
+        row[f"{tool} cold s"] = cold["seconds"] if size == "usual" else np.nan
+        row |= {f"{tool} {key}": warm[-1][key] for key in ("seconds", "sampling", "ess", "MiB")}
+    for label, key in (("ESS/s ratio, sampling", "sampling"), ("ESS/s ratio, process", "seconds")):
+        row[label] = (warm[0]["ess"] / warm[0][key]) / (warm[1]["ess"] / warm[1][key])
+    gaps = np.abs(np.subtract(warm[0]["mean"], warm[1]["mean"])) / (np.array(warm[0]["sd"]) + 1e-9)
+    return row | {"largest gap in means, sd": gaps.max()}
+
+
+if __name__ == "__main__" and sys.argv[1:2] == ["child"]:
+    child(*sys.argv[2:])
+elif __name__ == "__main__":
+    given, rows = common.options(__doc__), []
+    with tempfile.TemporaryDirectory() as folder:
+        commands = ["-m", "bayes_rt", "--help"], ["-c", "import pymc, arviz"]
+        help_, imports = (min(process(c, folder)["seconds"] for _ in range(3)) for c in commands)
+    common.report(
+        "start_up", [{"--help": help_, "import pymc, arviz": imports, "ratio": help_ / imports}]
+    )
+    for size in ("usual", "large"):
+        for name in (name for name in FAMILIES if given.only in f"{name}, {size}"):
+            rows.append(compare(name, size))
+            common.report("speed", rows)

@@ -1,0 +1,100 @@
+"""The default models' posteriors, written as a PyMC manual would: whole arrays, stock
+distributions, non-centred latent values and the same priors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import linalg, special
+
+from bayes_rt.families import long_run
+
+
+def build(family: Any, data: Any, macro: Any) -> pm.Model:
+    if family.family in ("cohort", "constrained"):  # their own graphs are the textbook's
+        model = family.build(data)
+        model.set_initval(model["rows"], family.sample_prior(data, draws=200).matrices().mean(0))
+        return model
+    observed = family.observe(data, macro)
+    with pm.Model() as model:
+        p = {}
+        for name, parameter in family.parameter_table(observed).items():
+            law, arguments = getattr(pm, parameter.prior.distribution), parameter.prior.arguments
+            if name == "weights":
+                p[name] = pm.TruncatedNormal(
+                    name, **arguments, lower=parameter.lower, shape=len(observed.names)
+                )
+            else:  # a0 must start below its wall
+                p[name] = law(name, **arguments, **({"initval": 0.0} if name == "a0" else {}))
+        (structural if family.family == "structural" else point_in_time)(p, family, observed)
+    return model
+
+
+def structural(p: dict[str, Any], _: Any, observed: Any) -> None:
+    scale, counts = observed.data.scale, observed.data.pooled
+    t, seen = pm.StudentT.dist(nu=p["df"]), counts[:, :-1].any(1)
+    q, e = pm.icdf(t, scale.pd[seen])[:, None], pm.icdf(t, scale.boundaries)
+    worse = pt.exp(pm.logcdf(t, q - (pt.minimum(e, -p["a0"]) + p["a0"]) / p["a1"]))
+    pds = scale.pd[seen, None]
+    edges = pt.concatenate([np.ones_like(pds), worse, pds], axis=1)
+    rows = pt.maximum(edges[:, :-1] - edges[:, 1:], 1e-30) / (1 - pds)
+    moves = counts[seen, :-1]
+    pm.DirichletMultinomial("moves", moves.sum(1), p["concentration"] * rows, observed=moves)
+    shape, odds = p["pd_spread"] ** -2, pt.exp(p["pd_shift"] + special.logit(scale.pd))
+    pm.BetaBinomial(
+        "defaults", n=counts.sum(1), alpha=shape, beta=shape / odds, observed=counts[:, -1]
+    )
+
+
+def point_in_time(p: dict[str, Any], family: Any, observed: Any) -> None:
+    data, k = observed.data, len(observed.data.scale)
+
+    def z(name: str, size: int) -> Any:
+        return pm.Normal(name, shape=size)
+
+    start, end = np.nonzero(1 - np.eye(k))
+    centre = pt.log(pt.where(end < start, p["upgrade_odds"], p["downgrade_odds"])) - p[
+        "decay"
+    ] * np.log(abs(end - start))
+    variance = pt.log1p(1 / (p["concentration"] * pt.exp(centre) + 0.02))
+    moves = centre - variance / 2 + pt.sqrt(variance) * z("moves", len(start))
+    odds = pt.exp(pt.zeros((k, k))[start, end].set(moves))
+    level = special.logit(long_run.pd_centre(data.scale, data.years)) + p["pd_shift"]
+    pds = pt.sigmoid(level + p["pd_tilt"] * long_run.positions(k) + p["pd_spread"] * z("pds", k))[
+        :, None
+    ]
+    matrix = pm.Deterministic(
+        "matrix", pt.concatenate([odds / odds.sum(1, keepdims=True) * (1 - pds), pds], axis=1)
+    )
+    index = observed.drivers @ p["weights"]
+    s = ((index + z("shocks", len(data.counts))) / pt.sqrt(1 + (index**2).mean()))[:, None, None]
+    better = pt.cumsum(matrix, axis=1)
+    ones = np.ones((len(data.counts), k, 1))
+    if family.family == "merton":
+        r = (
+            p["sensitivity"]
+            * pt.exp(p["sensitivity_spread"] * (linalg.helmert(k).T @ z("grades", k - 1)))[:, None]
+        )
+        worse = pm.math.invprobit(pm.math.probit(1 - better[:, :-1]) * pt.sqrt(1 + r**2) + r * s)
+        rows = pt.concatenate([ones, worse], axis=2) - pt.concatenate([worse, 0 * ones], axis=2)
+    else:
+        groups, term_group = family.groups(k)
+        design = linalg.block_diag(*(linalg.helmert(n).T for n in np.bincount(groups[:, 0])))
+        logs = p["sensitivity_spread"] * (design @ z("grades", design.shape[1]))
+        logs += p["outcome_spread"] * (linalg.helmert(4).T @ z("kinds", 3))[groups[:, 0]]
+        r = (p["sensitivity"] * pt.exp(logs))[term_group.reshape(k, k)]
+        stop = pm.math.invprobit(
+            pm.math.probit((matrix / better)[:, :0:-1]) * pt.sqrt(1 + r**2) + r * s
+        )
+        reached = pt.concatenate([ones, pt.exp(pt.cumsum(pt.log1p(-stop), axis=2))], axis=2)
+        rows = (reached * pt.concatenate([stop, ones], axis=2))[..., ::-1]
+    noise = p["noise_concentration"] * pt.exp(p["noise_spread"] * z("noise", k))
+    pm.DirichletMultinomial(
+        "counts",
+        data.counts.sum(-1),
+        noise[:, None] * pt.maximum(rows, 1e-30),
+        observed=data.counts,
+    )

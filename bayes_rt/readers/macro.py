@@ -15,7 +15,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.sheets import Row, open_sheet
 from bayes_rt.readers.source import Readable, source_of
-from bayes_rt.readers.table import Table
+from bayes_rt.readers.table import Table, key_of
 
 _COLUMNS = {"date": "observation date, period, year, quarter, month, time, time period, datum"}
 
@@ -71,26 +71,37 @@ def read_series(readable: Readable) -> MacroSeries:
 
 
 def _table(readable: Readable) -> Table:
-    """The header is the last filled row above the first that holds a date."""
+    """The header names the date column, or else is the last row of distinct names above the data."""
     source = source_of(readable)
+    names = {
+        key_of(name) for name in [source.columns.get("date", "date"), *_COLUMNS["date"].split(",")]
+    }
 
     def is_data(row: Row) -> bool:
-        return sum(map(bool, row)) > 1 and any(map(dates.is_date, row[:3]))
+        return sum(map(bool, row)) > 1 and any(map(dates.is_date, row))
 
     head = open_sheet(source, is_data).head()
+    wide = [i for i, row in enumerate(head) if sum(map(bool, row)) > 1 and not is_data(row)]
+    named = [i for i in wide if names & set(map(key_of, head[i]))]
     first = next(
-        (i for i, row in enumerate(head) if is_data(row) and any(map(any, head[:i]))), None
+        (i for i in range((named or wide or [len(head)])[0], len(head)) if is_data(head[i])), None
     )
-    above = [row for row in head[:first] if sum(map(bool, row)) > 1] if first else []
-    if not above:
+    if first is None:
         raise InputError(
             f"{source.name}: no header above a column of periods or dates. Start with a header "
             "row, and put periods such as 2009, 2009 Q1 or 2009-03-31 in the first column."
         )
-    table = Table(source, _COLUMNS, [], lambda row: row == above[-1])
+    above = [i for i in named or wide if i < first]
+    top = max(above, key=lambda i: (len(set(head[i])), i))
+    table = Table(source, _COLUMNS, [], lambda row: row == head[top])
     if "date" not in table:
-        dated = [dates.is_date(cell) for cell in head[first or 0]]
-        table.roles["date"] = dated.index(True)
+        table.roles["date"] = [dates.is_date(cell) for cell in head[first]].index(True)
+    between = table.rows <= first
+    if between.any() and not any(
+        numbers.matches(c.where(between).texts, r"^-?[\d.,]*\d$").any() for c in table.columns
+    ):
+        table.notes.append(f"Skipped {between.sum()} row(s) without numbers below the header.")
+        table.keep(~between)
     return table
 
 

@@ -204,6 +204,9 @@ def _block(
     if header[left] and resolver.state(header[left]) != UNKNOWN and len(header) < width:
         header = ["", *header]  # as R writes a matrix
     block = [(row + [""] * width)[left:width] for row in [header, *(rows[i] for i in lines)]]
+    named = [j for j, cell in enumerate(block[0]) if key_of(cell) in ("from", "grade", "rating")]
+    if named and all(_is_number(row[0]) for row in block[1:]):  # the starting grades are not first
+        block = [[row[named[0]], *row[: named[0]], *row[named[0] + 1 :]] for row in block]
     table = _Block(source, block, [i + 1 for i in lines], delimiter)
     table.roles["from"] = 0
     table.columns[0].header = "the first column"
@@ -211,6 +214,10 @@ def _block(
     labelled = [
         j for j in range(1, width - left) if block[0][j] or any(row[j] for row in block[1:])
     ]
+    for j in [j for j in labelled if resolver.state(block[0][j]) == UNKNOWN]:
+        if not any(re.match(r"\W*\d", row[j]) for row in block[1:]):
+            labelled.remove(j)
+            table.notes.append(f"Did not use the column '{block[0][j]}'.")
     size_columns = [
         j
         for j in labelled

@@ -22,7 +22,7 @@ import pyarrow.csv
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.errors import InputError, listing, suggest, warn
 from bayes_rt.readers.source import Source
 
 HEAD = 200  # rows searched for a header
@@ -188,9 +188,18 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
     if encoding is None and not raw.isascii():
         try:
             raw.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            text = raw.decode(errors="replace")
+            if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd"):
+                row = raw.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{source.name}, row {row}: is not UTF-8, as most of the file is. Retype the "
+                    "row, or set encoding."
+                ) from None
             encoding = _code_page(raw)
             notes.append(f"Not UTF-8: read as {encoding}. If names look wrong, set encoding.")
+            if encoding != "cp1252":  # short texts do not tell the other code pages apart
+                warn(f"{source.name}: {notes[-1]}")
     try:
         raw = raw.decode(encoding).encode() if encoding else raw
     except (UnicodeError, LookupError) as error:
@@ -205,7 +214,17 @@ def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     lines = (line for line in io.BytesIO(raw) if not line.isascii())
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030"]
+    pages = [
+        "cp1252",
+        "cp1250",
+        "cp1251",
+        "cp1253",
+        "cp1254",
+        "cp1257",
+        "cp932",
+        "cp949",
+        "gb18030",
+    ]
     matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=pages)
     best = matches.best()
     western = [m.chaos for m in matches if "cp1252" in m.could_be_from_charset]

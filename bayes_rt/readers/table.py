@@ -223,7 +223,7 @@ class Table:
         lone = [cell for cell in cells if cell]
         if len(lone) == 1 and (len(cells) > 1 or ":" in lone[0]):
             return bool(
-                re.search(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}|^[-=*_]{3}|^(?i:end|eof)$", lone[0])
+                re.search(r"[^\W\d]{3}.*[ :]|[ :].*[^\W\d]{3}|^[-=*_`]{3}|^(?i:end|eof)$", lone[0])
             )
         return (
             bool(re.match(r"(?i)(?:source|note|generated|exported|printed)s?\b.*[ :]", lone[0]))

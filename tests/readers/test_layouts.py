@@ -120,3 +120,25 @@ def test_a_loan_tape_accounts_for_every_loan(write):
 def test_bad_loans_are_named(row, cause, write):
     with collected(), pytest.raises(brt.InputError, match=f"row 3.*{cause}"):
         brt.read_loans(write(f"id,grade,ead,lgd,eir,maturity\nx,A,1,0.4,0.01,2\n{row}\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,a,b\n-,%,%\n2001,1.5,2\n2002,3,4\n",
+        "c,d,b,a,year\n0,0,2,1.5,2001\n0,0,4,3,2002\n",
+        "As of,2024-12-31\nJahr,a,b\n,%,%\n2001,1.5,2\n2002,3,4\n",
+    ],
+)
+def test_macro_headers_are_told_from_units_and_titles(text, write):
+    assert read_series(write(text)).column("a").to_dict() == {2001: 1.5, 2002: 3}
+
+
+def test_a_matrix_with_its_labels_last_and_a_column_of_remarks(write):
+    data = brt.read_matrix(write("D,B,A,from,Remarks\n4,5,6,A,ok\n1,2,3,B,\n"), SCALE)
+    assert data.pooled.tolist() == [[6, 5, 4], [3, 2, 1]]
+
+
+def test_a_stray_byte_in_utf8_is_named(write):
+    with pytest.raises(brt.InputError, match="row 3: is not UTF-8"):
+        brt.read_scale(write("grade\n\u00e9l\u00e8v\u00e9\u00e9\n".encode() + b"b\xe9\n"))

@@ -70,7 +70,7 @@ def _run(
 ) -> Results:
     inputs.read("scale", "model", *(["data"] if saved is None else []), *_PROJECTED, "challengers")
     checksums = inputs.checksums()
-    fit = None if saved is None else _reused(saved, inputs, checksums)
+    fit = None if saved is None else _reused(saved, inputs)
     spec = inputs.spec = seeded(inputs.spec, None if fit is None else fit.sampler.seed)
     for note in inputs.notes if progress else ():
         say(note)
@@ -167,6 +167,7 @@ def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
         return None
     options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
     loans = None if options.keys() - {"horizon"} else inputs.loans
+    options["staging"] = spec.ecl.staging if spec.ecl else None
     options |= {"reversion": spec.projection.reversion, "interval": spec.projection.interval}
     return stress(
         _for_loans(fit, inputs) if loans else fit,
@@ -177,7 +178,7 @@ def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
     )
 
 
-def _reused(saved: PathLike | Fit, inputs: Inputs, checksums: dict[str, str]) -> Fit:
+def _reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
     fit, d = saved if isinstance(saved, Fit) else load(saved), inputs.spec.data
 
     def settings(model: Any, macro: Any, data: Any) -> dict[str, Any]:
@@ -205,16 +206,15 @@ def _reused(saved: PathLike | Fit, inputs: Inputs, checksums: dict[str, str]) ->
             f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
             "records it), or fit again without --fit."
         )
-    source = next(filter(None, (d.counts, d.history, d.matrix, d.pds))).model_dump(mode="json")[
-        "file"
-    ]
-    if fit.spec and source in checksums:
-        window = [(fit.spec["data"][key], getattr(d, key)) for key in ("start", "end", "kind")]
-        if checksums[source] not in fit.spec["inputs"].values() or any(a != b for a, b in window):
-            warn(
-                f"{source} or its window has changed since the fit was made. The "
-                "results rest on the fit's own counts."
-            )
+    try:
+        with collected():
+            now = Inputs(inputs.spec).data
+        require_same_counts("", now, "", fit.data)
+    except InputError:
+        warn(
+            "The spec's data cannot be read, or no longer give the fit's counts. The results "
+            "rest on the fit's own counts."
+        )
     inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
     return fit
 

@@ -173,7 +173,7 @@ def test_a_saved_fit_must_match_the_spec(tmp_path):
         in cli("run", spec_in(tmp_path, 'family = "cohort"\nweight = 2'), *options).stderr
     )
     (tmp_path / "small_counts.csv").write_text("changed")
-    assert "has changed since" in cli("run", spec_in(tmp_path), *options).stderr
+    assert "no longer give the fit's counts" in cli("run", spec_in(tmp_path), *options).stderr
     scale = tmp_path / "sp_scale.csv"
     scale.write_text(scale.read_text().replace("0.31", "0.3"))
     assert "in: scale" in cli("run", spec_in(tmp_path), *options).stderr

@@ -139,7 +139,13 @@ def properties(draws: Draws, pd: Array, link: str | None) -> dict[str, Array]:
 
 
 def a0_for_downgrade_rate(
-    draws: Draws, scale: Scale, link: str | None, pd: Array, mix: Array, rate: float
+    draws: Draws,
+    scale: Scale,
+    subintervals: int,
+    link: str | None,
+    pd: Array,
+    mix: Array,
+    rate: float,
 ) -> Array:
     """The a0 at which obligors spread over grades as `mix` fall to a worse one at `rate`.
 
@@ -147,12 +153,14 @@ def a0_for_downgrade_rate(
     """
     assert scale.pd is not None
     p = {name: draws[name][:, None] for name in process_names(link)}
-    q = _quantile_draws(scale.pd[:-1], draws["df"], link)
-    e = _quantile_draws(scale.boundaries, draws["df"], link)
-    survive = (1 - pd[:, :-1]) / (1 if link else 1 - scale.pd[:-1])
+    starts = starting_pds(scale, subintervals)[:-1]
+    q = _quantile_draws(starts.ravel(), draws["df"], link)
+    e = np.repeat(_quantile_draws(scale.boundaries, draws["df"], link), subintervals, axis=1)
+    survive = (1 - pd[:, :-1]) / (subintervals if link else (1 - starts).sum(1))
 
     def rate_at(a0: Array) -> Array:
-        return (pd @ mix) + (survive * move(q, e, np.array(FAR), {**p, "a0": a0}, NUMPY)) @ mix[:-1]
+        falls = move(q, e, np.array(FAR), {**p, "a0": a0}, NUMPY).reshape(-1, *starts.shape)
+        return pd @ mix + (survive * falls.sum(-1)) @ mix[:-1]
 
     low, high = np.full((2, len(q), 1), [[[-50.0]], [[50.0]]])
     least, most = rate_at(high).max(), rate_at(low).min()

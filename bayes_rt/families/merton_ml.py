@@ -32,7 +32,10 @@ def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate
         "grade_sensitivity": r,
         "asset_correlation": thresholds.asset_correlation(r),
     }
-    notes = [*empty_row_notes(data), f"r is from the one-factor fit to each grade's {target}."]
+    notes = [
+        *empty_row_notes(data),
+        f"As in the paper, sensitivities come from each grade's {target} alone.",
+    ]
     if missing := [data.scale.grades[i] for i in np.flatnonzero(np.isnan(r))]:
         notes.append(f"No estimate of r exists for {listing(missing)}: too few {target}.")
     if none := [data.scale.grades[i] for i in np.flatnonzero(matrix[:, -1] == 0)]:
@@ -44,7 +47,7 @@ def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate
         notes.append(f"No estimate of the credit index exists: the {target} show no cycle.")
     elif observed.names:
         weights, found["lambda"] = _credit_index(observed, b, parts, r)
-        d = thresholds.cell_inputs(data.counts, thresholds.parts_for(likelihood, k)).arrays
+        d = thresholds.cell_inputs(data.counts, parts).arrays
         index = observed.drivers @ weights
 
         def by_grade(slope: Array) -> Array:  # step 2

@@ -7,6 +7,7 @@ and noise by grade and period; both are in `cycle`.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar, Literal
 
@@ -16,7 +17,7 @@ from scipy import linalg
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.transitions import DOWNGRADED
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.families import cycle, long_run
 from bayes_rt.families import ordinal_terms as terms
 from bayes_rt.families.point_in_time import PointInTime
@@ -192,6 +193,17 @@ class Ordinal(PointInTime):
 
     def obligor_columns(self) -> tuple[str, ...]:
         return self.obligor_drivers
+
+    def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
+        for name, value in drivers.items():
+            seen = observed.data.counted_records().columns[name]
+            low, high, sd = np.nanmin(seen), np.nanmax(seen), np.nanstd(seen)
+            if not low - sd <= value <= high + sd:
+                warn(
+                    f"Obligor driver '{name}' has values far outside the fitted range, "
+                    f"{low:.4g} to {high:.4g}. Their PDs are an extrapolation; check "
+                    "the units."
+                )
 
     def graph_options(self) -> object:
         return self.model_dump(exclude={"priors", "obligor_drivers"})

@@ -80,8 +80,9 @@ def estimate(model: Ordinal, observed: Observed) -> Estimate:
         r = best_sensitivities(by_group, len(groups))
     r = np.full(len(groups), r[0]) if common else r
     found: dict[str, float | Array] = {}
-    if m:
-        found = {"index_weight": weights[:m], "outcome_sensitivity": r}
+    if m:  # with a shock, the posterior's sensitivity is to more than the index
+        name = "index_sensitivity" if model.noisy else "outcome_sensitivity"
+        found = {"index_weight": weights[:m], name: r}
         if missing := [
             f"{terms.KINDS[u]} in {data.scale.grades[i]}" for u, i in groups[np.isnan(r)]
         ]:

@@ -198,6 +198,8 @@ class Structural(NutsFamily):
             return thresholds.matrices(draws, observed, condition, latent=True)
 
         def one_year_pd(pd: Array | None) -> Array:
+            if "matrix" in draws and condition.scale is None:
+                return draws["matrix"][..., -1]
             shift = draws.get("pd_shift", np.zeros(len(draws["a0"])))[:, None]
             return np.where(shift == 0, np.asarray(pd), special.expit(special.logit(pd) + shift))
 
@@ -210,7 +212,11 @@ class Structural(NutsFamily):
         if condition.downgrade_rate is not None:
             mix = observed.data.pooled.sum(1) / observed.data.pooled.sum()
             pd, rate = one_year_pd(fitted.pd), condition.downgrade_rate
-            return at(process.a0_for_downgrade_rate(draws, fitted, self.link, pd, mix, rate))
+            return at(
+                process.a0_for_downgrade_rate(
+                    draws, fitted, self.subintervals, self.link, pd, mix, rate
+                )
+            )
         if not observed.names:
             return at(a0)
         weights = draws["weights"] * cycle.directions(observed)
@@ -275,6 +281,11 @@ class Structural(NutsFamily):
         data, found = observed.data, cycle.sign_remarks(observed)
         if observed.names:
             found.append(MIGRATIONS_ONLY)
+        if not (self.defaults_recorded or self.as_published):
+            found.append(
+                "Without recorded defaults the model is as published: its PDs are the scale's, "
+                "it has no discrepancy or cycle, and its bands are too narrow on real data."
+            )
         if structural_inputs.has_pds(data) and not (self.link or self.pd_intervals):
             found += structural_inputs.pinning_record(data, draws, self.interval_above)
         expected = data.pooled.sum(1) @ np.asarray(data.scale.pd)

@@ -1,4 +1,4 @@
-"""The structural model's maximum-likelihood estimate: Perederiy's equations 15, 19 and 27."""
+"""The structural model's maximum-likelihood estimate: Perederiy's equations 17, 18 and 26."""
 
 from __future__ import annotations
 

@@ -126,6 +126,9 @@ class Family(Settings):
         """The obligor-level drivers that matrices depend on."""
         return ()
 
+    def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
+        """Warn of obligor drivers that the data say nothing about."""
+
     def check_condition(self, condition: Condition) -> None:
         if condition.scale is not None or condition.downgrade_rate is not None:
             raise InputError(

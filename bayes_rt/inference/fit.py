@@ -159,7 +159,10 @@ class Fit:
             }
             tables.append(pd.DataFrame(columns))
         for name in (name for name in estimates if name not in self.sample.values):
-            labels = self.labels(name, ("grade",) * np.ndim(estimates[name]))
+            labels = self.labels(
+                name,
+                ("group" if "group" in self.sample.coords else "grade",) * np.ndim(estimates[name]),
+            )
             tables.append(pd.DataFrame({"parameter": labels, "mle": np.ravel(estimates[name])}))
         names = ["parameter", "mean", "lower", "median", "upper", "sd", "mle", "ess", "r_hat"]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -214,6 +217,7 @@ class Fit:
                 raise InputError(f"'{name}' is not an obligor driver. {suggest(name, known)}")
             if not np.isfinite(value) or (name == DOWNGRADED and value not in (0, 1)):
                 raise InputError(f"{name} cannot be {value}. Give a number; for the flag, 0 or 1.")
+        self.model.check_obligor(self.observed, drivers)
         return replace(self, view=replace(self.view, obligor={**self.view.obligor, **drivers}))
 
     def plot(self, kind: str = "matrix", interval: float = 0.9) -> Figure:

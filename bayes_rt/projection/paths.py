@@ -17,6 +17,15 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.inference.random import dirichlet
 
 TTC, WEIGHTED = "ttc", "weighted"
+_MIGRATIONS_ONLY = (
+    "A target downgrade rate moves migrations only: the first year's PD, and so stage 1 ECL, "
+    "stay the same. Its years have no shock, so do not use their bands for tail loss."
+)
+_OTHER_ROWS = (
+    " It acts on the structural rows, and ttc also has discrepancy: compare such scenarios with "
+    "each other, not with ttc, and do not stage loans by their PDs. As published, both have the "
+    "same rows."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,7 @@ def check_weights(weights: Mapping[str, float | None]) -> None:
 
 def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
     if scenario.series is None:
+        warn(_MIGRATIONS_ONLY + _OTHER_ROWS * ("concentration" in fit.sample.values))
         rates = tuple({"downgrade_rate": rate} for rate in scenario.downgrade_rates)
         return Path(rates, reversion, scenario.weight)
     observed, period = fit.observed, fit.data.period
@@ -129,8 +139,9 @@ def realised_matrices(fit: Fit, path: Path, rng: np.random.Generator) -> Iterato
     """Each period's matrices, with a new shock and new noise in each draw."""
     if not fit.has_shock:
         yield from expected_matrices(fit, path)
+    shocks = rng.spawn(1)[0]  # apart from the noise, so that one seed is one future for any obligor
     for step in itertools.count():
-        shock, tilt = rng.standard_normal(fit.size), path.tilt(step)
+        shock, tilt = shocks.standard_normal(fit.size), path.tilt(step)
         matrices = (1 - tilt) * fit.matrices(shock=shock) if tilt < 1 else 0
         if tilt:
             known = path.known[min(step, len(path.known) - 1)]

@@ -13,11 +13,12 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, warn
 from bayes_rt.inference.bands import band
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import book, paths
 from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
+from bayes_rt.projection.staging import STAGE_OF, Staging
 
 ByGrade = float | Mapping[str, float]
 
@@ -40,6 +41,7 @@ def stress(
     obligors: Mapping[str, float] | None = None,
     lgd: ByGrade | None = None,
     ead: ByGrade | None = None,
+    staging: Staging | None = None,
     horizon: float | None = None,
     reversion: float = 2,
     interval: float = 0.9,
@@ -58,6 +60,8 @@ def stress(
     lgd, ead
         Instead of loans, by the grade from which an obligor defaults, as in the paper. Without an
         LGD there are no loss rows.
+    staging
+        Its backstop decides which loans are in default already.
     horizon
         In years. By default the longest scenario, or else three.
 
@@ -83,7 +87,11 @@ def stress(
     elif (obligors, lgd, ead) != (None, None, None):
         raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
     else:
-        parts = list(_from_loans(fit, loans, {name: scenarios.get(name) for name in resolved}))
+        parts = list(
+            _from_loans(
+                fit, loans, {name: scenarios.get(name) for name in resolved}, staging or Staging()
+            )
+        )
     totals = sum(p.obligors.sum() for p in parts), sum(p.exposure.sum() for p in parts)
     if not min(totals) > 0:
         raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
@@ -135,6 +143,11 @@ def _each_grade(given: ByGrade, fit: Fit, what: str, most: float = np.inf) -> Ar
 def _obligors(fit: Fit, given: Mapping[str, float] | None) -> Array:
     if given is None and fit.view.scale is not None:
         raise InputError("On another scale the data give no portfolio. Give loans or obligors.")
+    if given is None and fit.data.periods is None:
+        warn(
+            "The stress portfolio is all the pooled survivors. If they span several "
+            "periods, its predictive band is too narrow: give loans or obligors."
+        )
     if given is None:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
     counts = np.nan_to_num(book.by_grade(given, fit.scale.grades, "obligors"))
@@ -146,7 +159,7 @@ def _obligors(fit: Fit, given: Mapping[str, float] | None) -> Array:
 
 
 def _from_loans(
-    fit: Fit, loans: Loans, scenarios: Mapping[str, Scenario | None]
+    fit: Fit, loans: Loans, scenarios: Mapping[str, Scenario | None], rule: Staging
 ) -> Iterator[_Portfolio]:
     grade, k = book.grades_of(loans, fit, []), len(fit.scale)
     lgds = {name: book.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
@@ -155,8 +168,10 @@ def _from_loans(
         if fit.model.obligor_columns()
         else [(fit, np.arange(len(loans)))]
     )
+    reason = rule.without_pds(loans, grade == k, np.zeros(len(loans), dtype=bool))
+    performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
     for view, at in split:
-        live = at[(grade[at] < k) & (loans.stage[at] < 3)]
+        live = at[performing[at]]
         start, exposure = grade[live], loans.exposure[live]
         at_risk = {name: np.bincount(start, exposure * lgd[live], k) for name, lgd in lgds.items()}
         yield _Portfolio(

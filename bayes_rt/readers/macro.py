@@ -71,7 +71,7 @@ def read_series(readable: Readable) -> MacroSeries:
 
 
 def _table(readable: Readable) -> Table:
-    """The header names the date column, or else is the last row of distinct names above the data."""
+    """The header names the date column, or is the row of most distinct names above the data."""
     source = source_of(readable)
     names = {
         key_of(name) for name in [source.columns.get("date", "date"), *_COLUMNS["date"].split(",")]

@@ -172,7 +172,8 @@ def challengers(result: Comparison | None, interval: float) -> Iterator[b.Block]
         return
     caption = (
         "Log scores on left-out data; higher is better. A difference within two of its standard "
-        "errors (se) decides nothing."
+        "errors (se) decides nothing. Scale PDs that were set from these data flatter the models "
+        "that use them."
     )
     yield b.table(result.table, caption, {"units": "{:,}".format, "refits": str}, "{:,.1f}".format)
     if len(result.ecl):

@@ -179,7 +179,7 @@ def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Da
         }
         tables.append(pd.DataFrame(columns))
     score = {"period": forecast.label, "log_score": log_score(fit, now), "converged": fit.converged}
-    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit.thinned(1000), later)
+    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit, later)
 
 
 def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
@@ -189,7 +189,12 @@ def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
     steps = sorted({n for n in (1, *(round(h / later.years) for h in HORIZONS)) if n <= unbroken})
     known = tuple({"drivers": x} for x in drivers_in(fit, later)[: steps[-1]])
     mix, k = shares(later.counts[0].sum(1)), len(later.scale)
-    predicted = mix @ paths.cumulative_pd(fit, paths.Path(known), steps[-1]).mean(0)
+    (first,) = forecasts(fit, later.select(later.periods[:1]))
+    expected = [
+        n.sum(1) @ paths.cumulative_pd(view, paths.Path(known), steps[-1]).mean(0)
+        for view, n in first.classes
+    ]
+    predicted = np.sum(expected, axis=0) / (first.counts.sum() or np.nan)
     alive, observed = mix, [0.0]
     for counts in later.counts[: steps[-1]]:
         alive = alive @ shares(counts + np.eye(k, k + 1) * ~counts.any(1, keepdims=True))[:, :-1]

@@ -74,15 +74,7 @@ def compare(
         if fit.convergence is None:
             raise InputError(f"'{name}' is no posterior. Fit it to the data first.")
         require_same_counts(name, fit.data, champion, first.data)
-    scores = dict(
-        zip(fits, leave_one_out(list(fits.values()), executor or Executor(), progress), strict=True)
-    )
-    table = _ranked(scores)
-    if failed := table.loc[~table["converged"], "model"].tolist():
-        warn(
-            f"NOT CONVERGED: a fit or refit of {listing(failed)}. Do not rely on its rank.",
-            ConvergenceWarning,
-        )
+    table, scores = rank(fits, executor or Executor(), progress)
     curves = {
         name: band_table(
             fit.lifetime_pd(horizon).cumulative.sel(scenario="ttc", drop=True), interval
@@ -98,6 +90,20 @@ def compare(
         for name, loss in (losses or {}).items()
     ]
     return Comparison(table, _stacked(scores), _stacked(curves), pd.DataFrame(totals))
+
+
+def rank(
+    fits: Mapping[str, Fit], executor: Executor, progress: bool
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """`Comparison.table`, and each fit's scores."""
+    scores = dict(zip(fits, leave_one_out(list(fits.values()), executor, progress), strict=True))
+    table = _ranked(scores)
+    if failed := table.loc[~table["converged"], "model"].tolist():
+        warn(
+            f"NOT CONVERGED: a fit or refit of {listing(failed)}. Do not rely on its rank.",
+            ConvergenceWarning,
+        )
+    return table, scores
 
 
 def require_same_counts(name: str, a: Transitions, champion: str, b: Transitions) -> None:

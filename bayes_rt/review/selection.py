@@ -11,8 +11,9 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
 from bayes_rt.executor import Executor
 from bayes_rt.inference.family import Family
+from bayes_rt.inference.observed import Observed
 from bayes_rt.review import screening
-from bayes_rt.review.comparison import compare
+from bayes_rt.review.comparison import rank
 from bayes_rt.review.scoring import Job, seed_for
 
 NONE = "(no drivers)"
@@ -95,16 +96,16 @@ def select(
         )
         for _, lags in screened[:keep]
     }
-    sets[NONE], executor = None, executor or Executor()
+    with_drivers, executor = Observed(data, next(iter(sets.values()))), executor or Executor()
+    if model.has_shock(with_drivers):  # otherwise no drivers would win by its shock alone
+        sets[NONE] = None
     jobs = [
         Job(model, data, own, {"seed": seed_for(seed, i)}) for i, own in enumerate(sets.values())
     ]
     fits = dict(
         zip(sets, executor.map(Job.fit, jobs, "Fitting the best sets", progress), strict=True)
     )
-    table = compare(fits, horizon=1, executor=executor, progress=progress).table.rename(
-        columns={"model": "drivers"}
-    )
+    table = rank(fits, executor, progress)[0].rename(columns={"model": "drivers"})
     first_pass = pd.DataFrame(
         [(_name(lags), bic) for bic, lags in screened[:1000]], columns=["drivers", "bic"]
     )

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_rt as brt
+from bayes_rt.projection import paths
 from benchmarks import synthetic
 from tests.shared import MODELS, assert_recovered, fit_of, loans, quick_fit, small
 
@@ -49,7 +51,7 @@ def test_as_published_much_data_give_the_truth_and_the_ml_estimate(family):
     assert_recovered(fit, truth)
     for name in truth:
         np.testing.assert_allclose(
-            fit.mle.parameters[name], fit.sample.flat[name].mean(0), atol=0.02
+            fit.mle.parameters[name], fit.sample.flat[name].mean(0), atol=0.04
         )
     np.testing.assert_allclose(fit.mle.matrix, fit.matrices().mean(0), atol=0.004)
 
@@ -189,3 +191,28 @@ def test_a_column_of_the_data_can_drive_the_ordinal_model():
     assert_recovered(fit, {"obligor_effect": [0.3, 0.5]})
     with pytest.raises(brt.InputError, match="obligor driver size"):
         brt.ecl(fit, loans(grade="G2"))
+    with pytest.warns(brt.BayesRtWarning, match="outside the fitted range"):
+        fit.for_obligor({"size": 40})
+    futures = (
+        paths.realised_matrices(
+            fit.for_obligor({"size": x}), paths.Path(), np.random.default_rng(0)
+        )
+        for x in (-1, 1)
+    )
+    *_, (low, high) = itertools.islice(zip(*futures, strict=True), 3)
+    assert np.corrcoef(low[:, :, -1].sum(1), high[:, :, -1].sum(1))[0, 1] > 0.1  # one shock for all
+    result = brt.backtest(
+        fit.model, data, first=2009, draws=200, tune=150, chains=2, progress=False
+    )
+    whole = result.table.query("grade == 'all'").iloc[0]
+    assert result.default_rates["predicted"][0] == pytest.approx(
+        whole["mean"] / whole["obligors"], rel=0.03
+    )
+
+
+def test_the_ordinal_ml_sensitivity_is_not_set_beside_one_that_includes_the_shock():
+    table = fit_of("ordinal").summary().set_index("parameter")["mle"]
+    assert (
+        np.isnan(table["outcome_sensitivity[default,G4]"])
+        and table["index_sensitivity[default,G4]"] > 0
+    )

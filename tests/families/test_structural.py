@@ -7,7 +7,7 @@ import bayes_rt as brt
 from bayes_rt.errors import collected
 from bayes_rt.inference.sample import Sample
 from benchmarks import common, synthetic
-from tests.shared import FILES, assert_recovered, quick_fit, scenario, small
+from tests.shared import FILES, assert_recovered, fit_of, quick_fit, scenario, small
 
 REFERENCE = FILES / "reference"
 TRUTH = {"a0": 1.2, "a1": 0.8, "df": 3.5}
@@ -142,8 +142,13 @@ def test_the_link_variant_is_an_autoregression_of_the_logit():
     np.testing.assert_allclose(row / row.sum(), np.bincount(ends) / len(ends), atol=0.005)
 
 
-def test_a0_can_be_solved_for_a_downgrade_rate():
-    fit = at(synthetic.scale(6))
+@pytest.mark.parametrize("options", [{}, {"subintervals": 5}, {"subintervals": 3, "link": "logit"}])
+def test_a0_can_be_solved_for_a_downgrade_rate(options):
+    fit = at(
+        synthetic.scale(6),
+        brt.Structural(as_published=True, **options),
+        **({"return_scale": 0.5} if "link" in options else {}),
+    )
     matrix = fit.matrices(downgrade_rate=0.3)[0]
     assert np.triu(matrix, 1).sum(1).mean() == pytest.approx(0.3)
     np.testing.assert_allclose(matrix[:, -1], fit.scale.pd)
@@ -188,3 +193,9 @@ def test_what_it_cannot_describe_is_refused():
 def test_no_ml_estimate_is_printed_where_none_exists():
     estimate = at(synthetic.scale(4)).mle
     assert not estimate.parameters and "No estimate exists" in estimate.notes[0]
+
+
+def test_a_downgrade_target_keeps_the_first_pd_and_says_which_rows_it_moves():
+    with pytest.warns(brt.BayesRtWarning, match="not with ttc"):
+        curves = fit_of("structural").lifetime_pd(1, {"s": brt.Scenario(downgrade_rates=(0.25,))})
+    np.testing.assert_allclose(*curves.cumulative.values)

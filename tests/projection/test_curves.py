@@ -67,6 +67,7 @@ def stated(period):
     return brt.Fit(Stated(), fit.observed, fit.sample, fit.sample, fit.sampler, None)
 
 
+@pytest.mark.filterwarnings("ignore:A target downgrade rate")
 @pytest.mark.parametrize(
     ("percent", "total"),
     [
@@ -88,6 +89,7 @@ def test_table_3_of_yang_and_du(percent, total):
     )
 
 
+@pytest.mark.filterwarnings("ignore:A target downgrade rate")
 def test_scenario_weights_apply_to_ecls():
     views = {
         n: brt.Scenario(downgrade_rates=(pd_,), weight=w)
@@ -120,3 +122,10 @@ def test_predictive_bands_add_the_binomial_and_the_shock():
     )
     row = brt.stress(fit_of("merton"), obligors={"G4": 10**6}, horizon=1).iloc[0]
     assert row["predictive_upper"] - row["predictive_lower"] > 2 * (row["upper"] - row["lower"])
+
+
+def test_stress_leaves_out_loans_past_the_default_backstop():
+    book = loans(2, grade=["A", "B"], days_past_due=[0, 200])
+    assert brt.stress(flat_pds([0.01, 0.5]), loans=book, horizon=1)["mean"][0] == pytest.approx(
+        0.01
+    )

@@ -17,7 +17,7 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.inference.observed import Condition
 from bayes_rt.inputs import Inputs
 from bayes_rt.progress import say
-from bayes_rt.projection import book, paths
+from bayes_rt.projection import paths
 from bayes_rt.projection.ecl import ECL, ecl
 from bayes_rt.projection.stress import stress
 from bayes_rt.results import Results, provenance
@@ -123,8 +123,9 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
     if inputs.scenarios or inputs.loans:  # find their mistakes before the sampler runs
         rehearsal = viewed(inputs.model.sample_prior(inputs.data, inputs.macro, draws=10), inputs)
         paths.resolve(rehearsal, inputs.scenarios, inputs.spec.projection.reversion)
-        if inputs.loans:
-            book.grades_of(inputs.loans, rehearsal, [])
+        if inputs.loans and len(inputs.loans) <= 1_000_000:
+            with collected():
+                valued(rehearsal, inputs, progress=False)
     if progress:
         say(f"Fitting {inputs.model} to {inputs.data!r}.")
     return inputs.model.fit(

@@ -23,28 +23,18 @@ def truth() -> Array:
     return (pds == 1).reshape(len(SCALE), -1).mean(1)
 
 
-def one_sample(seed: int) -> tuple[Array, Array, Array]:
+def one_sample(seed: int) -> tuple[Array, Array]:
     rng = np.random.default_rng([1, seed])
     start, counts = portfolio(100, rng), np.zeros((20, 21))
     np.add.at(counts, (SCALE.grade_of(start), SCALE.grade_of(synthetic.next_pd(start, rng))), 1)
     data = brt.Transitions(SCALE, counts)
-    published, default = (
-        common.ten_year_band(brt.Structural(as_published=flag).fit(data, seed=seed, progress=False))
-        for flag in (True, False)
-    )
-    return published, default, common.pd_after(common.empirical(data, assigned_pds=True))
+    fit = brt.Structural(as_published=True).fit(data, seed=seed, progress=False)
+    return common.ten_year_band(fit), common.pd_after(common.empirical(data, assigned_pds=True))
 
 
 if __name__ == "__main__":
     given, true = common.options(__doc__, samples=100), truth()
-    *bands, empirical = map(
-        np.array, zip(*common.run(given, one_sample, range(given.samples)), strict=True)
-    )
-    rows = [
-        {"model": n, **common.accuracy(b, true)}
-        for n, b in zip(("as published", "default"), bands, strict=True)
-    ]
-    common.report(
-        "paper_study",
-        [r | {"rmse / empirical": r["rmse"] / common.rmse(empirical, true)} for r in rows],
-    )
+    results = common.run(given, one_sample, range(given.samples))
+    bands, empirical = map(np.array, zip(*results, strict=True))
+    row = {**common.accuracy(bands, true), "empirical rmse": common.rmse(empirical, true)}
+    common.report("paper_study", [row | {"ratio": row["rmse"] / row["empirical rmse"]}])

@@ -89,9 +89,10 @@ class Cohort(DirichletRows):
             grade for grade, n in zip(data.scale.grades, defaults, strict=True) if n < 0.05
         ]:
             return [
-                f"Grade {listing(thin)} has no default in the data and next to none in the prior, "
-                "so the band on its one-period PD is close to zero, and is no upper bound. Use a "
-                "model that shares strength between grades, or the Pluto-Tasche bound."
+                f"For {listing(thin)}, there is no default in the data and next to none in the "
+                "prior, so the band on the one-period PD is close to zero, and is no upper "
+                "bound. Use a model that shares strength between grades, or the Pluto-Tasche "
+                "bound."
             ]
         return []
 

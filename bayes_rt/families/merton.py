@@ -58,7 +58,8 @@ class Merton(PointInTime):
     def parameters(self, g: Builder) -> dict[str, Tensor]:
         matrix = long_run.matrix(g, *long_run.free_centre(g))
         latent = self.noisy or "drivers" not in g.data
-        return thresholds.parameters(g, matrix, latent, self.noisy, self.monotone)
+        r = thresholds.sensitivities(g, latent, self.monotone)
+        return thresholds.parameters(g, matrix, r, self.noisy)
 
     def log_likelihood(self, p: Values, d: Values, xp: Namespace) -> Tensor:
         total = cycle.count_log_likelihood(thresholds.cells(p, d, xp), p, d, xp)

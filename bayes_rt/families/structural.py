@@ -122,10 +122,14 @@ class Structural(NutsFamily):
             return p | ({"pd_shift": g.prior("pd_shift")} if g.has("pd_shift") else {})
         if not g.has("sensitivity"):
             return p | {name: g.prior(name) for name in long_run.PRIOR_NAMES}
-        rows = self.moves(p, d, xp) + 1e-9  # a grade above F(-a0) has no log otherwise
+        # The structural rows are those of an ordinary year. Were they the long run's, a huge r
+        # without any shocks would sharpen each year's rows, and pass off a misfit as a cycle.
+        r = thresholds.sensitivities(g, latent=True, monotone=False)
+        ordinary = self.moves(p, d, xp) + 1e-9  # a grade above F(-a0) has no log otherwise
+        rows = thresholds.over_the_cycle(ordinary, r["r_squared"], xp)
         share = rows[d["move_cell"]]
         matrix = long_run.matrix(g, xp.log(share / rows[d["stay_cell"]]), share)
-        return thresholds.parameters(g, matrix, latent=True, noisy=True, monotone=False)
+        return thresholds.parameters(g, matrix, r, noisy=True)
 
     def points(self, p: Values, d: Values, xp: Namespace) -> Tensor:
         """The quantile of every PD in the data."""

@@ -63,16 +63,27 @@ def inputs(observed: Observed, noisy: bool, monotone: bool, parts: Array | None 
     )
 
 
-def parameters(
-    g: Builder, matrix: Tensor, latent: bool, noisy: bool, monotone: bool
-) -> dict[str, Tensor]:
+def sensitivities(g: Builder, latent: bool, monotone: bool) -> dict[str, Tensor]:
     squared, effect = cycle.factor(g, latent)
     relative = g.xp.exp(cycle.relative_sensitivity(g, monotone))
     name = "grade_sensitivity" if latent else "index_sensitivity"
     g.report(name, g.xp.sqrt(squared) * relative, "grade")
-    p = {"matrix": matrix, "thresholds": thresholds(matrix, g.xp), "effect": effect}
-    p |= {"r_squared": squared * relative**2, "relative": relative}
+    return {"effect": effect, "r_squared": squared * relative**2, "relative": relative}
+
+
+def parameters(g: Builder, matrix: Tensor, r: Values, noisy: bool) -> dict[str, Tensor]:
+    """`r` is what `sensitivities` returns."""
+    p = {"matrix": matrix, "thresholds": thresholds(matrix, g.xp), **r}
     return {**p, "grade_concentration": cycle.noise(g)} if noisy else p
+
+
+def over_the_cycle(rows: Tensor, r_squared: Tensor, xp: Namespace) -> Tensor:
+    """Lemma 2.2: the long-run average of flat survivors' rows that hold at s = 0."""
+    k = r_squared.shape[0]
+    b = thresholds(rows.reshape((k, -1)), xp).reshape((k, -1)) / xp.sqrt(1 + r_squared)[:, None]
+    edge = xp.ones_like(r_squared)[:, None] * _EDGE
+    lower, upper = xp.concatenate([b, -edge], axis=1), xp.concatenate([edge, b], axis=1)
+    return xp.normal_interval(lower.ravel(), upper.ravel())
 
 
 def cells(p: Values, d: Values, xp: Namespace) -> Tensor:

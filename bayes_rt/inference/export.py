@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.rewriting.utils import rewrite_graph
@@ -41,7 +42,9 @@ def export(
         model, builder = build(define, inputs, table)
         reported = model.replace_rvs_by_values([value for value, _ in builder.reported.values()])
         # This merges what the log density and the reported values share.
-        outputs: Any = rewrite_graph([model.logp(), *reported], include=("merge",), clone=True)
+        outputs: Any = rewrite_graph(
+            [_log_density(model), *reported], include=("merge",), clone=True
+        )
     numbers: dict[Variable, int] = {}
     leaves: list[list[Any]] = []
 
@@ -75,6 +78,15 @@ def export(
         ],
         "leaves": leaves,
     }
+
+
+def _log_density(model: pm.Model) -> Tensor:
+    """`model.logp()`, with the terms that need no transform left as they were written. PyMC would
+    rewrite their inputs, which could then not be shared with the likelihood."""
+    plain = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is None]
+    rest = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is not None]
+    terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in plain]
+    return sum(model.replace_rvs_by_values(terms), model.logp([*rest, *model.potentials]))
 
 
 def _describe(node: Any, number: Callable[[Variable], int]) -> tuple[str, Any]:

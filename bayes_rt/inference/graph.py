@@ -1,4 +1,4 @@
-"""From a family's formulas to a `pm.Model`. No other module imports PyMC."""
+"""From a family's formulas to a `pm.Model`."""
 
 from __future__ import annotations
 

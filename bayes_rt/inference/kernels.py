@@ -161,6 +161,10 @@ def _t_tails(x: Array, df: float) -> Array:
     inner = _series_terms(a + 0.5, 1.5, 0.0, 90)
     result = np.empty((x.size, 3))
     for i in range(x.size):
+        if i and x[i] == x[i - 1]:
+            for j in range(3):
+                result[i, j] = result[i - 1, j]
+            continue
         square = x[i] * x[i]
         u, log_u = df / (df + square), -math.log1p(square / df)
         density = math.exp(constant + (a + 0.5) * log_u)
@@ -190,7 +194,11 @@ def t_interval(low: Array, high: Array, df: Array) -> tuple[Array, Array, Array,
     n = low.size
     value, by_low, by_high, by_df = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     nu = df[0] if 0 < df[0] < 1e4 else 1.0  # the caller's range is narrower; this bars NaN
-    at_low, at_high = _t_tails(low, nu), _t_tails(high, nu)
+    edges = np.empty(2 * n)  # in this order, the edge that neighbouring cells share repeats
+    for i in range(n):
+        edges[2 * i], edges[2 * i + 1] = high[i], low[i]
+    tails = _t_tails(edges, nu)
+    at_low, at_high = tails[1::2], tails[::2]
     for i in range(n):
         whole, part = _between(low[i], high[i], at_low[i, 0], at_high[i, 0])
         value[i], by_low[i], by_high[i] = whole + part, -at_low[i, 2], at_high[i, 2]

@@ -146,6 +146,8 @@ class Target:
             np.r_[self.table[:-1], sum(sizes)],
         )
 
+        table[:2] = self._tape.for_reported.ctypes.data, len(self._tape.for_reported)
+
         def fill(chain: int) -> None:
             logp = np.empty(1)
             rest = logp.ctypes.data, table.ctypes.data

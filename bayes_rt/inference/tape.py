@@ -103,7 +103,8 @@ class Tape:
 
     Attributes
     ----------
-    instructions
+    instructions, for_reported
+        For the log density, and for the reported values.
         Rows of: code, results, operands for each, first result's address, first operand's place in
         `operands`, and for a Chebyshev series its place in `series` and its number of terms.
     """
@@ -113,6 +114,7 @@ class Tape:
         self._operands: list[Array] = []
         self._constants: list[Array] = []
         self._series: list[Array] = [np.zeros(0)]
+        self._known: dict[tuple[Any, ...], Any] = {}  # PyMC's graph repeats some of its parts
         self._end = self._placed = self._stored = 0
         named: dict[str, Value] = {f"data_{name}": v for name, v in inputs.arrays.items()}
         named |= {dim: np.array(len(labels)) for dim, labels in inputs.coords.items()}
@@ -136,8 +138,21 @@ class Tape:
         self.first_constant = self._end
         self.reported = self._relocated([at.ravel() for at in reported.values()])
         self.operands = self._relocated(self._operands)
-        self.instructions = np.array(self._rows, dtype=np.int64)
+        self._known.clear()
+        self.instructions = self._needed(np.array([self.logp]))
+        self.for_reported = self._needed(self.reported)
         self.constants, self.series = np.concatenate(self._constants), np.concatenate(self._series)
+
+    def _needed(self, outputs: Array) -> Array:
+        """The instructions that lead to the values at these addresses."""
+        used, kept = np.zeros(self._end + self._stored, dtype=bool), []
+        used[outputs] = True
+        for row in reversed(self._rows):
+            _, results, width, start, first = row[:5]
+            if used[start : start + results].any():
+                used[self.operands[first : first + results * width]] = True
+                kept.append(row)
+        return np.array(kept[::-1], dtype=np.int64)
 
     def _relocated(self, parts: list[Array]) -> Array:
         at = np.concatenate(parts)
@@ -151,13 +166,20 @@ class Tape:
         if isinstance(value, _Cells):
             return value.at
         distinct, position = np.unique(np.asarray(value, dtype=float), return_inverse=True)
-        self._constants.append(distinct)
-        self._stored += len(distinct)
-        return -1 - (self._stored - len(distinct) + position.reshape(np.shape(value)))
+        key = ("constants", distinct.tobytes())
+        if key not in self._known:
+            self._known[key] = self._stored
+            self._constants.append(distinct)
+            self._stored += len(distinct)
+        return -1 - (self._known[key] + position.reshape(np.shape(value)))
 
     def _emit(self, code: int, operands: Array, series: tuple[int, int] = (0, 0)) -> _Cells:
         """One result from each run of operands along the last axis."""
+        key = (code, series, operands.shape, operands.tobytes())
+        if key in self._known:
+            return self._known[key]
         start, result = self._end, self._allocate(operands.shape[:-1])
+        self._known[key] = result
         if result.at.size:
             self._rows.append(
                 [code, result.at.size, operands.shape[-1], start, self._placed, *series]
@@ -233,8 +255,11 @@ class Tape:
     def _kernel(self, name: str, values: list[Value]) -> _Cells:
         if name != "chebyshev":
             return self._do(_KERNELS[name], *values)
-        place = sum(map(len, self._series))
-        self._series.append(values[1].ravel())
+        key = ("series", values[1].shape, values[1].tobytes())
+        if key not in self._known:
+            self._known[key] = sum(map(len, self._series))
+            self._series.append(values[1].ravel())
+        place = self._known[key]
         terms, count = values[1].shape
         return self._emit(
             CHEBYSHEV, np.broadcast_to(self._cells(values[0]), (count, 1)), (place, terms)
@@ -255,5 +280,8 @@ class Tape:
         runs = at.ravel() if axis is None else np.moveaxis(at, axis, -1)
         before = np.arange(self._end - 1, self._end - 1 + runs.size).reshape(runs.shape)
         before[..., :1] = self._cells(0.0)
-        result = self._emit(SUM, np.stack([before, runs], axis=-1)).at
+        key = ("cumsum", runs.shape, runs.tobytes())
+        if key not in self._known:
+            self._known[key] = self._emit(SUM, np.stack([before, runs], axis=-1)).at
+        result = self._known[key]
         return _Cells(result if axis is None else np.moveaxis(result, -1, axis))

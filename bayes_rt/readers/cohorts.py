@@ -178,7 +178,10 @@ def spells(
     inside = np.isin(np.arange(when.min(), when.max() + 1), counted)[when - when.min()]
     entered = np.roll(live & continues, 1)
     tallies = {
-        "record(s) fall after the last period counted": (number > counted[-1]).sum(),
+        (
+            f"record(s) fall after {calendar.label(counted[-1], period)}, the last period "
+            "counted. If the file is complete to a later period end, set end"
+        ): (number > counted[-1]).sum(),
         "record(s) are followed by another in the same period": len(number) - len(visit),
         "default(s) count although a cure or a withdrawal follows in the period": (
             inside & entered & defaulted & (ratings.state[visit] != k)

@@ -89,6 +89,8 @@ def read_loans(
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], _TOO_LONG, "maturity")
     if (overdue := months <= 0).any():
         table.notes.append(f"{overdue.sum():,} loan(s) at or past maturity are given one month.")
+        if overdue.sum() > max(0.1 * len(table), 5):
+            warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
     if np.median(months) > 40 * 12:
         warn(
             f"{table.name}: half the maturities exceed 40 years. If they are months, call the "

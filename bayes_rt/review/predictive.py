@@ -34,6 +34,7 @@ _CYCLE = (
     "Use counts by period and a model with a period shock: the default structural, Merton or "
     "ordinal."
 )
+_CALM = "Check that the periods are not copies or averages, and compare with the cohort model."
 _WORDS = {"jumps": "moves of two grades or more"}
 
 
@@ -209,12 +210,13 @@ def _variation(r: Replicates, name: str) -> Finding:
         return ((totals - level) ** 2 / level).sum(-1)
 
     seen, usual = dispersion(r.observed[name].sum(-1)), dispersion(simulated)
-    p = min(2 * float(tails.upper_tail(usual, seen)), 1)  # one test for each kind of outcome
+    p = min(2 * float(tails.two_sided(usual, seen)), 1)  # one test for each kind of outcome
     message = (
         f"{name.capitalize()} vary between periods {seen / max(usual.mean(), 1e-9):.1f} times as "
         "much as the model expects, in variance."
     )
-    remedy = (_BREAK if r.fit.has_shock else _CYCLE) * (p < WARN_BELOW)
+    remedy = _CALM if seen < usual.mean() else _BREAK if r.fit.has_shock else _CYCLE
+    remedy *= p < WARN_BELOW
     return Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
 
 

@@ -64,8 +64,11 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
             subject,
             sense >= THRESHOLD,
             sense,
-            f"The {subject} {'depends on' if sense >= THRESHOLD else 'hardly depends on'} the "
-            f"priors: twice their strength would move its mean by about {shift:+.1%}.",
+            (
+                f"The {subject} {'is' if sense >= THRESHOLD else 'is not'} sensitive to the "
+                "priors, relative to its band. Twice their strength would move its mean by "
+                f"about {shift:+.1%}."
+            ),
             "Justify the priors, and report the result under others too.",
         )
 

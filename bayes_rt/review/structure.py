@@ -27,7 +27,7 @@ def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
         "monotone_rows",
         bumps,
         "Moves get rarer with distance, as far as the data can tell.",
-        "The move {} is more likely than the shorter one beside it.",
+        "More likely than the shorter move beside it: {}.",
     )
     for check, values, good, bad in (
         (

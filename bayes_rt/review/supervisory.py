@@ -106,8 +106,8 @@ def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
             low,
             p[i],
             f"The {whose} PD for {names[i] if i < len(sizes) else 'all grades'}, "
-            f"{percent(pds[i])}, is {'too low for' if low else 'not too low for'} {d[i]:,} "
-            f"default(s) in {n[i]:,}.",
+            f"{percent(pds[i])}, is {'too low for' if low else 'not significantly too low for'} "
+            f"{d[i]:,} default(s) in {n[i]:,}.",
             "Recalibrate the scale, unless these were unusually bad periods.",
         )
 

@@ -199,3 +199,20 @@ def test_a_downgrade_target_keeps_the_first_pd_and_says_which_rows_it_moves():
     with pytest.warns(brt.BayesRtWarning, match="not with ttc"):
         curves = fit_of("structural").lifetime_pd(1, {"s": brt.Scenario(downgrade_rates=(0.25,))})
     np.testing.assert_allclose(*curves.cumulative.values)
+
+
+def test_a_misfit_in_the_rows_is_not_passed_off_as_a_cycle():
+    rng, scale, moves = (
+        np.random.default_rng(0),
+        synthetic.scale(14, 1e-3, 0.1),
+        np.zeros((4, 14, 15)),
+    )
+    period, start = rng.integers(4, size=1200), rng.integers(14, size=1200)
+    end = np.clip(start + rng.normal(0, 1.3, 1200).round().astype(int), 0, 13)
+    np.add.at(moves, (period, start, np.where(rng.random(1200) < scale.pd[start], 14, end)), 1)
+    data = brt.Transitions(scale, moves, ("2001", "2002", "2003", "2004"))
+    fit = quick_fit(brt.Structural(), data, draws=100, tune=150)
+    assert fit.sample.flat["sensitivity"].mean() < 0.3
+    assert fit.matrices()[..., -1].mean(0) @ data.pooled.sum(1) == pytest.approx(
+        moves[..., -1].sum(), rel=0.25
+    )

@@ -19,11 +19,13 @@ from bayes_rt.families import ability_to_pay as process
 from bayes_rt.families import cycle, long_run, structural_inputs, thresholds
 from bayes_rt.families.quadrature import normal_nodes
 from bayes_rt.inference.backend import Builder, Derived, Draws, Inputs, Namespace, Tensor, Values
+from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.family import Estimate
 from bayes_rt.inference.nuts_family import NutsFamily
 from bayes_rt.inference.observed import Condition, Observed
 from bayes_rt.inference.priors import Parameter, Prior, log_normal
 from bayes_rt.inference.random import dirichlet
+from bayes_rt.inference.sample import Sample
 
 Form = Literal["published", "calibrated", "discrepancy", "cycle"]
 MIGRATIONS_ONLY = (
@@ -228,6 +230,12 @@ class Structural(NutsFamily):
             return at(a0 - weights @ condition.drivers)
         spread = (weights @ observed.drivers.T).std(1)  # through the cycle: over a normal index
         return np.sum([w * at(a0 - z * spread) for z, w in normal_nodes(spread.max())], axis=0)
+
+    def convergence_of(self, sample: Sample) -> Convergence:
+        """Without a cycle the matrix is drawn exactly, given the parameters, and needs no check."""
+        exact = () if "sensitivity" in sample.values else ("matrix",)
+        sampled = {name: v for name, v in sample.values.items() if name not in exact}
+        return super().convergence_of(replace(sample, values=sampled))
 
     def maximum_likelihood(self, observed: Observed) -> Estimate:
         from bayes_rt.families.structural_ml import estimate

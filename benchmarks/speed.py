@@ -112,17 +112,20 @@ def compare(name: str, size: str) -> dict[str, Any]:
     return row | {"largest gap in means, sd": gaps.max()}
 
 
+def start_up() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        commands = ["-m", "bayes_rt", "--help"], ["-c", "import pymc, arviz"]
+        help_, imports = (min(process(c, folder)["seconds"] for _ in range(3)) for c in commands)
+    return {"--help": help_, "import pymc, arviz": imports, "ratio": help_ / imports}
+
+
 if __name__ == "__main__" and sys.argv[1:2] == ["child"]:
     child(*sys.argv[2:])
 elif __name__ == "__main__":
     given, rows = common.options(__doc__), []
-    with tempfile.TemporaryDirectory() as folder:
-        commands = ["-m", "bayes_rt", "--help"], ["-c", "import pymc, arviz"]
-        help_, imports = (min(process(c, folder)["seconds"] for _ in range(3)) for c in commands)
-    common.report(
-        "start_up", [{"--help": help_, "import pymc, arviz": imports, "ratio": help_ / imports}]
-    )
+    if given.only in "start-up":
+        common.report("start_up", [start_up()])
     for size in ("usual", "large"):
-        for name in (name for name in FAMILIES if given.only in f"{name}, {size}"):
+        for name in (name for name in FAMILIES if given.only in f"{name},{size}"):
             rows.append(compare(name, size))
             common.report("speed", rows)

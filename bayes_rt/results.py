@@ -163,7 +163,7 @@ class Results:
         from bayes_rt.report.html import report
 
         evidence = Evidence(
-            title=self.spec.title or self.spec.path.stem,
+            title=self.spec.title or f"Rating transitions: {self.spec.path.name}",
             description=self.spec.description,
             interval=self.spec.projection.interval,
             horizon=self.spec.projection.horizon,

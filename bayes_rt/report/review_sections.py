@@ -110,7 +110,7 @@ def predictive(e: Evidence) -> Iterator[b.Block]:
         yield b.picture(
             figure,
             (
-                f"Fitted against observed rates by {by}. Up to {1 - e.interval:.0%} of the "
+                f"Fitted against observed rates by {by}. About {1 - e.interval:.0%} of the "
                 "dots fall outside their bars by chance."
             ),
         )

@@ -19,7 +19,7 @@ def peak() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure(size: int) -> dict[str, Any]:
+def portfolio(size: int) -> dict[str, Any]:
     fit = brt.Cohort().fit(common.sp(), seed=1)
     tape = synthetic.tape(size, fit.scale.grades, np.random.default_rng(0))
     loans = brt.read_loans(tape)
@@ -30,7 +30,9 @@ def measure(size: int) -> dict[str, Any]:
     from riskvalidation.provisions.ecl import ecl_scenario
 
     matrix = fit.matrices().mean(0)
-    marginal = np.diff([common.pd_after(matrix, n) for n in range(11)], axis=0).T[loans.grade.codes]
+    marginal = np.diff([common.pd_after(matrix, n) for n in range(11)], axis=0).T[
+        tape["grade"].cat.codes
+    ]
     years = np.where(loans.stage == 1, 1, loans.months // 12)
     ead, months = loans.ead[:, None] * (np.arange(10) < years[:, None]), np.arange(12, 121, 12)
 
@@ -58,5 +60,9 @@ def by_loan(size: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    common.report("ecl_speed", [common.alone(measure, size) for size in (10**6, 10**7)])
-    common.report("ecl_by_loan", [common.alone(by_loan, size) for size in (10**5, 10**6)])
+    given = common.options(__doc__)
+    for task, least in ((portfolio, 10**6), (by_loan, 10**5)):
+        if given.only in task.__name__:
+            common.report(
+                f"ecl_{task.__name__}", [common.alone(task, n) for n in (least, 10 * least)]
+            )

@@ -38,6 +38,8 @@ def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
     spent, nuts = [], nuts_family.nuts
 
     def timed(*arguments: Any) -> Any:
+        import nutpie  # noqa: F401 (an import is not sampling, here or in PyMC's own figure)
+
         start, result = time.perf_counter(), nuts(*arguments)
         spent.append(time.perf_counter() - start)
         return result

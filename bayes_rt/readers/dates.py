@@ -31,6 +31,7 @@ _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
     "november novembre noviembre",
     "december dezember décembre diciembre dicembre",
 )
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
 
@@ -79,6 +80,8 @@ def readings(text: str) -> tuple[float, float]:
 
     The name of a period stands for its last day.
     """
+    if found := _ISO.fullmatch(text):  # the usual case, at once
+        return (_day(*found.groups()),) * 2
     text = _WEEKDAY.sub("", re.sub(TIME_OF_DAY, "", text).lower())
     if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)", text):
         day = _day(*filter(None, found.groups()))

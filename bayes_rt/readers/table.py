@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Resolver, fold
 from bayes_rt.errors import InputError, listing, suggest, warn
 from bayes_rt.readers import dates, numbers
+from bayes_rt.readers.encoding import encode
 from bayes_rt.readers.sheets import Row, open_sheet
 from bayes_rt.readers.source import Readable, source_of
 
@@ -45,10 +45,7 @@ class Column:
 
     @classmethod
     def of(cls, header: str, cells: Any) -> Column:
-        encoded = cells if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells)
-        if isinstance(encoded, pa.ChunkedArray):
-            encoded = encoded.combine_chunks()
-        raw = cls(header, encoded.indices.to_numpy(), encoded.dictionary)
+        raw = cls(header, *encode(cells))
         trimmed = pc.utf8_trim(raw.texts, _SPACES)
         if pc.any(pc.starts_with(trimmed, '="')).as_py():  # how exports keep zeros in Excel
             trimmed = pc.replace_substring_regex(trimmed, '^="(.*)"$', r"\1")

@@ -6,10 +6,12 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import bayes_rt as brt
 from bayes_rt import limits
+from bayes_rt.readers import encoding
 from bayes_rt.readers.macro import read_series
 
 SCALE = brt.Scale(("A", "B"), [0.001, 0.05])
@@ -151,3 +153,10 @@ def test_limits_refuse(limit, form, write, monkeypatch):
     monkeypatch.setitem(limits.LIMITS, limit, (2, "Less."))
     with pytest.raises(brt.InputError, match="past the limit"):
         brt.read_counts(write(FORMS[form](KINDS["counts"][0])), SCALE)
+
+
+def test_many_distinct_ids_are_encoded_in_parts_without_loss():
+    numbers = np.random.default_rng(0).integers(80_000, size=encoding.MANY_ROWS)
+    texts = ["", "7", "\u00e9", *numbers.astype(str), "", "7"]
+    codes, distinct = encoding.encode(pa.chunked_array([texts[:10], texts[10:]]))
+    assert distinct.take(codes).to_pylist() == texts and len(distinct) == len(set(texts))

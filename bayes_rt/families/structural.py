@@ -119,7 +119,7 @@ class Structural(NutsFamily):
         if "drivers" in d:
             p["a0_fall"] = (d["drivers"] * g.prior("weights", "driver")).sum(axis=1)
         p["points"] = self.points(p, d, xp)
-        p["a0"] = g.prior("a0", below=None if self.link else self.wall(p, d))
+        p["a0"] = g.prior("a0", below=None if self.link else self.wall(p, d, xp))
         if not g.has("concentration"):
             return p | ({"pd_shift": g.prior("pd_shift")} if g.has("pd_shift") else {})
         if not g.has("sensitivity"):
@@ -138,11 +138,10 @@ class Structural(NutsFamily):
         inner = d["quantiles"] if self.link else process.quantiles(d["series"], p["df"], xp)
         return xp.concatenate([inner, d["far"]])
 
-    def wall(self, p: Values, d: Values) -> Tensor:
+    def wall(self, p: Values, d: Values, xp: Namespace) -> Tensor:
         """An observed move to a PD of F(e) or more needs a0 < -e, by equation 12."""
-        if "a0_fall" in p:
-            return (p["a0_fall"] - p["points"][d["wall"]]).min()
-        return -p["points"][d["wall"]].sum()  # of one element
+        e = process.quantiles(d["wall_series"], p["df"], xp) - d["no_wall"]
+        return (p["a0_fall"] - e).min() if "a0_fall" in p else -e.sum()  # of one element
 
     def moves(self, p: Values, d: Values, xp: Namespace) -> Tensor:
         """The probability of each move in the data, given survival."""

@@ -118,6 +118,8 @@ def _defaults(pd: Array, lost: Array, kept: Array) -> dict[str, Array]:
 
 def _located(pds: dict[str, Array], link: str | None) -> Inputs:
     """Each PD as a position among the distinct ones; PDs of 0 and 1 come after them."""
+    pds = dict(pds)
+    wall = pds.pop("wall")  # PyMC works a0's bound out on its own, so it gets a series of its own
     inner = np.unique(np.concatenate(list(pds.values())))
     inner = inner[(inner > 0) & (inner < 1)]
     arrays: dict[str, Array] = {
@@ -127,4 +129,6 @@ def _located(pds: dict[str, Array], link: str | None) -> Inputs:
     arrays["far"] = np.array([-FAR, FAR])
     if link:
         return Inputs({**arrays, "quantiles": process.LINKS[link][0](inner)})
+    arrays["wall_series"] = process.quantile_series(np.where(wall > 0, wall, 0.25))
+    arrays["no_wall"] = FAR * (wall == 0)
     return Inputs({**arrays, "series": process.quantile_series(inner)})

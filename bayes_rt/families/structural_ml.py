@@ -37,7 +37,7 @@ def estimate(model: Structural, observed: Observed) -> Estimate:
             p["a0_fall"] = d["drivers"] @ p["weights"]
         p["points"] = model.points(p, d, NUMPY)
         # x[0] is the distance below the wall, where the estimate for continuous PDs lies.
-        top = _A0_RANGE[1] if model.link else min(model.wall(p, d), _A0_RANGE[1])
+        top = _A0_RANGE[1] if model.link else min(model.wall(p, d, NUMPY), _A0_RANGE[1])
         return {**p, "a0": top - x[0] * (_A0_RANGE[1] - _A0_RANGE[0])}
 
     def cost(x: Array) -> float:

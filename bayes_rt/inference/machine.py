@@ -122,12 +122,43 @@ def _address_as_pointer(_context: Any, address: Any) -> Any:
 _pointer: Any = intrinsic(_address_as_pointer)
 
 
+def _exchange_atomically(_context: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(
+            arguments[0], context.get_value_type(types.CPointer(types.int64))
+        )
+        return builder.atomic_rmw("xchg", pointer, arguments[1], "seq_cst")
+
+    return types.int64(types.int64, types.int64), generate
+
+
+_exchange: Any = intrinsic(_exchange_atomically)
+
+
 def _run(size: Any, x: Any, gradient: Any, logp: Any, table: Any) -> int:
-    """nutpie's signature and return codes. `sampling.Target` lays out the table."""
+    """nutpie's signature and return codes. `sampling.Target` lays out the table.
+
+    Chains share the table, so each call claims a workspace, whose first word is its lock. Fresh
+    memory for each call would double the time of a large tape.
+    """
+    slot = 0
+    while _exchange(table[11] + 8 * table[12] * slot, 1):
+        slot = (slot + 1) % table[13]
+    lock = table[11] + 8 * table[12] * slot
+    memory = carray(_pointer(lock + 8), table[8] + table[4], np.float64)
+    code = _evaluate(size, x, gradient, logp, table, memory, lock + 8 + 8 * memory.size)
+    _exchange(lock, 0)
+    return code
+
+
+@kernel
+def _evaluate(
+    size: int, x: Any, gradient: Any, logp: Any, table: Any, memory: Array, first_slope: int
+) -> int:
     instructions = carray(_pointer(table[0]), (table[1], 7), np.int64)
     constants = carray(_pointer(table[3]), table[4], np.float64)
     first_constant, result = table[8], table[9]
-    memory, slopes = np.empty(first_constant + constants.size), np.empty(table[5])
+    slopes = carray(_pointer(first_slope), table[5], np.float64)
     for k in range(size):
         memory[k] = x[k]
     for k in range(constants.size):
@@ -137,7 +168,7 @@ def _run(size: Any, x: Any, gradient: Any, logp: Any, table: Any) -> int:
         row = instructions[i]
         code, shape, out = row[0], (row[1], row[2]), memory[row[3] : row[3] + row[1]]
         at = carray(_pointer(table[2] + 4 * row[4]), shape, np.uint32)
-        slope = carray(_pointer(np.int64(slopes.ctypes.data) + 8 * row[4]), shape, np.float64)
+        slope = carray(_pointer(first_slope + 8 * row[4]), shape, np.float64)
         if code < op.EXP:
             _arithmetic(code, memory, at, out, slope)
         elif code < op.LOG_RISING:

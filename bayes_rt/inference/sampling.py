@@ -97,6 +97,8 @@ class Target:
         tape = self._tape = Tape(graph, inputs)
         self.machine, self.size, self.free = machine, tape.size, tape.free
         self.dims = {name: tuple(dims) for name, dims, _ in graph["reported"]}
+        words = 8 + tape.first_constant + len(tape.constants) + len(tape.operands)
+        self._workspaces = np.zeros((min(max(available_cores(), 2), 64), words))
         self.table = np.array(  # in the order that `machine._run` reads
             [
                 *(tape.instructions.ctypes.data, len(tape.instructions)),
@@ -107,6 +109,7 @@ class Target:
                 tape.reported.ctypes.data,
                 *(tape.first_constant, tape.logp),
                 0,  # the number of reported values wanted
+                *(self._workspaces.ctypes.data, words, len(self._workspaces)),
             ],
             dtype=np.int64,
         )
@@ -141,11 +144,8 @@ class Target:
         """The model's named values at points of shape (chain, draw, size)."""
         points = np.ascontiguousarray(points, dtype=float)
         sizes = [math.prod(shape) for shape in self._tape.shapes.values()]
-        values, table = (
-            np.empty((*points.shape[:2], sum(sizes))),
-            np.r_[self.table[:-1], sum(sizes)],
-        )
-
+        values, table = np.empty((*points.shape[:2], sum(sizes))), self.table.copy()
+        table[10] = sum(sizes)
         table[:2] = self._tape.for_reported.ctypes.data, len(self._tape.for_reported)
 
         def fill(chain: int) -> None:

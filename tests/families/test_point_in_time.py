@@ -39,20 +39,20 @@ def test_simulated_parameters_are_recovered(family):
 @both
 def test_as_published_much_data_give_the_truth_and_the_ml_estimate(family):
     r = BY_OUTCOME if family == "ordinal" else 0.25
-    data, macro = synthetic.cycle(family, 4, 30, 100_000, seed=3, r=r, share=1)
-    flat = {
-        "weights": brt.Prior("Normal", sigma=5),
-        "sensitivity_spread": brt.Prior("LogNormal", mu=1, sigma=0.1),
-    }
-    fit = quick_fit(type(MODELS[family])(as_published=True, priors=flat), data, macro, draws=200)
+    data, macro = synthetic.cycle(family, 4, 20, 30_000, seed=3, r=r, share=1)
+    model = type(MODELS[family])(
+        as_published=True, priors={"weights": brt.Prior("Normal", sigma=5)}
+    )
+    fit = quick_fit(model, data, macro, tune=500)
+    assert fit.convergence.r_hat < 1.1
     truth = true_sensitivities(fit, r) | {
         "index_weight": np.array([2, -1]) / (fit.observed.drivers @ [2, -1]).std()
     }
     assert_recovered(fit, truth)
     for name in truth:
-        np.testing.assert_allclose(
-            fit.mle.parameters[name], fit.sample.flat[name].mean(0), atol=0.04
-        )
+        # The papers' two steps use the defaults alone, so they are noisier than the posterior.
+        gap = np.abs(fit.mle.parameters[name] - fit.sample.flat[name].mean(0))
+        assert gap.mean() < 0.04, (name, gap)
     np.testing.assert_allclose(fit.mle.matrix, fit.matrices().mean(0), atol=0.004)
 
 

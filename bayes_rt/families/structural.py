@@ -82,9 +82,15 @@ class Structural(NutsFamily):
         form, additions = self.form(observed), long_run.priors(observed.data)
         table = {
             "a0": Parameter(
-                Prior("Normal", mu=1, sigma=0.75), "Drift of the ability to pay", -3, 6
+                Prior("Normal", mu=1, sigma=0.75),
+                "Drift of the ability to pay",
+                -3,
+                6,
+                straight=True,
             ),
-            "a1": Parameter(Prior("Beta", alpha=8, beta=2), "Its persistence", 0, 1.5),
+            "a1": Parameter(
+                Prior("Beta", alpha=8, beta=2), "Its persistence", 0, 1.5, straight=True
+            ),
             "df": Parameter(
                 log_normal(3.5, 0.45), "Degrees of freedom of returns", *process.DF_RANGE
             ),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval
+from pymc.distributions.transforms import Interval, Transform
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -19,7 +19,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache
 
 from bayes_rt.inference import kernels
 from bayes_rt.inference.backend import PLAIN, Inputs, Tensor, Values
-from bayes_rt.inference.priors import Parameter
+from bayes_rt.inference.priors import STRAIGHT_LENGTH, Parameter
 
 _KERNEL_SOURCE = hashlib.sha256(inspect.getsource(kernels).encode()).hexdigest()
 
@@ -77,6 +77,31 @@ TENSOR = SimpleNamespace(
 )
 
 
+class Straight(Transform):
+    """From the real line to an interval: linear from 0 to `STRAIGHT_LENGTH`, then flattening."""
+
+    name = "straight"
+
+    def __init__(self, bounds_fn: Callable[..., tuple[Tensor, Tensor]]) -> None:
+        self.bounds_fn = bounds_fn
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        # Measured from the upper bound, so that rounding cannot carry a value over it.
+        below = pt.softplus(STRAIGHT_LENGTH - value) - pt.softplus(-value)
+        return high - (high - low) * below / STRAIGHT_LENGTH
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        along = STRAIGHT_LENGTH * (value - low) / (high - low)
+        return along + pt.log1mexp(-along) - pt.log1mexp(along - STRAIGHT_LENGTH)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        slope = (high - low) * -np.expm1(-STRAIGHT_LENGTH) / STRAIGHT_LENGTH
+        return pt.log(slope) - pt.softplus(-value) - pt.softplus(value - STRAIGHT_LENGTH)
+
+
 def _bounded(
     name: str,
     parameter: Parameter,
@@ -123,7 +148,7 @@ def _bounded(
         random=random,
         support_point=start,
         dims=dim,
-        default_transform=Interval(bounds_fn=bounds),
+        default_transform=(Straight if parameter.straight else Interval)(bounds_fn=bounds),
     )
 
 
@@ -148,7 +173,7 @@ class GraphBuilder:
         parameter = self._table[name]
         kind = parameter.prior.distribution
         arguments = {key: self.data[f"{name}.{key}"] for key in parameter.prior.arguments}
-        if below is None and times is None and not parameter.truncated:
+        if below is None and times is None and not (parameter.truncated or parameter.straight):
             value = getattr(pm, kind)(name, **arguments, dims=dim)
         else:
             lower, upper = self.data.get(f"{name}.from"), self.data.get(f"{name}.to")

@@ -46,6 +46,7 @@ _DISTRIBUTIONS: dict[str, tuple[dict[str, float | None], Callable[..., Any]]] = 
     ),
 }
 _BY_MOMENTS = {"Gamma": _gamma_moments, "Beta": _beta_moments}
+STRAIGHT_LENGTH = 25.0  # of a straight parameter's range, on the sampler's scale
 
 
 class Prior:
@@ -117,13 +118,15 @@ class Prior:
 class Parameter:
     """A parameter's prior, its meaning, and the range where the model is defined.
 
-    A prior that reaches outside that range is truncated to it.
+    A prior that reaches outside that range is truncated to it. `straight` keeps the sampler's scale
+    linear away from both bounds, for a parameter on a straight ridge that log odds would bend.
     """
 
     prior: Prior
     meaning: str
     lower: float | Array = -math.inf
     upper: float | Array = math.inf
+    straight: bool = False
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError
 from bayes_rt.inference.backend import Inputs
 from bayes_rt.inference.cache import Machine
-from bayes_rt.inference.priors import Parameter
+from bayes_rt.inference.priors import STRAIGHT_LENGTH, Parameter
 from bayes_rt.inference.tape import Tape
 from bayes_rt.settings import Settings
 
@@ -175,7 +175,8 @@ def _start(parameter: Parameter | None, level: float) -> Array:
         return special.ndtri(level)
     (lower, upper), value = parameter.bounds, parameter.quantile(level)
     if np.isfinite(lower).all() and np.isfinite(upper).all():
-        return special.logit((value - lower) / (upper - lower))
+        share = (value - lower) / (upper - lower)
+        return STRAIGHT_LENGTH * share if parameter.straight else special.logit(share)
     if np.isfinite(lower).all() or np.isfinite(upper).all():
         return np.log(np.minimum(value - lower, upper - value))
     return value

@@ -1,10 +1,12 @@
 """Each model runs three ways, which must agree: PyMC's graph, the tape, and NumPy."""
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from pytensor.compile.mode import Mode
 
 import bayes_rt as brt
+from bayes_rt.inference.graph import Straight
 from bayes_rt.inference.observed import Condition
 from bayes_rt.review.forecast import log_sequence
 from benchmarks import synthetic
@@ -28,6 +30,7 @@ FORMS = {
     "merton as published": (brt.Merton(as_published=True, monotone=True), DATA, MACRO),
     "merton defaults": (brt.Merton(likelihood="defaults"), DATA, None),
     "ordinal": (brt.Ordinal(), DATA, MACRO),
+    "ordinal forward": (brt.Ordinal(direction="forward"), DATA, None),
     "ordinal forward logit": (
         brt.Ordinal(
             as_published=True,
@@ -108,3 +111,18 @@ def test_pymc_can_differentiate_all_three_structural_parameters():
     np.testing.assert_allclose(
         interpreted(model, model.dlogp())(point), target.logp(x)[1], rtol=1e-6
     )
+
+
+def test_the_straight_transform_covers_its_interval_once():
+    transform, x = Straight(lambda: (-3.0, 2.0)), np.linspace(-40, 65, 4201)
+
+    def at(method, values):
+        return method(pt.as_tensor(values)).eval(mode=Mode("py", None))
+
+    y, slope = at(transform.backward, x), np.exp(at(transform.log_jac_det, x))
+    assert y[[0, -1]] == pytest.approx([-3, 2], abs=1e-12)
+    assert y.max() <= 2
+    np.testing.assert_allclose(slope, np.gradient(y, x), atol=1e-5)
+    assert slope.sum() * (x[1] - x[0]) == pytest.approx(5, rel=1e-9)
+    inner = np.abs(x - 12.5) < 22
+    np.testing.assert_allclose(at(transform.forward, y[inner]), x[inner], atol=1e-8)

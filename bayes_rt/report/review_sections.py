@@ -210,7 +210,7 @@ def limitations(e: Evidence) -> Iterator[b.Block]:
     if e.fit.has_shock:
         lines.append(
             "Shocks are independent between periods. Slumps that last are in the results only "
-            "through a scenario."
+            "through a scenario, and bands from many obligors over a few years may be too narrow."
         )
     if e.ecl is not None:
         lines += [FIXED_LGD] * (FIXED_LGD in e.ecl.notes)

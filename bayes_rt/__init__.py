@@ -31,7 +31,7 @@ _EXPORTS = {
     "results": ["Results"],
     "batch": ["run_batch"],
     "executor": ["Executor"],
-    "pipeline": ["run"],
+    "pipeline": ["check_inputs", "run"],
     "projection.curves": ["PDCurves"],
     "projection.ecl": ["ECL", "ecl"],
     "projection.staging": ["Staging"],

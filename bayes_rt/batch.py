@@ -12,11 +12,18 @@ import pandas as pd
 
 from bayes_rt.errors import InputError
 from bayes_rt.executor import Executor
-from bayes_rt.files import PathLike, distinct_names, require_writable, staged_file
+from bayes_rt.files import (
+    PathLike,
+    distinct_names,
+    listed_in,
+    require_no_input,
+    require_writable,
+    staged_file,
+)
 from bayes_rt.inputs import Inputs
 from bayes_rt.pipeline import run
 from bayes_rt.report.spreadsheets import write_csv
-from bayes_rt.results import provenance
+from bayes_rt.results import files_of_run, provenance
 from bayes_rt.spec import read_spec
 
 
@@ -26,6 +33,7 @@ class _Task:
     out: Path
     seed: int | None
     report: bool
+    inputs: list[Path]  # of the whole batch
 
 
 def run_batch(
@@ -47,10 +55,11 @@ def run_batch(
     What is also written to batch.csv: `name, status, skipped, message`. The status is `done`,
     `not converged`, `bad input` or `failed`.
     """
-    require_writable(out)
+    read = [file for spec in specs for file in _files_of(spec)]
+    require_writable(out, ["batch.csv"], read)
     names = distinct_names(specs)
     tasks = [
-        _Task(Path(s).absolute(), Path(out, n).absolute(), seed, report)
+        _Task(Path(s).absolute(), Path(out, n).absolute(), seed, report, read)
         for s, n in zip(specs, names, strict=True)
     ]
     rows = {}
@@ -70,11 +79,20 @@ def run_batch(
     return table
 
 
+def _files_of(spec: PathLike) -> list[Path]:
+    try:
+        return Inputs(read_spec(spec)).files()
+    except InputError:  # reported in the spec's own row
+        return [Path(spec).absolute()]
+
+
 def _run(task: _Task) -> tuple[str, bool, str]:
     spec = read_spec(task.spec).with_seed(task.seed)
     spec = spec.with_seed(spec.sampler.seed or 0)
     skipped = _finished(task, provenance(spec, Inputs(spec).checksums()))
     if not skipped:
+        written = [*files_of_run(spec, samples=True), *listed_in(task.out / "run.json")]
+        require_no_input(task.out, written, task.inputs)
         run(spec, task.out, report=task.report, executor=Executor(workers=1), progress=False)
     record = _record(task.out)
     return "done" if record["converged"] else "not converged", skipped, " ".join(record["warnings"])

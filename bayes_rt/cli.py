@@ -63,14 +63,14 @@ def _executor(workers: int | None, scheduler: str | None) -> "Executor":
     return Executor(workers=workers, scheduler=scheduler)
 
 
-def _inputs(spec: Path, seed: int | None, out: Path) -> "Inputs":
-    from bayes_rt import files, pipeline
+def _inputs(spec: Path, seed: int | None, out: Path, command: str) -> "Inputs":
+    from bayes_rt import files, pipeline, results
     from bayes_rt.inputs import Inputs
     from bayes_rt.spec import read_spec
 
     inputs = Inputs(pipeline.seeded(read_spec(spec).with_seed(seed)))
     inputs.read("scale", "model", "data", "macro")
-    files.require_writable(out)
+    files.require_writable(out, results.files_of(command), inputs.files())
     for note in inputs.notes:
         say(note)
     return inputs
@@ -115,6 +115,20 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
+def check(spec: SpecFile) -> None:
+    """Read every input, fit nothing, and print how each was understood."""
+    from bayes_rt import pipeline
+
+    with _command():
+        for file, table in pipeline.check_inputs(spec).groupby("file", sort=False):
+            print(file)
+            width = min(table["part"].str.len().max(), 40)
+            for part, meaning in zip(table["part"], table["read as"], strict=True):
+                print(f"  {part:{width}}  {meaning}")
+        say("The spec and its inputs have no errors.")
+
+
+@app.command()
 def run(
     spec: SpecFile,
     out: Out,
@@ -145,12 +159,17 @@ def counts(
     start: str | None = _text("PERIOD", "The first period to count, or a date."),
     end: str | None = _text("PERIOD", "The last period to count, or a date."),
     kind: str | None = _text("events|snapshots", "Inferred if not given."),
+    year_end: int | None = _text("MONTH", "The month in which a year ends, 1 to 12."),
     sheet: str | None = _text("NAME", "The sheet of a workbook."),
     date_order: str | None = _text("day-first|month-first", "For dates such as 01/02/2024."),
     encoding: str | None = _text("NAME", "Such as cp1252."),
     column: list[str] = typer.Option(
         [], metavar="OURS=THEIRS", help="Map a column. Repeat for more."
     ),
+    rows: list[str] = typer.Option(
+        [], metavar="COLUMN=VALUE", help="Keep only such rows. Repeat for more."
+    ),
+    ignore: list[str] = typer.Option([], metavar="COLUMN", help="Pass over a column."),
     alias: list[str] = typer.Option(
         [], metavar="LABEL=GRADE", help="Map a label to a grade, D or NR."
     ),
@@ -161,17 +180,26 @@ def counts(
     from bayes_rt.report.spreadsheets import write_csv
 
     with _command():
-        if bad := [pair for pair in (*column, *alias) if "=" not in pair]:
+        if bad := [pair for pair in (*column, *alias, *rows) if "=" not in pair]:
             raise InputError(f"'{bad[0]}' is no pair. Write --column id=Customer, or --alias 10=D.")
         columns, aliases = (dict(pair.split("=", 1) for pair in pairs) for pairs in (column, alias))
         labels = brt.Labels(aliases=aliases, merge_notches=merge_notches)
+        chosen: dict[str, list[str]] = {}
+        for name, value in (pair.split("=", 1) for pair in rows):
+            chosen.setdefault(name, []).append(value)
         source = brt.Source(
-            history, sheet=sheet, date_order=date_order, encoding=encoding, columns=columns
+            history,
+            sheet=sheet,
+            date_order=date_order,
+            encoding=encoding,
+            columns=columns,
+            rows=chosen,
+            ignore=ignore,
         )
         grades = brt.read_scale(scale, labels=labels)
         options: dict[str, Any] = {"period": period, "kind": kind, "start": start, "end": end}
-        data = brt.read_history(source, grades, labels=labels, **options)
-        for note in (*grades.notes, *data.notes, repr(data)):
+        data = brt.read_history(source, grades, labels=labels, year_end=year_end, **options)
+        for note in (*grades.notes, *data.notes):
             say(note)
         write_csv(data.to_frame(), sys.stdout)
 
@@ -190,7 +218,7 @@ def backtest(
     from bayes_rt.report import html
 
     with _command():
-        inputs = _inputs(spec, seed, out)
+        inputs = _inputs(spec, seed, out, "backtest")
         result = pipeline.backtested(inputs, first, _executor(workers, scheduler), progress=True)
         page = html.backtest_page(spec.stem, result)
         results.write(
@@ -214,7 +242,7 @@ def compare(
     with _command():
         if len(specs) < 2:
             raise InputError("A comparison needs at least two specs. Add a challenger.")
-        each = [_inputs(spec, seed, out) for spec in specs]
+        each = [_inputs(spec, seed, out, "compare") for spec in specs]
         result = pipeline.compared(
             [i.spec for i in each], _executor(workers, scheduler), progress=True
         )
@@ -238,7 +266,7 @@ def select(
     from bayes_rt.review import selection
 
     with _command():
-        inputs = _inputs(spec, seed, out)
+        inputs = _inputs(spec, seed, out, "select")
         if inputs.macro is None:
             raise InputError(
                 f"{spec.name}: has no drivers to choose from. List candidates under "

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel
 
 from bayes_rt.data.loans import Loans
@@ -17,6 +18,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.families.cohort import Cohort
 from bayes_rt.files import sha256
 from bayes_rt.inference.family import Family
+from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
 from bayes_rt.readers.history import read_history, read_pds, window
 from bayes_rt.readers.loans import read_loans
@@ -33,17 +35,23 @@ class Inputs:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.labels = spec, spec.data.labels
         self.notes: list[str] = []
+        self._account: list[account.Line] = []
 
     def read(self, *names: str) -> None:
         """Read the named inputs now, and report the problems of all of them together."""
         problems = []
         for name in names:
             try:
-                getattr(self, name)
+                with account.kept_in(self._account):
+                    getattr(self, name)
             except InputError as error:
                 problems.append(str(error))
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
+
+    def reading(self) -> pd.DataFrame:
+        """How each file that `read` has read was understood."""
+        return pd.DataFrame(list(dict.fromkeys(self._account)), columns=list(account.COLUMNS))
 
     def located(self, source: Source) -> Source:
         path = self.spec.path.parent / Path(source.file).expanduser()
@@ -71,7 +79,12 @@ class Inputs:
         section = self.spec.model
         if section.reference is None:
             return section.chosen
-        reference = read_reference(self.located(section.reference), self.scale, labels=self.labels)
+        reference = read_reference(
+            self.located(section.reference),
+            self.scale,
+            labels=self.labels,
+            period=self.spec.data.period,
+        )
         self.notes += reference.attrs["notes"]
         return Cohort(**{**section.chosen.model_dump(), "reference": reference})
 
@@ -84,17 +97,30 @@ class Inputs:
             "labels": self.labels,
         }
         if d.counts:
-            data = read_counts(self.located(d.counts), self.scale, **shared, drivers=drivers)
+            data = read_counts(
+                self.located(d.counts), self.scale, **shared, drivers=drivers, year_end=d.year_end
+            )
             data = window(data, d.start, d.end)
         elif d.history:
-            options = {"kind": d.kind, "start": d.start, "end": d.end, "drivers": drivers}
+            options = {
+                "kind": d.kind,
+                "start": d.start,
+                "end": d.end,
+                "drivers": drivers,
+                "year_end": d.year_end,
+            }
             data = read_history(self.located(d.history), self.scale, **shared, **options)  # type: ignore[arg-type]
         elif d.matrix:
             data = read_matrix(self.located(d.matrix), self.scale, **shared)
         else:
             assert d.pds is not None
             data = read_pds(
-                self.located(d.pds), self.scale, start=d.start, end=d.end, withdrawn=d.withdrawn
+                self.located(d.pds),
+                self.scale,
+                start=d.start,
+                end=d.end,
+                withdrawn=d.withdrawn,
+                year_end=d.year_end,
             )
         return self._noted(data)
 
@@ -116,9 +142,17 @@ class Inputs:
                 s.downgrade_rates,
                 s.lgd,
                 history,
+                s.start,
+                self._today(),
             )
             for name, s in self.spec.scenarios.items()
         }
+
+    def _today(self) -> int | None:
+        try:
+            return self.loans.reporting_month if self.loans else None
+        except InputError:  # reported when the loans are asked for
+            return None
 
     @cached_property
     def loans(self) -> Loans | None:
@@ -133,12 +167,19 @@ class Inputs:
             schedule=ecl.schedule and self.located(ecl.schedule),
             labels=self.labels,
             drivers=self.spec.model.chosen.obligor_columns(),
+            currencies=ecl.currencies,
         )
         return self._noted(loans)
 
     @cached_property
     def challengers(self) -> list[Spec]:
         return [read_spec(self.spec.path.parent / name) for name in self.spec.review.challengers]
+
+    def files(self) -> list[Path]:
+        """The spec, and every file that it or a challenger names."""
+        specs = [self.spec, *self.challengers]
+        named = (Path(Inputs(spec).located(s).file) for spec in specs for s in _sources(spec))
+        return [*(spec.path for spec in specs), *named]
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of each file that the spec names and that exists, by its name there."""

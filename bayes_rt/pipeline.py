@@ -5,28 +5,30 @@ from __future__ import annotations
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_rt.errors import BayesRtWarning, ConvergenceWarning, InputError, collected, listing, warn
+from bayes_rt import reuse
+from bayes_rt.data.loans import Loans
+from bayes_rt.data.macro import Scenario
+from bayes_rt.errors import BayesRtWarning, ConvergenceWarning, InputError, collected, warn
 from bayes_rt.executor import Executor
-from bayes_rt.families.registry import load
-from bayes_rt.files import PathLike, distinct_names, require_writable, sha256
+from bayes_rt.files import PathLike, distinct_names, require_writable
 from bayes_rt.inference.fit import Fit
 from bayes_rt.inference.observed import Condition
 from bayes_rt.inputs import Inputs
 from bayes_rt.progress import say
-from bayes_rt.projection import paths
 from bayes_rt.projection.ecl import ECL, ecl
-from bayes_rt.projection.stress import stress
-from bayes_rt.results import Results, provenance
-from bayes_rt.review.backtesting import Backtest, backtest
+from bayes_rt.projection.stress import planned, stress
+from bayes_rt.results import Results, files_of_run, provenance
+from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
 from bayes_rt.review.checks import check
 from bayes_rt.review.comparison import Comparison, compare, require_same_counts
 from bayes_rt.spec import Spec, read_spec
 
-_PROJECTED = ("projection_scale", "macro", "scenarios", "loans")
+_PROJECTED = ("projection_scale", "macro", "loans", "scenarios")
 
 
 def run(
@@ -53,10 +55,12 @@ def run(
         For the backtest and the challengers, if the spec asks for them.
     """
     inputs = Inputs(read_spec(spec).with_seed(seed))
+    file = None if isinstance(fit, Fit | None) else Path(fit).absolute()
+    read = (*inputs.files(), *([file] if file else []))
     if out is not None:
-        require_writable(out)
+        require_writable(out, files_of_run(inputs.spec, samples=fit is None), read)
     with collected() as warnings:
-        results = _run(inputs, fit, executor, progress)
+        results = replace(_run(inputs, fit, executor, progress), inputs=read, fit_file=file)
         results.warnings.extend(warnings)
         if out is not None:
             results.save(out, report=report)
@@ -65,20 +69,37 @@ def run(
     return results
 
 
+def check_inputs(spec: PathLike | Spec) -> pd.DataFrame:
+    """Do what `bayes-rt check` does: read every input, fit nothing, and raise what `run` would.
+
+    Returns
+    -------
+    How each file was understood: columns `file`, `part` and `read as`.
+    """
+    inputs = Inputs(read_spec(spec))
+    inputs.read("scale", "model", "data", *_PROJECTED, "challengers")
+    _rehearse(inputs)
+    _rehearse_review(inputs)
+    return inputs.reading()
+
+
 def _run(
     inputs: Inputs, saved: PathLike | Fit | None, executor: Executor | None, progress: bool
 ) -> Results:
     inputs.read("scale", "model", *(["data"] if saved is None else []), *_PROJECTED, "challengers")
     checksums = inputs.checksums()
-    fit = None if saved is None else _reused(saved, inputs)
+    fit = None if saved is None else reuse.reused(saved, inputs)
     spec = inputs.spec = seeded(inputs.spec, None if fit is None else fit.sampler.seed)
     for note in inputs.notes if progress else ():
         say(note)
     record = provenance(spec, checksums)
     if fit is None:
+        with collected():
+            _rehearse_review(inputs)
         fit = replace(fitted(inputs, progress), spec={**record["spec"], "inputs": checksums})
-    elif not isinstance(saved, Fit | None):
-        record["reused_fit"] = sha256(saved)
+    else:
+        file = None if isinstance(saved, Fit | None) else Path(saved)
+        record = reuse.record_of(record, spec, fit, file)
     fit, seed, options = viewed(fit, inputs), spec.sampler.seed or 0, spec.projection
     loss = valued(fit, inputs, progress)
     longest = 0 if inputs.loans is None else inputs.loans.months.max() / 12
@@ -93,6 +114,7 @@ def _run(
         loss,
         _stressed(fit, inputs),
         notes=[*inputs.notes, *(loss.notes if loss else ())],
+        reading=inputs.reading(),
     )
     if spec.review.backtest_from and saved is None:
         results = replace(
@@ -119,13 +141,46 @@ def seeded(spec: Spec, fallback: int | None = None) -> Spec:
     return spec.with_seed(secrets.randbits(31) if fallback is None else fallback)
 
 
+def _rehearse(inputs: Inputs) -> None:
+    """Go through the run with a few draws from the prior, to find its mistakes before sampling."""
+    spec = inputs.spec
+    inputs.model.check_fit(inputs.data, inputs.macro, spec.sampler)
+    if not (
+        spec.ecl or spec.stress or spec.scenarios or spec.projection != type(spec.projection)()
+    ):
+        return
+    fit = viewed(inputs.model.sample_prior(inputs.data, inputs.macro, draws=10), inputs)
+    problems = []
+
+    def value() -> None:
+        if spec.ecl and (loss := valued(fit, inputs, progress=False)) and spec.ecl.worked_loan:
+            loss.worked(spec.ecl.worked_loan)
+
+    def plan() -> None:
+        if spec.stress or spec.scenarios:
+            view, scenarios, loans, options = _stress_arguments(fit, inputs)
+            planned(view, scenarios, loans, **options)
+
+    for step in (value, plan):
+        try:
+            step()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
+
+
+def _rehearse_review(inputs: Inputs) -> None:
+    if first := inputs.spec.review.backtest_from:
+        first_predicted(inputs.model, inputs.data, inputs.macro, first)
+    if inputs.challengers:
+        for challenger in _comparable([inputs.spec, *inputs.challengers])[1][1:]:
+            _rehearse(challenger)
+
+
 def fitted(inputs: Inputs, progress: bool) -> Fit:
-    if inputs.scenarios or inputs.loans:  # find their mistakes before the sampler runs
-        rehearsal = viewed(inputs.model.sample_prior(inputs.data, inputs.macro, draws=10), inputs)
-        paths.resolve(rehearsal, inputs.scenarios, inputs.spec.projection.reversion)
-        if inputs.loans and len(inputs.loans) <= 1_000_000:
-            with collected():
-                valued(rehearsal, inputs, progress=False)
+    with collected():  # the real run repeats the warnings
+        _rehearse(inputs)
     if progress:
         say(f"Fitting {inputs.model} to {inputs.data!r}.")
     return inputs.model.fit(
@@ -162,62 +217,24 @@ def _for_loans(fit: Fit, inputs: Inputs) -> Fit:
     )
 
 
+def _stress_arguments(
+    fit: Fit, inputs: Inputs
+) -> tuple[Fit, dict[str, Scenario], Loans | None, dict[str, Any]]:
+    spec = inputs.spec
+    options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
+    loans = None if options.keys() - {"horizon"} else inputs.loans
+    options["staging"] = spec.ecl.staging if spec.ecl else None
+    options["reversion"] = spec.projection.reversion
+    return _for_loans(fit, inputs) if loans else fit, inputs.scenarios, loans, options
+
+
 def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
     spec = inputs.spec
     if not (spec.stress or inputs.scenarios):
         return None
-    options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
-    loans = None if options.keys() - {"horizon"} else inputs.loans
-    options["staging"] = spec.ecl.staging if spec.ecl else None
-    options |= {"reversion": spec.projection.reversion, "interval": spec.projection.interval}
-    return stress(
-        _for_loans(fit, inputs) if loans else fit,
-        inputs.scenarios,
-        loans,
-        **options,
-        seed=spec.sampler.seed or 0,
-    )
-
-
-def _reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
-    fit, d = saved if isinstance(saved, Fit) else load(saved), inputs.spec.data
-
-    def settings(model: Any, macro: Any, data: Any) -> dict[str, Any]:
-        drivers = (
-            {name: driver.model_dump() for name, driver in macro.drivers.items()} if macro else {}
-        )
-        return {
-            **model.to_dict(),
-            "macro drivers": drivers,
-            "period": data.period,
-            "withdrawn": data.withdrawn,
-        }
-
-    has, wants = (
-        settings(fit.model, fit.observed.macro, fit.data),
-        settings(inputs.model, inputs.macro, d),
-    )
-    different = [name for name in wants if has.get(name) != wants[name]]
-    different = ["family"] if "family" in different else different
-    if fit.data.scale != inputs.scale:
-        different.append("scale")
-    if different or fit.convergence is None:
-        raise InputError(
-            f"The fit does not match {inputs.spec.path.name} in: "
-            f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
-            "records it), or fit again without --fit."
-        )
-    try:
-        with collected():
-            now = Inputs(inputs.spec).data
-        require_same_counts("", now, "", fit.data)
-    except InputError:
-        warn(
-            "The spec's data cannot be read, or no longer give the fit's counts. The results "
-            "rest on the fit's own counts."
-        )
-    inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
-    return fit
+    fit, scenarios, loans, options = _stress_arguments(fit, inputs)
+    options |= {"interval": spec.projection.interval, "seed": spec.sampler.seed or 0}
+    return stress(fit, scenarios, loans, **options)
 
 
 def backtested(inputs: Inputs, first: str, executor: Executor | None, progress: bool) -> Backtest:
@@ -236,6 +253,15 @@ def backtested(inputs: Inputs, first: str, executor: Executor | None, progress: 
     )
 
 
+def _comparable(specs: Sequence[Spec]) -> tuple[list[str], list[Inputs]]:
+    names = distinct_names([spec.path for spec in specs])
+    each = [Inputs(seeded(spec, specs[0].sampler.seed)) for spec in specs]
+    for name, inputs in zip(names, each, strict=True):
+        inputs.read("scale", "model", "data", *_PROJECTED)
+        require_same_counts(name, inputs.data, names[0], each[0].data)
+    return names, each
+
+
 def compared(
     specs: Sequence[Spec],
     executor: Executor | None,
@@ -243,11 +269,7 @@ def compared(
     champion: tuple[Fit, ECL | None] | None = None,
 ) -> Comparison:
     """The first spec is the champion; `champion` is its fit and ECL, if they exist already."""
-    names, executor = distinct_names([spec.path for spec in specs]), executor or Executor()
-    each = [Inputs(seeded(spec, specs[0].sampler.seed)) for spec in specs]
-    for name, inputs in zip(names, each, strict=True):
-        inputs.read("scale", "model", "data", *_PROJECTED)
-        require_same_counts(name, inputs.data, names[0], each[0].data)
+    (names, each), executor = _comparable(specs), executor or Executor()
     rest = each[bool(champion) :]
     fits = [
         viewed(f, inputs)

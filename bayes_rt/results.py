@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -13,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_rt import __version__
-from bayes_rt.files import PathLike, staged_folder
+from bayes_rt.files import PathLike, is_among, staged_folder
 from bayes_rt.inference.fit import Fit
 from bayes_rt.inputs import Inputs
 from bayes_rt.projection.curves import PDCurves
@@ -38,16 +39,34 @@ _LIBRARIES = (
 )
 
 
-def written_before(record: Path) -> list[str]:
-    """The files of the run that wrote `record`. The next run replaces or removes these alone."""
-    try:
-        return [Path(name).name for name in json.loads(record.read_text(encoding="utf-8"))["files"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+_FILES = {
+    "backtest": "backtest.csv backtest_scores.csv backtest_coverage.csv backtest_accuracy.csv",
+    "compare": "compare.csv compare_scores.csv compare_lifetime_pd.csv compare_ecl.csv",
+    "select": "select.csv select_screened.csv select_candidates.csv",
+    "ecl": "ecl_summary.csv ecl.csv exposure.csv ecl_loans.csv worked_example.csv",
+    "run": "parameters.csv matrix.csv lifetime_pd.csv checks.csv results.xlsx run.json",
+}
 
 
-def _write_record(record: dict[str, Any], path: Path) -> None:
-    files = sorted(file.name for file in path.parent.iterdir())
+def files_of(command: str) -> list[str]:
+    """What a command other than `run` writes, so that a clash with an input is found early."""
+    return [*_FILES[command].split(), f"{command}.json", f"{command}.html"]
+
+
+def files_of_run(spec: Spec, samples: bool) -> list[str]:
+    """Likewise, for the tables of `run`. A reused fit skips what needs sampling."""
+    parts = {
+        _FILES["run"]: True,
+        _FILES["ecl"]: spec.ecl,
+        "stress.csv": spec.stress or spec.scenarios,
+        _FILES["backtest"]: samples and spec.review.backtest_from,
+        _FILES["compare"]: samples and spec.review.challengers,
+    }
+    return [name for names, wanted in parts.items() if wanted for name in names.split()]
+
+
+def _write_record(record: dict[str, Any], path: Path, kept: Sequence[str] = ()) -> None:
+    files = sorted([*kept, *(file.name for file in path.parent.iterdir())])
     path.write_text(json.dumps({**record, "files": files}, indent=2), encoding="utf-8")
 
 
@@ -98,7 +117,8 @@ def write(
 ) -> None:
     """The files of a command other than `run`."""
     record = {"converged": converged, "specs": [provenance(i.spec, i.checksums()) for i in inputs]}
-    with staged_folder(out, written_before(Path(out, f"{command}.json"))) as folder:
+    read = [file for each in inputs for file in each.files()]
+    with staged_folder(out, f"{command}.json", read) as folder:
         for name, table in marked(tables, converged).items():
             write_csv(table, folder / f"{name}.csv")
         if page:
@@ -111,6 +131,8 @@ class Results:
     """What `run` returns. A part that the spec did not ask for is None.
 
     `notes` say what was read and assumed. `warnings` need a look before anyone uses the numbers.
+    `reading` is the table of `check_inputs`. `inputs` are the files read, a reused `fit_file` among
+    them; `save` never touches those.
     """
 
     spec: Spec
@@ -124,6 +146,9 @@ class Results:
     comparison: Comparison | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    reading: pd.DataFrame | None = None
+    inputs: tuple[Path, ...] = ()
+    fit_file: Path | None = None
 
     @property
     def converged(self) -> bool:
@@ -186,11 +211,13 @@ class Results:
             for name, table in self.tables.items()
             if "lower" in table
         }
-        with staged_folder(out, written_before(Path(out, "run.json"))) as folder:
+        with staged_folder(out, "run.json", self.inputs) as folder:
             for name, table in self.tables.items():
                 write_csv(table, folder / f"{name}.csv")
             write_workbook(self.tables, bands, interval, caveats, folder / "results.xlsx")
-            fit.save(folder / "fit.nc")
+            stays = self.fit_file is not None and is_among(Path(out, "fit.nc"), [self.fit_file])
+            if not stays:
+                fit.save(folder / "fit.nc")
             if report:
                 (folder / "report.html").write_text(self.html(), encoding="utf-8")
             if not self.converged:
@@ -198,7 +225,8 @@ class Results:
                 (folder / "NOT_CONVERGED.txt").write_text(
                     "\n".join([*failed, ""]), encoding="utf-8"
                 )
-            _write_record({**self.provenance, **about, "bands": bands}, folder / "run.json")
+            record = {**self.provenance, **about, "bands": bands}
+            _write_record(record, folder / "run.json", ["fit.nc"] if stays else [])
 
     def __repr__(self) -> str:
         lines = "\n".join(repr(part) for part in (self.fit, self.ecl, self.checks) if part)

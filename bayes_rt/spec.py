@@ -54,6 +54,7 @@ class Data(Labels):
     kind: Literal["events", "snapshots"] | None = None
     start: Moment | None = None
     end: Moment | None = None
+    year_end: int | None = Field(default=None, ge=1, le=12)
 
     @model_validator(mode="after")
     def _one_source(self) -> Data:
@@ -61,11 +62,17 @@ class Data(Labels):
             raise InputError("needs exactly one of counts, history, matrix and pds.")
         if self.kind and not self.history:
             raise InputError("kind describes a history. Remove it.")
-        if self.matrix and (self.start or self.end):
-            raise InputError("a matrix has no periods to choose from. Remove start and end.")
+        if self.matrix and (self.start or self.end or self.year_end):
+            raise InputError(
+                "a matrix has no periods to choose from. Remove start, end and year_end."
+            )
         if self.pds and self.period != "year":
             raise InputError("continuous PDs are compared a year apart. Remove period.")
         return self
+
+    @property
+    def source(self) -> Source:
+        return next(filter(None, (self.counts, self.history, self.matrix, self.pds)))
 
     @property
     def labels(self) -> Labels:
@@ -105,11 +112,14 @@ class ScenarioSection(Settings):
     downgrade_rates: tuple[float, ...] = ()
     weight: float | None = Field(default=None, ge=0, le=1)
     lgd: ByGrade = None
+    start: Moment | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> ScenarioSection:
         if bool(self.file) == bool(self.downgrade_rates):
             raise InputError("needs either a file or downgrade_rates.")
+        if self.start and not self.file:
+            raise InputError("start chooses a period of a file. Remove it.")
         return self
 
 
@@ -128,6 +138,7 @@ class Ecl(Settings):
     reporting_date: Moment | None = None
     lgd: ByGrade = None
     ccf: float | None = Field(default=None, ge=0, le=1)
+    currencies: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
     schedule: Source | None = None
     staging: Staging = Staging()
     lgd_factor: PriorField | None = None

@@ -18,6 +18,7 @@ _DASHES = str.maketrans("\u2212\u2013\u2014\u2011", "----")
 _OUTLOOK = r"(?:neg(?:ative)?|pos(?:itive)?|sta(?:ble)?|dev(?:eloping)?|evolving)"
 _MARKS = re.compile(
     rf"""^\(p\)                                     # provisional
+    | -pd$                                          # probability-of-default rating
     | \s*/?\s*\*[+-]?$                              # on watch
     | [\s/,;(\[]+(?:(?:on\ )?(?:credit\ ?watch|watch|outlook|cw|rw|rur)[\ :]*)?{_OUTLOOK}
         (?:\ (?:outlook|watch))?[)\]]?$
@@ -25,6 +26,16 @@ _MARKS = re.compile(
     | (?<=[abc+\-123])(?:u|pi|sf)$                  # unsolicited, public information, structured
     """,
     re.VERBOSE,
+)
+# What may follow a long-term rating and a slash: an outlook, a short-term rating, or nothing.
+_AFTER_SLASH = re.compile(
+    rf"(?:(?:on )?(?:credit ?watch|watch|outlook|cw|rw|rur)[ :]*)?(?:{_OUTLOOK}|stb)?"
+    r"(?: (?:outlook|watch))?|rw[npe]|[apfr]-?[1-5]\+?(?: ?\(\w+\))?|np|nm|nr|wr|-+"
+)
+_LIMITED_DEFAULT = re.compile(r"(.+?) ?(?:[/ -] ?(?:ld|sd|rd)|\((?:ld|sd|rd)\))")
+D_CLASH = (
+    "D stands for default, so give the grade another name in the scale, and map it: "
+    'aliases = { D = "Grade D" }.'
 )
 _NOTCH = re.compile(r"(?<=[a-z0-9])\s*[+-]$|(?<=[a-z])[123]$|\s*\((?:high|low|h|l)\)$")
 _BELOW_CCC = {"cc": ("ccc", "ccc/c"), "c": ("cc", "ca", "ccc", "caa", "ccc/c"), "ca": ("caa",)}
@@ -57,6 +68,11 @@ class Labels(Settings):
     withdrawn_codes: tuple[str, ...] = ("NR", "WR", "WD", "Withdrawn", "Withdrawals", "Paid off")
     aliases: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     merge_notches: bool = False
+
+    def means_default(self, label: str) -> bool:
+        """Without a scale."""
+        label = {fold(alias): to for alias, to in self.aliases.items()}.get(fold(label), label)
+        return fold(label) in map(fold, ("D", *self.default_codes))
 
     def on(self, grades: Sequence[str]) -> Resolver:
         k = len(grades)
@@ -95,6 +111,10 @@ class Resolver:
     folded: dict[str, int]
     merge_notches: bool
 
+    @property
+    def _d_may_perform(self) -> bool:
+        return self.grades[:3] == ("A", "B", "C") and "D" not in self.exact
+
     def state(self, label: str) -> int:
         if label in self.exact:
             return self.exact[label]
@@ -106,6 +126,12 @@ class Resolver:
         for candidate in tries:
             if candidate in self.folded:
                 return self.folded[candidate]
+        if (found := _LIMITED_DEFAULT.fullmatch(bare)) and self.state(found[1]) != UNKNOWN:
+            return len(self.grades)
+        first, *rest = (part.strip() for part in re.split(r"[/|;]", key))
+        short_term = ("b", "c") if re.match(r"b(?!bb)|c", first) else ()  # else a split rating
+        if rest and all(p in (*short_term, first) or _AFTER_SLASH.fullmatch(p) for p in rest):
+            return self.state(first)
         if _number(key) is not None:  # a spreadsheet turns the grade 1.0 into 1
             same = {state for name, state in self.folded.items() if _number(name) == _number(key)}
             if len(same) == 1:
@@ -121,6 +147,12 @@ class Resolver:
                 f"{where}: labels that are not on the scale, with their counts: "
                 f"{listing(unknown, 25)}. The scale has {listing(self.grades, 25)}. Correct them, "
                 "or set aliases, default_codes, withdrawn_codes or merge_notches."
+            )
+        in_default = {fold(labels[i]) for i in order if states[i] == len(self.grades)}
+        if "d" in in_default and in_default - {"d", "sd", "rd"} and self._d_may_perform:
+            raise InputError(
+                f"{where}: both D and {min(in_default - {'d'})}, so D may be a performing grade. "
+                f'{D_CLASH} If it is default, set aliases = {{ D = "D" }}.'
             )
         names = [*self.grades, "D", "NR"]
         changed = [

@@ -36,6 +36,17 @@ class Loans:
         Sorted keys `loan * SCHEDULE_KEY + month`, and the drawn amount from that month on.
     reporting_month
         The calendar number of the first month after the reporting date.
+    unused_month
+        The share of the last of `months` that comes after maturity.
+    flags
+        By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the reporting
+        date; and `incomplete`, for one that lacks a rate or a maturity. See `flag`.
+    origination_pd, origination_lifetime_pd
+        Over one year, and over the life that now remains; NaN where unknown.
+    origination_drivers
+        The obligor drivers' values at origination; NaN where unknown.
+    unreadable_lgd
+        What is wrong with a column `lgd_NAME`, should there be a scenario `NAME`.
     """
 
     id: Array
@@ -58,6 +69,12 @@ class Loans:
     labels: Labels = field(default_factory=Labels)
     source: str = "the loans"
     notes: tuple[str, ...] = ()
+    unused_month: Array | None = None
+    flags: Mapping[str, Array] = field(default_factory=dict)
+    origination_pd: Array | None = None
+    origination_lifetime_pd: Array | None = None
+    origination_drivers: Mapping[str, Array] = field(default_factory=dict)
+    unreadable_lgd: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -66,6 +83,9 @@ class Loans:
 
     def __len__(self) -> int:
         return len(self.ead)
+
+    def flag(self, name: str) -> Array:
+        return self.flags.get(name, np.zeros(len(self), dtype=bool))
 
     @cached_property
     def exposure(self) -> Array:

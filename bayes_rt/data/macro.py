@@ -1,4 +1,4 @@
-"""Macro series, the drivers made from them, and scenarios."""
+"""The drivers made from macro series, and scenarios."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from pydantic import Field
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.periods import Period
-from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.data.series import MacroSeries
+from bayes_rt.errors import InputError, listing
 from bayes_rt.settings import Settings
 
 
@@ -33,7 +33,7 @@ class Driver(Settings):
     minus
         A series to subtract, for spreads.
     aggregate
-        How months or quarters become the model's period.
+        How days, months or quarters become the model's period.
     sign
         `+` if a rise should worsen credit, `-` if it should improve it.
     """
@@ -44,46 +44,6 @@ class Driver(Settings):
     minus: str | None = None
     aggregate: Literal["mean", "last", "sum", "min", "max"] = "mean"
     sign: Literal["+", "-"] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class MacroSeries:
-    """Series at one frequency: `table` is indexed by calendar number, with NaN for a gap.
-
-    `unreadable` says what is wrong with a column, should a driver ask for it.
-    """
-
-    table: pd.DataFrame
-    period: Period
-    source: str = "macro data"
-    notes: tuple[str, ...] = ()
-    unreadable: Mapping[str, str] = field(default_factory=dict)
-
-    def column(self, name: str) -> pd.Series:
-        by_key = {" ".join(str(c).casefold().split()): c for c in self.table.columns}
-        found = by_key.get(" ".join(name.casefold().split()))
-        if found is None:
-            raise InputError(
-                f"{self.source}: no column '{name}'. {suggest(name, map(str, self.table.columns))}"
-            )
-        if found in self.unreadable:
-            raise InputError(self.unreadable[found])
-        return self.table[found]
-
-    def parts_in(self, period: str) -> int:
-        """How many rows make one `period`."""
-        if calendar.months_in(self.period) > calendar.months_in(period):
-            raise InputError(
-                f"{self.source}: has one row a {self.period}, but the model steps by {period}. "
-                f"Supply a series for each {period}, or count transitions by {self.period}."
-            )
-        return calendar.months_in(period) // calendar.months_in(self.period)
-
-
-def _aggregate(values: pd.Series, parts: int, how: str) -> pd.Series:
-    """One value for each whole period. A period with a gap has none."""
-    groups = values.dropna().sort_index().groupby(lambda number: number // parts)
-    return groups.agg(how)[groups.count() == parts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +62,11 @@ class Scenario:
         An LGD, or LGDs by grade, that replace the loans' own in this scenario.
     history
         A newer macro history than the fit's, for lags and changes at the scenario's start.
+    start
+        The first period to project. By default the one that begins at the reporting date, or else
+        the first that is not in the history already.
+    today
+        The calendar number of the first month after the reporting date, if there is one.
     """
 
     series: MacroSeries | None = None
@@ -109,6 +74,8 @@ class Scenario:
     downgrade_rates: tuple[float, ...] = ()
     lgd: float | Mapping[str, float] | None = None
     history: MacroSeries | None = None
+    start: str | int | None = None
+    today: int | None = None
 
     def __post_init__(self) -> None:
         if (self.series is None) == (not len(self.downgrade_rates)):
@@ -121,10 +88,11 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class Macro:
-    """The macro history, and the drivers to take from it."""
+    """The macro history, and the drivers to take from it. Years end in the month `year_end`."""
 
     history: MacroSeries
     drivers: Mapping[str, Driver] = field(default_factory=dict)
+    year_end: int = 12
 
     def __post_init__(self) -> None:
         if not self.drivers:
@@ -143,7 +111,9 @@ class Macro:
         for name, driver in self.drivers.items():
             level = self._series(driver.column, driver.aggregate, period, future)
             if driver.minus:
-                level = level - self._series(driver.minus, driver.aggregate, period, future)
+                ours, theirs = map(self.history.unit, (driver.column, driver.minus))
+                other = self._series(driver.minus, driver.aggregate, period, future)
+                level = level - other * (theirs / ours if ours and theirs else 1)
             needed = numbers - driver.lag
             if driver.transform != "level":
                 needed = np.union1d(needed, needed - 1)
@@ -168,23 +138,59 @@ class Macro:
 
     def path(self, future: MacroSeries, period: str) -> tuple[Array, Array]:
         """The numbers of a scenario's whole periods, and the drivers in them."""
-        parts = future.parts_in(period)
-        first, last = future.table.index.min() // parts, (future.table.index.max() + 1) // parts
-        if last <= first:
-            raise InputError(f"{future.source}: covers no whole {period}. Extend the scenario.")
-        numbers = np.arange(first, last)
+        numbers = self.span(future, period)[0]
         return numbers, self.values(numbers, period, future)
+
+    def span(self, future: MacroSeries, period: str) -> tuple[Array, int]:
+        """The numbers of a scenario's whole periods, and how many months it has after them."""
+        length, starts, ends = calendar.months_in(period), [], []
+        for name in self.columns:
+            months, each = future.by_month(name).index, future.months_of(name, period)
+            if not len(months):
+                raise InputError(f"{future.source}: has no values of '{name}'. Fill them in.")
+            starts.append(months[0] + self._shift(period, each))
+            ends.append(months[-1] + self._shift(period, each) + 1)
+        numbers = np.arange(min(starts) // length, max(ends) // length)
+        if not len(numbers):
+            raise InputError(f"{future.source}: covers no whole {period}. Extend the scenario.")
+        return numbers, int(max(ends) % length)
+
+    def last_period(self, period: str) -> int:
+        """The last for which the history has all the drivers' series."""
+        return min(int(self._series(n, "mean", period, None).index.max()) for n in self.columns)
+
+    def repeats(self, future: MacroSeries, number: int, period: str) -> bool:
+        """Whether the scenario's values in this period are the history's, but for rounding."""
+        pairs = (
+            [self._series(name, "mean", period, f).get(number, np.nan) for f in (None, future)]
+            for name in self.columns
+        )
+        return all(np.isclose(*pair, rtol=0.02, atol=0) for pair in pairs)
+
+    def is_out_of_step(self, period: str) -> bool:
+        """Whether a series' own periods straddle those of a fiscal year."""
+        shift = calendar.shift(period, self.year_end)
+        return any(shift % self.history.months_of(name, period) for name in self.columns)
+
+    def _shift(self, period: str, each: int) -> int:
+        shift = calendar.shift(period, self.year_end)
+        return 0 if shift % each else shift
 
     def _series(self, name: str, how: str, period: str, future: MacroSeries | None) -> pd.Series:
         """A series by `period`: the history up to the scenario's start, then the scenario."""
-        past, parts = self.history.column(name), self.history.parts_in(period)
+        past, each = self.history.by_month(name), self.history.months_of(name, period)
         if future is None:
-            return _aggregate(past, parts, how)
-        ahead = future.column(name)
-        if future.period == self.history.period:  # so a scenario may start inside a period
-            return _aggregate(pd.concat([past[past.index < ahead.index.min()], ahead]), parts, how)
-        start = ahead.index.min() // future.parts_in(period)
-        past = _aggregate(past, parts, how)
-        return pd.concat(
-            [past[past.index < start], _aggregate(ahead, future.parts_in(period), how)]
-        )
+            return self._aggregate(past, each, period, how)
+        ahead, step = future.by_month(name), future.months_of(name, period)
+        past = past[past.index <= ahead.index[0] - step]
+        if step == each:  # so a scenario may start inside a period
+            return self._aggregate(pd.concat([past, ahead]), each, period, how)
+        earlier, later = (self._aggregate(*p, period, how) for p in ((past, each), (ahead, step)))
+        return later.combine_first(earlier)
+
+    def _aggregate(self, values: pd.Series, each: int, period: str, how: str) -> pd.Series:
+        """One value for each whole period, from values of `each` months. A gap leaves none."""
+        length = calendar.months_in(period)
+        number = (values.index + self._shift(period, each)) // length
+        is_whole = values.index.to_series().groupby(number).nunique() * each == length
+        return values.groupby(number).agg(how)[is_whole]

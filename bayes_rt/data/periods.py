@@ -10,23 +10,47 @@ from bayes_rt.errors import InputError, suggest
 Period = Literal["year", "half", "quarter", "month"]
 MONTHS: dict[str, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 
+_YEAR = r"(?P<year>\d{4}|\d\d)"
 _LABELS: list[tuple[Period, re.Pattern[str]]] = [
-    ("year", re.compile(r"(?:FY ?)?(?P<year>[12]\d{3})(?:\.0)?")),
+    ("year", re.compile(r"(?:[FC]Y ?|YR?)?(?P<year>[12]\d{3})(?:\.0)?")),
+    ("year", re.compile(r"[FC]Y[ ']?(?P<year>\d\d)")),
     ("half", re.compile(r"(?P<year>\d{4})[ \-/_]*[HS](?P<part>[12])")),
-    ("half", re.compile(r"H(?P<part>[12])[ \-/_]*(?P<year>\d{4})")),
-    ("quarter", re.compile(r"(?P<year>\d{4})[ \-/_:]*Q(?P<part>[1-4])")),
-    ("quarter", re.compile(r"Q(?P<part>[1-4])[ \-/_]*(?P<year>\d{4})")),
-    ("quarter", re.compile(r"(?P<part>[1-4])Q[ \-/_]*(?P<year>\d{4})")),
-    ("month", re.compile(r"(?P<year>\d{4})[\-/M](?P<part>0?[1-9]|1[0-2])")),
+    ("half", re.compile(rf"H(?P<part>[12])[ \-/_']*{_YEAR}")),
+    ("half", re.compile(rf"(?P<part>[12])H[ \-/_']*{_YEAR}")),
+    ("quarter", re.compile(rf"{_YEAR}[ \-/_:.]*Q0?(?P<part>[1-4])")),
+    ("quarter", re.compile(rf"Q(?P<part>[1-4])[ \-/_.']*{_YEAR}")),
+    ("quarter", re.compile(rf"(?P<part>[1-4])Q[ \-/_']*{_YEAR}")),
+    ("month", re.compile(r"(?P<year>\d{4})(?:[\-/]|[ \-]?M)(?P<part>0?[1-9]|1[0-2])")),
     ("month", re.compile(r"(?P<year>(?:19|20)\d{2})(?P<part>0[1-9]|1[0-2])")),
     ("month", re.compile(r"(?P<part>0?[1-9]|1[0-2])[\-/.](?P<year>\d{4})")),
 ]
+_STATUS = r"[AEFP]|ACT(?:UAL)?|EST(?:\.|IMATE)?|FC(?:ST)?|FORECAST|PROJ(?:\.|ECTION|ECTED)?"
+_MARK = re.compile(rf"(?<=\d)\s*(?:{_STATUS}|\((?:{_STATUS})\)|\*+|\[YR\d+\])$")
+
+
+def unmarked(text: str) -> str:
+    """In capitals, and without a mark for actual or forecast: `2025f` is `2025`."""
+    return _MARK.sub("", text.strip().upper().replace("\u2019", "'"))
+
+
+def full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) != 2 else 2000 if int(digits) < 70 else 1900)
 
 
 def months_in(period: str) -> int:
     if period not in MONTHS:
         raise InputError(f"Unknown period '{period}'. {suggest(str(period), MONTHS)}")
     return MONTHS[period]
+
+
+def check_year_end(month: int) -> None:
+    if month not in range(1, 13):
+        raise InputError(f"year_end must be the number of a month, 1 to 12, not {month!r}.")
+
+
+def shift(period: str, year_end: int) -> int:
+    """The months by which a fiscal year's periods end before the calendar's of the same name."""
+    return (12 - year_end) % months_in(period)
 
 
 def label(number: int, period: str) -> str:
@@ -39,9 +63,9 @@ def label(number: int, period: str) -> str:
 def parse(text: str) -> tuple[int, Period] | None:
     """The number and length of the period that `text` names, if it names one."""
     for period, pattern in _LABELS:
-        if found := pattern.fullmatch(text.strip().upper()):
+        if found := pattern.fullmatch(unmarked(text)):
             part = int(found.groupdict().get("part", 1))
-            return int(found["year"]) * (12 // MONTHS[period]) + part - 1, period
+            return full_year(found["year"]) * (12 // MONTHS[period]) + part - 1, period
     return None
 
 

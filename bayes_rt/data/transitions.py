@@ -64,6 +64,8 @@ class Transitions:
         Obligor drivers or continuous PDs, where the data have them.
     notes
         What was read, dropped and changed.
+    year_end
+        The month in which a year ends. Periods are named after the calendar's in which they end.
     """
 
     scale: Scale
@@ -74,11 +76,13 @@ class Transitions:
     withdrawn: Withdrawn = "exclude"
     records: Records | None = None
     notes: tuple[str, ...] = ()
+    year_end: int = 12
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)
         if self.withdrawn not in ("exclude", "stay"):
             raise InputError(f"withdrawn must be 'exclude' or 'stay', not '{self.withdrawn}'.")
+        calendar.check_year_end(self.year_end)
         if self.periods is not None:
             limits.check("periods", len(self.periods))
             numbers = [calendar.number_of(name, self.period) for name in self.periods]
@@ -129,6 +133,13 @@ class Transitions:
         if self.periods is None:
             raise InputError("This needs counts by period. Add a period column, or use a history.")
         return np.array([calendar.number_of(name, self.period) for name in self.periods], dtype=int)
+
+    def first_month(self, number: int) -> int:
+        """The calendar number of the month with which a period begins."""
+        return number * calendar.months_in(self.period) - calendar.shift(self.period, self.year_end)
+
+    def period_of(self, month: int) -> int:
+        return (month - self.first_month(0)) // calendar.months_in(self.period)
 
     def counted_records(self) -> Records:
         """The records, after the rule for leavers."""

@@ -34,6 +34,7 @@ PriorField = Annotated[
     PlainValidator(lambda value: value if isinstance(value, Prior) else Prior.from_dict(value)),
     PlainSerializer(Prior.to_dict),
 ]
+DRAWS = 1000
 PRIOR_DRAWS = 1000
 
 
@@ -183,9 +184,6 @@ class Family(Settings):
         is run again, at most twice, with smaller steps or more draws. One that still fails comes
         with a `ConvergenceWarning`. See `Sampler` for the arguments.
         """
-        observed = self.observe(data, macro)
-        if not data.counts.any():
-            raise InputError("There are no transitions to fit. Check the data and their window.")
         asked = Sampler(
             draws=draws,
             tune=tune,
@@ -194,17 +192,16 @@ class Family(Settings):
             target_accept=target_accept,
             cores=cores,
         )
+        observed = self.check_fit(data, macro, asked)
         # With few obligors in a row, latent values keep the funnels of their priors.
         thin = self.has_shock(observed) and data.counts.sum(-1).mean() < 50
         chosen = {
             "seed": secrets.randbits(31),
-            "draws": 1000,
+            "draws": DRAWS,
             "tune": 500,
             "target_accept": 0.95 if thin else 0.85,
         }
         sampler = Sampler(**{**chosen, **asked.model_dump(exclude_none=True)})
-        cells = len(data.scale) * (len(data.scale) + 1)
-        limits.check("matrix cells over all draws", (sampler.draws or 0) * chains * cells)
         for name in self.priors.keys() - self.parameter_table(observed).keys():
             warn(
                 f"The prior on '{name}' is not used: this form of the model has no such parameter."
@@ -231,6 +228,18 @@ class Family(Settings):
         return Fit(
             self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(remarks)
         )
+
+    def check_fit(self, data: Transitions, macro: Macro | None, sampler: Sampler) -> Observed:
+        """Raise what `fit` would, without sampling."""
+        observed = self.observe(data, macro)
+        if not data.counts.any():
+            raise InputError("There are no transitions to fit. Check the data and their window.")
+        cells = len(data.scale) * (len(data.scale) + 1)
+        limits.check(
+            "matrix cells over all draws", (sampler.draws or DRAWS) * sampler.chains * cells
+        )
+        self.parameter_table(observed)
+        return observed
 
     def observe(self, data: Transitions, macro: Macro | None) -> Observed:
         if macro is not None and not self.takes_macro:

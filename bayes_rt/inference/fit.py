@@ -35,6 +35,7 @@ NO_SHOCK = (
     "This fit has no period shock: it takes the observed years as typical and defaults as "
     "independent. Do not use its bands for tail loss."
 )
+FEW_DRAWS = 500
 # Kept with the draws, but too many or too technical for the table of parameters.
 _NOT_LISTED = ("matrix", "period_effect", "weights")
 
@@ -237,6 +238,12 @@ class Fit:
 
     def thinned(self, most: int) -> Fit:
         return self if self.size <= most else replace(self, sample=self.sample.thinned(most))
+
+    def for_prediction(self) -> Fit:
+        """With each draw repeated, if there are too few for chance to show in a predictive band."""
+        if self.size >= FEW_DRAWS:
+            return self
+        return replace(self, sample=self.sample.repeated(-(-4 * FEW_DRAWS // self.size)))
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, whole or not at all."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Macro
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, listing, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,13 @@ class Observed:
             return
         if self.data.periods is None:
             raise InputError("Macro drivers need counts by period. Add a period column.")
+        object.__setattr__(self, "macro", replace(self.macro, year_end=self.data.year_end))
+        if self.macro.is_out_of_step(self.data.period):
+            warn(
+                f"The data's year ends in month {self.data.year_end}, and the macro series are too "
+                "coarse to follow it: each period takes the values of its name. Supply monthly "
+                "or quarterly series, unless these are for fiscal years already."
+            )
         raw = self.raw_drivers
         if len(raw) < raw.shape[1] + 2:
             raise InputError(

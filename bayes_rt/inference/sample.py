@@ -46,6 +46,11 @@ class Sample:
         values = {name: v[:, ::step] for name, v in self.values.items()}
         return replace(self, values=values, stats={k: v[:, ::step] for k, v in self.stats.items()})
 
+    def repeated(self, times: int) -> Sample:
+        """Each draw so many times in a row."""
+        values = {name: np.repeat(v, times, axis=1) for name, v in self.values.items()}
+        return replace(self, values=values, stats={})
+
     def to_dataset(self) -> xr.Dataset:
         used = {dim for name in self.values for dim in self.dims[name]}
         return xr.Dataset(

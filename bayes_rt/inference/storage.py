@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from bayes_rt import __version__, limits
-from bayes_rt.data.macro import Driver, Macro, MacroSeries
+from bayes_rt.data.macro import Driver, Macro
 from bayes_rt.data.scale import Scale
+from bayes_rt.data.series import MacroSeries
 from bayes_rt.data.transitions import Records, Transitions
 from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike, staged_file
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
 
 # Raise this with any change to the layout or to what a stored value means, and teach `load` to
 # read the old version. tests/files keeps a file of each.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_DATA_FIELDS = ("periods", "period", "withdrawn", "notes", "year_end")
 _RECORD_FIELDS = ("period", "start", "end", "count")
 
 
@@ -71,15 +73,9 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "version": __version__,
         "model": fit.model.to_dict(),
         "scale": {**data.scale.to_dict(), "notes": data.scale.notes},
-        "data": {name: getattr(data, name) for name in ("periods", "period", "withdrawn", "notes")},
+        "data": {name: getattr(data, name) for name in _DATA_FIELDS},
         "record_columns": list(data.records.columns) if data.records else None,
-        "macro": macro
-        and {
-            "drivers": {name: driver.model_dump() for name, driver in macro.drivers.items()},
-            "period": macro.history.period,
-            "numbers": macro.history.table.index.tolist(),
-            "series": {name: macro.history.column(name).tolist() for name in macro.columns},
-        },
+        "macro": macro and _describe_macro(macro),
         "sampler": fit.sampler.model_dump(),
         "convergence": fit.convergence and asdict(fit.convergence),
         "notes": fit.notes,
@@ -87,6 +83,36 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "spec": fit.spec,
         "view": {"scale": fit.view.scale and fit.view.scale.to_dict(), "obligor": fit.view.obligor},
     }
+
+
+def _describe_macro(macro: Macro) -> dict[str, Any]:
+    history = macro.history
+
+    def by_driver(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: values[history.find(n)] for n in macro.columns if history.find(n) in values}
+
+    return {
+        "drivers": {name: driver.model_dump() for name, driver in macro.drivers.items()},
+        "period": history.period,
+        "numbers": history.table.index.tolist(),
+        "series": {name: history.column(name).tolist() for name in macro.columns},
+        "slower": by_driver(history.slower),
+        "units": by_driver(history.units),
+        "daily": {n: [v.tolist(), v.index.tolist()] for n, v in by_driver(history.daily).items()},
+    }
+
+
+def _macro_from(about: dict[str, Any]) -> Macro:
+    """Format 1 has series of one frequency, without units."""
+    history = MacroSeries(
+        pd.DataFrame(about["series"], index=about["numbers"]),
+        about["period"],
+        "the fit's macro history",
+        slower=about.get("slower", {}),
+        daily={name: pd.Series(*stored) for name, stored in about.get("daily", {}).items()},
+        units=about.get("units", {}),
+    )
+    return Macro(history, {name: Driver(**options) for name, options in about["drivers"].items()})
 
 
 def _checksum(tree: xr.DataTree) -> str:
@@ -104,8 +130,9 @@ def _checksum(tree: xr.DataTree) -> str:
 def save(fit: Fit, path: PathLike) -> None:
     tree = to_tree(fit)
     tree.attrs["checksum"] = _checksum(tree)
+    image = tree.to_netcdf(engine="h5netcdf")  # in memory, since HDF5 crashes on a full disk
     with staged_file(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(image)
 
 
 def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:
@@ -149,14 +176,7 @@ def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Family]]) -> Fit:
         records=records,
         **{**about["data"], "notes": tuple(about["data"]["notes"])},
     )
-    macro = about["macro"] and Macro(
-        MacroSeries(
-            pd.DataFrame(about["macro"]["series"], index=about["macro"]["numbers"]),
-            about["macro"]["period"],
-            "the fit's macro history",
-        ),
-        {name: Driver(**options) for name, options in about["macro"]["drivers"].items()},
-    )
+    macro = about["macro"] and _macro_from(about["macro"])
     view = about["view"]
     return Fit(
         families[about["model"].pop("family")](**about["model"]),

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt import limits
-from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.transitions import DOWNGRADED
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, listing
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection import loss_weights, paths, staging
+from bayes_rt.projection import assumptions, loss_weights, origination, paths, staging
+from bayes_rt.projection.origination import Curves, Origination
 from bayes_rt.projection.survival import Survival, weighted_pd
 
 
@@ -58,23 +59,38 @@ class Book:
         self.lgd = {
             name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
         }
-        self.origin, self.age = self._origination()
-        self.reason = rule.without_pds(loans, self.grade == self.k, self.origin < self.k)
+        then = loans.origination_grade
+        self.origination = Origination.of(loans, self.grade, self._origin(then), self.k)
+        self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
         self.tested = self.reason == staging.UNCHANGED
         for part in self.parts() if self.tested.any() else ():
-            at = part.loans[self.tested[part.loans]]
-            self.reason[at] = self._reason_at_mean(part, at)
+            if len(at := part.loans[self.tested[part.loans]]):
+                self.reason[at] = self._reasons(part, self.from_origination(part), at, True)[:, 0]
         self.stage = np.where(
             self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
         )
-        self._remark()
+        if (incomplete := loans.flag("incomplete") & (self.stage < 3)).any():
+            raise InputError(
+                f"{loans.source}: loan {listing(loans.id[incomplete].tolist())} is not in stage 3, "
+                "and so needs an eir and a maturity. Fill them in."
+            )
+        self.notes += assumptions.of(self)
+
+    def for_prediction(self) -> Book:
+        """See `Fit.for_prediction`."""
+        book = copy.copy(self)
+        book.fit = self.fit.for_prediction()
+        book.factor = np.repeat(self.factor, book.fit.size // self.fit.size)
+        if book.fit is not self.fit:
+            vars(book).pop("_whole", None)
+        return book
 
     def blocks(self, which: Array, most: int = 8192) -> Iterator[loss_weights.Block]:
         return loss_weights.blocks(self.loans, which, self.step, self.mid, most)
 
     def parts(self) -> Iterator[Part]:
         if self.fit.model.obligor_columns():  # made afresh each time, to bound memory
-            return (self._part(*pair) for pair in by_obligor_drivers(self.loans, self.fit))
+            return (self._part(*each) for each in by_obligor_drivers(self.loans, self.fit))
         return iter([self._whole])
 
     @cached_property
@@ -87,82 +103,43 @@ class Book:
         )
 
     def from_origination(self, part: Part) -> Survival:
-        """Through the cycle, from no recent downgrade, for as long as the oldest loan needs."""
-        flagged = DOWNGRADED in part.fit.model.obligor_columns()
-        fit = part.fit.for_obligor({DOWNGRADED: 0}) if flagged else part.fit
-        return Survival(fit, paths.Path(), int((self.age + self.loans.months)[self.tested].max()))
+        """Through the cycle, with the drivers of that time and no recent downgrade."""
+        then = {name: v[part.loans[0]] for name, v in self.loans.origination_drivers.items()}
+        names = part.fit.model.obligor_columns()
+        then = {n: v for n, v in (then | {DOWNGRADED: 0}).items() if n in names and np.isfinite(v)}
+        oldest = int((self.origination.age + self.loans.months)[self.tested].max())
+        return Survival(part.fit.for_obligor(then) if then else part.fit, paths.Path(), oldest)
 
-    def _reason_at_mean(self, part: Part, at: Array) -> Array:
-        now = np.sum([w * part.survival[name].mean for name, w in self.weights.items()], axis=0)
-        alive = 1 - self.from_origination(part).mean
-        grade, origin, age, left = (
-            a[at] for a in (self.grade, self.origin, self.age, self.loans.months)
+    def _reasons(self, part: Part, past: Survival, at: Array, at_mean: bool) -> Array:
+        """The staging test, at the posterior mean or in each draw. Shape (loan, 1 or draw)."""
+
+        def curves(survival: Mapping[str, Survival], weights: Mapping[str, float]) -> Curves:
+            return partial(weighted_pd, survival, weights, at_mean=at_mean)
+
+        today, ttc = (curves(part.survival, w) for w in (self.weights, {paths.TTC: 1}))
+        grade, left = self.grade[at], self.loans.months[at]
+        now, one_year = today(grade, left), today(grade, np.full(len(at), 12))
+        outlook = origination.outlook(
+            today if self.rule.origination_outlook == "today" else ttc, ttc
         )
-        expected = 1 - alive[origin, age + left] / np.maximum(alive[origin, age], 1e-300)
-        return self.rule.by_pds(now[grade, left], expected, now[grade, 12])
+        then = curves({paths.TTC: past}, {paths.TTC: 1})
+        expected = self.origination.expected(at, left, now, one_year, then, outlook)
+        return self.rule.by_pds(now, expected, one_year)
 
-    def in_stage_2(self, part: Part, origination: Survival, at: Array) -> Array:
-        """The test of `_reason_at_mean` in each draw, for loans of one grade and maturity."""
-        left = int(self.loans.months[at[0]])
-        now, one_year = weighted_pd(
-            part.survival, self.weights, self.grade[at[0]], np.array([left, 12])
-        )
-        keys, each = np.unique(self.age[at] * self.k + self.origin[at], return_inverse=True)
-        age, origin = np.divmod(keys, self.k)
-        expected = -np.expm1(
-            origination.log_at(origin, age + left) - origination.log_at(origin, age)
-        )
-        reason = self.rule.by_pds(now, expected, np.broadcast_to(one_year, expected.shape))
-        return (staging.STAGE_OF[reason] == 2)[each]
+    def in_stage_2(self, part: Part, past: Survival, at: Array) -> Array:
+        """The staging test in each draw, for loans of one grade and maturity."""
+        then = self.origination
+        keys = np.where(then.by_grade(at), then.age[at] * self.k + then.grade[at], -1 - at)
+        _, first, each = np.unique(keys, return_index=True, return_inverse=True)
+        return (staging.STAGE_OF[self._reasons(part, past, at[first], False)] == 2)[each]
 
-    def _origination(self) -> tuple[Array, Array]:
-        """Each loan's grade at origination (past the scale if unknown), and its age in months."""
-        loans, n = self.loans, len(self.loans)
-        if loans.origination_grade is None or (loans.stage > 0).all():
-            return np.full(n, self.k, dtype=np.int8), np.zeros(n, dtype=np.int32)
-        if loans.age is None:
-            raise InputError(
-                f"{loans.source}: staging by origination_grade needs each loan's age. Add an "
-                "origination_date column and set reporting_date, or give each loan's stage."
-            )
-        origin = _states(loans.origination_grade, loans, self.fit, "origination_grade", self.notes)
-        origin[np.isnan(loans.age)] = self.k
-        return origin, np.nan_to_num(loans.age).astype(np.int32)
-
-    def _remark(self) -> None:
-        loans, unknown = self.loans, self.reason == staging.UNKNOWN
-        if unknown.any():
-            self.notes.append(
-                f"{unknown.sum():,} loan(s) with no stage and no origination data are in stage 1."
-            )
-        found = []
-        if raised := ((self.grade == self.k) & (loans.stage > 0) & (loans.stage < 3)).sum():
-            found.append(
-                f"{raised:,} loan(s) graded D are put in stage 3, against the tape's stage."
-            )
-        if loans.days_past_due is not None:
-            floor = 1 + (loans.days_past_due > self.rule.stage2_days) * 1
-            floor[loans.days_past_due > self.rule.stage3_days] = 3
-            if lenient := (self.stage < floor).sum():
-                found.append(
-                    f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
-                )
-        if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, self.paths))):
-            found.append(
-                f"The column {listing([f'lgd_{n}' for n in unused])} names no scenario, and is "
-                "not used."
-            )
-        first = next((p.first for p in self.paths.values() if p.first is not None), None)
-        length = calendar.months_in(self.fit.data.period)
-        if first is not None and loans.reporting_month not in (None, first * length):
-            found.append(
-                f"The scenarios start in {calendar.label(first * length, 'month')}, but are "
-                "applied from the reporting date on: "
-                f"{calendar.label(loans.reporting_month or 0, 'month')}."
-            )
-        for message in found:
-            warn(message)
-        self.notes += found
+    def _origin(self, labels: pd.Categorical | None) -> Array | None:
+        if labels is None:
+            return None
+        if (self.loans.stage > 0).all():  # all that matters then is a default at origination
+            is_default = [self.loans.labels.means_default(label) for label in labels.categories]
+            return np.where(is_default, self.k, self.k + 1)[labels.codes]
+        return _states(labels, self.loans, self.fit, "origination_grade", self.notes)
 
 
 def _states(labels: pd.Categorical, loans: Loans, fit: Fit, role: str, notes: list[str]) -> Array:
@@ -178,6 +155,7 @@ def _states(labels: pd.Categorical, loans: Loans, fit: Fit, role: str, notes: li
 def grades_of(loans: Loans, fit: Fit, notes: list[str]) -> Array:
     """Each loan's position on the fit's scale; default comes after the grades."""
     grade = _states(loans.grade, loans, fit, "grade", notes)
+    grade[(grade > len(fit.scale)) & loans.flag("default")] = len(fit.scale)
     if (unrated := grade > len(fit.scale)).any():
         raise InputError(
             f"{loans.source}: loan {listing(loans.id[unrated].tolist())} is not rated. Give it a "
@@ -188,6 +166,8 @@ def grades_of(loans: Loans, fit: Fit, notes: list[str]) -> Array:
 
 def lgd_in(loans: Loans, grade: Array, fit: Fit, name: str, scenario: Scenario | None) -> Array:
     """Each loan's LGD in a scenario: its column for it, or else the scenario's, or else its own."""
+    if fold(name) in loans.unreadable_lgd:
+        raise InputError(loans.unreadable_lgd[fold(name)])
     if fold(name) in loans.scenario_lgd:
         return loans.scenario_lgd[fold(name)]
     if scenario is None or scenario.lgd is None:
@@ -211,16 +191,20 @@ def by_grade(
 
 
 def by_obligor_drivers(loans: Loans, fit: Fit) -> Iterator[tuple[Fit, Array]]:
-    """The fit as each set of obligor drivers sees it, and the loans that have that set."""
+    """The fit as each set of obligor drivers sees it, and the loans that have that set.
+
+    They also share their drivers at origination.
+    """
     names = [name for name in fit.model.obligor_columns() if name not in fit.view.obligor]
     if missing := [name for name in names if name not in loans.drivers]:
         raise InputError(
             f"{loans.source}: the model needs the obligor driver {listing(missing)}. Add it as a "
             "column and read the loans with drivers, or fix its value with fit.for_obligor."
         )
-    values = np.column_stack([np.zeros(len(loans)), *(loans.drivers[name] for name in names)])
+    then = (np.nan_to_num(values, nan=np.inf) for values in loans.origination_drivers.values())
+    values = np.column_stack([np.zeros(len(loans)), *(loans.drivers[n] for n in names), *then])
     distinct, each = np.unique(values, axis=0, return_inverse=True)
     limits.check("combinations of obligor drivers", len(distinct), loans.source)
     for i, row in enumerate(distinct):
-        drivers = dict(zip(names, row[1:].tolist(), strict=True))
+        drivers = dict(zip(names, row[1:].tolist(), strict=False))
         yield fit.for_obligor(drivers), np.flatnonzero(each.ravel() == i)

@@ -203,14 +203,16 @@ class ECL:
     def realised(self) -> xr.DataArray:
         """Predictive draws of the discounted loss. Dimensions (scenario, measure, draw).
 
-        In `weighted`, each draw meets one scenario, chosen by the weights.
+        In `weighted`, each draw meets one scenario, chosen by the weights. A fit with few draws
+        has each of them repeated.
         """
-        rng, book = np.random.default_rng([self._seed, 4]), self._book
+        rng, book = np.random.default_rng([self._seed, 4]), self._book.for_prediction()
         losses = {name: realised_loss(book, name, rng) for name in book.paths}
         if self.headline == paths.WEIGHTED:
             losses[paths.WEIGHTED] = paths.mixed(losses, book.weights, self._seed)
-        like = self.draws.isel(group=0, drop=True)
-        return like.copy(data=np.array(list(losses.values()))).rename("realised_loss")
+        coords = {"scenario": list(losses), "measure": list(valuation.MEASURES)}
+        values = np.array(list(losses.values()))
+        return xr.DataArray(values, coords, (*coords, "draw"), name="realised_loss")
 
     def spread(self) -> dict[str, float]:
         """Shares of parameters, scenarios and chance in the realised loss's variance."""
@@ -220,7 +222,9 @@ class ECL:
             expected = staged.sel(scenario=name).values
             realised = self.realised.sel(scenario=name, measure="staged").values
             parts["scenarios"] += weight * ((expected - self.total) ** 2).mean()
-            parts["chance"] += weight * ((realised - expected) ** 2).mean()
+            parts["chance"] += (
+                weight * ((realised.reshape(len(expected), -1).T - expected) ** 2).mean()
+            )
         return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
 
     def committee(

@@ -22,14 +22,23 @@ class Block:
     edges: Array
     exposure: Array  # (loan, step), or (loan, 1) if constant
     discount: Array  # (loan, step)
+    last_share: Array | None = None  # (loan,): how much of the last step comes before maturity
 
     @property
     def first_year(self) -> int:
         """The number of steps in the first 12 months."""
         return int(np.searchsorted(self.edges[:-1], 12))
 
-    def weights(self) -> Array:
+    def losses(self) -> Array:
+        """What a default in each step loses, before the LGD."""
         return self.exposure * self.discount
+
+    def weights(self) -> Array:
+        """`losses`, times the share of the step's defaults that come before maturity."""
+        weights = self.losses()
+        if self.last_share is not None:
+            weights[:, -1] *= self.last_share
+        return weights
 
 
 def blocks(loans: Loans, which: Array, step: int, mid: bool, most: int = 8192) -> Iterator[Block]:
@@ -40,20 +49,28 @@ def blocks(loans: Loans, which: Array, step: int, mid: bool, most: int = 8192) -
     for alike in np.split(which, cuts) if len(which) else ():
         months = int(loans.months[alike[0]])
         edges = np.append(np.arange(0, months, step), months)
-        when = (edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12
-        size = max(min(most, 100_000 // len(when)), 1)
+        size = max(min(most, 100_000 // len(edges)), 1)
         for at in (alike[i : i + size] for i in range(0, len(alike), size)):
-            force = np.log1p(loans.eir[at])[:, None]
-            yield Block(at, edges, _exposure(loans, at, edges, force), np.exp(-force * when))
+            yield _block(loans, at, edges, mid)
 
 
-def _exposure(loans: Loans, at: Array, edges: Array, force: Array) -> Array:
+def _block(loans: Loans, at: Array, edges: Array, mid: bool) -> Block:
+    force, length = np.log1p(loans.eir[at])[:, None], edges[-1] - edges[-2]
+    discount = np.exp(-force * ((edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12))
+    if loans.unused_month is None or not (early := loans.unused_month[at]).any():
+        return Block(at, edges, _exposure(loans, at, edges, edges[-1:], force), discount)
+    discount[:, -1] *= np.exp(force[:, 0] * early / (24 if mid else 12))
+    exposure = _exposure(loans, at, edges, edges[-1] - early[:, None], force)
+    return Block(at, edges, exposure, discount, 1 - early / length)
+
+
+def _exposure(loans: Loans, at: Array, edges: Array, term: Array, force: Array) -> Array:
     profile, now = PROFILES[loans.profile[at[0]]], loans.exposure[at, None]
-    left = (edges[-1] - edges[:-1]) / 12
+    left = (term - edges[:-1]) / 12
     if profile == "bullet":
         return now
     if profile == "linear":
-        return now * (left / left[0])
+        return now * (left / left[..., :1])
     if profile == "annuity":
         owed = np.expm1(-np.where(force == 0, 1e-30, force) * left)  # linear at a zero rate
         return owed * (now / owed[:, :1])

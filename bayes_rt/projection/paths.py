@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayes_rt.data.macro import Scenario
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.inference.fit import Fit
 from bayes_rt.inference.random import dirichlet
+from bayes_rt.projection.joining import joined
 
 TTC, WEIGHTED = "ttc", "weighted"
 _MIGRATIONS_ONLY = (
@@ -91,14 +92,7 @@ def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
             f"Scenario '{name}' cannot act on a fit without macro drivers. Add drivers and fit "
             "again, or remove the scenario."
         )
-    macro = replace(observed.macro, history=scenario.history or observed.macro.history)
-    numbers, values = macro.path(scenario.series, period)
-    parts = scenario.series.parts_in(period)
-    if spare := (scenario.series.table.index.max() + 1) % parts:
-        warn(
-            f"Scenario '{name}': its last {spare} of {parts} rows make no whole "
-            f"{period}, and are not used."
-        )
+    numbers, values = joined(name, scenario, observed.macro, fit.data)
     drivers = observed.standardise(values)
     beyond = np.maximum(drivers - observed.drivers.max(0), observed.drivers.min(0) - drivers)
     for j in np.flatnonzero(beyond.max(0) > 1):

@@ -38,7 +38,10 @@ def _one_by_one(
             chance = rng.random((len(block.loans), book.fit.size))
             loan, draw = np.nonzero(chance < curve[block.edges[-1]])
             step = (chance[loan, draw] >= curve[block.edges[1:, None], draw]).sum(0)
-            loss = book.lgd[name][block.loans[loan]] * block.weights()[loan, step]
+            loss = book.lgd[name][block.loans[loan]] * block.losses()[loan, step]
+            if block.last_share is not None:
+                in_time = rng.random(len(loan)) < block.last_share[loan]
+                loss *= in_time | (step < len(block.edges) - 2)
             early = step < block.first_year
             for i, counts in enumerate([early, True, early | (book.stage[block.loans[loan]] == 2)]):
                 total[i] += np.bincount(draw, loss * counts, book.fit.size)
@@ -53,10 +56,12 @@ def _in_bulk(
     squares = np.zeros((2, 2 * book.k))  # of the loans' 12-month and lifetime means
     for block in book.blocks(at):
         row = 2 * book.grade[block.loans].astype(np.int32) + book.stage[block.loans] - 1
-        losses = block.weights() * book.lgd[name][block.loans, None]
+        lgd = book.lgd[name][block.loans, None]
+        losses = block.weights() * lgd
+        powers = losses, losses * block.losses() * lgd
         expected = losses * np.diff(survival.mean[:, block.edges])[row // 2]
         for i, stop in enumerate((block.first_year, None)):
-            add_by_month(moments[i], row, np.ones(len(row)), losses ** (i + 1), block.edges)
+            add_by_month(moments[i], row, np.ones(len(row)), powers[i], block.edges)
             squares[i] += np.bincount(row, expected[:, :stop].sum(1) ** 2, 2 * book.k)
     mean, variance = np.zeros((2, len(MEASURES), book.fit.size))
     for cell in np.flatnonzero(moments[0].any(1)).tolist():

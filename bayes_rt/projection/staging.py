@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -20,8 +22,13 @@ REASONS = {
     "lifetime PD above the relative threshold": 2,
     "lifetime PD above the absolute threshold": 2,
     "no significant increase in lifetime PD": 1,
+    "credit-impaired at origination": 2,
+    "forborne": 2,
+    "on the watch list": 2,
+    "made on the reporting date": 1,
 }
 TAPE, DEFAULTED, LONG_OVERDUE, OVERDUE, UNKNOWN, LOW_RISK, RELATIVE, ABSOLUTE, UNCHANGED = range(9)
+POCI, FORBORNE, WATCHED, NEW = range(9, 13)
 STAGE_OF = np.array(list(REASONS.values()), dtype=np.int8)
 
 
@@ -29,7 +36,8 @@ class Staging(Settings):
     """When credit risk has increased significantly.
 
     The PD over a loan's remaining life is set against the PD for the same years that was expected
-    at origination: that of its origination grade, through the cycle, given survival so far.
+    at origination: from its `origination_pd`, or else that of its origination grade, given
+    survival so far.
 
     Parameters
     ----------
@@ -42,6 +50,10 @@ class Staging(Settings):
         Loans with a 12-month PD at or below this are exempt from both tests. Off by default.
     stage2_days, stage3_days
         Backstops: more days past due than this decide the stage, whatever the PD.
+    origination_outlook
+        The outlook in which an origination grade is read. With `today`, both sides of the test
+        have the same scenarios. With `ttc`, loans are taken as made in an average year, so that a
+        bad outlook alone can move them.
     """
 
     relative: float = Field(default=2, gt=1)
@@ -50,15 +62,24 @@ class Staging(Settings):
     low_risk_pd: float | None = Field(default=None, ge=0, lt=1)
     stage2_days: int = Field(default=30, ge=0)
     stage3_days: int = Field(default=90, ge=0)
+    origination_outlook: Literal["today", "ttc"] = "today"
 
-    def without_pds(self, loans: Loans, defaulted: Array, testable: Array) -> Array:
-        """Each loan's reason, or `UNCHANGED` where its PDs must decide."""
-        reason = np.where(testable, UNCHANGED, UNKNOWN).astype(np.int8)
-        if loans.days_past_due is not None:
-            reason[loans.days_past_due > self.stage2_days] = OVERDUE
-            reason[loans.days_past_due > self.stage3_days] = LONG_OVERDUE
+    def without_pds(self, loans: Loans, defaulted: Array, origination: Array | int) -> Array:
+        """Each loan's reason, or `UNCHANGED` where its PDs must decide. A later rule outranks.
+
+        `origination` is the reason from the loan's origination alone.
+        """
+        reason = np.broadcast_to(origination, len(loans)).astype(np.int8)
+        overdue = 0 if loans.days_past_due is None else loans.days_past_due
+        is_poci = (reason == POCI) | loans.flag("poci")
+        reason[loans.flag("watch_list")] = WATCHED
+        reason[loans.flag("forborne")] = FORBORNE
+        reason[overdue > self.stage2_days] = OVERDUE
+        reason[is_poci] = POCI
+        reason[overdue > self.stage3_days] = LONG_OVERDUE
         reason[loans.stage > 0] = TAPE
-        reason[defaulted] = DEFAULTED
+        reason[is_poci & (loans.stage == 1)] = POCI  # never a 12-month ECL: IFRS 9, 5.5.13
+        reason[defaulted | loans.flag("default")] = DEFAULTED
         return reason
 
     def by_pds(self, now: Array, expected: Array, one_year: Array) -> Array:
@@ -68,5 +89,5 @@ class Staging(Settings):
         reason[rise > self.absolute] = ABSOLUTE
         reason[(now > self.relative * expected) & (rise > self.minimum_increase)] = RELATIVE
         if self.low_risk_pd is not None:
-            reason[one_year <= self.low_risk_pd] = LOW_RISK
+            reason[np.broadcast_to(one_year <= self.low_risk_pd, rise.shape)] = LOW_RISK
         return reason

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from bayes_rt.inference.bands import band
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import book, paths
 from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
-from bayes_rt.projection.staging import STAGE_OF, Staging
+from bayes_rt.projection.staging import STAGE_OF, UNKNOWN, Staging
 
 ByGrade = float | Mapping[str, float]
 
@@ -71,37 +71,16 @@ def stress(
     `predictive_lower, predictive_median, predictive_upper`.
     """
     warn_if_unconverged(fit)
-    scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
-    longest = max(len(path.known) for path in resolved.values())
-    steps = (
-        longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
-    )
-    severity = dict.fromkeys(resolved, np.ones(len(fit.scale)))
-    if loans is None:
-        size = _each_grade(1 if ead is None else ead, fit, "ead")
-        counts = _obligors(fit, obligors)
-        parts = [_Portfolio(fit, counts, counts * size, dict.fromkeys(resolved, counts))]
-        for name in resolved if lgd is not None else ():
-            own = scenarios[name].lgd if name in scenarios else None
-            severity[name] = size * _each_grade(own if own is not None else lgd or 0, fit, "lgd", 1)
-    elif (obligors, lgd, ead) != (None, None, None):
-        raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
-    else:
-        parts = list(
-            _from_loans(
-                fit, loans, {name: scenarios.get(name) for name in resolved}, staging or Staging()
-            )
-        )
-    totals = sum(p.obligors.sum() for p in parts), sum(p.exposure.sum() for p in parts)
-    if not min(totals) > 0:
-        raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
+    plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion)
+    resolved, steps, severity, parts, totals = plan
 
     def project(simulate: bool) -> dict[str, Array]:
+        each = [replace(p, fit=p.fit.for_prediction()) for p in parts] if simulate else parts
         flows = {
             name: np.sum(
                 [
-                    _flows(p, name, path, steps, severity[name], seed if simulate else None)
-                    for p in parts
+                    _flows(p, name, path, steps, severity[name], seed if simulate else None, i)
+                    for i, p in enumerate(each)
                 ],
                 axis=0,
             )
@@ -131,6 +110,45 @@ def stress(
             keys = {"scenario": name, "period": labels, "measure": measure}
             tables.append(pd.DataFrame({**keys, **band(credible[measure], interval), **wide}))
     return fit.tagged(pd.concat(tables, ignore_index=True), "credible, and predictive where named")
+
+
+def planned(
+    fit: Fit,
+    scenarios: Mapping[str, Scenario] | None,
+    loans: Loans | None,
+    obligors: Mapping[str, float] | None = None,
+    lgd: ByGrade | None = None,
+    ead: ByGrade | None = None,
+    staging: Staging | None = None,
+    horizon: float | None = None,
+    reversion: float = 2,
+) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Portfolio], tuple[float, float]]:
+    """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
+    scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
+    longest = max(len(path.known) for path in resolved.values())
+    steps = (
+        longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
+    )
+    severity = dict.fromkeys(resolved, np.ones(len(fit.scale)))
+    if loans is None:
+        size = _each_grade(1 if ead is None else ead, fit, "ead")
+        counts = _obligors(fit, obligors)
+        parts = [_Portfolio(fit, counts, counts * size, dict.fromkeys(resolved, counts))]
+        for name in resolved if lgd is not None else ():
+            own = scenarios[name].lgd if name in scenarios else None
+            severity[name] = size * _each_grade(own if own is not None else lgd or 0, fit, "lgd", 1)
+    elif (obligors, lgd, ead) != (None, None, None):
+        raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
+    else:
+        parts = list(
+            _from_loans(
+                fit, loans, {name: scenarios.get(name) for name in resolved}, staging or Staging()
+            )
+        )
+    totals = sum(p.obligors.sum() for p in parts), sum(p.exposure.sum() for p in parts)
+    if not min(totals) > 0:
+        raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
+    return resolved, steps, severity, parts, totals
 
 
 def _each_grade(given: ByGrade, fit: Fit, what: str, most: float = np.inf) -> Array:
@@ -168,7 +186,7 @@ def _from_loans(
         if fit.model.obligor_columns()
         else [(fit, np.arange(len(loans)))]
     )
-    reason = rule.without_pds(loans, grade == k, np.zeros(len(loans), dtype=bool))
+    reason = rule.without_pds(loans, grade == k, UNKNOWN)
     performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
     for view, at in split:
         live = at[performing[at]]
@@ -180,15 +198,22 @@ def _from_loans(
 
 
 def _flows(
-    p: _Portfolio, name: str, path: paths.Path, steps: int, severity: Array, seed: int | None
+    p: _Portfolio,
+    name: str,
+    path: paths.Path,
+    steps: int,
+    severity: Array,
+    seed: int | None,
+    part: int,
 ) -> Array:
     """Each period's defaults, defaulted exposure, loss, and then the obligors in each grade.
 
-    Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected.
+    Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected. Every
+    `part` of a portfolio meets the same shocks, and has its own luck.
     """
     fit, k, held = p.fit, len(p.fit.scale), np.flatnonzero(p.obligors)
     rng = np.random.default_rng([seed or 0, 5])
-    luck = np.random.default_rng([seed or 0, 6, *p.obligors])
+    luck = np.random.default_rng([seed or 0, 6, *p.obligors, part])
     matrices = (
         paths.expected_matrices(fit, path)
         if seed is None

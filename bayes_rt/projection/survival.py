@@ -47,6 +47,15 @@ class Survival:
 
 
 def weighted_pd(
-    survival: Mapping[str, Survival], weights: Mapping[str, float], grade: Array, month: Array
+    survival: Mapping[str, Survival],
+    weights: Mapping[str, float],
+    grade: Array,
+    month: Array,
+    at_mean: bool,
 ) -> Array:
-    return np.sum([w * survival[name].pd_at(grade, month) for name, w in weights.items()], axis=0)
+    """The cumulative PD of each pair of a grade and a month. Shape (pair, 1 or draw)."""
+    if at_mean:
+        return np.sum([w * survival[n].mean for n, w in weights.items()], 0)[grade, month, None]
+    pairs, each = np.unique(month.astype(np.int64) << 8 | grade, return_inverse=True)
+    each_scenario = [w * survival[n].pd_at(pairs & 255, pairs >> 8) for n, w in weights.items()]
+    return np.sum(each_scenario, axis=0)[each]

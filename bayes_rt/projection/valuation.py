@@ -144,11 +144,11 @@ def loan_bands(book: Book, interval: float, progress: bool) -> dict[str, Array]:
 def restaged(book: Book, progress: bool) -> tuple[Array, Array]:
     """Staging within each draw: each loan's P(stage 2), and each draw's change in headline ECL."""
     chance, change = (book.stage == 2) * 1.0, np.zeros(book.fit.size)
-    current = origination = None
+    current = past = None
     for part, block, _, later in _loan_draws(book, book.tested, "Staging by draw", progress):
-        if origination is None or part is not current:
-            current, origination = part, book.from_origination(part)
-        raised = book.in_stage_2(part, origination, block.loans)
+        if past is None or part is not current:
+            current, past = part, book.from_origination(part)
+        raised = book.in_stage_2(part, past, block.loans)
         change += np.einsum("ld,ld->d", later, raised) - chance[block.loans] @ later
         chance[block.loans] = raised.mean(1)
     return chance, change

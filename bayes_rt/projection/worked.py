@@ -18,8 +18,9 @@ def worked_example(book: Book, loan: int) -> pd.DataFrame:
     ead: Any
     discount: Any
     for name, weight in book.weights.items():
+        times = edges
         if stage == 3:  # the default has happened
-            edges, alive, ead, discount = (
+            times, alive, ead, discount = (
                 np.zeros(2),
                 np.array([1, 0]),
                 book.loans.exposure[loan],
@@ -32,6 +33,10 @@ def worked_example(book: Book, loan: int) -> pd.DataFrame:
                 @ book.factor
                 / book.factor.sum()
             )
+            if block.last_share is not None and steps == len(block.edges) - 1:
+                ends = np.array([alive, block.edges])  # the last step stops at maturity
+                ends[:, -1] -= (1 - block.last_share[0]) * np.diff(ends)[:, -1]
+                alive, times = ends
             ead, discount = (np.resize(a[0], steps) for a in (block.exposure, block.discount))
         columns = {
             "id": book.loans.id[loan],
@@ -39,8 +44,8 @@ def worked_example(book: Book, loan: int) -> pd.DataFrame:
             "eir": book.loans.eir[loan],
             "scenario": name,
             "weight": weight,
-            "start_years": edges[:-1] / 12,
-            "end_years": edges[1:] / 12,
+            "start_years": times[:-1] / 12,
+            "end_years": times[1:] / 12,
             "ead": ead,
             "lgd": book.lgd[name][loan] * factor,
             "survival_start": alive[:-1],

@@ -71,14 +71,14 @@ def in_order(
     return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row)
 
 
-def _months(ratings: Ratings) -> Array:
+def months_of(ratings: Ratings) -> Array:
     first = ratings.day.min()
     return dates.month_of(np.arange(first, ratings.day.max() + 1)).astype(np.int32)[
         ratings.day - first
     ]
 
 
-def _busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
+def busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
     """The days with performing ratings, their months, and their numbers of them."""
     first = ratings.day.min()
     counts = np.bincount(ratings.day[ratings.state < k] - first)
@@ -86,39 +86,31 @@ def _busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
     return days + first, dates.month_of(days + first), counts[days]
 
 
-def infer_kind(ratings: Ratings, k: int) -> tuple[Kind, str]:
-    """Snapshots list obligors together, on one day of a month, and repeat unchanged ratings."""
-    _, months, counts = _busiest_days(ratings, k)
-    starts = np.flatnonzero(np.diff(months, prepend=-1))
-    if not len(counts) or np.maximum.reduceat(counts, starts).sum() < 0.95 * counts.sum():
-        return "events", "its records fall on scattered dates"
-    if len(counts) > 3 and counts.max() == 1 and ratings.obligor[0] != ratings.obligor[-1]:
-        return "events", "no two obligors share a date"
-    follows = ratings.obligor[1:] == ratings.obligor[:-1]
-    unchanged = (follows & (ratings.state[1:] == ratings.state[:-1])).sum()
-    if unchanged < 0.1 * follows.sum():
-        return "events", "its records are nearly all changes of rating"
-    return "snapshots", "its records share their dates and repeat unchanged ratings"
-
-
-def _closing_days(ratings: Ratings, k: int, length: int) -> dict[int, int]:
+def _closing_days(ratings: Ratings, k: int, length: int, shift: int) -> dict[int, int]:
     """The day of each period's closing snapshot: the last well-filled one in its final month."""
-    days, months, counts = _busiest_days(ratings, k)
+    days, months, counts = busiest_days(ratings, k)
+    final = np.unique(months[(months + shift + 1) % length == 0])
+    sizes = np.array([counts[months == month].sum() for month in final])
     closing = {}
-    for month in np.unique(months[(months + 1) % length == 0]):
+    for month, size in zip(final, sizes, strict=True):
         within = months == month
-        closing[int(month // length)] = int(
-            days[within][counts[within] >= counts[within].max() / 2][-1]
-        )
-    for month in np.unique(_months(ratings)[ratings.state >= k]):  # everyone has gone
-        end = int(dates.last_day(month))
-        if (
-            (month + 1) % length == 0
-            and month // length not in closing
-            and (ratings.day == end).any()
-        ):
-            closing[int(month // length)] = end
+        day = int(days[within][counts[within] >= counts[within].max() / 2][-1])
+        is_review = size <= 2 or day < dates.last_day(month) - 6
+        if not (is_review and size < 0.1 * np.median(sizes[sizes >= sizes.mean()])):
+            closing[int((month + shift) // length)] = day
+    for month in np.unique(months_of(ratings)[ratings.state >= k]):  # everyone has gone
+        end, (number, part) = int(dates.last_day(month)), divmod(int(month) + shift, length)
+        if part == length - 1 and number not in closing and (ratings.day == end).any():
+            gone = (ratings.day == end).sum()
+            if not len(sizes) or gone >= 0.1 * sizes[np.abs(final - month).argmin()]:
+                closing[number] = end
     return closing
+
+
+def _grace(ratings: Ratings) -> int:
+    """Offices close on different days of the last week, unless snapshots are that frequent."""
+    apart = np.diff(ratings.day)[ratings.obligor[1:] == ratings.obligor[:-1]]
+    return 0 if (apart < 20).sum() > len(apart) / 2 else 6
 
 
 def spells(
@@ -127,11 +119,16 @@ def spells(
     period: str,
     kind: Kind,
     window: tuple[int | None, int | None],
+    year_end: int,
+    reach: float,
     notes: list[str],
 ) -> tuple[Spells, Array]:
-    """All transitions, and the numbers of the periods to count, first to last in `window`."""
-    length = calendar.months_in(period)
-    number = _months(ratings) // length
+    """All transitions, and the numbers of the periods to count, first to last in `window`.
+
+    Events are known up to the day `reach`.
+    """
+    length, shift = calendar.months_in(period), calendar.shift(period, year_end)
+    number = (months_of(ratings) + shift) // length
     ends = np.append(
         (ratings.obligor[1:] != ratings.obligor[:-1]) | (number[1:] != number[:-1]), True
     )
@@ -142,15 +139,16 @@ def spells(
 
     first, last = int(when.min()) + 1, int(when.max())
     if kind == "snapshots":
-        closing = _closing_days(ratings, k, length)
-        counted = _periods_between_snapshots(closing, period, window, notes)
+        closing = _closing_days(ratings, k, length, shift)
+        counted = _periods_between_snapshots(closing, period, shift, window, notes)
         cutoff = np.array([closing.get(n, 2**30) for n in range(first - 1, last + 1)])
+        cutoff -= _grace(ratings)
         state = np.where(ratings.day[visit] >= cutoff[when - first + 1], state, k + 1).astype(
             np.int8
         )
         continues &= np.append(np.diff(when) == 1, False)
     else:
-        last -= int(ratings.day.max() < dates.last_day((last + 1) * length - 1))
+        last = int(dates.month_of(np.array(reach + 1)) + shift) // length - 1
         if window[1] is not None and window[1] > last:
             notes.append(
                 f"Took the file as complete to the end of {calendar.label(window[1], period)}."
@@ -161,9 +159,9 @@ def spells(
     if not len(counted):
         raise InputError(
             f"The records run from {dates.iso(ratings.day.min())} to "
-            f"{dates.iso(ratings.day.max())}, and give no whole {period} between calendar "
-            f"{period} ends. Use a shorter period, or set start and end; snapshots must be taken "
-            "in the last month of a period."
+            f"{dates.iso(ratings.day.max())}, and give no whole {period} between two "
+            f"{period} ends. Use a shorter period, or set start, end or year_end; snapshots must "
+            "be taken in the last month of a period."
         )
 
     outcome = np.where(defaulted, k, state).astype(np.int8)
@@ -192,6 +190,8 @@ def spells(
         "obligor(s) missing from a snapshot are taken as withdrawn": (kind == "snapshots")
         and np.isin(rest_last, counted).sum(),
     }
+    if kind == "snapshots":
+        _warn_of_unlisted(ratings.obligor[visit], (state < k) | (ratings.state[visit] >= k), period)
     notes += [f"{count:,} {what}." for what, count in tallies.items() if count]
     found = Spells(
         np.r_[when[moving + 1], when[rest] + 1],
@@ -204,11 +204,27 @@ def spells(
     return found, counted
 
 
+def _warn_of_unlisted(obligor: Array, listed: Array, period: str) -> None:
+    """Of obligors with records in three periods or more, and never in a closing snapshot."""
+    periods, closes = np.bincount(obligor), np.bincount(obligor, listed)
+    if unlisted := ((periods > 2) & (closes == 0)).sum():
+        warn(
+            f"{unlisted:,} obligor(s) are rated again and again but never at a {period} end, and are not "
+            'counted. If a rating holds until the next, set kind = "events".'
+        )
+
+
 def _periods_between_snapshots(
-    closing: dict[int, int], period: str, window: tuple[int | None, int | None], notes: list[str]
+    closing: dict[int, int],
+    period: str,
+    shift: int,
+    window: tuple[int | None, int | None],
+    notes: list[str],
 ) -> Array:
     length = calendar.months_in(period)
-    early = [day for n, day in closing.items() if day != dates.last_day((n + 1) * length - 1)]
+    early = [
+        day for n, day in closing.items() if day != dates.last_day((n + 1) * length - shift - 1)
+    ]
     if early:
         notes.append(
             f"Took the snapshot of {listing([dates.iso(day) for day in early], 4)} as a "

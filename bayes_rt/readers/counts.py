@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,17 +16,25 @@ from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.errors import listing
-from bayes_rt.readers import dates
+from bayes_rt.readers import asides, dates, plausible
+from bayes_rt.readers.grid import choose_rows
+from bayes_rt.readers.headers import Role
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
 _COLUMNS = {
-    "from": "from grade, from rating, grade from, rating from, start, start grade, start rating, "
-    "initial rating, initial grade, old rating, bop",
-    "to": "to grade, to rating, grade to, rating to, end, end grade, end rating, final rating, "
-    "final grade, new rating, eop",
-    "count": "counts, n, number, obligors, frequency, freq, transitions, number of obligors",
-    "period": "year, quarter, month, half, date, period end",
+    "from": Role(
+        "from grade, from rating, start, start grade, start rating, initial rating, initial grade, "
+        "old rating, bop, grade from, rating from",
+        "opening rating, starting rating, rating before",
+    ),
+    "to": Role(
+        "to grade, to rating, end, end grade, end rating, final rating, final grade, new rating, "
+        "eop, grade to, rating to",
+        "closing rating, ending rating, rating after",
+    ),
+    "count": Role("counts, n, number, obligors, frequency, freq, transitions, number of obligors"),
+    "period": Role("year, quarter, month, half, date, period end", several=True),
 }
 
 
@@ -37,16 +46,25 @@ def read_counts(
     withdrawn: Withdrawn = "exclude",
     labels: Labels | None = None,
     drivers: Sequence[str] = (),
+    year_end: int | None = None,
 ) -> Transitions:
     """Read columns `from`, `to`, `count` and optionally `period`. Missing cells are zero.
 
     `drivers` names further columns to keep, as obligor-level drivers for the ordinal model.
+    `year_end` is the month in which a year ends: by default that of the periods' dates, or else 12.
     """
-    table = Table(source, _COLUMNS | dict.fromkeys(drivers, ""), ["from", "to", "count", *drivers])
+    wanted = _COLUMNS | dict.fromkeys(drivers, Role())
+    table = Table(source, wanted, ["from", "to", "count", *drivers], summed="count")
+    if "period" in table:
+        table.join_year_and_part("period")
+        if table.rivals["period"]:
+            raise table.ambiguous("period")
     resolver, k = (labels or Labels()).on(scale.grades), len(scale)
     count = table.numbers("count", whole=True)
     start, end = (table.states(role, resolver, np.nan_to_num(count)) for role in ("from", "to"))
-    numbers = _period_numbers(table, period) if "period" in table else np.zeros(len(table), int)
+    numbers = np.zeros(len(table), int)
+    if "period" in table:
+        numbers, year_end = _period_numbers(table, period, year_end)
     columns = {name: driver_column(table, name, needed=start < k) for name in drivers}
     others = [c for i, c in enumerate(table.columns) if i != table.roles["count"]]
     table.flag(
@@ -56,18 +74,26 @@ def read_counts(
     table.finish()
     if not drivers and (merged := table.repeats(numbers, start, end).sum()):
         table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
+        for column in table.unused().values():
+            if 1 < len(column.texts) < 50 and column.matches(asides.TOTAL).any():
+                table.problems.append(
+                    f"{table.name}: holds totals beside their parts, which would count twice. "
+                    f"{choose_rows(column)}"
+                )
     performing = start < k
     if not performing.all():
         dropped = count[~performing].sum()
         table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
-    table.note_unused()
     distinct, position = np.unique(numbers, return_inverse=True)
     if gaps := np.setdiff1d(np.arange(distinct[0], distinct[-1]), distinct).tolist():
         table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
     table.notes.insert(0, f"Read {len(table):,} rows with {count.sum():,.0f} transitions.")
     records = Records(position, start, end, count, columns).where(performing & (count > 0))
     names = distinct if "period" in table else None
-    return tabulate(records, scale, names, period, withdrawn, table.finish())
+    data = tabulate(records, scale, names, period, withdrawn)
+    table.notes.append(f"Counted {data!r}.")
+    data = replace(data, notes=table.close(), year_end=12 if year_end is None else year_end)
+    return plausible.checked(data, table.name)
 
 
 def driver_column(table: Table, name: str, needed: Array) -> Array:
@@ -88,7 +114,6 @@ def tabulate(
     numbers: Array | None,
     period: Period,
     withdrawn: Withdrawn,
-    notes: tuple[str, ...],
 ) -> Transitions:
     """Records as transitions. The records are kept, grouped, only if they have more columns."""
     k, periods = len(scale), 1 if numbers is None else len(numbers)
@@ -103,7 +128,6 @@ def tabulate(
         cells[..., -1],
         withdrawn,
         _grouped(cell, records.count, records.columns, k) if records.columns else None,
-        notes,
     )
 
 
@@ -116,8 +140,8 @@ def _grouped(cell: Array, count: Array, columns: Mapping[str, Array], k: int) ->
     return Records(cell // (k + 2) // k, cell // (k + 2) % k, cell % (k + 2), counts, named)
 
 
-def _period_numbers(table: Table, period: Period) -> Array:
-    """From the names of periods, or from dates at their ends."""
+def _period_numbers(table: Table, period: Period, year_end: int | None) -> tuple[Array, int | None]:
+    """From the names of periods, or from dates at their ends; and the year end."""
     column, length = table["period"], calendar.months_in(period)
     named = [dates.period_named(text) for text in column.texts.to_pylist()]
     found = {name[1] for name in named if name}
@@ -127,12 +151,19 @@ def _period_numbers(table: Table, period: Period) -> Array:
         table.flag(
             other, f'names a {kind}, but period is "{period}". Set period = "{kind}".', "period"
         )
-        return np.zeros(len(table), int)
+        return np.zeros(len(table), int), year_end
     days = table.days("period")
     months = dates.month_of(np.nan_to_num(days))
+    if period not in found:  # dates, which may end a fiscal year
+        ends = np.unique(months % length)
+        at_month_ends = (dates.last_day(months) - days < 7).all()
+        if year_end is None and len(ends) == 1 and ends[0] != length - 1 and at_month_ends:
+            year_end = int(months[0] % 12) + 1
+            table.notes.append(f"Years end in month {year_end}, and are named after their ends.")
+        months = months + calendar.shift(period, year_end or 12)
     table.flag(
         np.isfinite(days) & ((months + 1) % length > 0),
         f"does not end a {period}. Name each period after its end, or set period to its length.",
         "period",
     )
-    return months // length
+    return months // length, year_end

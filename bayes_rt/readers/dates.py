@@ -12,9 +12,17 @@ from bayes_rt.data import periods
 from bayes_rt.data.arrays import Array
 
 TIME_OF_DAY = (
-    r"[T ,]+\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?"
-    r"\s*(?:Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+    r"(?:[Tt ,:]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(?:\.\d+)?)"
+    r"\s*(?:[AaPp][Mm])?\s*(?:[Zz]|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
 )
+EITHER_WAY = r"^\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}\b"
+LIKE_A_DATE = r"\d{4}.*|\d\d?[-/. ]?[^\s]{1,9}[-/. ]?\d{2,4}.*|\pL{3,9}[-. ].*\d\d"
+YEAR_HEADER = r"(?:calendar|reporting|fiscal|obs)?(?:year|yr)|yyyy|jahr|annee|ano|anno|jaar"
+_PARTS = {
+    "Q": r"quarter|qtr|q|quartal|trimestre|kwartaal",
+    "H": r"half|halfyear|semester|halbjahr|semestre",
+    "M": r"month|mth|mon|mm|monat|mois|mes|mese|maand",
+}
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
@@ -31,6 +39,7 @@ _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
     "november novembre noviembre",
     "december dezember décembre diciembre dicembre",
 )
+_ROMAN = ("I", "II", "III", "IV")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 
@@ -41,8 +50,7 @@ def _month(name: str) -> int:
 
 
 def _day(year: str | int, month: str | int, day: str | int) -> float:
-    if len(str(year)) == 2:
-        year = int(year) + (2000 if int(year) < 70 else 1900)
+    year = periods.full_year(str(year))
     try:
         return (
             dt.date(int(year), int(month), int(day)).toordinal() - _EPOCH
@@ -54,11 +62,29 @@ def _day(year: str | int, month: str | int, day: str | int) -> float:
 
 
 def period_named(text: str) -> tuple[int, periods.Period] | None:
-    """`periods.parse`, and months by name, such as `Mar 2009`."""
-    found = re.fullmatch(r"([^\W\d]+)\.?[ \-/]*(\d{4})", text.lower())
-    if found and (month := _month(found[1])):
-        return int(found[2]) * 12 + month - 1, "month"
+    """`periods.parse`, and months by name, such as `Mar 2009`, `Dec-25` and `2025 JAN`."""
+    text = periods.unmarked(text).lower()
+    found = re.fullmatch(
+        r"(?P<name>[^\W\d]+)\.?[ \-/']*(?P<year>\d{4}|\d\d)", text
+    ) or re.fullmatch(r"(?P<year>\d{4})[ \-/]*(?P<name>[^\W\d]+)\.?", text)
+    if found and (month := _month(found["name"])):
+        return periods.full_year(found["year"]) * 12 + month - 1, "month"
     return periods.parse(text)
+
+
+def parts_of_year(header: str, texts: Sequence[str]) -> list[str] | None:
+    """`Q1`, `H2` or `M12` for each text, if all name such a part of a year and no year."""
+    kind = next((k for k, name in _PARTS.items() if re.fullmatch(f"(?:{name})(?:no)?", header)), "")
+    labels = []
+    for text in (text.upper() for text in texts):
+        text = str(_ROMAN.index(text) + 1) if kind and text in _ROMAN else text
+        if month := _month(text.lower().rstrip(".")):
+            labels.append(f"M{month}")
+        elif found := re.fullmatch(r"([QHM]?)[A-Z]* ?0?([1-9]|1[0-2])(?:\.0)?([QH]?)", text):
+            labels.append(f"{found[1] or found[3] or kind}{found[2]}")
+        else:
+            return None
+    return labels if all(label[0] in _PARTS for label in labels) else None
 
 
 def month_of(days: Array) -> Array:
@@ -108,6 +134,11 @@ def is_date(text: str) -> bool:
     return not np.isnan(readings(text)).all()
 
 
+def is_heading(text: str) -> bool:
+    """Whether a header is a date. A spreadsheet's day number is more likely a figure."""
+    return is_date(text) and not re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{4}[.,]\d+", text)
+
+
 def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, Array]:
     """Days (NaN where unreadable), the order used, and which texts are open to both orders."""
     day_first, month_first = np.array([readings(text) for text in texts]).reshape(-1, 2).T
@@ -118,6 +149,16 @@ def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, A
     if order is None:
         return day_first, None, np.isfinite(day_first) & (day_first != month_first)
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)
+
+
+def exact_months(start: float, end: Array) -> Array:
+    """`months_between`, with the last month as the share of its days that has gone by."""
+    whole, first = months_between(np.array(start), end), month_of(np.array(start))
+    day = 31 if start == last_day(first) else start - last_day(first - 1)
+    before, after = (
+        np.minimum(last_day(first + n - 1) + day, last_day(first + n)) for n in (whole - 1, whole)
+    )
+    return whole - (after - end) / (after - before)
 
 
 def months_between(start: Array, end: Array) -> Array:

@@ -7,29 +7,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.labels import Labels, fold
+from bayes_rt.data.labels import Labels, Resolver, fold
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import cohorts, dates, numbers
+from bayes_rt.readers import cohorts, dates, flags, history_columns, numbers, plausible, timeline
 from bayes_rt.readers.counts import driver_column, tabulate
-from bayes_rt.readers.scale import GRADE_NAMES
+from bayes_rt.readers.headers import Role
+from bayes_rt.readers.history_columns import Dated
 from bayes_rt.readers.source import Readable
-from bayes_rt.readers.table import Column, Table
+from bayes_rt.readers.table import Table
 
 Moment = str | int | dt.date | None
-_COLUMNS = {
-    "id": "obligor, obligor id, customer, customer id, customer number, customer no, client, "
-    "client id, borrower, borrower id, counterparty, counterparty id, issuer, issuer id, entity id",
-    "date": "rating date, as of, as of date, effective date, reporting date, snapshot date, "
-    "observation date, action date, rating action date, datum, time, period, year, quarter",
-}
+_PD = Role("probability of default, pd 1y, one year pd", takes=("share",))
 
 
 def read_history(
@@ -43,6 +37,7 @@ def read_history(
     withdrawn: Withdrawn = "exclude",
     labels: Labels | None = None,
     drivers: Sequence[str] = (),
+    year_end: int | None = None,
 ) -> Transitions:
     """Count transitions in a rating history, by the cohort rules.
 
@@ -50,6 +45,7 @@ def read_history(
     ----------
     source
         Columns `id`, `date` and `rating`; or `id` and one column of ratings for each date.
+        docs/inputs.md lists the optional ones.
     kind
         In `events` a rating holds until the next record. In `snapshots` an obligor missing at a
         period end has left. Inferred, and noted, if not given.
@@ -58,29 +54,29 @@ def read_history(
     drivers
         Columns to keep as obligor-level drivers, at their values when each period starts.
         `downgraded`, for "downgraded in the last period", is worked out from the ratings.
+    year_end
+        The month in which a year ends. By default that of the snapshots, or else 12.
     """
     own = [name for name in drivers if name != DOWNGRADED]
-    columns = _COLUMNS | {"rating": f"grade, state, {GRADE_NAMES}"} | dict.fromkeys(own, "")
-    table = _long_table(source, columns, "rating")
-    if table.wide and kind is None:
-        kind = "snapshots"
-    states = table.states("rating", (labels or Labels()).on(scale.grades))
+    roles = {"rating": history_columns.RATING} | dict.fromkeys(own, Role())
+    table, is_wide = history_columns.long_table(source, roles)
+    resolver = (labels or Labels()).on(scale.grades)
+    states = history_columns.ratings(table, resolver)
     values = {name: driver_column(table, name, needed=states < len(scale)) for name in own}
     tie_break = np.sum(list(values.values()), axis=0) if own else None
-    counted = _count(table, states, len(scale), period, kind, (start, end), tie_break)
+    rules = _Rules(period, kind or ("snapshots" if is_wide else None), start, end, year_end)
+    counted = _count(table, states, resolver, rules, tie_break)
     if not drivers:
         cells = cohorts.count(counted.spells, len(scale), counted.numbers)
         names = tuple(calendar.label(n, period) for n in counted.numbers)
-        notes = table.finish()
-        return Transitions(
-            scale, cells[..., :-1], names, period, cells[..., -1], withdrawn, None, notes
-        )
-    steps = cohorts.one_by_one(counted.spells)
-    found = {name: column[counted.rows(steps.before)] for name, column in values.items()}
-    if DOWNGRADED in drivers:
-        found[DOWNGRADED] = _downgraded(steps, counted, len(scale))
-    records = counted.records(steps, found)
-    return tabulate(records, scale, counted.numbers, period, withdrawn, table.finish())
+        data = Transitions(scale, cells[..., :-1], names, period, cells[..., -1], withdrawn)
+    else:
+        steps = cohorts.one_by_one(counted.spells)
+        found = {name: column[counted.rows(steps.before)] for name, column in values.items()}
+        if DOWNGRADED in drivers:
+            found[DOWNGRADED] = _downgraded(steps, counted, len(scale))
+        data = tabulate(counted.records(steps, found), scale, counted.numbers, period, withdrawn)
+    return plausible.checked(counted.closed(data, table), table.name)
 
 
 def read_pds(
@@ -90,23 +86,25 @@ def read_pds(
     start: Moment = None,
     end: Moment = None,
     withdrawn: Withdrawn = "exclude",
+    year_end: int | None = None,
 ) -> Transitions:
     """Read year-end snapshots of continuous one-year PDs: columns `id`, `date` and `pd`.
 
     A PD of 1 is default. The structural model uses the PDs themselves. Other models, and the
     checks, use the grades of `scale` in which they lie.
     """
-    table = _long_table(
-        source, _COLUMNS | {"pd": "probability of default, pd 1y, one year pd"}, "pd"
-    )
+    table = history_columns.long_table(source, {"pd": _PD})[0]
     pd = table.fractions("pd")
+    pd[flags.read(table, "default", pd == 1)] = 1
     table.flag((pd < 1e-12) | (pd > 1), "must be above 0 and at most 1. Floor PDs of 0.", "pd")
-    if table.unit("pd") is None and (pd < 1).any() and np.median(pd[pd < 1]) > 0.15:
+    if table.unit("pd").share is None and (pd < 1).any() and np.median(pd[pd < 1]) > 0.15:
         warn(
             f"{table.name}: half the PDs are above 15%. "
             'Set units = { pd = "percent" } or "fraction".'
         )
-    counted = _count(table, scale.grade_of(pd), len(scale), "year", "snapshots", (start, end), pd)
+    rules = _Rules("year", "snapshots", start, end, year_end)
+    table.roles.pop("previous", None)
+    counted = _count(table, scale.grade_of(pd), Labels().on(scale.grades), rules, pd)
     steps = counted.spells
     ending = np.select(
         [steps.end == len(scale), steps.end > len(scale)],
@@ -120,14 +118,14 @@ def read_pds(
             f"{table.name}: {unchanged:,} PDs are exactly the same a year later, which continuous "
             "PDs are not. If they are grades' PDs or stale, set pd_intervals = true."
         )
-    return tabulate(records, scale, counted.numbers, "year", withdrawn, table.finish())
+    return counted.closed(tabulate(records, scale, counted.numbers, "year", withdrawn), table)
 
 
 def window(data: Transitions, start: Moment, end: Moment) -> Transitions:
     """The periods from `start` to `end` alone."""
     if start is None and end is None:
         return data
-    first, last = _bound(start, data.period, "start"), _bound(end, data.period, "end")
+    first, last = _Rules(data.period, None, start, end, data.year_end).bounds()
     inside = (data.numbers >= (first or 0)) & (data.numbers <= (last or np.inf))
     if not inside.any():
         raise InputError(f"No period lies between start and end. The data hold {data!r}.")
@@ -136,49 +134,49 @@ def window(data: Transitions, start: Moment, end: Moment) -> Transitions:
     return replace(kept, notes=(*data.notes, note))
 
 
-class _History(Table):
-    wide = False
+@dataclass(frozen=True)
+class _Rules:
+    period: Period
+    kind: cohorts.Kind | None
+    start: Moment
+    end: Moment
+    year_end: int | None
 
+    def __post_init__(self) -> None:
+        if self.kind not in (None, "events", "snapshots"):
+            raise InputError(f"kind must be 'events' or 'snapshots', not '{self.kind}'.")
+        calendar.check_year_end(12 if self.year_end is None else self.year_end)
 
-def _long_table(source: Readable, columns: dict[str, str], value: str) -> _History:
-    """The table, with a wide one turned long."""
+    @property
+    def shift(self) -> int:
+        return calendar.shift(self.period, self.year_end or 12)
 
-    def is_wide(row: list[str]) -> bool:
-        dated = [dates.is_date(cell) for cell in row]
-        return (
-            sum(dated) >= 2 and not dated[0] and not any(c.isdecimal() and len(c) == 5 for c in row)
-        )
+    def bounds(self) -> tuple[int | None, int | None]:
+        """The numbers of the first and last period to count."""
+        return self._bound(self.start, "start"), self._bound(self.end, "end")
 
-    table = _History(source, columns, list(columns), is_wide)
-    if all(role in table for role in columns):
-        return table
-    dated = [column for column in table.columns if dates.is_date(column.header)]
-    if len(columns) > 3:
-        raise InputError(
-            f"{table.name}: obligor drivers need a long file, with id, date and {value}."
-        )
-    ids = table["id"] if "id" in table else table.columns[0]
-    table.flag(table.repeats(ids.codes), "repeats an id. Give each obligor one row.")
-    offsets = np.cumsum([0, *(len(column.texts) for column in dated)])
-    merged = pc.dictionary_encode(pa.concat_arrays([column.texts for column in dated]))
-    codes = np.concatenate([c.codes + offset for c, offset in zip(dated, offsets, strict=False)])
-    table.columns = [
-        Column(ids.header, np.tile(ids.codes, len(dated)), ids.texts),
-        Column(
-            "the header",
-            np.repeat(np.arange(len(dated)), len(table)),
-            pa.array([c.header for c in dated]),
-        ),
-        Column(value, merged.indices.to_numpy()[codes], merged.dictionary),
-    ]
-    table.rows, table.wide = np.tile(table.rows, len(dated)), True
-    table.roles = {"id": 0, "date": 1, value: 2}
-    blank = numbers.matches(table[value].texts, r"^[-.]?$")[table[value].codes]
-    table.keep(~blank)
-    if not len(table):
-        raise InputError(f"{table.name}: has no {value}s under its dates. Export it again.")
-    table.notes.append(f"Read as a wide file, with a snapshot in each of {len(dated)} columns.")
-    return table
+    def last_day(self) -> float | None:
+        last, length = self.bounds()[1], calendar.months_in(self.period)
+        return None if last is None else float(dates.last_day((last + 1) * length - self.shift - 1))
+
+    def _bound(self, moment: Moment, name: str) -> int | None:
+        if moment is None:
+            return None
+        text, length = fold(str(moment)), calendar.months_in(self.period)
+        if named := calendar.parse(text):
+            months = calendar.MONTHS[named[1]]
+            shift = self.shift if months < length else 0
+            if name == "start":
+                return -(-(named[0] * months + shift) // length)
+            return ((named[0] + 1) * months + shift) // length - 1
+        day, other = dates.readings(text)
+        if day != other:
+            raise InputError(
+                f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31."
+            )
+        if name == "start":  # 1 January opens the same year as 31 December does
+            return int(dates.month_of(np.array(day - 1)) + self.shift) // length + 1
+        return int(dates.month_of(np.array(day + 1)) + self.shift) // length - 1
 
 
 @dataclass
@@ -186,6 +184,11 @@ class _Counted:
     ratings: cohorts.Ratings
     spells: cohorts.Spells
     numbers: Array
+    year_end: int
+
+    def closed(self, data: Transitions, table: Table) -> Transitions:
+        table.notes.append(f"Counted {data!r}.")
+        return replace(data, notes=table.close(), year_end=self.year_end)
 
     def rows(self, positions: Array) -> Array:
         assert self.ratings.row is not None
@@ -198,77 +201,93 @@ class _Counted:
 
 
 def _count(
-    table: Table,
-    states: Array,
-    k: int,
-    period: Period,
-    kind: cohorts.Kind | None,
-    window: tuple[Moment, Moment],
-    tie_break: Array | None,
+    table: Table, states: Array, resolver: Resolver, rules: _Rules, tie_break: Array | None
 ) -> _Counted:
-    if kind not in (None, "events", "snapshots"):
-        raise InputError(f"kind must be 'events' or 'snapshots', not '{kind}'.")
-    ids, days = table.text("id"), table.days("date")
+    k, ids = len(resolver.grades), table.text("id")
+    records = Dated(ids.codes, table.days("date"), states, np.arange(len(table), dtype=np.int32))
     today = (dt.date.today() - dt.date(1970, 1, 1)).days
-    table.flag(days > today + 100 * 365, "is not a real date. Remove or correct the row.", "date")
+    unreal = records.day > today + 100 * 365
+    table.flag(unreal, "is not a real date. Remove or correct the row.", "date")
     table.finish()
-    _warn_of_ids(table, ids)
-    table.note_unused()
-    table.notes.insert(0, f"Read {len(table):,} records of {len(ids.texts):,} obligors.")
-    ratings = cohorts.in_order(ids.codes, days, states, k, tie_break, table.notes)
-    if kind is None:
-        kind, reason = cohorts.infer_kind(ratings, k)
-        table.notes.append(f"Taken as {kind}, since {reason}. Set kind to decide.")
-    bounds = _bound(window[0], period, "start"), _bound(window[1], period, "end")
-    try:
-        spells, counted = cohorts.spells(ratings, k, period, kind, bounds, table.notes)
-    except InputError as error:
-        raise InputError(f"{table.name}: {error}") from None
-    if kind == "events" and window[1] is None:
-        _warn_of_stray_last_date(table, ratings.day, period)
-    return _Counted(ratings, spells, counted)
-
-
-def _warn_of_ids(table: Table, ids: Column) -> None:
     if numbers.matches(ids.texts[:1000], r"^\d[.,]\d+E\+\d+$").any():
         warn(
             f"{table.name}: some ids look like 1.23E+11, so a spreadsheet may have merged "
             "obligors. Export ids as text."
         )
+    table.notes.insert(0, f"Read {len(table):,} records of {len(ids.texts):,} obligors.")
+    records, rules = _without_strays(table, records, rules)
+    history_columns.require_one_rater(table, records)
 
+    def in_order(records: Dated) -> tuple[cohorts.Ratings, list[str]]:
+        notes: list[str] = []
+        ties = None if tie_break is None else tie_break[records.row]
+        found = cohorts.in_order(records.obligor, records.day, records.state, k, ties, notes)
+        return replace(found, row=None if ties is None else records.row[found.row]), notes
 
-def _warn_of_stray_last_date(table: Table, days: Array, period: Period) -> None:
-    """One mistyped year would add years in which every obligor seems to stay put."""
-    last = days.max()
-    others = days[days < last - 31]
-    if len(others) >= max(50, 0.99 * len(days)) and last - others.max() > 2 * 365:
-        warn(
-            f"{table.name}: the last record, of {dates.iso(last)}, comes long after the rest, "
-            f"which end on {dates.iso(others.max())}. Every {period} between counts as one "
-            "without moves. Correct the date, or set end."
+    days = records.day if rules.kind == "events" else timeline.at_month_ends(records.day)
+    ordered = replace(records, day=days)
+    ratings, notes = in_order(ordered)
+    kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings, k)
+    if len(ratings.day) < 0.75 * len(days) and (
+        remedy := table.filter_remedy(ids.codes, table["date"].codes)
+    ):
+        warn(f"{table.name}: obligors have several ratings a day, and the worst counts.{remedy}")
+    history_columns.doubt_unused_dates(table, records, k, kind == "snapshots")
+    if "previous" in table and (kind == "events" or history_columns.has_moves(table)):
+        history_columns.check_moves(table, records, resolver)
+    reach = records.day.max()
+    if "until" in table and rules.kind != "snapshots":
+        if spells := history_columns.with_spell_ends(table, records, k, kind == "snapshots"):
+            (records, reach), kind, reason = spells, "events", "its ratings have end dates"
+    if kind == "snapshots" and days is not records.day:
+        table.notes.append("Took snapshots from the first days of a quarter as closing the last.")
+        records, reach = ordered, days.max()
+    if "default_date" in table:
+        records = history_columns.with_default_dates(table, records, k)
+    table.finish()
+    if rules.kind is None:
+        table.notes.append(f"Taken as {kind}, since {reason}. Set kind to decide.")
+    if kind == "snapshots" and rules.year_end is None:
+        rules = replace(rules, year_end=timeline.infer_year_end(ratings, k, rules.period))
+    if rules.shift:
+        table.notes.append(f"Years end in month {rules.year_end}, and are named after their ends.")
+    if records.day is not ordered.day:  # added records must not carry the file past its end
+        until = max(reach, rules.last_day() or reach) if kind == "events" else reach
+        ratings, notes = in_order(records.where(records.day <= until))
+    table.notes += notes
+    year_end = rules.year_end or 12
+    try:
+        found, counted = cohorts.spells(
+            ratings, k, rules.period, kind, rules.bounds(), year_end, reach, table.notes
         )
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+    if kind == "events":
+        opening = dates.last_day(counted[0] * calendar.months_in(rules.period) - rules.shift - 1)
+        timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
+    return _Counted(ratings, found, counted, year_end)
 
 
-def _bound(moment: Moment, period: Period, name: str) -> int | None:
-    """The number of the first or last period to count."""
-    if moment is None:
-        return None
-    text, length = fold(str(moment)), calendar.months_in(period)
-    if named := calendar.parse(text):
-        months = calendar.MONTHS[named[1]]
-        return (
-            -(-named[0] * months // length)
-            if name == "start"
-            else (named[0] + 1) * months // length - 1
-        )
-    day, other = dates.readings(text)
-    if day != other:
-        raise InputError(
-            f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31."
-        )
-    if name == "start":  # 1 January opens the same year as 31 December does
-        return int(dates.month_of(np.array(day - 1)) // length) + 1
-    return int(dates.month_of(np.array(day + 1)) // length) - 1
+def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated, _Rules]:
+    """One mistyped year would add many in which every obligor seems to stay put."""
+    first, last = timeline.body_of(records.day)
+    early, late = records.day < first, records.day > max(last, rules.last_day() or last)
+    absurd = records.day < first - 25 * timeline.YEAR
+    for stray, fate in (
+        (absurd, "is not counted"),
+        (early & ~absurd & (rules.start is None), "opens no cohort"),
+        (late & (rules.end is None), "is not counted"),
+    ):
+        if stray.any():
+            table.notes.append(
+                f"The date {dates.iso(records.day[stray][0])} in {table.place(stray)} lies far from "
+                f"the rest, {dates.iso(first)} to {dates.iso(last)}, and {fate}."
+            )
+            warn(f"{table.name}: {table.notes[-1]} Correct it, or set start and end.")
+    if (early & ~absurd).any() and rules.start is None:
+        rules = replace(rules, start=dates.iso(first))
+    dropped = absurd | (late & (rules.end is None))
+    return (records.where(~dropped) if dropped.any() else records), rules
 
 
 def _downgraded(steps: cohorts.Spells, counted: _Counted, k: int) -> Array:

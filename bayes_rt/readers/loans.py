@@ -1,4 +1,4 @@
-"""Loan tapes, and their EAD schedules."""
+"""Loan tapes."""
 
 from __future__ import annotations
 
@@ -9,46 +9,30 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import dates, numbers
-from bayes_rt.readers.scale import GRADE_NAMES
+from bayes_rt.readers import flags
+from bayes_rt.readers.column import Column
+from bayes_rt.readers.headers import Role, header_of
 from bayes_rt.readers.source import Readable
-from bayes_rt.readers.table import Column, Table
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.tape import amounts, terms
+from bayes_rt.readers.tape.roles import ROLES
+from bayes_rt.readers.tape.schedule import read_schedule
+from bayes_rt.readers.units import PER_YEAR
 
-_IDS = (
-    "loan id, loan, loan number, loan no, account, account id, facility, facility id, contract id"
-)
-_AMOUNTS = "exposure, exposure at default, balance, outstanding, outstanding balance, drawn, amount"
-_COLUMNS = {
-    "id": _IDS,
-    "grade": f"current rating, current grade, {GRADE_NAMES}",
-    "ead": _AMOUNTS,
-    "lgd": "loss given default",
-    "eir": "effective interest rate, effective rate, interest rate, rate",
-    "maturity": "maturity date, maturity years, years to maturity, remaining term, end date, "
-    "remaining maturity, residual maturity, remaining years, maturity months, remaining months",
-    "stage": "ifrs9 stage, ifrs stage",
-    "profile": "repayment, repayment type, repayment profile, amortisation, amortization",
-    "segment": "portfolio",
-    "undrawn": "undrawn amount, undrawn commitment",
-    "ccf": "credit conversion factor",
-    "origination_grade": "origination rating, rating at origination, grade at origination, "
-    "initial rating, initial grade, original rating, original grade",
-    "origination_date": "start date, date of origination, originated",
-    "days_past_due": "dpd, days overdue, days in arrears, arrears days",
-}
-_STAGES = {"": 0} | {
-    f"{prefix}{n}{zero}": n
+_STAGES = {"": 0, "poci": 0} | {
+    f"{prefix}{written}": n
     for n in (1, 2, 3)
-    for prefix in ("", "s", "stage")
-    for zero in ("", ".0", ",0")
+    for prefix in ("", "s", "st", "stg", "stage", "ifrs9stage", "stufe", "bucket", "b")
+    for written in (n, f"0{n}", f"{n}.0", f"{n},0", f"{n}a", f"{n}b", "i" * n)
 }
 _PROFILES = {"": 0, "interestonly": 0, "straightline": 1} | {n: i for i, n in enumerate(PROFILES)}
+# The cells by which a column with this role would change a stage.
+_MATTERS = {"stage": "(?i)[23]|ii", "days_past_due": "[1-9]", "origination_grade": "."}
 
 
 def read_loans(
@@ -60,6 +44,7 @@ def read_loans(
     schedule: Readable | None = None,
     labels: Labels | None = None,
     drivers: Sequence[str] = (),
+    currencies: Mapping[str, float] | None = None,
 ) -> Loans:
     """Read a loan tape. Every row is kept, or reported.
 
@@ -68,115 +53,144 @@ def read_loans(
     source
         Columns `id, grade, ead, lgd, eir, maturity`; docs/ecl.md lists the optional ones.
     reporting_date
-        Needed where maturities, schedules or originations are dates.
+        Needed where maturities, schedules or originations are dates, unless the tape has its own.
     lgd, ccf
         For loans that have none of their own. An LGD may be given by grade.
     schedule
-        Columns `id, time, ead`: the drawn amount from each time (a date, or years from now) on.
+        Columns `id, time, ead`: the drawn amount from each time (a date, or years from now) on. Or
+        `id, time, repayment`.
     drivers
         Columns that the ordinal model takes as obligor drivers.
+    currencies
+        What one unit of each currency on the tape is worth in the currency to report.
     """
-    required = ["id", "grade", "ead", "eir", "maturity", *["lgd"] * (lgd is None)]
-    table = Table(source, _COLUMNS | dict.fromkeys(drivers, ""), required, more_units=r"lgd_.+")
-    today = _reporting_day(reporting_date)
+    labels = labels or Labels()
+    required = ["id", "grade", "ead", "eir", "maturity", *(["lgd"] if lgd is None else [])]
+    then = [f"origination_{name}" for name in drivers if name != DOWNGRADED]
+    wanted = ROLES | dict.fromkeys([*drivers, *then], Role())
+    table = Table(source, wanted, required, more_units=r"lgd_.+", summed="ead")
     ids, grades = table.text("id"), table.text("grade")
     if len(ids.texts) < len(table):
-        table.flag(table.repeats(ids.codes), "repeats an id. Give each loan its own.", "id")
-    ead = _amounts(table, "ead")
-    eir = table.fractions("eir", usual=0.3)
-    table.flag(eir <= -0.5, "is not a rate. Correct it.", "eir")
-    months = _months_from_now(table, "maturity", today)
-    table.flag(months > 12 * limits.LIMITS["years of horizon"][0], _TOO_LONG, "maturity")
-    if (overdue := months <= 0).any():
-        table.notes.append(f"{overdue.sum():,} loan(s) at or past maturity are given one month.")
-        if overdue.sum() > max(0.1 * len(table), 5):
-            warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
-    if np.median(months) > 40 * 12:
-        warn(
-            f"{table.name}: half the maturities exceed 40 years. If they are months, call the "
-            "column 'maturity months'."
-        )
+        remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
+        table.flag(table.repeats(ids.codes), remedy, "id")
+    today = terms.reporting_day(table, reporting_date)
+    in_default = np.array([labels.means_default(g) for g in grades.texts.to_pylist()])[grades.codes]
+    stage, overdue, marks = _standing(table, in_default)
+    impaired = in_default | marks["default"] | (stage == 3)
+    if overdue is not None:
+        impaired |= (stage == 0) & (overdue > 90)
+
+    def ccf_of(undrawn: Array) -> Array:
+        return _shares(table, "ccf", np.where(undrawn > 0, np.nan if ccf is None else ccf, 0))
+
+    drawn, undrawn, conversion = amounts.exposure(table, ccf_of, ccf is not None or "ccf" in table)
+    rate = amounts.exchange_rates(table, currencies)
+    eir, months = _yearly_rate(table, impaired), terms.maturity(table, today, impaired, drawn)
+    marks["incomplete"] = np.isnan(eir) | np.isnan(months)
+    months = np.nan_to_num(months, nan=1)
+    whole_months = terms.rounded_up(months)
+    unused_month = np.where(whole_months - months > 0.001, whole_months - months, 0)
+    age, marks["new"] = terms.age(table, today)
     own_lgd = _shares(table, "lgd", _by_grade(lgd, grades))
-    scenario_lgd = {}
-    for i, column in enumerate(table.columns):
-        if i not in table.roles.values() and (
-            found := re.match(r"lgd[_ ]([^(\[%]*\w)", fold(column.header))
-        ):
-            table.roles[f"lgd_{found[1]}"] = i
-            scenario_lgd[found[1]] = _shares(table, f"lgd_{found[1]}", own_lgd, like=["lgd"])
-    undrawn = (
-        _amounts(table, "undrawn", optional=True) if "undrawn" in table else np.zeros(len(table))
-    )
-    conversion = _shares(table, "ccf", np.where(undrawn > 0, np.nan if ccf is None else ccf, 0))
-    stage, profile = _choices(table, "stage", _STAGES), _choices(table, "profile", _PROFILES)
-    overdue_days = (
-        _amounts(table, "days_past_due", optional=True) if "days_past_due" in table else None
-    )
-    age, values = _age(table, today), _drivers(table, drivers)
-    table.note_unused()
+    scenario_lgd, unreadable_lgd = _scenario_lgds(table, own_lgd)
+    profile, values = _profiles(table), _drivers(table, drivers)
+    first_pds = [_origination_pd(table, r) for r in ("origination_pd", "origination_lifetime_pd")]
+    first_values = {r: table.numbers(r, optional=True) for r in then if r in table}
     table.finish()
+
     names, planned = ids.strings(), None
     schedule_notes: tuple[str, ...] = ()
+    scheduled = np.zeros(len(table), dtype=bool)
     if schedule is not None:
-        planned, schedule_notes = _read_schedule(schedule, names, today)
-    scheduled = np.isin(
-        np.arange(len(table)), () if planned is None else planned[0] // SCHEDULE_KEY
-    )
-    table.flag(
-        ~scheduled & (profile == PROFILES.index("schedule")), "has no schedule. Supply one.", "id"
-    )
+        size = amounts.size_of(table, "ead")
+        keys, balances, schedule_notes = read_schedule(schedule, names, drawn, today, size)
+        planned = keys, balances * np.broadcast_to(rate, len(table))[keys // SCHEDULE_KEY]
+        scheduled[keys // SCHEDULE_KEY] = True
+    by_schedule = PROFILES.index("schedule")
+    table.flag(~scheduled & (profile == by_schedule), "has no schedule. Supply one.", "id")
+    drawn, undrawn = drawn * rate, undrawn * rate
     table.notes.insert(
-        0, f"Read {len(table):,} loans: {ead.sum():,.2f} drawn, {undrawn.sum():,.2f} undrawn."
+        0, f"Read {len(table):,} loans: {drawn.sum():,.2f} drawn, {undrawn.sum():,.2f} undrawn."
     )
-    notes = table.finish() + schedule_notes
     return Loans(
         id=names,
         grade=_categories(grades),
-        ead=ead,
+        ead=drawn,
         lgd=own_lgd,
-        eir=eir,
-        months=np.maximum(months, 1).astype(np.int16),
+        eir=np.nan_to_num(eir),
+        months=whole_months.astype(np.int16),
         stage=stage,
-        profile=np.where(scheduled, PROFILES.index("schedule"), profile).astype(np.int8),
+        profile=np.where(scheduled, by_schedule, profile).astype(np.int8),
         committed=undrawn * conversion,
         segment=_categories(table["segment"]) if "segment" in table else None,
         origination_grade=_categories(table["origination_grade"])
         if "origination_grade" in table
         else None,
         age=age,
-        days_past_due=overdue_days,
+        days_past_due=overdue,
         schedule=planned,
         scenario_lgd=scenario_lgd,
         drivers=values,
-        reporting_month=None if today is None else int(dates.month_of(np.array(today + 1))),
-        labels=labels or Labels(),
+        reporting_month=None if today is None else terms.month_after(today),
+        labels=labels,
         source=table.name,
-        notes=notes,
+        notes=table.close() + schedule_notes,
+        unused_month=unused_month if unused_month.any() else None,
+        flags={name: marked for name, marked in marks.items() if marked.any()},
+        origination_pd=first_pds[0],
+        origination_lifetime_pd=first_pds[1],
+        origination_drivers={r.removeprefix("origination_"): v for r, v in first_values.items()},
+        unreadable_lgd=unreadable_lgd,
     )
 
 
-_TOO_LONG = "is past the limit of 100 years. Give years left or a date, and cap open-ended loans."
+def _standing(table: Table, in_default: Array) -> tuple[Array, Array | None, dict[str, Array]]:
+    """Each loan's stage (0 if none is given), its days past due, and its flags."""
+    stage = _choices(table, "stage", _STAGES, "1, 2 or 3")
+    impaired = in_default | (stage == 3)
+    marks = {"default": flags.read(table, "default", impaired)}
+    marks["poci"] = flags.read(table, "poci", impaired | (stage == 2))
+    marks |= {role: flags.read(table, role, stage > 0) for role in ("forborne", "watch_list")}
+    if "stage" in table:
+        marks["poci"] |= table["stage"].matches("(?i)^poci$")
+    for role in ("stage", "days_past_due", "origination_grade"):
+        for column in table.suspects(role) if role not in table else ():
+            if (column.matches(_MATTERS[role]) & (stage == 0)).any():
+                table.doubt(role, column)
+    for column in table.unused().values() if "stage" not in table else ():
+        if column.says_only(r"(?i)^stage[ _]?[123]$") and not header_of(column.header).is_elsewhere:
+            table.doubt("stage", column)
+    overdue = None
+    if "days_past_due" in table:
+        unit = table.unit("days_past_due").time or "day"
+        overdue = table.numbers("days_past_due", optional=True)
+        table.flag(overdue < 0, "is negative. Correct it, or set it to 0.", "days_past_due")
+        if blank := np.isnan(overdue).sum():
+            table.notes.append(f"Took {blank:,} blank days_past_due as 0.")
+        overdue = np.nan_to_num(overdue) * {"week": 7, "month": 30}.get(unit, 1)
+        table.read_as["days_past_due"] = unit
+    return stage, overdue, marks
 
 
 def _categories(column: Column) -> pd.Categorical:
     return pd.Categorical.from_codes(column.codes, pd.Index(column.texts.to_pylist(), dtype=object))
 
 
-def _reporting_day(date: str | dt.date | None) -> float | None:
-    if date is None:
-        return None
-    day, other = dates.readings(str(date))
-    if day != other:
-        raise InputError(f"reporting_date '{date}' is not clear. Write it like 2024-12-31.")
-    return day
-
-
-def _amounts(table: Table, role: str, optional: bool = False) -> Array:
-    values = table.numbers(role, optional=optional)
-    table.flag(values < 0, "is negative. Correct it, or set it to 0.", role)
-    if optional and (blank := table.blank(role).sum()):
-        table.notes.append(f"Took {blank:,} blank {role} as 0.")
-    return np.nan_to_num(values)
+def _yearly_rate(table: Table, impaired: Array) -> Array:
+    per = table.unit("eir").time or "year"
+    usual = 0.3 if per == "year" else 0.6 / PER_YEAR[per]
+    rate = table.fractions("eir", usual=usual, optional=True)
+    table.flag(table.blank("eir") & ~impaired, "is needed. Fill it in.", "eir")
+    table.flag(rate <= -0.5, "is not a rate. Correct it.", "eir")
+    table.read_as["eir"] += f" per {per}"
+    if per == "year" or table.problems:
+        return rate
+    yearly = (1 + rate) ** PER_YEAR[per] - 1
+    table.notes.append(f"Compounded eir per {per} to at most {np.nanmax(yearly):.1%} a year.")
+    if np.nanmedian(yearly) > 0.6 and not table.setting("eir").time:
+        stated = f"{table.unit('eir').share or 'fraction'} per {per}"
+        warn(f'{table.name}: {table.notes[-1]} Set units = {{ eir = "{stated}" }}, or per year.')
+    return yearly
 
 
 def _by_grade(lgd: float | Mapping[str, float] | None, grades: Column) -> Array:
@@ -193,53 +207,57 @@ def _shares(table: Table, role: str, fallback: Array, like: Sequence[str] = ()) 
     values, blank = fallback, np.ones(len(table), dtype=bool)
     if role in table:
         own, blank = table.fractions(role, optional=True, like=like), table.blank(role)
-        if table.unit(role) or (own < 0).any():  # otherwise values above 1 are reported already
+        if table.unit(role).share or (own < 0).any():  # else values above 1 are reported already
             table.flag((own < 0) | (own > 1), "must be from 0 to 100%. Correct it.", role)
         values = np.where(blank, fallback, own)
+        if role == "lgd" and blank.any():
+            table.notes.append(f"{blank.sum():,} loan(s) without an lgd take the setting's.")
     if not like:
-        table.flag(
-            blank & np.isnan(fallback),
-            f"has no {role}. Fill it in, or set {role} for the tape.",
-            "id",
-        )
+        problem = f"has no {role}. Fill it in, or set {role} for the tape."
+        table.flag(blank & np.isnan(fallback), problem, "id")
     return values
 
 
-def _choices(table: Table, role: str, known: Mapping[str, int]) -> Array:
+def _scenario_lgds(table: Table, own: Array) -> tuple[dict[str, Array], dict[str, str]]:
+    """The columns `lgd_NAME`. One that holds no LGDs matters only if a scenario has its name."""
+    lgds, unreadable, earlier = {}, {}, table.problems
+    for i, column in table.unused().items():
+        if found := re.match(r"lgd[_ ]([^(\[%]*\w)", fold(column.header)):
+            role, table.problems = f"lgd_{found[1]}", []
+            table.roles[role] = i
+            values = _shares(table, role, own, like=["lgd"])
+            if table.problems:
+                unreadable[found[1]] = "\n".join(table.problems)
+                del table.roles[role]
+            else:
+                lgds[found[1]] = values
+    table.problems = earlier
+    return lgds, unreadable
+
+
+def _choices(table: Table, role: str, known: Mapping[str, int], valid: str) -> Array:
     if role not in table:
         return np.zeros(len(table), dtype=np.int8)
     keys = (re.sub(r"[ _-]", "", fold(text)) for text in table[role].texts.to_pylist())
     values = np.array([known.get(key, -1) for key in keys], dtype=np.int8)[table[role].codes]
-    valid = "1, 2 or 3" if role == "stage" else "bullet, linear or annuity"
-    table.flag(values < 0, f"is not known. Write {valid}.", role)
+    remedy = f'Write {valid}, or set ignore = ["{table[role].header}"].'
+    table.flag(values < 0, f"is not known. {remedy}", role)
     return values
 
 
-def _months_from_now(table: Table, role: str, today: float | None) -> Array:
-    """Whole months, rounded up, from a column of years, months or dates."""
-    column = table[role]
-    plain = numbers.matches(column.texts, r"^[-+\x{2212}]?\d{0,3}(?:[.,]\d+)?(?:[eE]-\d+)?$")
-    if plain[column.codes].mean() > 0.5:
-        in_months = "month" in fold(column.header)
-        if in_months:
-            table.notes.append(f"Read {role} in months.")
-        # Years printed to four decimals, such as 0.4167, mean a whole month.
-        exact = table.numbers(role) * (1 if in_months else 12)
-        return np.where(exact > 0, np.maximum(np.ceil(exact - 0.001), 1), np.ceil(exact))
-    days = table.days(role)
-    if today is None:
-        table.problems.append(f"{table.name}: {role} holds dates. Set reporting_date.")
-        return np.ones(len(table))
-    return dates.months_between(np.array(today), np.nan_to_num(days, nan=today + 1))
+def _profiles(table: Table) -> Array:
+    for column in table.suspects("profile") if "profile" not in table else ():
+        if column.matches("(?i)linear|annuity|straight|amorti").any():
+            table.doubt("profile", column)
+    return _choices(table, "profile", _PROFILES, "bullet, linear or annuity")
 
 
-def _age(table: Table, today: float | None) -> Array | None:
-    if "origination_date" not in table or today is None:
+def _origination_pd(table: Table, role: str) -> Array | None:
+    if role not in table:
         return None
-    days = table.days("origination_date", optional=True)
-    table.flag(days > today, "is after the reporting date. Correct one.", "origination_date")
-    age = -dates.months_between(np.array(today), np.nan_to_num(days, nan=today))
-    return np.where(np.isnan(days), np.nan, age)
+    values = table.fractions(role, usual=0.8 if "lifetime" in role else 0.3, optional=True)
+    table.flag((values <= 0) | (values > 1), "must be above 0 and at most 100%. Correct it.", role)
+    return values
 
 
 def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:
@@ -249,28 +267,3 @@ def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:
             ~np.isin(np.nan_to_num(values[DOWNGRADED]), (0, 1)), "must be 0 or 1.", DOWNGRADED
         )
     return values
-
-
-def _read_schedule(
-    source: Readable, ids: Array, today: float | None
-) -> tuple[tuple[Array, Array], tuple[str, ...]]:
-    columns = {"id": _IDS, "time": "date, payment date, years, month, months", "ead": _AMOUNTS}
-    table = Table(source, columns, list(columns))
-    loan = pd.Index(ids).get_indexer(table.text("id").strings())
-    table.flag(loan < 0, "is not on the loan tape. Correct it, or remove the row.", "id")
-    table.flag(
-        table.repeats(loan, table["time"].codes) & (loan >= 0),
-        "is listed twice for its loan.",
-        "time",
-    )
-    month, ead = _months_from_now(table, "time", today), _amounts(table, "ead")
-    table.flag(month >= SCHEDULE_KEY, _TOO_LONG, "time")
-    table.flag(month < 0, "is in the past. Remove the row: the tape gives today's amount.", "time")
-    table.finish()
-    keys = loan * SCHEDULE_KEY + month.astype(np.int64)
-    table.flag(
-        table.repeats(keys), "is in the month of an earlier row. Keep one row a month.", "time"
-    )
-    table.notes.insert(0, f"Read schedules for {len(np.unique(loan)):,} loans.")
-    order = np.argsort(keys)
-    return (keys[order], ead[order]), table.finish()

@@ -1,27 +1,37 @@
-"""Macro histories and scenarios."""
+"""Macro histories and scenarios: periods down or across, or one row for each value."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.macro import Driver, Macro, MacroSeries, Scenario
+from bayes_rt.data.labels import fold
+from bayes_rt.data.macro import Driver, Macro, Scenario
 from bayes_rt.data.periods import Period
-from bayes_rt.errors import InputError
-from bayes_rt.readers import dates, numbers
-from bayes_rt.readers.sheets import Row, open_sheet
-from bayes_rt.readers.source import Readable, source_of
-from bayes_rt.readers.table import Table, key_of
+from bayes_rt.data.series import MacroSeries
+from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.readers import account, dates
+from bayes_rt.readers.grid import NoHeaderError
+from bayes_rt.readers.headers import words_of
+from bayes_rt.readers.macro_layouts import series_table
+from bayes_rt.readers.source import Readable, Source, source_of
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.units import SHARES, SIZES, Unit
+from bayes_rt.readers.workbooks import Workbook, is_workbook
 
-_COLUMNS = {"date": "observation date, period, year, quarter, month, time, time period, datum"}
+_GAP = r"^(?:#N/A|#NV|ND|n\.a|:|--|\.\.\.|no data)$"  # harmless, since a gap in a driver is refused
 
 
 def read_macro(source: Readable, drivers: Mapping[str, Driver]) -> Macro:
-    """Read a macro history: a column of periods or dates, then one column for each series."""
+    """Read a macro history: series by period or date, at any frequency from daily to yearly."""
     checked = {n: d if isinstance(d, Driver) else Driver(**d) for n, d in drivers.items()}
     return Macro(read_series(source), checked)
 
@@ -32,95 +42,186 @@ def read_scenario(
     *,
     lgd: float | Mapping[str, float] | None = None,
     history: Readable | None = None,
+    start: str | int | None = None,
 ) -> Scenario:
-    """Read a scenario, laid out like the history. See `Scenario` for the arguments."""
+    """Read a scenario, in any layout of a history. See `Scenario` for the arguments."""
     past = None if history is None else read_series(history)
-    return Scenario(read_series(source), weight, lgd=lgd, history=past)
+    return Scenario(read_series(source), weight, lgd=lgd, history=past, start=start)
+
+
+@dataclass
+class _Series:
+    """`values` are indexed by month, and a month comes several times if the series `is_daily`."""
+
+    name: str
+    values: pd.Series
+    period: Period
+    is_daily: bool = False
+    unit: Unit = Unit()  # noqa: RUF009 (it is frozen)
+    problem: str = ""
+    aliases: tuple[str, ...] = ()
 
 
 def read_series(readable: Readable) -> MacroSeries:
-    table = _table(readable)
-    number, period = _periods(table)
-    table.flag(
-        table.repeats(number),
-        f"falls in the same {period} as an earlier row. Keep one row a {period}: average daily "
-        "or weekly series to months, and give each scenario its own file.",
-        "date",
+    source, found, notes = source_of(readable), [], []
+    for table in _tables(source):
+        own = list(_series_in(table))
+        if twice := sorted({s.name for s in own} & {s.name for s in found}):
+            raise InputError(f"{source.name}: several sheets hold {listing(twice)}. Set sheet.")
+        found += own
+        notes += table.close()
+    if not (readable_ones := [s for s in found if len(s.values)]):
+        cause = next((s.problem for s in found if s.problem), "")
+        raise InputError(cause or f"{source.name}: holds no numbers. Export it again.")
+    names = [s.name for s in found]
+    for name in source.units:
+        if fold(name) not in {fold(n) for s in found for n in (s.name, *s.aliases)}:
+            raise InputError(f"{source.name}: units names '{name}'. {suggest(name, names)}")
+    period = min((s.period for s in readable_ones), key=calendar.months_in)
+    frame = pd.DataFrame({s.name: _at_period_ends(s, period) for s in found}).sort_index()
+    first, last = (calendar.label(n, period) for n in frame.index[[0, -1]])
+    notes.insert(
+        0, f"{source.name}: Read {len(readable_ones)} series by {period}, {first} to {last}."
     )
-    series, unreadable = {}, {}
+    account.record(source.name, [(f"series '{s.name}'", _described(s)) for s in readable_ones[:40]])
+    stated = set(map(fold, source.units))
+    return MacroSeries(
+        frame,
+        period,
+        source.name,
+        tuple(notes),
+        {s.name: s.problem for s in found if s.problem},
+        {s.name: s.period for s in readable_ones if s.period != period},
+        {s.name: s.values for s in readable_ones if s.is_daily},
+        {
+            s.name: SIZES.get(s.unit.size or "", 1) / SHARES.get(s.unit.share or "", 1)
+            for s in found
+            if s.unit.share or s.unit.size
+        },
+        frozenset(s.name for s in found if stated & set(map(fold, (s.name, *s.aliases)))),
+        {alias: s.name for s in found for alias in s.aliases},
+    )
+
+
+def _described(s: _Series) -> str:
+    length = calendar.months_in(s.period)
+    span = " to ".join(
+        calendar.label(month // length, s.period) for month in s.values.index[[0, -1]]
+    )
+    unit = s.unit.share or s.unit.size or "as written"
+    return f"by {'day' if s.is_daily else s.period}, {span}, {unit}"
+
+
+def _at_period_ends(s: _Series, period: Period) -> pd.Series:
+    monthly = s.values.groupby(level=0).mean()
+    return monthly.set_axis(monthly.index // calendar.months_in(period))
+
+
+def _tables(source: Source) -> list[Table]:
+    """A workbook may have a sheet for each frequency, and one of notes, as FRED's has."""
+    names = Workbook(source).chosen() if is_workbook(source) else []
+    if len(names) < 2:
+        return [series_table(source)]
+    tables = []
+    for name in names:
+        if not re.search(r"(?i)read ?me|^notes?$|^about$|^info|metadata", name):
+            try:
+                tables.append(series_table(source.model_copy(update={"sheet": name})))
+            except NoHeaderError:
+                continue
+    if not tables:
+        raise InputError(f"{source.name}: has the sheets {listing(names)}. Set sheet to one.")
+    return tables
+
+
+def _series_in(table: Table) -> Iterator[_Series]:
+    table.days("date")
+    is_long = "value" in table
+    keys = [table[role].codes for role in ("date", "series") if role in table]
+    if (twice := table.repeats(*keys)).any():
+        remedy = table.filter_remedy(*keys) or " Keep one."
+        table.flag(twice, f"comes twice{' for one series' if is_long else ''}.{remedy}", "date")
     table.finish()
-    for i, column in enumerate(table.columns):
-        if i != table.roles["date"] and column.header:
-            table.roles[f"#{i}"] = i
-            values = table.numbers(f"#{i}", optional=True)
-            if column.header in series:
-                table.problems.append(
-                    f"{table.name}: two columns are called '{column.header}'. Rename one."
-                )
-            if table.problems:  # matters only if a driver uses this column
-                unreadable[column.header], table.problems = "\n".join(table.problems), []
-            elif numbers.matches(column.texts, "%").any():
-                table.notes.append(f"Read '{column.header}' in percentage points.")
-            series[column.header] = values
-    first, last = (calendar.label(n, period) for n in (number.min(), number.max()))
-    table.notes.insert(
-        0, f"Read {len(series) - len(unreadable)} series by {period}, {first} to {last}."
+    if is_long:
+        for code, name in enumerate(table["series"].texts.to_pylist()):
+            part = copy.copy(table)
+            part.keep(table["series"].codes == code)
+            labels = [
+                c for c in table.unused().values() if len(c.texts) == len(table["series"].texts)
+            ]
+            row = int((table["series"].codes == code).argmax())
+            series = _read(part, "value", name, part["unit"].at(0) if "unit" in table else "")
+            series.aliases = tuple(c.at(row) for c in labels if len(c.texts) > 1 or c.at(row))
+            yield series
+        return
+    _frequency(table, np.ones(len(table), dtype=bool))
+    table.finish()
+    seen = set()
+    for i, column in table.unused().items():
+        if column.header in seen:
+            raise InputError(f"{table.name}: two columns are called '{column.header}'. Rename one.")
+        if column.header:
+            seen.add(column.header)
+            part = copy.copy(table)
+            part.roles = table.roles | {"value": i}
+            series = _read(part, "value", column.header, table.read_as.get(f"unit {i}", ""))
+            if not series.problem:
+                table.as_data.add(i)
+            yield series
+
+
+def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
+    """One series. What is wrong with it matters only if a driver uses it."""
+    table.problems, table.columns, column = [], list(table.columns), table[role]
+    table.columns[table.roles[role]] = column.respelled(
+        pc.replace_substring_regex(column.texts, _GAP, "")
     )
-    frame = pd.DataFrame(series, index=number).sort_index()
-    return MacroSeries(frame, period, table.name, table.finish(), unreadable)
+    values = table.numbers(role, optional=True)
+    stated = {fold(series): text for series, text in table.source.units.items()}.get(fold(name), "")
+    unit = Unit.of(words_of(stated))
+    if column.matches("%").any():
+        unit = Unit("percent")
+        table.notes.append(f"Read '{name}' in percentage points.")
+    elif not (unit.share or unit.size):
+        unit = Unit.of(words_of(f"{unit_text} {name}"))
+    has = np.isfinite(values)
+    if table.problems or not has.any():
+        nothing = pd.Series([], index=np.zeros(0, dtype=int), dtype=float)
+        return _Series(name, nothing, "year", problem="\n".join(table.problems))
+    days, period, is_daily = _frequency(table, has)
+    order, length = np.argsort(days[has]), calendar.months_in(period)
+    days, values = days[has][order], values[has][order]
+    months = dates.month_of(days) // length * length + length - 1
+    whole = np.ones(len(days), dtype=bool)
+    if is_daily:  # a month at either end may be only begun
+        if days[0] - dates.last_day(months[0] - 1) > 7:
+            whole &= months != months[0]
+        if dates.last_day(months[-1]) - days[-1] > 6:
+            whole &= months != months[-1]
+    series = pd.Series(values[whole], index=months[whole])
+    return _Series(name, series, period, is_daily, unit, "\n".join(table.problems))
 
 
-def _table(readable: Readable) -> Table:
-    """The header names the date column, or is the row of most distinct names above the data."""
-    source = source_of(readable)
-    names = {
-        key_of(name) for name in [source.columns.get("date", "date"), *_COLUMNS["date"].split(",")]
-    }
-
-    def is_data(row: Row) -> bool:
-        return sum(map(bool, row)) > 1 and any(map(dates.is_date, row))
-
-    head = open_sheet(source, is_data).head()
-    wide = [i for i, row in enumerate(head) if sum(map(bool, row)) > 1 and not is_data(row)]
-    named = [i for i in wide if names & set(map(key_of, head[i]))]
-    first = next(
-        (i for i in range((named or wide or [len(head)])[0], len(head)) if is_data(head[i])), None
-    )
-    if first is None:
-        raise InputError(
-            f"{source.name}: no header above a column of periods or dates. Start with a header "
-            "row, and put periods such as 2009, 2009 Q1 or 2009-03-31 in the first column."
-        )
-    above = [i for i in named or wide if i < first]
-    top = max(above, key=lambda i: (len(set(head[i])), i))
-    table = Table(source, _COLUMNS, [], lambda row: row == head[top])
-    if "date" not in table:
-        table.roles["date"] = [dates.is_date(cell) for cell in head[first]].index(True)
-    between = table.rows <= first
-    if between.any() and not any(
-        numbers.matches(c.where(between).texts, r"^-?[\d.,]*\d$").any() for c in table.columns
-    ):
-        table.notes.append(f"Skipped {between.sum()} row(s) without numbers below the header.")
-        table.keep(~between)
-    return table
-
-
-def _periods(table: Table) -> tuple[Array, Period]:
-    """Each row's calendar number, and the frequency that the labels or the dates show."""
-    named = [dates.period_named(text) for text in table["date"].texts.to_pylist()]
+def _frequency(table: Table, has: Array) -> tuple[Array, Period, bool]:
+    """Each row's day; the period of a series with values in the rows `has`; and if it is daily."""
+    days, column = table.days("date"), table["date"]
+    named = map(dates.period_named, column.where(has).texts.to_pylist())
     kinds = {name[1] for name in named if name}
-    days = table.days("date")
     if len(kinds) > 1:
         table.problems.append(
-            f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind."
+            f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind for a series."
         )
-    table.finish()
     months = dates.month_of(days)
-    if kinds - {"month"}:
-        period = kinds.pop()
-    else:
-        step = np.gcd.reduce(np.append(np.diff(np.unique(months)), 12))
-        period = next(
-            p for p in ("year", "half", "quarter", "month") if step % calendar.MONTHS[p] == 0
-        )
-    return months // calendar.MONTHS[period], period
+    distinct, counts = np.unique(months[has], return_counts=True)
+    if np.median(counts) >= 4:
+        return days, "month", True
+    again = np.zeros(len(table), dtype=bool)
+    again[has] = table.repeats(months[has])
+    table.flag(again, "falls in the same month as an earlier row. Keep one of them.", "date")
+    if len(distinct) < 3:  # too few to show a frequency of their own
+        distinct = np.unique(months)
+    step = np.gcd.reduce(np.append(np.diff(distinct), 12))
+    if kinds - {"month"} and len(distinct) < 3:
+        step = min(map(calendar.months_in, kinds))
+    longest: tuple[Period, ...] = ("year", "half", "quarter", "month")
+    return days, next(p for p in longest if step % calendar.MONTHS[p] == 0), False

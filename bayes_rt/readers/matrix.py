@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import itertools
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers import dates, numbers
-from bayes_rt.readers.sheets import Row, open_sheet
+from bayes_rt.readers import matrix_titles, numbers, plausible
+from bayes_rt.readers.headers import key_of
+from bayes_rt.readers.matrix_blocks import Block, blocks
 from bayes_rt.readers.source import Readable, Source, source_of
-from bayes_rt.readers.table import Table, key_of
+from bayes_rt.readers.table import Table
 
-_SIZE = "n, count, cohort, cohort size, obligors, issuers, number, total, sum, number of obligors"
-_SIZE_KEYS = {"size", *_SIZE.replace(" ", "").split(",")}
+_SUM_KEYS = {"total", "sum", "grandtotal", "rowtotal", "all", "summe", "gesamt", "gesamtergebnis"}
+_SIZE_KEYS = _SUM_KEYS | set(
+    "size n count cohort cohortsize obligors issuers number numberofobligors numberofissuers".split()
+)
 
 
 @dataclass
@@ -34,7 +34,7 @@ class _Matrix:
     start: Array
     values: Array
     sizes: Array | None
-    half_digit: float
+    rounding: Array  # of each row's sum
     whole: float | None  # what a row of rates adds up to; None for counts
 
 
@@ -66,23 +66,28 @@ def read_matrix(
     cells = np.zeros((k + 2, k + 2))
     np.add.at(cells, matrix.start, np.nan_to_num(values))
     table.notes.insert(0, f"Read a matrix with {cells[:k].sum():,.0f} transitions.")
-    notes = table.finish()
-    return Transitions(scale, cells[:k, :-1], None, period, cells[:k, -1], withdrawn, None, notes)
+    notes = table.close()
+    data = Transitions(scale, cells[:k, :-1], None, period, cells[:k, -1], withdrawn, None, notes)
+    return plausible.checked(data, table.name)
 
 
-def read_reference(source: Readable, scale: Scale, *, labels: Labels | None = None) -> pd.DataFrame:
+def read_reference(
+    source: Readable, scale: Scale, *, labels: Labels | None = None, period: Period = "year"
+) -> pd.DataFrame:
     """Read a matrix of rates or counts as probabilities, for `Cohort(reference=...)`.
 
     Withdrawals are taken out of each row. A matrix without labels is read in the scale's order,
-    with default last. What was changed is in `attrs["notes"]`.
+    with default last. What was changed is in `attrs["notes"]`. A title that speaks of another span
+    than `period` gets a warning.
     """
-    matrix, k = _read(source_of(source), scale, labels, None), len(scale)
+    matrix, k = _read(source_of(source), scale, labels, period), len(scale)
     table, rows = matrix.table, np.zeros((k + 2, k + 2))
     values = matrix.values if matrix.whole is None else _shares(matrix)
     if matrix.whole is not None and matrix.sizes is not None:
         values = values * matrix.sizes[:, None]
     elif matrix.whole is not None:
-        merged = table.repeats(matrix.start) & (matrix.start < k)
+        held = values.any(1) & (matrix.start < k)
+        merged = table.repeats(matrix.start, held) & held
         table.flag(merged, "merges into an earlier row, which needs cohort sizes. Add a column n.")
     np.add.at(rows, matrix.start, np.nan_to_num(values))
     if rows[:k, -1].any():
@@ -90,7 +95,7 @@ def read_reference(source: Readable, scale: Scale, *, labels: Labels | None = No
     rows = rows[:k, :-1]
     if empty := [grade for grade, row in zip(scale.grades, rows, strict=True) if not row.any()]:
         table.problems.append(f"{table.name}: has no rates for {listing(empty)}. Add their rows.")
-    notes = table.finish()
+    notes = table.close()
     frame = pd.DataFrame(
         rows / rows.sum(1, keepdims=True), list(scale.grades), list(scale.outcomes)
     )
@@ -98,171 +103,115 @@ def read_reference(source: Readable, scale: Scale, *, labels: Labels | None = No
     return frame
 
 
-def _read(source: Source, scale: Scale, labels: Labels | None, period: Period | None) -> _Matrix:
+def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -> _Matrix:
     resolver = (labels or Labels()).on(scale.grades)
-
-    def is_header(row: Row) -> bool:
-        """Labels across, among them default or a grade that could not be a count."""
-        known = [cell for cell in row if cell and resolver.state(cell) != UNKNOWN]
-        named = [cell for cell in row[1:] if cell in known and not _is_number(cell)]
-        return len(known) >= 2 and bool(named)
-
-    sheet = open_sheet(source, is_header)
-    rows = [[cell.strip() for cell in row] for row in itertools.islice(sheet.rows(), 20_000)]
-    tops = [i for i, row in enumerate(rows) if is_header(row)]
-    if not tops:
-        rows, tops = _labelled_by_position(rows, scale, source), [0]
-        sheet.notes.append("Has no labels: read in the scale's order, with default last.")
-    if period:
-        _check_span(rows[: tops[0]], period, source, sheet.notes)
-    blocks = [
-        _block(source, rows, top, end, resolver, sheet.delimiter)
-        for top, end in zip(tops, [*tops[1:], len(rows)], strict=True)
-        if source.block in (None, tops.index(top) + 1)
-    ]
-    counts = [block for block in blocks if block.whole is None]
-    if len(blocks) != 1 and len(counts) != 1:
+    found = [_matrix(block, resolver) for block in blocks(source, scale, resolver)]
+    counts = [matrix for matrix in found if matrix.whole is None]
+    if len(found) != 1 and len(counts) != 1:
         raise InputError(
-            f"{source.name}: holds {len(tops)} matrices, from row "
-            f"{listing([t + 1 for t in tops])}. Set block to one of 1 to {len(tops)}, or list "
-            "counts by period in long form."
+            f"{source.name}: holds {len(found)} matrices, from row "
+            f"{listing([matrix.table.rows[0] - 1 for matrix in found])}. Set block to one of 1 to "
+            f"{len(found)}, or list counts by period in long form."
         )
-    chosen = blocks[0] if len(blocks) == 1 else counts[0]
-    if len(blocks) > 1:
-        chosen.table.notes.append(
-            f"Used the matrix of counts, and not the {len(blocks) - 1} of rates."
-        )
-    chosen.table.notes[:0] = sheet.notes
+    chosen = found[0] if len(found) == 1 else counts[0]
+    table = chosen.table
+    if len(found) > 1:
+        table.notes.append(f"Used the matrix of counts, and not the {len(found) - 1} of rates.")
+    if doubt := matrix_titles.doubt(" ".join(table.titles), period):
+        table.notes.append(doubt)
+        warn(f"{source.name}: {doubt}")
     return chosen
 
 
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d.,' \u00a0\u202f]*\d[.,]?(?:[eE][-+]?\d+)?\s*%?", cell))
-
-
-def _labelled_by_position(rows: list[Row], scale: Scale, source: Source) -> list[Row]:
-    k = len(scale)
-    filled = [[cell for cell in row if cell] for row in rows]
-    body = [row for row in filled if len(row) > 1 and all(map(_is_number, row))]
-    if body and body[0] in ([str(i + first) for i in range(k + 1)] for first in (0, 1)):
-        body = body[1:]
-    if len(body) not in (k, k + 1) or any(len(row) != k + 1 for row in body):
-        raise InputError(
-            f"{source.name}: no header row with the scale's grades ({listing(scale.grades)}) and "
-            "D. Label the rows and columns, or set aliases. Without labels a matrix needs "
-            f"{k + 1} columns, and {k} or {k + 1} rows."
-        )
-    return [
-        ["from", *scale.outcomes],
-        *([g, *row] for g, row in zip(scale.outcomes, body, strict=False)),
-    ]
-
-
-def _check_span(titles: list[Row], period: Period, source: Source, notes: list[str]) -> None:
-    date = r"\d{1,2} [A-Za-z]{3,9} \d{4}|\d{4}-\d\d-\d\d"
-    span = re.search(rf"({date})\s*(?:-|\u2013|to)\s*({date})", " ".join(itertools.chain(*titles)))
-    if span and all(map(dates.is_date, span.groups())):
-        months = round((dates.readings(span[2])[0] - dates.readings(span[1])[0]) / 30.44)
-        if months != calendar.months_in(period):
-            notes.append(
-                f"Its title spans {months} months ({span[0]}), but its moves are taken as those of "
-                f"one {period}. If it compares the two ends of that span, as CEREP's exports do, "
-                f"every rate is wrong: export one {period} at a time."
-            )
-            warn(f"{source.name}: {notes[-1]}")
-
-
-class _Block(Table):
-    """A block of a sheet, under the sheet's name, row numbers and delimiter."""
-
-    def __init__(
-        self, source: Source, rows: list[Row], lines: list[int], delimiter: str | None
-    ) -> None:
-        frame = pd.DataFrame(rows[1:], columns=[str(i) for i in range(len(rows[0]))], dtype=object)
-        super().__init__(Source(frame, decimal=source.decimal), {}, [], lambda _: True)
-        self.name, self._delimiter = source.name, delimiter
-        self.rows = np.array(lines)[self.rows - 2]
-        for column, header in zip(self.columns, rows[0], strict=True):
-            column.header = header
-
-
-def _block(
-    source: Source, rows: list[Row], top: int, end: int, resolver: Resolver, delimiter: str | None
-) -> _Matrix:
-    k, header = len(resolver.grades), rows[top]
-    lines = [
-        i
-        for i in range(top + 1, end)
-        if sum(map(_is_number, rows[i])) >= 1 and sum(map(bool, rows[i])) > 1
-    ]
-    if not lines:
-        raise InputError(
-            f"{source.name}, row {top + 1}: a header with no numbers below. Add the rows."
-        )
-    width = max(len(rows[i]) for i in [top, *lines])
-    left = min(next(j for j, cell in enumerate(rows[i]) if cell) for i in lines)
-    if header[left] and resolver.state(header[left]) != UNKNOWN and len(header) < width:
-        header = ["", *header]  # as R writes a matrix
-    block = [(row + [""] * width)[left:width] for row in [header, *(rows[i] for i in lines)]]
-    named = [j for j, cell in enumerate(block[0]) if key_of(cell) in ("from", "grade", "rating")]
-    if named and all(_is_number(row[0]) for row in block[1:]):  # the starting grades are not first
-        block = [[row[named[0]], *row[: named[0]], *row[named[0] + 1 :]] for row in block]
-    table = _Block(source, block, [i + 1 for i in lines], delimiter)
-    table.roles["from"] = 0
-    table.columns[0].header = "the first column"
-    sized = {key_of(source.columns["size"])} if "size" in source.columns else _SIZE_KEYS
-    labelled = [
-        j for j in range(1, width - left) if block[0][j] or any(row[j] for row in block[1:])
-    ]
-    for j in [j for j in labelled if resolver.state(block[0][j]) == UNKNOWN]:
-        if not any(re.match(r"\W*\d", row[j]) for row in block[1:]):
-            labelled.remove(j)
-            table.notes.append(f"Did not use the column '{block[0][j]}'.")
-    size_columns = [
+def _matrix(block: Block, resolver: Resolver) -> _Matrix:
+    table, k = block.table, len(resolver.grades)
+    source, place = table.source, f"{table.name}, row {block.top + 1}"
+    figures = [
         j
-        for j in labelled
-        if resolver.state(block[0][j]) == UNKNOWN and key_of(block[0][j]) in sized
+        for j, column in table.unused().items()
+        if resolver.state(column.header) != UNKNOWN or column.matches(r"^\W*\d").any()
     ]
-    across = [j for j in labelled if j not in size_columns]
-    headers = [block[0][j] for j in across]
-    ends, notes = resolver.states(
-        headers, np.ones(len(across), int), f"{source.name}, row {top + 1}"
-    )
+    keys = {j: key_of(table.columns[j].header) for j in figures}
+    sized = set(map(key_of, block.size_names)) or _SIZE_KEYS
+    unknown = [j for j in figures if resolver.state(table.columns[j].header) == UNKNOWN]
+    size_columns = [j for j in unknown if keys[j] in sized or keys[j] in _SUM_KEYS]
+    across = [j for j in figures if j not in size_columns]
+    headers = [table.columns[j].header for j in across]
+    ends, notes = resolver.states(headers, np.ones(len(across), int), place)
     table.notes += notes
     if len(set(headers)) < len(headers):
-        raise InputError(f"{source.name}, row {top + 1}: a column is listed twice. Remove one.")
+        raise InputError(f"{place}: a column is listed twice. Remove one.")
     if k not in ends:
         raise InputError(
-            f"{source.name}, row {top + 1}: no default column. Add a column D, of zeros if need "
-            "be. Rows must be the starting grades."
+            f"{place}: no default column. Add a column D, of zeros if need be, or name it in "
+            "default_codes. Rows must be the starting grades."
         )
     start = table.states("from", resolver)
-    table.flag(table.repeats(table["from"].codes), "is listed twice. Remove one row.", "from")
-    table.roles |= {str(j): j for j in labelled}
-    cells = [row[j] for row in block[1:] for j in across]
-    percent = any("%" in cell for cell in cells)
-    whole = not percent and numbers.marks_shown(numbers.bare(pa.array(cells))) == set()
-    values = np.zeros((len(table), k + 2))
-    for j, state in zip(across, ends, strict=True):
-        column = table.numbers(str(j), optional=True, whole=whole and source.values != "rates")
-        table.flag(column < 0, "is negative. Correct it.", str(j))
-        values[:, state] += np.nan_to_num(column)
+    if (twice := table.repeats(table["from"].codes)).any():
+        remedy = table.filter_remedy(table["from"].codes) or " Remove one row."
+        table.flag(twice, f"is listed twice.{remedy}", "from")
+    roles = {j: f"to {header}" for j, header in zip(across, headers, strict=True)}
+    table.roles |= {role: j for j, role in roles.items()}
+    cells = np.column_stack([table.columns[j].strings() for j in across])
+    percent = any("%" in cell for cell in cells.flat)
+    whole = not percent and numbers.marks_shown(numbers.bare(pa.array(cells.ravel()))) == set()
+    counted = whole and source.values != "rates"
+    printed = np.column_stack(
+        [table.numbers(roles[j], optional=True, whole=counted) for j in across]
+    )
+    for j, column in zip(across, printed.T, strict=True):
+        table.flag(column < 0, "is negative. Correct it.", roles[j])
+    values = np.nan_to_num(printed) @ np.eye(k + 2)[ends]
     sizes = None
-    for j in size_columns:  # a column of totals that are all 1 or all 100 is no size
-        total = table.numbers(str(j), optional=True, whole=whole)
-        is_sum = key_of(block[0][j]) in ("total", "sum")
+    for j in sorted(size_columns, key=lambda j: keys[j] in sized - _SUM_KEYS):
+        total = table.trial("size", j, lambda: table.numbers("size", optional=True, whole=whole))
+        is_sum = keys[j] in _SUM_KEYS and total is not None
+        # A column of totals that are all 1 or all 100 is no size.
         if not (is_sum and any(np.allclose(total[total > 0], t, rtol=0.02) for t in (1, 100))):
-            sizes, table.roles["size"] = np.nan_to_num(total), j
+            table.roles["size"] = j
+            sizes = np.nan_to_num(table.numbers("size", optional=True, whole=whole))
     table.finish()
-    digits = max(len(found[1]) if (found := re.search(r"[.,](\d+)", cell)) else 0 for cell in cells)
-    matrix = _Matrix(table, start, values, sizes, 0.5 * 10.0**-digits * len(across), None)
+    matrix = _Matrix(table, start, values, sizes, _rounding(np.nan_to_num(printed)), None)
     matrix.whole = _row_total(matrix, source, percent, k)
+    _check_gaps(matrix, cells, list(roles.values()), k)
+    if matrix.whole is None:
+        block.check_totals(across, np.nansum(printed, axis=0))
     return matrix
+
+
+def _rounding(printed: Array) -> Array:
+    """How far rounding can move each row's sum. Small rates are often given more decimals."""
+    decade = np.floor(np.log10(np.where(printed > 0, printed, printed[printed > 0].min(initial=1))))
+    half_digit = np.zeros(printed.shape)
+    for size in np.unique(decade):
+        larger = printed[decade >= size]
+        digits = next((n for n in range(12) if np.allclose(larger, larger.round(n), 0, 1e-12)), 12)
+        half_digit[decade == size] = 0.5 * 10.0**-digits
+    return half_digit.sum(1)
+
+
+def _check_gaps(matrix: _Matrix, cells: Array, roles: list[str], k: int) -> None:
+    """A dash is a zero, and so is a blank where no zero is written. `n/a` is unknown."""
+    table, sums = matrix.table, matrix.values.sum(1)
+    open_ = (matrix.start < k) & (sums > 0)
+    if matrix.whole is None and matrix.sizes is not None:
+        open_ &= sums != matrix.sizes
+    for role in roles:
+        unknown = table[role].blank() & table[role].matches(r"\pL")
+        table.flag(unknown & open_, "is unknown, which is not zero. Fill it in.", role)
+    blank = (cells == "").any(1) & open_
+    if matrix.whole is None and blank.any() and (cells[matrix.start < k] == "0").any():
+        warn(
+            f"{table.name}, {table.place(blank)}: a blank is taken as zero, although other zeros "
+            "are written out. Fill it in."
+        )
+    table.finish()
 
 
 def _row_total(matrix: _Matrix, source: Source, percent: bool, k: int) -> float | None:
     """1 or 100 for rates, None for counts."""
-    sums = matrix.values.sum(1)[(matrix.start < k) & matrix.values.any(1)]
+    held = (matrix.start < k) & matrix.values.any(1)
+    sums = matrix.values.sum(1)[held]
     fractional = (matrix.values % 1 > 0).any()
     if source.values == "counts" and fractional:
         raise InputError(
@@ -272,7 +221,7 @@ def _row_total(matrix: _Matrix, source: Source, percent: bool, k: int) -> float 
         return None
     if percent or fractional or source.values == "rates":
         return 100.0 if percent or np.median(sums) > 10 else 1.0
-    if len(sums) > 1 and (np.abs(sums - 100) <= matrix.half_digit).all():
+    if len(sums) > 1 and (np.abs(sums - 100) <= matrix.rounding[held]).all():
         if matrix.sizes is None:
             raise InputError(
                 f"{source.name}: every row adds up to about 100, so these could be counts or "
@@ -289,7 +238,7 @@ def _shares(matrix: _Matrix) -> Array:
     used = sums > 0 if matrix.sizes is None else (sums > 0) | (matrix.sizes > 0)
     error = np.abs(sums - matrix.whole) * used
     # Spreadsheets drop trailing zeros, so short numbers do not prove coarse rounding.
-    tolerance = min(matrix.half_digit, 0.03 * matrix.whole) + 1e-9 * matrix.whole
+    tolerance = np.minimum(matrix.rounding, 0.03 * matrix.whole) + 1e-9 * matrix.whole
     if (bad := error > tolerance).any():
         table.flag(
             bad,
@@ -301,6 +250,8 @@ def _shares(matrix: _Matrix) -> Array:
         table.notes.append(
             f"Repaired rounding in row sums, of at most {error.max() / matrix.whole:.3%}."
         )
+    if used.sum() > 2 and (sums[used] < 0.995 * matrix.whole).all():
+        warn(f"{table.name}: every row falls short. If withdrawals are left out, add a column NR.")
     return matrix.values / np.where(sums > 0, sums, 1)[:, None]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.readers.units import CURRENCIES
 
-MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", ".", "-", "\u2013", "\u2014")
-_DECORATION = r"[\s\p{Z}'\x{2019}%\p{Sc}]|^(?:EUR|USD|GBP|CHF)|(?:EUR|USD|GBP|CHF)$"
+MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "..", "-", "\u2013", "\u2014")
+ERROR = r"^(?:#[\p{Lu}/0 ]{2,}[!?]?|#{3,}|Err:\d+)$"  # a spreadsheet's failed formula
+CURRENCY = rf"\p{{Sc}}|^(?:{CURRENCIES.upper()})|(?:{CURRENCIES.upper()})$"
+_DECORATION = rf"[\s\p{{Z}}'\x{{2019}}%]|{CURRENCY}"
 
 
 def matches(texts: Any, pattern: str) -> Array:
@@ -20,6 +24,10 @@ def matches(texts: Any, pattern: str) -> Array:
 
 def is_missing(texts: Any) -> Array:
     return pc.is_in(pc.utf8_lower(texts), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,' \u00a0\u202f]*\d[.,]?(?:[eE][-+]?\d+)?\s*%?", cell))
 
 
 def bare(texts: Any) -> Any:

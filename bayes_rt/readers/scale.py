@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
-from bayes_rt.data.labels import Labels, fold, letter_grade
+from bayes_rt.data.labels import D_CLASH, Labels, fold, letter_grade
 from bayes_rt.data.scale import Scale
 from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.readers.headers import Role
 from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
 
 GRADE_NAMES = "rating, rating grade, rating class, risk grade, risk rating, internal rating, class"
 _COLUMNS = {
-    "grade": GRADE_NAMES,
-    "pd": "pd mid, mid pd, midpoint, mid, pd midpoint, assigned pd, one year pd, 1y pd, pd 1y, "
-    "probability of default",
-    "pd_low": "pd min, min pd, pd lower, lower pd, lower bound, lower, low, min, pd from",
-    "pd_high": "pd max, max pd, pd upper, upper pd, upper bound, upper, high, max, pd to",
+    "grade": Role(GRADE_NAMES),
+    "pd": Role(
+        "pd mid, mid pd, midpoint, mid, pd midpoint, assigned pd, one year pd, 1y pd, pd 1y, "
+        "probability of default",
+        takes=("share",),
+    ),
+    "pd_low": Role(
+        "pd min, min pd, pd lower, lower pd, lower bound, lower, low, min, pd from", "", ("share",)
+    ),
+    "pd_high": Role(
+        "pd max, max pd, pd upper, upper pd, upper bound, upper, high, max, pd to", "", ("share",)
+    ),
 }
 _SP = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+ CCC CCC- CC C"
 _MOODYS = "Aaa Aa1 Aa2 Aa3 A1 A2 A3 Baa1 Baa2 Baa3 Ba1 Ba2 Ba3 B1 B2 B3 Caa1 Caa2 Caa3 Ca C"
@@ -54,10 +64,20 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     codes = {fold(code) for code in ("D", "NR", *labels.default_codes, *labels.withdrawn_codes)}
     off = np.array([fold(n) in codes or labels.aliases.get(n, n) != n for n in names])
     pds = {role: table.fractions(role, optional=True, like=roles) for role in roles}
-    if "pd" in pds and (clash := off & np.isin(names, ["D"]) & (pds["pd"] < 0.99)).any():
-        table.flag(
-            clash, "stands for default, but its PD is below 1. Rename it, and set aliases.", "grade"
+    if "pd" in pds:
+        performs = pds["pd"] < 0.99
+    else:  # a letter among letters: before E, or beside another name for default
+        performs = np.append(np.isin(names[1:], ["E", "E+"]), False)
+        performs |= (
+            np.isin(np.roll(names, 1), ["C", "C-"])
+            & any(fold(n).startswith("def") for n in names)
+            & ("CC" not in names)
         )
+    table.flag(
+        (names == "D") & performs & ("D" not in labels.aliases),
+        f"seems to be a performing grade. {D_CLASH}",
+        "grade",
+    )
     for role, open_end, value in (("pd_low", 0, 0.0), ("pd_high", -1, 1.0)):
         end = np.flatnonzero(~off)[open_end:][:1]
         if role in pds:
@@ -84,10 +104,11 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         table.notes.append("Took each PD as the midpoint of its bounds.")
     elif "pd" not in pds and pds:
         table.problems.append(f"{table.name}: has one bound but no pd column. Add one.")
-    table.note_unused()
-    notes = table.finish()
+    if not pds:
+        _warn_of_order(table.name, names[~off].tolist())
+    notes = table.close()
     kept = {role: values[~off] for role, values in pds.items()}
-    if "pd" in table and table.unit("pd") is None and kept["pd"].min(initial=1) >= 0.01:
+    if "pd" in table and table.unit("pd").share is None and kept["pd"].min(initial=1) >= 0.01:
         warn(
             f"{table.name}: the best grade's pd, {kept['pd'].min(initial=1):g}, is read as "
             f"{kept['pd'].min(initial=1):.0%}. "
@@ -99,3 +120,17 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         )
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+
+
+def _warn_of_order(name: str, grades: list[str]) -> None:
+    """Without PDs, only the order says which grade is better, and sorting as text spoils it."""
+    places: list[float] = []
+    for agency in (_SP.split(), [*_MOODYS.split(), "Aa", "A", "Baa", "Ba", "B", "Caa"]):
+        if set(grades) <= set(agency):
+            places = [agency.index(g if g in agency[:21] else f"{g}2") for g in grades]
+    numbered = [re.fullmatch(r"\D*(\d+)", grade) for grade in grades]
+    if not places and all(numbered) and len({re.sub(r"\d", "", g) for g in grades}) == 1:
+        places = [int(found[1]) for found in numbered if found]
+        places = places[::-1] if places[0] == max(places) else places
+    if places != sorted(places):
+        warn(f"{name}: {listing(grades, 25)} is not their usual order. List the grades best first.")

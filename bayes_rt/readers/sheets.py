@@ -8,7 +8,6 @@ import datetime as dt
 import io
 import itertools
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -22,8 +21,9 @@ import pyarrow.csv
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import InputError, listing, suggest, warn
+from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.readers.source import Source
+from bayes_rt.readers.workbooks import Workbook, is_workbook
 
 HEAD = 200  # rows searched for a header
 _LINE_END = re.compile(rb"\r\n|\n|\r")
@@ -33,6 +33,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp932 cp949 gb18030".split()
 Row = list[str]
 
 
@@ -52,6 +53,8 @@ class Sheet:
     body: Callable[[int, int], Body]
     delimiter: str | None = None  # None for formats that store numbers as numbers
     notes: list[str] = field(default_factory=list)
+    hides_errors: bool = False  # whether a failed formula looks like a blank
+    guessed_encoding: str | None = None
 
     def head(self) -> list[Row]:
         return [[cell.strip() for cell in row] for row in itertools.islice(self.rows(), HEAD)]
@@ -62,10 +65,10 @@ def open_sheet(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
         return _from_frame(source.file, source.name)
     try:
         with source.file.open("rb") as file:
-            magic = file.read(8)
-        if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _from_workbook(source)
-        if magic.startswith(b"PAR1"):
+            magic = file.read(4)
+        if is_workbook(source):
+            return _from_workbook(source, is_header)
+        if magic == b"PAR1":
             return _from_parquet(source.file)
         return _from_text(source, is_header)
     except OSError as error:
@@ -138,49 +141,37 @@ def _from_parquet(path: Path) -> Sheet:
         raise InputError(f"{path.name}: is damaged ({error}). Export it again.") from None
 
 
-def _from_workbook(source: Source) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _from_workbook(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
+    book = Workbook(source)
+    names = book.chosen()
+    sheets = {name: _sheet_of(book, name) for name in names}
+    fitting = [n for n in names if any(map(is_header, sheets[n].head()))] if names[1:] else names
+    if len(fitting) != 1:
+        raise InputError(f"{source.name}: has the sheets {listing(names)}. Set sheet to one.")
+    sheet = sheets[fitting[0]]
+    if others := [f"'{name}'" for name in names if name not in fitting]:
+        sheet.notes.append(f"Found no such table in the sheet {listing(others)}.")
+    return sheet
 
-    try:
-        if zipfile.is_zipfile(source.file):
-            with zipfile.ZipFile(source.file) as archive:
-                size = sum(entry.file_size for entry in archive.infolist())
-            limits.check("bytes of unpacked workbook", size, source.name)
-        with source.file.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        name = _sheet_name(book, source)
-        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{source.name}: cannot be opened as a workbook ({error}). If it is damaged, zipped "
-            "or has a password, save it again as a plain workbook or CSV."
-        ) from None
+
+def _sheet_of(book: Workbook, name: str) -> Sheet:
+    cells = book.cells(name)
 
     def rows() -> Iterator[Row]:
         return ([text_of(cell) for cell in row] for row in cells)
 
-    return Sheet(rows, lambda *at: _by_column(rows(), *at), notes=[f"Read the sheet '{name}'."])
+    sheet = from_rows(rows, None)
+    sheet.notes, sheet.hides_errors = [f"Read the sheet '{name}'."], book.hides_errors
+    return sheet
 
 
-def _sheet_name(book: Any, source: Source) -> str:
-    names: list[str] = book.sheet_names
-    if source.sheet is None:
-        filled = [n for n in names if book.get_sheet_by_name(n).height] if names[1:] else names
-        if len(filled) > 1:
-            raise InputError(f"{source.name}: has the sheets {listing(filled)}. Set sheet to one.")
-        return (filled or names)[0]
-    for name in names:
-        if name.strip().casefold() == str(source.sheet).strip().casefold():
-            return name
-    if isinstance(source.sheet, int) and 1 <= source.sheet <= len(names):
-        return names[source.sheet - 1]
-    raise InputError(
-        f"{source.name}: no sheet '{source.sheet}'. {suggest(str(source.sheet), names)}"
-    )
+def from_rows(rows: Callable[[], Iterator[Row]], delimiter: str | None) -> Sheet:
+    return Sheet(rows, lambda *at: _by_column(rows(), *at), delimiter)
 
 
-def as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
-    encoding, notes = source.encoding, []
+def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
+    """The text, and its code page if that had to be guessed."""
+    encoding, guess = source.encoding, None
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
@@ -196,17 +187,14 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, list[str]]:
                     f"{source.name}, row {row}: is not UTF-8, as most of the file is. Retype the "
                     "row, or set encoding."
                 ) from None
-            encoding = _code_page(raw)
-            notes.append(f"Not UTF-8: read as {encoding}. If names look wrong, set encoding.")
-            if encoding != "cp1252":  # short texts do not tell the other code pages apart
-                warn(f"{source.name}: {notes[-1]}")
+            encoding = guess = _code_page(raw)
     try:
         raw = raw.decode(encoding).encode() if encoding else raw
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{source.name}: cannot be decoded ({error}). Set encoding.") from None
     if b"\0" in raw:
         raise InputError(f"{source.name}: is not a text table. Save it as CSV, Excel or Parquet.")
-    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
+    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), guess
 
 
 def _code_page(raw: bytes) -> str:
@@ -214,18 +202,7 @@ def _code_page(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     lines = (line for line in io.BytesIO(raw) if not line.isascii())
-    pages = [
-        "cp1252",
-        "cp1250",
-        "cp1251",
-        "cp1253",
-        "cp1254",
-        "cp1257",
-        "cp932",
-        "cp949",
-        "gb18030",
-    ]
-    matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=pages)
+    matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=CODE_PAGES)
     best = matches.best()
     western = [m.chaos for m in matches if "cp1252" in m.could_be_from_charset]
     return (
@@ -234,7 +211,10 @@ def _code_page(raw: bytes) -> str:
 
 
 def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
-    raw, notes = as_utf8(source.file.read_bytes(), source)
+    raw, guess = as_utf8(source.file.read_bytes(), source)
+    notes = [f"Not UTF-8: read as {guess}. If names look wrong, set encoding."] if guess else []
+    if guess not in (None, "cp1252"):  # short texts do not tell the other code pages apart
+        warn(f"{source.name}: {notes[0]}")
     limits.check(
         "rows", raw.count(b"\n") if len(raw) > limits.LIMITS["rows"][0] else 0, source.name
     )
@@ -261,7 +241,7 @@ def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
     def body(header: int, width: int) -> Body:
         return _quick_body(raw, delimiter, header, width) or _by_column(rows(), header, width)
 
-    return Sheet(rows, body, delimiter, notes)
+    return Sheet(rows, body, delimiter, notes, guessed_encoding=guess)
 
 
 def _swallows_rows(row: Row, delimiter: str) -> bool:

@@ -11,6 +11,8 @@ from pydantic import ConfigDict, Field, field_serializer, field_validator, model
 
 from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike
+from bayes_rt.readers import units
+from bayes_rt.readers.headers import words_of
 from bayes_rt.settings import Settings
 
 
@@ -25,14 +27,21 @@ class Source(Settings):
         A workbook's sheet, by name or by number from 1. Needed if several hold data.
     columns
         From our column names to the file's: `{"id": "Customer"}`.
+    ignore
+        The file's columns to pass over, whatever they are called.
+    rows
+        Keep only the rows with this value, or one of these, in each named column of the file:
+        `{"Agency": "Alder"}`.
     units
-        From our column names to `percent`, `fraction` or `bp`.
+        From our column names, or the names of macro series, to `percent`, `fraction` or `bp`;
+        `days`, `months` or `years`; `percent per month`; or `thousands`.
     date_order
         `day-first` or `month-first`, for dates such as 01/02/2024.
     decimal, delimiter, encoding
         Found from the file where it shows them.
-    block, values
-        For matrices: which of several to read, from 1; and whether it holds `counts` or `rates`.
+    block, values, transposed
+        For matrices: which of several to read, from 1; whether it holds `counts` or `rates`; and
+        whether the starting grades run across.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
@@ -40,13 +49,16 @@ class Source(Settings):
     file: Any
     sheet: int | str | None = None
     columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
-    units: dict[str, Literal["percent", "fraction", "bp"]] = {}  # noqa: RUF012
+    ignore: tuple[str, ...] = ()
+    rows: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    units: dict[str, str] = {}  # noqa: RUF012
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     encoding: str | None = None
     block: int | None = Field(default=None, ge=1)
     values: Literal["counts", "rates"] | None = None
+    transposed: bool | None = None
 
     def __init__(self, file: PathLike | pd.DataFrame | None = None, **options: Any) -> None:
         super().__init__(**({} if file is None else {"file": file}), **options)
@@ -62,6 +74,27 @@ class Source(Settings):
         if not isinstance(file, str | os.PathLike | pd.DataFrame):
             raise InputError(f"must be a path or a DataFrame, not {type(file).__name__}.")
         return file if isinstance(file, pd.DataFrame) else Path(file)
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> list[str]:
+        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+    @field_validator("rows", mode="before")
+    @classmethod
+    def _wanted_values(cls, rows: Any) -> Any:
+        return {k: cls._one_or_more(v) for k, v in rows.items()} if isinstance(rows, dict) else rows
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, stated: dict[str, str]) -> dict[str, str]:
+        for name, text in stated.items():
+            if units.without(words_of(text), "share", "time", "size") not in ("", "per", "a"):
+                raise InputError(
+                    f"'{text}' is no unit for {name}. Write percent, fraction or bp; days, months "
+                    "or years; percent per month; or thousands."
+                )
+        return stated
 
     @field_serializer("file")
     def _as_text(self, file: Path | pd.DataFrame) -> str:

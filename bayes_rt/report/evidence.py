@@ -19,8 +19,8 @@ from bayes_rt.review.comparison import Comparison
 class Evidence:
     # The fields that come straight from a run's results.
     SHARED: ClassVar = (
-        "fit curves checks provenance ecl stress backtest comparison notes warnings tables".split()
-    )
+        "fit curves checks provenance ecl stress backtest comparison notes warnings tables reading"
+    ).split()
 
     title: str
     description: str | None
@@ -37,6 +37,7 @@ class Evidence:
     notes: list[str]
     warnings: list[str]
     tables: dict[str, pd.DataFrame]
+    reading: pd.DataFrame | None
 
     @property
     def level(self) -> str:

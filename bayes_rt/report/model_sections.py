@@ -59,7 +59,15 @@ def data(e: Evidence) -> Iterator[b.Block]:
         frame, caption, {"obligor-periods": "{:,}".format, "defaults": "{:,}".format}, b.percent
     )
     yield b.heading("What was read, dropped and changed")
-    yield b.bullets(e.notes)
+    shown = set()
+    if e.reading is not None:
+        for file, part in e.reading.groupby("file", sort=False):
+            yield b.table(part.drop(columns="file"), f"How {file} was understood.")
+        shown = set(e.reading["file"] + ": " + e.reading["read as"])
+    columns = ("Took the column", "Did not use the column") if shown else ()
+    rest = [n for n in e.notes if n not in shown and not n.partition(": ")[2].startswith(columns)]
+    if rest:
+        yield b.bullets(rest)
 
 
 def model(e: Evidence) -> Iterator[b.Block]:

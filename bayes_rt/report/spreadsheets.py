@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import datetime as dt
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -16,6 +18,7 @@ _MOST_ROWS = 100_000  # of a sheet; a longer table is slow to write and to open,
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     safe = table.copy(deep=False)
+    quoting: Any = csv.QUOTE_MINIMAL
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             text = column.astype("string")
@@ -23,7 +26,9 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
                 r"[+-]?\d+(?:\.\d+)?", na=False
             )
             safe[name] = text.mask(risky, "'" + text) if risky.any() else column
-    safe.to_csv(target, index=False, float_format="%.15g", lineterminator="\n")
+            if text.str.contains("\r", regex=False).any():  # not quoted unless all text is
+                quoting = csv.QUOTE_NONNUMERIC
+    safe.to_csv(target, index=False, float_format="%.15g", lineterminator="\n", quoting=quoting)
 
 
 def write_workbook(
@@ -33,10 +38,24 @@ def write_workbook(
     caveats: Sequence[str],
     path: Path,
 ) -> None:
+    from xlsxwriter.exceptions import FileCreateError
+
+    try:
+        path.write_bytes(_workbook(tables, bands, interval, caveats))
+    except FileCreateError as error:  # of its temporary files
+        raise error.args[0] from None
+
+
+def _workbook(
+    tables: Mapping[str, pd.DataFrame],
+    bands: Mapping[str, str],
+    interval: float,
+    caveats: Sequence[str],
+) -> bytes:
     import xlsxwriter
 
     options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
-    with xlsxwriter.Workbook(path, options) as book:
+    with xlsxwriter.Workbook(image := io.BytesIO(), options) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same run, the same bytes
         about = [("warning", caveat) for caveat in caveats]
         about += [(name, f"{100 * interval:g}% bands: {kind}.") for name, kind in bands.items()]
@@ -53,6 +72,7 @@ def write_workbook(
         sheet.set_column(1, 1, 120, book.add_format({"text_wrap": True}))
         for name, table in tables.items():
             _sheet(book, name, table.head(_MOST_ROWS))
+    return image.getvalue()
 
 
 def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:

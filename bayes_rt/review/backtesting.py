@@ -86,6 +86,20 @@ class Backtest:
         return "\n\n".join([f"Log score {self.log_score:,.1f}", *tables, *self.notes])
 
 
+def first_predicted(model: Family, data: Transitions, macro: Macro | None, first: str | int) -> int:
+    """The position of the period `first`, if the model can be fitted to those before it."""
+    start = int(data.numbers.searchsorted(calendar.number_of(first, data.period)))
+    periods = data.periods or ()
+    if not 0 < start < len(periods):
+        raise InputError(
+            f"first must leave periods both to fit and to predict, and the data run from "
+            f"{periods[0]} to {periods[-1]}. Choose one after {periods[0]}, up to {periods[-1]}."
+        )
+    model.observe(data, macro)
+    model.observe(data.select(periods[:start]), macro)
+    return start
+
+
 def backtest(
     model: Family,
     data: Transitions,
@@ -107,13 +121,8 @@ def backtest(
     Driver scaling and priors see earlier periods only. A scale's PDs may have seen every period,
     so they are left out unless `scale_pds` is true or the model is the structural one.
     """
-    start = int(data.numbers.searchsorted(calendar.number_of(first, data.period)))
+    start = first_predicted(model, data, macro, first)
     periods, notes = data.periods or (), []
-    if not 0 < start < len(periods):
-        raise InputError(
-            f"first must leave periods both to fit and to predict, and the data run from "
-            f"{periods[0]} to {periods[-1]}. Choose one after {periods[0]}, up to {periods[-1]}."
-        )
     if data.scale.pd is not None and not (scale_pds or isinstance(model, Structural)):
         data = replace(data, scale=Scale(data.scale.grades))
         notes.append(
@@ -125,8 +134,6 @@ def backtest(
             "periods in view, this backtest flatters it. If not, set scale_pds = true."
         )
         warn(notes[-1])
-    model.observe(data, macro)
-    model.observe(data.select(periods[:start]), macro)
     options: dict[str, Any] = {
         "draws": draws,
         "tune": tune,

@@ -46,8 +46,9 @@ def _unit_root_p(macro: Macro, name: str, data: Transitions) -> float:
     """Augmented Dickey-Fuller, on the longest unbroken history up to the data's end."""
     from statsmodels.tsa.stattools import adfuller
 
-    one, end = replace(macro, drivers={name: lagged(macro.drivers[name], 0)}), data.numbers[-1] + 1
-    first = macro.history.table.index.min() // macro.history.parts_in(data.period)
+    one = Macro(macro.history, {name: lagged(macro.drivers[name], 0)}, data.year_end)
+    end = data.numbers[-1] + 1
+    first = data.period_of(macro.history.by_month(macro.drivers[name].column).index.min())
     low, high, series = first, end - 1, np.zeros(0)
     while low <= high:
         middle = (low + high) // 2

@@ -1,0 +1,86 @@
+"""A column of cells, as codes into its distinct texts, so that each spelling is parsed once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.readers import numbers
+from bayes_rt.readers.encoding import encode
+
+_SPACES = " \t\r\n\u00a0\u2007\u202f\u200b\ufeff\u3000"
+
+
+@dataclass(eq=False)
+class Column:
+    header: str
+    codes: Array
+    texts: Any  # an Arrow array of distinct, trimmed texts
+
+    @classmethod
+    def of(cls, header: str, cells: Any) -> Column:
+        raw = cls(header, *encode(cells))
+        trimmed = pc.utf8_trim(raw.texts, _SPACES)
+        if pc.any(pc.starts_with(trimmed, '="')).as_py():  # how exports keep zeros in Excel
+            trimmed = pc.replace_substring_regex(trimmed, '^="(.*)"$', r"\1")
+        return raw.respelled(trimmed)
+
+    @classmethod
+    def stacked(cls, header: str, columns: Sequence[Column]) -> Column:
+        offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
+        codes = [column.codes + offset for column, offset in zip(columns, offsets, strict=False)]
+        merged = pc.dictionary_encode(pa.concat_arrays([column.texts for column in columns]))
+        return cls(header, merged.indices.to_numpy()[np.concatenate(codes)], merged.dictionary)
+
+    def respelled(self, texts: Any) -> Column:
+        if texts.equals(self.texts):
+            return self
+        merged = pc.dictionary_encode(texts)
+        return Column(self.header, merged.indices.to_numpy()[self.codes], merged.dictionary)
+
+    def where(self, keep: Array) -> Column:
+        codes = self.codes[keep]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        return Column(self.header, (np.cumsum(used) - 1)[codes], self.texts.filter(used))
+
+    def with_text(self, rows: Array, text: str) -> Column:
+        codes = np.where(rows, len(self.texts), self.codes)
+        texts = pa.concat_arrays([self.texts, pa.array([text], self.texts.type)])
+        return Column.stacked(self.header, [Column(self.header, codes, texts).where(codes >= 0)])
+
+    def taken(self, rows: Array) -> Column:
+        return Column(self.header, self.codes[rows], self.texts)
+
+    def equals(self, text: str) -> Array:
+        return self.codes == pc.index(self.texts, text).as_py()
+
+    def matches(self, pattern: str) -> Array:
+        return numbers.matches(self.texts, pattern)[self.codes]
+
+    def blank(self) -> Array:
+        return numbers.is_missing(self.texts)[self.codes]
+
+    def filled_texts(self) -> Any:
+        return self.texts.filter(~numbers.is_missing(self.texts))
+
+    def says_only(self, pattern: str) -> bool:
+        """Whether some cell is filled, and all that are match."""
+        if not numbers.matches(self.texts[:20], pattern).any():  # the usual case, at once
+            return False
+        texts = self.filled_texts()
+        return bool(len(texts) and numbers.matches(texts, pattern).all())
+
+    def same_as(self, other: Column) -> bool:
+        return bool(self.texts.take(self.codes).equals(other.texts.take(other.codes)))
+
+    def at(self, row: int | np.integer) -> str:
+        return str(self.texts[self.codes[row]].as_py())
+
+    def strings(self) -> Array:
+        return self.texts.to_numpy(zero_copy_only=False)[self.codes]

@@ -1,0 +1,191 @@
+"""Finds the matrices on a sheet, and turns each so that its starting grades run down."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import UNKNOWN, Resolver, fold
+from bayes_rt.data.scale import Scale
+from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.readers import asides, numbers
+from bayes_rt.readers.headers import key_of, words_of
+from bayes_rt.readers.sheets import Row, Sheet, from_rows, open_sheet
+from bayes_rt.readers.source import Source
+from bayes_rt.readers.table import Table
+
+_STARTS, _ENDS = r"\b(?:from|start\w*|bop|initial|von)\b", r"\b(?:to|end\w*|eop|final|nach)\b"
+
+
+@dataclass
+class Block:
+    """`table` has the role `from`. `top` is its header's row, and `totals` a row of totals."""
+
+    table: Table
+    top: int
+    size_names: list[str]
+    totals: Row | None
+
+    def check_totals(self, columns: list[int], sums: Array) -> None:
+        for j, total in zip(columns, sums, strict=True) if self.totals else ():
+            cell = (self.totals or [])[j]
+            if re.fullmatch(r"[\d,. ]+", cell) and total not in _readings(cell):
+                raise InputError(
+                    f"{self.table.name}: the total of '{self.table.columns[j].header}' is {cell}, "
+                    f"and its rows add up to {total:,.0f}. A row may be missing: export it again."
+                )
+
+
+def _readings(cell: str) -> list[float]:
+    return [numbers.parse(numbers.bare(pa.array([cell])), mark)[0] for mark in ".,"]
+
+
+def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[Block]:
+    """All the sheet's matrices, or the one that the settings choose."""
+
+    def is_header(row: Row) -> bool:
+        """Labels across: among them one that could not be a count, or else the whole scale."""
+        known = {cell for cell in row[1:] if cell and resolver.state(cell) != UNKNOWN}
+        corner = row[0] if row else ""
+        if not all(map(numbers.is_number, known)):
+            return len(known) + (bool(corner) and resolver.state(corner) != UNKNOWN) >= 2
+        is_row = numbers.is_number(corner) or re.match(asides.TOTAL, corner)
+        states = [resolver.state(cell) for cell in row[1:] if cell in known]
+        in_turn = states in (sorted(set(states)), sorted(set(states), reverse=True))
+        return not is_row and in_turn and len(known) >= len(scale) and resolver.state(corner) < 0
+
+    for role in source.columns.keys() - {"from", "n", "size"}:
+        raise InputError(f"{source.name}: columns names '{role}'. {suggest(role, ['from', 'n'])}")
+    sheet = open_sheet(source, is_header)
+    rows = [[cell.strip() for cell in row] for row in itertools.islice(sheet.rows(), 20_000)]
+    tops = [i for i, row in enumerate(rows) if is_header(row)]
+    titles = [" ".join(row) for row in rows[: (tops or [len(rows)])[0]] if not _has_figures(row)]
+    if not tops:
+        rows, tops = _labelled_by_position(rows, scale, source), [0]
+        sheet.notes.append("Has no labels: read in the scale's order, with default last.")
+    if source.block is not None and source.block > len(tops):
+        raise InputError(f"{source.name}: holds {len(tops)} matrices. Set block to one of them.")
+    found = []
+    for number, (top, end) in enumerate(zip(tops, [*tops[1:], len(rows)], strict=True), 1):
+        if source.block in (None, number):
+            found.append(_block(source, sheet, rows, top, end, resolver))
+            above = itertools.takewhile(lambda row: not _has_figures(row), reversed(rows[:top]))
+            own = [" ".join(row) for row in above] if number > 1 else titles
+            found[-1].table.titles = [*own, rows[top][0], *sheet.notes[:1]]
+    return found
+
+
+def _has_figures(row: Row) -> bool:
+    return any(map(numbers.is_number, row)) and sum(map(bool, row)) > 1
+
+
+def _labelled_by_position(rows: list[Row], scale: Scale, source: Source) -> list[Row]:
+    k = len(scale)
+    filled = [[cell for cell in row if cell] for row in rows]
+    body = [row for row in filled if len(row) > 1 and all(map(numbers.is_number, row))]
+    if body and body[0] in ([str(i + first) for i in range(k + 1)] for first in (0, 1)):
+        body = body[1:]
+    if len(body) not in (k, k + 1) or any(len(row) != k + 1 for row in body):
+        raise InputError(
+            f"{source.name}: no header row with the scale's grades ({listing(scale.grades)}) and "
+            "D. Label the rows and columns, or set aliases. Without labels a matrix needs "
+            f"{k + 1} columns, and {k} or {k + 1} rows."
+        )
+    return [
+        ["from", *scale.outcomes],
+        *([g, *row] for g, row in zip(scale.outcomes, body, strict=False)),
+    ]
+
+
+def _block(
+    source: Source, sheet: Sheet, rows: list[Row], top: int, end: int, resolver: Resolver
+) -> Block:
+    header = rows[top]
+    lines = [
+        i
+        for i in range(top + 1, end)
+        if _has_figures(rows[i]) or any(re.match("#[A-Z]", cell) for cell in rows[i][1:])
+    ]
+    if not lines:
+        raise InputError(
+            f"{source.name}, row {top + 1}: a header with no numbers below. Add the rows."
+        )
+    width = max(len(rows[i]) for i in [top, *lines])
+    left = min(next(j for j, cell in enumerate(rows[i]) if cell) for i in lines)
+    if header[left] and resolver.state(header[left]) != UNKNOWN and len(header) < width:
+        header = ["", *header]  # as R writes a matrix
+    cells = [(row + [""] * width)[left:width] for row in [header, *(rows[i] for i in lines)]]
+    first = _starting_grades(source, cells, resolver)
+    cells = [[row[first], *row[:first], *row[first + 1 :]] for row in cells]
+    totals = [row for row in cells[1:] if re.match(asides.TOTAL, row[0])]
+    plain = source.model_copy(update={"columns": {}, "units": {}})
+    table = _table(plain, sheet, cells, [i + 1 for i in lines])
+    if _is_transposed(table, resolver):
+        kept = [table.columns[0], *table.unused().values()]
+        cells = [[column.header, *column.strings()] for column in kept]
+        plain = plain.model_copy(update={"rows": {}, "ignore": ()})
+        table, totals = _table(plain, sheet, cells, [top + 1] * len(cells[1:])), []
+        table.notes.append("Read with the starting grades across.")
+    table.columns[0].header = table.columns[0].header or "the first column"
+    sizes = [source.columns[role] for role in ("n", "size") if role in source.columns]
+    for name in sizes:
+        table.position(name)
+    return Block(table, top, sizes, totals[0] if len(totals) == 1 and not source.rows else None)
+
+
+def _starting_grades(source: Source, cells: list[Row], resolver: Resolver) -> int:
+    """The column that labels the rows: the first that holds grades, and is not headed by one."""
+    header = list(map(fold, cells[0]))
+    if "from" in source.columns:
+        if fold(name := source.columns["from"]) not in header:
+            raise InputError(f"{source.name}: no column '{name}'. {suggest(name, cells[0])}")
+        return header.index(fold(name))
+
+    def merit(j: int) -> tuple[bool, bool]:
+        graded = sum(resolver.state(row[j]) != UNKNOWN for row in cells[1:]) >= len(cells[1:]) / 2
+        return graded, key_of(cells[0][j]) in ("from", "grade", "rating")
+
+    return max((j for j, c in enumerate(cells[0]) if not j or resolver.state(c) < 0), key=merit)
+
+
+def _table(source: Source, sheet: Sheet, cells: list[Row], lines: list[int]) -> Table:
+    part = replace(
+        from_rows(cells.__iter__, sheet.delimiter),
+        notes=sheet.notes,
+        hides_errors=sheet.hides_errors,
+        guessed_encoding=sheet.guessed_encoding,
+    )
+    table = Table(source, {}, [], lambda _: True, sheet=part, lines=lines)
+    table.roles["from"] = 0
+    return table
+
+
+def _is_transposed(table: Table, resolver: Resolver) -> bool:
+    """Defaults in a row, and none in a column, are the sign; the corner cell may say so too."""
+    if table.source.transposed is not None:
+        return table.source.transposed
+    k, columns = len(resolver.grades), list(table.unused().values())
+    down = np.array([resolver.state(text) for text in table["from"].strings()])
+    across = np.array([resolver.state(column.header) for column in columns])
+    if not columns:
+        return False
+    filled = np.column_stack([column.matches("^[^A-Za-z]*[1-9]") for column in columns])
+    in_row = filled[down == k][:, (across >= 0) & (across < k)].any(0).sum()
+    in_column = filled[(down >= 0) & (down < k)][:, across == k].any()
+    start, end = (re.search(words, words_of(table["from"].header)) for words in (_STARTS, _ENDS))
+    said = None if not (start or end) else bool(end and (not start or end.start() < start.start()))
+    if not in_row or (in_column and not said) or (said is False and k in across):
+        return False
+    absorbs = filled[down == k][:, across == k].any()
+    rates = any(column.matches(r"%|[.,]\d*[1-9]").any() for column in columns)
+    if not in_column and (said or k not in across or rates or (in_row > 1 and not absorbs)):
+        return True
+    raise InputError(
+        f"{table.name}: the starting grades may run across, and not down. Set transposed = true "
+        "if they do, or false if the row of defaults holds cures."
+    )

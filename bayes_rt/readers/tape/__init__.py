@@ -1,0 +1,1 @@
+"""The parts of a loan tape. `readers.loans` puts them together."""

@@ -1,0 +1,165 @@
+"""A tape's drawn and undrawn amounts, in one currency."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.readers import numbers
+from bayes_rt.readers.column import Column
+from bayes_rt.readers.headers import header_of
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.units import SIZES
+
+
+def size_of(table: Table, role: str) -> float:
+    """1,000 for a column in thousands."""
+    return SIZES.get(table.unit(role).size or "", 1)
+
+
+def amounts(table: Table, role: str, optional: bool = False, size: float | None = None) -> Array:
+    """A column of money, in units of `size`: by default those of `ead`. Blanks are 0."""
+    values = table.numbers(role, optional=optional)
+    table.flag(values < 0, "is negative. Correct it, or set it to 0.", role)
+    if optional and (blank := table.blank(role).sum()):
+        table.notes.append(f"Took {blank:,} blank {role} as 0.")
+    values = np.nan_to_num(values)
+    table.read_as[role] = f"{values.sum():,.2f} {table.unit(role).size or 'in all'}"
+    return values * size_of(table, role) / (size or size_of(table, "ead"))
+
+
+def exposure(
+    table: Table, ccf_of: Callable[[Array], Array], has_ccf: bool
+) -> tuple[Array, Array, Array]:
+    """The drawn amounts, the undrawn ones, and their CCFs, which `ccf_of` gives from the latter."""
+    if unit := table.unit("ead").size:
+        table.notes.append(f"Amounts are in {unit}, and so are the results.")
+    drawn = amounts(table, "ead")
+    if "undrawn" not in table:
+        _look_for_undrawn(table, has_ccf)
+    if "undrawn" in table:
+        stated, limit = amounts(table, "undrawn", optional=True), None
+    elif "limit" in table and has_ccf:
+        if table.rivals["limit"]:
+            raise table.ambiguous("limit")
+        stated, limit = None, amounts(table, "limit", optional=True)
+        table.notes.append("Took each undrawn amount as the limit less the drawn, and at least 0.")
+    else:
+        stated, limit = np.zeros(len(table)), None
+
+    def undrawn_beside(drawn: Array) -> Array:
+        return stated if limit is None else np.maximum(limit - drawn, 0)  # type: ignore[return-value]
+
+    ccf = ccf_of(undrawn_beside(drawn))
+    drawn = _without_undrawn(table, drawn, undrawn_beside, ccf)
+    return drawn, undrawn_beside(drawn), ccf_of(undrawn_beside(drawn))
+
+
+def _look_for_undrawn(table: Table, has_ccf: bool) -> None:
+    suspects = [("undrawn", column) for column in table.suspects("undrawn")]
+    if has_ccf and "limit" not in table:
+        suspects += [("limit", column) for column in table.suspects("limit")]
+    for role, column in suspects:
+        if column.matches("[1-9]").any() and not header_of(column.header).unit.share:
+            table.doubt(role, column, "may give undrawn amounts, or the limit, for the ccf")
+    if has_ccf and "limit" not in table:
+        warn(f"{table.name}: the ccf acts on nothing. Add a column undrawn or limit.")
+    elif not has_ccf and "limit" in table:
+        limit = table.trial("limit", table.roles["limit"], lambda: amounts(table, "limit", True))
+        if limit is None or (limit > amounts(table, "ead")).any():
+            header = table["limit"].header
+            warn(
+                f"{table.name}: the undrawn part of '{header}' is not in the exposure. Set ccf to "
+                f'count it, or set ignore = ["{header}"].'
+            )
+        del table.roles["limit"], table.rivals["limit"]
+
+
+def _without_undrawn(
+    table: Table, ead: Array, undrawn_beside: Callable[[Array], Array], ccf: Array
+) -> Array:
+    """The drawn amounts, where the tape shows both them and an exposure that has more in it."""
+    rivals, table.rivals["ead"] = table.rivals["ead"], []
+    named = table.alternatives("ead")
+    has_undrawn = (undrawn_beside(ead) * ccf > 0).any()
+    others = {table.roles["ead"]: ead}
+    for i, column in table.unused().items() if has_undrawn or rivals else ():
+        if i in named or numbers.is_number(column.at(0)):
+            values = table.trial("other", i, lambda: amounts(table, "other"))
+            others |= {} if values is None else {i: values}
+    chosen = table.roles["ead"]
+    pairs = [(i, chosen) for i in others if i != chosen] + [(chosen, i) for i in rivals]
+    for part, whole in (pair for pair in pairs if {*pair} <= others.keys()):
+        undrawn = undrawn_beside(others[part])
+        for counted in (np.nan_to_num(ccf) * undrawn, undrawn):
+            if counted.max() > 1 and np.allclose(others[part] + counted, others[whole], 1e-4, 1):
+                table.notes.append(
+                    f"'{table.columns[whole].header}' includes the undrawn part, so "
+                    f"'{table.columns[part].header}' is taken as drawn."
+                )
+                table.roles["ead"] = part
+                return amounts(table, "ead")
+    if has_undrawn and "ead" not in table.source.columns:
+        rivals += [i for i in named if i in others and (others[i] < ead * 0.99).any()]
+    table.rivals["ead"] = [i for i in rivals if i not in others or (others[i] != ead).any()]
+    if table.rivals["ead"]:
+        raise InputError(f"{table.ambiguous('ead')} It is the drawn amount, without the undrawn.")
+    return ead
+
+
+def exchange_rates(table: Table, rates: Mapping[str, float] | None) -> Array | float:
+    """What one unit of each loan's currency is worth in the currency of the results."""
+    rates = {code.upper(): rate for code, rate in (rates or {}).items()}
+    if not all(0 < rate < np.inf for rate in rates.values()):
+        raise InputError("Each rate in currencies must be a number above 0.")
+    header, stated = table["ead"].header, table.unit("ead").currency
+    for role in ("undrawn", "limit"):
+        if role in table and stated and table.unit(role).currency not in (None, stated):
+            table.problems.append(
+                f"{table.name}: '{header}' and '{table[role].header}' are in different "
+                "currencies. Convert one."
+            )
+    words = header_of(header).words
+    if stated is not None or re.search(r"\b(?:lcy|eq|equiv\w*|reporting|base|functional)\b", words):
+        if "currency" in table:
+            table.notes.append(f"Took '{header}' as converted to one currency already.")
+            del table.roles["currency"]
+        if rates and (stated or "") not in rates:
+            warn(f"{table.name}: '{header}' is in one currency, so currencies is not used.")
+        return rates.get(stated or "", 1.0)
+    column = table["currency"] if "currency" in table else _signs(table["ead"])
+    for suspect in table.suspects("currency") if "currency" not in table else ():
+        if len(suspect.filled_texts()) > 1:
+            table.doubt("currency", suspect, "may give each loan's currency")
+    codes = [text.upper() for text in column.texts.to_pylist()]
+    found = sorted(set(codes) - {""})
+    if not rates and len(found) < 2:
+        return 1.0
+    if not found:
+        raise InputError(f"{table.name}: currencies needs a column currency. Add one.")
+    if missing := [code for code in found if code not in rates]:
+        example = ", ".join(f'"{code}" = {rates.get(code, "...")}' for code in found)
+        table.problems.append(
+            f"{table.name}: '{column.header}' shows the currencies {listing(found)}, and "
+            f"{listing(missing)} has no rate. Under [ecl], give the worth of one unit of each in "
+            f"the currency to report: currencies = {{ {example} }}. If the amounts are converted "
+            "already, give each a rate of 1."
+        )
+    table.flag(column.equals(""), "has no currency. Fill it in.", "id")
+    each = np.array([rates.get(code, 1.0) for code in codes])
+    totals = np.bincount(column.codes, amounts(table, "ead"), len(codes))
+    shown = [f"{t:,.2f} {c} at {r:g}" for t, c, r in zip(totals, codes, each, strict=True)]
+    table.notes.append(f"Converted drawn amounts of {listing(shown, 30)}.")
+    return each[column.codes]
+
+
+def _signs(column: Column) -> Column:
+    """The currency sign or code in each cell of a column of amounts."""
+    if not numbers.matches(column.texts, r"[^0-9.,]").any():
+        return Column(column.header, np.zeros_like(column.codes), column.texts[:0])
+    return column.respelled(pc.replace_substring_regex(column.texts, r"[^\p{Sc}\p{Lu}]|\dE", ""))

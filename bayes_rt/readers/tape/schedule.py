@@ -1,0 +1,127 @@
+"""Schedules: each loan's balances over time, or the repayments that lead to them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.loans import SCHEDULE_KEY
+from bayes_rt.errors import InputError
+from bayes_rt.readers.headers import Role, key_of
+from bayes_rt.readers.source import Readable
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.tape import amounts, roles, terms
+
+_ROLES = {
+    "id": roles.ID,
+    "time": Role(
+        "date, payment date, years, month, months",
+        "due date, repayment date, instalment date, installment date, schedule date, days, due, "
+        "value date, cash flow date, pay date",
+        ("time",),
+    ),
+    "ead": replace(
+        roles.ROLES["ead"],
+        names=f"{roles.ROLES['ead'].names}, remaining principal, ending balance, end balance",
+        weak="amount",
+        filler="amount loan after payment scheduled",
+        several=False,
+    ),
+    "repayment": Role(
+        "principal, principal repayment, principal payment, capital, capital repayment, "
+        "amortisation, amortization, redemption, repaid, principal instalment, tilgung",
+        "payment, instalment, installment, amount due, cash flow",
+        roles.MONEY,
+        "amount due scheduled repaid",
+    ),
+}
+
+
+def read_schedule(
+    source: Readable, ids: Array, drawn: Array, today: float | None, size: float
+) -> tuple[Array, Array, tuple[str, ...]]:
+    """`Loans.schedule`, and notes. `drawn` is as on the tape, whose amounts are in `size`."""
+    table = Table(source, _ROLES, ["id", "time"])
+    chosen = [role for role in ("repayment", "ead") if role in table.source.columns]
+    role = next(iter(chosen), "ead" if "ead" in table else "repayment")
+    if role not in table:
+        raise table.no_header([[column.header for column in table.columns]], ["ead"])
+    is_vague = not chosen and key_of(table[role].header) == "amount"
+    if is_vague and "repayment" in table:
+        role, is_vague = "repayment", False
+    table.roles = {name: table.roles[name] for name in ("id", "time", role)}
+    loan = pd.Index(ids).get_indexer(table.text("id").strings())
+    table.flag(loan < 0, "is not on the loan tape. Correct it, or remove the row.", "id")
+    twice = table.repeats(loan, table["time"].codes) & (loan >= 0)
+    table.flag(twice, "is listed twice for its loan.", "time")
+    month = terms.rounded_up(terms.months_from_now(table, "time", today)[0])
+    values = amounts.amounts(table, role, size=size if table.unit(role).size else 1)
+    table.flag(month >= SCHEDULE_KEY, terms.TOO_LONG, "time")
+    table.finish()
+    if (
+        role == "ead"
+        and not chosen
+        and _are_repayments(table, loan, month, values, drawn, is_vague)
+    ):
+        role = "repayment"
+        table.roles[role], table.read_as[role] = table.roles.pop("ead"), table.read_as["ead"]
+    keys = loan * SCHEDULE_KEY + month.astype(np.int64)
+    if role == "repayment":
+        keys, values = _balances(table, keys, month > 0, values, drawn)
+    else:
+        past = "is in the past. Remove the row: the tape gives today's amount."
+        table.flag(month < 0, past, "time")
+        same = "is in the month of an earlier row. Keep one row a month."
+        table.flag(table.repeats(keys), same, "time")
+    table.notes.insert(0, f"Read schedules for {len(np.unique(loan)):,} loans.")
+    order = np.argsort(keys)
+    return keys[order], values[order], table.close()
+
+
+def _slack(drawn: Array, rows: Array) -> Array:
+    return np.minimum(0.5 * rows, 0.005 * drawn) + 1e-9 * drawn  # each row may be rounded
+
+
+def _are_repayments(
+    table: Table, loan: Array, month: Array, values: Array, drawn: Array, is_vague: bool
+) -> bool:
+    """Repayments add up to the balance. Balances fall, and add up to more."""
+    rows = np.bincount(loan, minlength=len(drawn))
+    total = np.bincount(loan, values * (month > 0), len(drawn))
+    adds_up = (np.abs(total - drawn) <= _slack(drawn, rows))[rows > 0]
+    order = np.lexsort((month, loan))
+    steps = np.diff(values[order])[np.diff(loan[order]) == 0]
+    falls = len(steps) == 0 or (steps < 0).mean() > 0.5
+    if is_vague and adds_up.all() and len(steps) and (values > 0).all():
+        return True
+    if (is_vague and not falls) or (adds_up.mean() > 0.5 and not falls):
+        header = table["ead"].header
+        raise InputError(
+            f"{table.name}: '{header}' could be repayments, or the balances left after them. Set "
+            f'columns = {{ repayment = "{header}" }} or columns = {{ ead = "{header}" }}.'
+        )
+    return False
+
+
+def _balances(
+    table: Table, keys: Array, to_come: Array, repaid: Array, drawn: Array
+) -> tuple[Array, Array]:
+    table.notes.append(f"Took '{table['repayment'].header}' as repayments of the drawn balance.")
+    if not to_come.all():
+        table.notes.append(f"Left out {(~to_come).sum():,} repayment(s) up to the reporting date.")
+    distinct, each = np.unique(keys[to_come], return_inverse=True)
+    loan = distinct // SCHEDULE_KEY
+    so_far = pd.Series(np.bincount(each, repaid[to_come])).groupby(loan).cumsum().to_numpy()
+    left = drawn[loan] - so_far
+    too_much = np.zeros(len(table), dtype=bool)
+    too_much[to_come] = (left < -_slack(drawn[loan], np.bincount(loan)[loan]))[each]
+    table.flag(
+        too_much,
+        "takes the repayments past the loan's drawn balance. Give principal without interest, or "
+        "the balances left, as ead.",
+        "repayment",
+    )
+    return distinct, np.maximum(left, 0)

@@ -1,0 +1,196 @@
+"""A tape's times: its own date, and each loan's age and remaining term."""
+
+from __future__ import annotations
+
+import datetime as dt
+from functools import partial
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayes_rt import limits
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import InputError, warn
+from bayes_rt.readers import dates, numbers
+from bayes_rt.readers.headers import header_of, words_of
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.units import PER_YEAR, Unit
+
+TOO_LONG = "is past the limit of 100 years. Give years left or a date, and cap open-ended loans."
+_TENOR = r"^([\d.,]+) ?(\pL+)\.?$"  # 36M, 90 days
+
+
+def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
+    """The reporting date, checked against the tape's own; or else the tape's own."""
+    today = None
+    if date is not None:
+        today, other = dates.readings(str(date))
+        if today != other:
+            raise InputError(f"reporting_date '{date}' is not clear. Write it like 2024-12-31.")
+    alike = [c for c in table.suspects("as_of") if len(c.texts) == 1 and len(table) > 2]
+    for column in table.all_for("as_of") or alike:
+        readings = np.array([dates.readings(text) for text in column.texts[:1000].to_pylist()])
+        if np.isnan(readings).all():
+            continue
+        if today is None:
+            if "as_of" in table and np.ptp(readings[np.isfinite(readings)]) == 0:
+                today = float(np.nanmax(readings))
+                table.notes.append(f"Took the reporting date, {dates.iso(today)}, from the tape.")
+            continue
+        apart = np.fmin(*np.abs(readings - today).T)
+        if np.nanmax(apart) > 7 and (len(readings) < 4 or "as" in words_of(column.header)):
+            warn(
+                f"{table.name}: '{column.header}' is {column.texts[int(np.nanargmax(apart))]}, but "
+                f"reporting_date is {dates.iso(today)}, and terms and ages count from that. "
+                f'Correct it, or set ignore = ["{column.header}"].'
+            )
+    return today
+
+
+def month_after(today: float) -> int:
+    return int(dates.month_of(np.array(today + 1)))
+
+
+def months_from_now(
+    table: Table, role: str, today: float | None, optional: bool = False, unit: str | None = None
+) -> tuple[Array, str]:
+    """Months, not rounded, from a column of terms or dates; and its unit of time, or `date`."""
+    column, unit = table[role], table.unit(role).time or unit
+    filled = ~column.blank()
+
+    def mostly(pattern: str) -> bool:
+        return bool(column.matches(pattern)[filled].sum() >= filled.sum() / 2)
+
+    most = 5 if unit in ("day", "week") else 3
+    if mostly(rf"^[-+\x{{2212}}]?(?:\d{{0,{most}}}|\d\d?[ ,.]\d{{3}})(?:[.,]\d+)?(?:[eE]-\d+)?$"):
+        unit = table.read_as[role] = unit or "year"
+        if unit != "year":
+            table.notes.append(f"Read {role} in {unit}s.")
+        whole = unit == "day" and mostly(r"^\d+$|[.,]\d{3}$")
+        grouped = whole and column.matches(r"^[1-9]\d?[.,]\d{3}$").any()
+        return table.numbers(role, optional=optional, whole=grouped) * 12 / PER_YEAR[unit], unit
+    if filled.any() and mostly(_TENOR) and not dates.is_date(column.at(filled.argmax())):
+        count, words = (pc.replace_substring_regex(column.texts, _TENOR, n) for n in (r"\1", r"\2"))
+        per_year = [
+            PER_YEAR.get(Unit.of(words_of(w)).time or "", np.nan) for w in words.to_pylist()
+        ]
+        months = (numbers.parse(count, ".") * 12 / np.array(per_year))[column.codes]
+        problem = "is not a term. Write it like 90 days, 36M or 5 years."
+        table.flag(np.isnan(months) & (filled | (not optional)), problem, role)
+        return months, "day"
+    days = table.days(role, optional=optional)
+    if today is None:
+        table.problems.append(f"{table.name}: {role} holds dates. Set reporting_date.")
+        return np.ones(len(table)), "date"
+    known = np.isfinite(days)
+    return np.where(known, dates.exact_months(today, np.where(known, days, today)), np.nan), "date"
+
+
+def rounded_up(months: Array) -> Array:
+    """Years printed to four decimals, such as 0.4167, mean a whole month."""
+    return np.where(months > 0, np.maximum(np.ceil(months - 0.001), 1), np.ceil(months))
+
+
+def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> Array:
+    """Each loan's remaining months. NaN only for an impaired loan that has none."""
+    _choose_maturity(table, today)
+    months, unit = months_from_now(table, "maturity", today, optional=True)
+    table.flag(table.blank("maturity") & ~impaired, "is needed. Fill it in.", "maturity")
+    table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
+    if (overdue := (months <= 0) & ~impaired).any():
+        table.notes.append(f"{overdue.sum():,} loan(s) at or past maturity are given one month.")
+        if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:
+            warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
+    months = np.where(months <= 0, 1, months)
+    live = np.isfinite(months) & ~impaired
+    if unit == "year" and live.any() and not table.unit("maturity").time:
+        years = months[live] / 12
+        if np.median(years) > 40 or (not (years % 6).any() and 30 != np.median(years) >= 12):
+            warn(
+                f"{table.name}: '{table['maturity'].header}' is read in years, and reaches "
+                f'{years.max():g}. Set units = {{ maturity = "years" }}, "months" or "days".'
+            )
+    if unit in ("day", "week", "date") or _from_days(months):
+        return months
+    whole = rounded_up(months)
+    if (ead * whole)[live].sum() > 1.05 * (ead * months)[live].sum():
+        warn(
+            f"{table.name}: rounding the terms up to whole months lengthens them by over 5%. Give "
+            "them in days, or as dates."
+        )
+    return whole
+
+
+def _from_days(months: Array) -> bool:
+    """Whether years were worked out from days, as 0.0192 is from 7."""
+    odd = months[np.abs(months - np.round(months)) > 0.001] / 12
+    is_typed = np.allclose(odd, np.round(odd, 1))
+    return not is_typed and any(
+        np.allclose(odd * n, np.round(odd * n), 0, 0.02) for n in (365, 365.25)
+    )
+
+
+def _is_whole_term(header: str) -> bool:
+    """`Term` may be the term at origination; `Remaining term` and `Term to maturity` are not."""
+    words = set(header_of(header).usual)
+    return bool(words & {"term", "tenor", "life"}) and not words & {"current", "maturity", "to"}
+
+
+def _choose_maturity(table: Table, today: float | None) -> None:
+    """Several columns may give the remaining term. They must agree, and a date comes first."""
+    if "maturity" in table.source.columns:
+        return
+    headers = [column.header for column in table.columns]
+    remaining = [
+        i for i in table.alternatives("maturity") if "current" in header_of(headers[i]).usual
+    ]
+    places = [table.roles["maturity"], *table.rivals["maturity"], *remaining]
+    places = [i for i in places if not _is_whole_term(headers[i])] or places
+
+    def months_in(i: int, unit: str | None = None) -> Array | None:
+        return table.trial("maturity", i, partial(_months, table, today, unit))
+
+    if places[1:]:
+        places = [i for i in places if months_in(i) is not None] or places[:1]
+        places.sort(key=lambda i: not table.columns[i].matches(f"^(?:{dates.LIKE_A_DATE})$").any())
+    table.roles["maturity"], table.rivals["maturity"] = places[0], []
+    for i in places[1:]:
+        first = np.maximum(months_in(places[0]), 0)  # type: ignore[arg-type]
+        readings = (months_in(i, unit) for unit in ("year", "month", "day"))
+        slack = 1.1 + 0.02 * first  # 30/360, and rounding
+        if all(m is None or (np.abs(np.maximum(m, 0) - first) > slack).any() for m in readings):
+            table.rivals["maturity"].append(i)
+    if table.rivals["maturity"]:
+        raise table.ambiguous("maturity")
+    if _is_whole_term(header := headers[places[0]]):
+        doubt = (
+            f"{table.name}: '{header}' could be the term at origination, and not what remains. If "
+            f'it is what remains, set columns = {{ maturity = "{header}" }}.'
+        )
+        if "origination_date" in table:
+            raise InputError(doubt)
+        warn(doubt)
+
+
+def _months(table: Table, today: float | None, unit: str | None) -> Array:
+    return months_from_now(table, "maturity", today, True, unit)[0]
+
+
+def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
+    """Whole months since origination, NaN where unknown; and which loans were made today."""
+    role = "origination_date"
+    if role in table and "origination_grade" not in table and "origination_pd" not in table:
+        if table.trial(role, table.roles[role], partial(_origination, table, today)) is None:
+            del table.roles[role]  # nothing rests on it
+    if role not in table or today is None:
+        return None, np.zeros(len(table), dtype=bool)
+    days = _origination(table, today)
+    months = -dates.months_between(np.array(today), np.nan_to_num(days, nan=today))
+    return np.where(np.isnan(days), np.nan, months), days == today
+
+
+def _origination(table: Table, today: float | None) -> Array:
+    days = table.days("origination_date", optional=True)
+    if today is not None:
+        table.flag(days > today, "is after the reporting date. Correct one.", "origination_date")
+    return days

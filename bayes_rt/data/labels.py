@@ -128,7 +128,7 @@ class Resolver:
                 return self.folded[candidate]
         if (found := _LIMITED_DEFAULT.fullmatch(bare)) and self.state(found[1]) != UNKNOWN:
             return len(self.grades)
-        first, *rest = (part.strip() for part in re.split(r"[/|;]", key))
+        first, *rest = (part.strip() for part in re.split(r"[/|;]", bare))
         short_term = ("b", "c") if re.match(r"b(?!bb)|c", first) else ()  # else a split rating
         if rest and all(p in (*short_term, first) or _AFTER_SLASH.fullmatch(p) for p in rest):
             return self.state(first)

@@ -39,8 +39,8 @@ class Loans:
     unused_month
         The share of the last of `months` that comes after maturity.
     flags
-        By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the reporting
-        date; and `incomplete`, for one that lacks a rate or a maturity. See `flag`.
+        By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the
+        reporting date; and `incomplete`, for one that lacks a rate or a maturity.
     origination_pd, origination_lifetime_pd
         Over one year, and over the life that now remains; NaN where unknown.
     origination_drivers

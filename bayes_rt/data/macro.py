@@ -165,7 +165,7 @@ class Macro:
             [self._series(name, "mean", period, f).get(number, np.nan) for f in (None, future)]
             for name in self.columns
         )
-        return all(np.isclose(*pair, rtol=0.02, atol=0) for pair in pairs)
+        return all(abs(new - old) <= 0.02 * abs(old) for old, new in pairs)
 
     def is_out_of_step(self, period: str) -> bool:
         """Whether a series' own periods straddle those of a fiscal year."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -130,9 +131,23 @@ def _checksum(tree: xr.DataTree) -> str:
 def save(fit: Fit, path: PathLike) -> None:
     tree = to_tree(fit)
     tree.attrs["checksum"] = _checksum(tree)
-    image = tree.to_netcdf(engine="h5netcdf")  # in memory, since HDF5 crashes on a full disk
     with staged_file(path) as scratch:
-        scratch.write_bytes(image)
+        scratch.write_bytes(_image(tree))
+
+
+def _image(tree: xr.DataTree) -> bytes:
+    """The file, made in memory: HDF5 crashes the process if the disk fills up under it.
+
+    `DataTree.to_netcdf` cannot do this on a Dask worker, where it asks for a lock by file name.
+    """
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    with h5netcdf.File(image := io.BytesIO(), "w") as file:
+        for node in tree.subtree:
+            group = file if node.is_root else file.create_group(node.path)
+            node.to_dataset(inherit=False).dump_to_store(H5NetCDFStore(group, mode="w"))
+    return image.getvalue()
 
 
 def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:

@@ -48,9 +48,11 @@ def _check_units(
         if not new.any() or not old.any():
             continue
         too_small = new.max() < min(0.03 * old.max(), 0.5) and (old <= new.max()).mean() < 0.1
-        too_large = old.max() < 0.5 and new.max() > 20 * old.max()
+        too_small |= new.max() < 0.03 * old.min()
+        too_large = new.max() > 20 * old.max() and (old.max() < 0.5 or new.min() > 20 * old.max())
         if too_small or too_large:
-            ours, theirs = ("fraction", "percent") if too_small else ("percent", "fraction")
+            fine = ("fraction", "percent") if min(new.max(), old.max()) < 0.5 else ("percent", "bp")
+            ours, theirs = fine if too_small else fine[::-1]
             message = (
                 f"{what}: '{column}' reaches {new.max():.4g} in {given.source} and {old.max():.4g} "
                 f"in {macro.history.source}, so their units may differ. State both, as with "

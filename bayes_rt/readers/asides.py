@@ -10,7 +10,8 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.readers.column import Column
 
-_WORD = r"(?:(?:grand|sub)[ -]?)?(?:totals?|totaa?le?|sum|(?:zwischen|gesamt)?summe|gesamt)"
+_WORD = r"(?:(?:grand|sub)[ -]?)?(?:totals?|sum|(?:zwischen|gesamt)?summe|gesamt\w*)"
+_WORD = rf"(?:{_WORD}|(?:eind)?totaa?le?(?: g.n.ral| complessivo)?)"
 TOTAL = rf"(?i)^(?:{_WORD}|all|overall):?$"
 _SPEAKS_OF_TOTAL = rf"(?i)\b{_WORD}\b"
 _NEVER_AN_ID = r"(?i)^(?:grand|sub)[ -]?total\b"

@@ -209,8 +209,8 @@ def _warn_of_unlisted(obligor: Array, listed: Array, period: str) -> None:
     periods, closes = np.bincount(obligor), np.bincount(obligor, listed)
     if unlisted := ((periods > 2) & (closes == 0)).sum():
         warn(
-            f"{unlisted:,} obligor(s) are rated again and again but never at a {period} end, and are not "
-            'counted. If a rating holds until the next, set kind = "events".'
+            f"{unlisted:,} obligor(s) are rated again and again but never at a {period} end, and "
+            'are not counted. If a rating holds until the next, set kind = "events".'
         )
 
 

@@ -109,7 +109,9 @@ def readings(text: str) -> tuple[float, float]:
     if found := _ISO.fullmatch(text):  # the usual case, at once
         return (_day(*found.groups()),) * 2
     text = _WEEKDAY.sub("", re.sub(TIME_OF_DAY, "", text).lower())
-    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)", text):
+    if found := re.fullmatch(
+        r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20|[239]9)\d\d|2100)(\d\d)(\d\d)", text
+    ):
         day = _day(*filter(None, found.groups()))
         if not np.isnan(day) or found[1]:
             return day, day

@@ -250,6 +250,11 @@ class Grid:
     def _used(self) -> set[int]:
         return {*self.roles.values(), *self.filters, *self.as_data}.union(*self.rivals.values())
 
+    def release(self, role: str) -> None:
+        """Leave the role's columns unused after all."""
+        self.roles.pop(role, None)
+        self.rivals.pop(role, None)
+
     def all_for(self, role: str) -> list[Column]:
         """The role's column and its rivals; none if it has none."""
         places = [self.roles[role], *self.rivals.get(role, [])] if role in self else []
@@ -298,14 +303,15 @@ class Grid:
         """The rows whose keys an earlier row has."""
         return pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
 
-    def filter_remedy(self, *keys: Array) -> str:
-        """If a column tells apart the rows that share these keys, how to choose by it."""
+    def separating(self, *keys: Array) -> list[Column]:
+        """The columns of few values that tell apart the rows that share these keys."""
         spare = [*self.unused().values(), *self.all_for("as_of"), *self.all_for("segment")]
-        for column in sorted(spare, key=lambda column: len(column.texts)):
-            few = 1 < len(column.texts) <= min(50, len(self) / 2)
-            if few and not self.repeats(*keys, column.codes).any():
-                return f" {choose_rows(column)}"
-        return ""
+        few = [column for column in spare if 1 < len(column.texts) <= min(50, len(self) / 2)]
+        found = [column for column in few if not self.repeats(*keys, column.codes).any()]
+        return sorted(found, key=lambda column: len(column.texts))
+
+    def filter_remedy(self, *keys: Array) -> str:
+        return "".join(f" {choose_rows(column)}" for column in self.separating(*keys)[:1])
 
     def finish(self) -> None:
         """Raise all problems together."""

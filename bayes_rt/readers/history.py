@@ -103,7 +103,7 @@ def read_pds(
             'Set units = { pd = "percent" } or "fraction".'
         )
     rules = _Rules("year", "snapshots", start, end, year_end)
-    table.roles.pop("previous", None)
+    table.release("previous")
     counted = _count(table, scale.grade_of(pd), Labels().on(scale.grades), rules, pd)
     steps = counted.spells
     ending = np.select(
@@ -228,17 +228,17 @@ def _count(
     ordered = replace(records, day=days)
     ratings, notes = in_order(ordered)
     kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings, k)
-    if len(ratings.day) < 0.75 * len(days) and (
-        remedy := table.filter_remedy(ids.codes, table["date"].codes)
-    ):
-        warn(f"{table.name}: obligors have several ratings a day, and the worst counts.{remedy}")
+    if len(ratings.day) < 0.9 * len(days):
+        history_columns.require_one_book(table, records)
     history_columns.doubt_unused_dates(table, records, k, kind == "snapshots")
     if "previous" in table and (kind == "events" or history_columns.has_moves(table)):
         history_columns.check_moves(table, records, resolver)
     reach = records.day.max()
-    if "until" in table and rules.kind != "snapshots":
-        if spells := history_columns.with_spell_ends(table, records, k, kind == "snapshots"):
-            (records, reach), kind, reason = spells, "events", "its ratings have end dates"
+    has_ends = "until" in table and rules.kind != "snapshots"
+    if has_ends and (
+        spells := history_columns.with_spell_ends(table, records, k, kind == "snapshots")
+    ):
+        (records, reach), kind, reason = spells, "events", "its ratings have end dates"
     if kind == "snapshots" and days is not records.day:
         table.notes.append("Took snapshots from the first days of a quarter as closing the last.")
         records, reach = ordered, days.max()
@@ -280,8 +280,8 @@ def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated,
     ):
         if stray.any():
             table.notes.append(
-                f"The date {dates.iso(records.day[stray][0])} in {table.place(stray)} lies far from "
-                f"the rest, {dates.iso(first)} to {dates.iso(last)}, and {fate}."
+                f"The date {dates.iso(records.day[stray][0])} in {table.place(stray)} lies far "
+                f"from the rest, {dates.iso(first)} to {dates.iso(last)}, and {fate}."
             )
             warn(f"{table.name}: {table.notes[-1]} Correct it, or set start and end.")
     if (early & ~absurd).any() and rules.start is None:

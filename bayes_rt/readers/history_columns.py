@@ -74,7 +74,7 @@ def long_table(source: Readable, own: dict[str, Role]) -> tuple[Table, bool]:
         is_date = role in table and table[role].matches(f"^(?:{dates.LIKE_A_DATE})$").any()
         taken = table.roles.get(role) in (table.roles["date"], table.roles[value])
         if role in table and (taken or is_date != (role == "until")):
-            del table.roles[role], table.rivals[role]
+            table.release(role)
     table.join_year_and_part("date")
     if table.rivals["date"]:
         raise table.ambiguous("date")
@@ -196,6 +196,23 @@ def require_one_rater(table: Table, records: Dated) -> None:
             )
 
 
+def require_one_book(table: Table, records: Dated) -> None:
+    """Many ids with several ratings a day may be those of stacked books, or of several raters."""
+    keys = table["id"].codes, table["date"].codes
+    if (
+        table.repeats(*keys).sum()
+        == table.repeats(records.obligor, records.day, records.state).sum()
+    ):
+        return
+    for column in table.separating(*keys):
+        pairs = np.unique(column.codes[records.row].astype(np.int64) << 8 | records.state)
+        if len(pairs) > len(column.texts):  # and so no other spelling of the rating
+            raise InputError(
+                f"{table.name}: many ids have several ratings on one day. {choose_rows(column)} "
+                f'To count the worst of each day, set ignore = ["{column.header}"].'
+            )
+
+
 def doubt_unused_dates(table: Table, records: Dated, k: int, are_snapshots: bool) -> None:
     """Refuse columns of unknown names that look like default dates, or like the ends of spells."""
     if "default_date" not in table:
@@ -207,9 +224,13 @@ def doubt_unused_dates(table: Table, records: Dated, k: int, are_snapshots: bool
         if column.says_only(f"^(?:{dates.LIKE_A_DATE})$") and column.matches(r"\D|^\d{8}$").any():
             until = table.trial("until", i, lambda: table.days("until", optional=True))
             is_named = column in table.suspects("until")
-            if until is not None and _chained(records, until) > (0.5 if is_named else 0.9):
-                if is_named or not header_of(column.header).is_elsewhere:
-                    table.doubt("until", column, "may give the day on which each rating ends")
+            is_planned = re.search("next|due|review", header_of(column.header).words)
+            if (
+                until is not None
+                and not is_planned
+                and _chained(records, until) > (0.5 if is_named else 0.9)
+            ):
+                table.doubt("until", column, "may give the day on which each rating ends")
 
 
 def _chained(records: Dated, until: Array) -> float:
@@ -228,7 +249,7 @@ def with_spell_ends(
     """
     until = table.days("until", optional=True)
     if are_snapshots and _chained(records, until) < 0.5:
-        del table.roles["until"]
+        table.release("until")
         return None
     early = np.zeros(len(table), dtype=bool)
     early[records.row] = until[records.row] < records.day - 1

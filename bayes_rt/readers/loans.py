@@ -102,7 +102,7 @@ def read_loans(
     schedule_notes: tuple[str, ...] = ()
     scheduled = np.zeros(len(table), dtype=bool)
     if schedule is not None:
-        size = amounts.size_of(table, "ead")
+        size = amounts.tape_size(table)
         keys, balances, schedule_notes = read_schedule(schedule, names, drawn, today, size)
         planned = keys, balances * np.broadcast_to(rate, len(table))[keys // SCHEDULE_KEY]
         scheduled[keys // SCHEDULE_KEY] = True

@@ -63,7 +63,9 @@ class _Series:
 
 
 def read_series(readable: Readable) -> MacroSeries:
-    source, found, notes = source_of(readable), [], []
+    source = source_of(readable)
+    found: list[_Series] = []
+    notes: list[str] = []
     for table in _tables(source):
         own = list(_series_in(table))
         if twice := sorted({s.name for s in own} & {s.name for s in found}):

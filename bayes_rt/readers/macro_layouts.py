@@ -59,7 +59,7 @@ def _has_periods_across(row: Row, below: Row) -> bool:
         return "series" in candidates(row, _ROLES, {}) and len(row) > 1 and not _is_data(below[:1])
     months = dates.month_of(np.array([np.nanmax(dates.readings(row[j])) for j in dated]))
     steps = np.abs(np.diff(months))
-    return bool(np.median(steps) <= 12 and len(set(row[j] for j in dated)) > 1)
+    return bool(np.median(steps) <= 12 and len({row[j] for j in dated}) > 1)
 
 
 def _years_over_parts(row: Row, below: Row) -> Row | None:

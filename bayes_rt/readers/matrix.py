@@ -22,7 +22,8 @@ from bayes_rt.readers.table import Table
 
 _SUM_KEYS = {"total", "sum", "grandtotal", "rowtotal", "all", "summe", "gesamt", "gesamtergebnis"}
 _SIZE_KEYS = _SUM_KEYS | set(
-    "size n count cohort cohortsize obligors issuers number numberofobligors numberofissuers".split()
+    "size n count cohort cohortsize obligors issuers number "
+    "numberofobligors numberofissuers".split()
 )
 
 
@@ -117,7 +118,11 @@ def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -
     table = chosen.table
     if len(found) > 1:
         table.notes.append(f"Used the matrix of counts, and not the {len(found) - 1} of rates.")
-    if doubt := matrix_titles.doubt(" ".join(table.titles), period):
+    title = " ".join(table.titles)
+    doubts = [matrix_titles.other_span(title, period)]
+    if chosen.whole is None:
+        doubts.append(matrix_titles.money(title))
+    for doubt in filter(None, doubts):
         table.notes.append(doubt)
         warn(f"{source.name}: {doubt}")
     return chosen
@@ -135,7 +140,9 @@ def _matrix(block: Block, resolver: Resolver) -> _Matrix:
     sized = set(map(key_of, block.size_names)) or _SIZE_KEYS
     unknown = [j for j in figures if resolver.state(table.columns[j].header) == UNKNOWN]
     size_columns = [j for j in unknown if keys[j] in sized or keys[j] in _SUM_KEYS]
-    across = [j for j in figures if j not in size_columns]
+    last = max(set(figures) - set(unknown), default=0)
+    closing = min((j for j in size_columns if j > last and keys[j] in _SUM_KEYS), default=np.inf)
+    across = [j for j in figures if j not in size_columns and j < closing]  # then come summaries
     headers = [table.columns[j].header for j in across]
     ends, notes = resolver.states(headers, np.ones(len(across), int), place)
     table.notes += notes
@@ -165,9 +172,9 @@ def _matrix(block: Block, resolver: Resolver) -> _Matrix:
     sizes = None
     for j in sorted(size_columns, key=lambda j: keys[j] in sized - _SUM_KEYS):
         total = table.trial("size", j, lambda: table.numbers("size", optional=True, whole=whole))
-        is_sum = keys[j] in _SUM_KEYS and total is not None
+        sums = total[total > 0] if keys[j] in _SUM_KEYS and total is not None else np.zeros(1)
         # A column of totals that are all 1 or all 100 is no size.
-        if not (is_sum and any(np.allclose(total[total > 0], t, rtol=0.02) for t in (1, 100))):
+        if not any(np.allclose(sums, t, rtol=0.02) for t in (1, 100)):
             table.roles["size"] = j
             sizes = np.nan_to_num(table.numbers("size", optional=True, whole=whole))
     table.finish()

@@ -56,7 +56,9 @@ def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[Block]:
             return len(known) + (bool(corner) and resolver.state(corner) != UNKNOWN) >= 2
         is_row = numbers.is_number(corner) or re.match(asides.TOTAL, corner)
         states = [resolver.state(cell) for cell in row[1:] if cell in known]
-        in_turn = states in (sorted(set(states)), sorted(set(states), reverse=True))
+        in_turn = states in (sorted(states), sorted(states, reverse=True)) and len(states) == len(
+            known
+        )
         return not is_row and in_turn and len(known) >= len(scale) and resolver.state(corner) < 0
 
     for role in source.columns.keys() - {"from", "n", "size"}:

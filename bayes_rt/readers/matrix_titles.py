@@ -1,4 +1,4 @@
-"""The span of time that a matrix's title speaks of."""
+"""What a matrix's title says against reading it as one period's obligors."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import re
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.readers import dates
+from bayes_rt.readers.headers import words_of
+from bayes_rt.readers.units import Unit
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()
 _COUNTS = {word: n for n, word in enumerate(_NUMBERS, 1)} | {"fifteen": 15, "twenty": 20}
@@ -19,7 +21,17 @@ _EVERY = {"annual": 12, "yearly": 12, "semi-annual": 6, "quarterly": 3, "monthly
 _DATE = r"\d{1,2}[ -][a-z]{3,9}[ -]\d{4}|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|[a-z]{3,9} \d{4}"
 
 
-def doubt(title: str, period: str) -> str | None:
+def money(title: str) -> str | None:
+    """What to say, if the title of a matrix of counts speaks of amounts."""
+    words = words_of(title)
+    if not re.search(r"\b(?:count|numbers?|obligors|anzahl)\b", words) and (
+        Unit.of(words).currency is not None or re.search(r"\b(?:exposures?|ead|balances?)\b", words)
+    ):
+        return "Its title speaks of amounts, but each unit is counted as an obligor. Supply counts."
+    return None
+
+
+def other_span(title: str, period: str) -> str | None:
     """What to say, if the title speaks of another span than one `period`."""
     title, length = title.lower().replace("_", " "), calendar.months_in(period)
     spans = {

@@ -187,7 +187,9 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
                     f"{source.name}, row {row}: is not UTF-8, as most of the file is. Retype the "
                     "row, or set encoding."
                 ) from None
-            encoding = guess = _code_page(raw)
+            encoding = guess = _code_page(
+                raw, [*source.columns.values(), *source.rows, *source.ignore]
+            )
     try:
         raw = raw.decode(encoding).encode() if encoding else raw
     except (UnicodeError, LookupError) as error:
@@ -197,10 +199,14 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
     return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), guess
 
 
-def _code_page(raw: bytes) -> str:
-    """Western European, unless the text is clearly less garbled in another code page."""
+def _code_page(raw: bytes, headers: list[str]) -> str:
+    """The one that has the given headers; or else Western European, unless clearly garbled."""
     from charset_normalizer import from_bytes
 
+    accented = [header for header in headers if not header.isascii()]
+    for page in CODE_PAGES if accented else ():
+        if all(header in raw[:100_000].decode(page, "replace") for header in accented):
+            return page
     lines = (line for line in io.BytesIO(raw) if not line.isascii())
     matches = from_bytes(b"".join(itertools.islice(lines, 500)), cp_isolation=CODE_PAGES)
     best = matches.best()

@@ -199,7 +199,7 @@ class Table(Grid):
     def join_year_and_part(self, role: str) -> None:
         """A year in one column, and its quarter, half or month in another, name one period."""
         headers = {i: header_of(column.header) for i, column in enumerate(self.columns)}
-        own = [self.roles[role], *self.rivals[role]] if role in self else []
+        own = [self.roles[role], *self.rivals.get(role, [])] if role in self else []
         free = [*own, *self.unused()]
         years = [i for i in free if re.fullmatch(dates.YEAR_HEADER, headers[i].key)]
         few = {

@@ -92,8 +92,8 @@ def check_events(
     if len(days) >= 50 and gaps.any() and gaps.max() > max(1.5 * YEAR, 5 * np.median(gaps)):
         span = [dates.iso(day) for day in distinct[gaps.argmax() :][:2]]
         warn(
-            f"{name}: has no record between {span[0]} and {span[1]}. That time counts as one in which "
-            "nobody moved or defaulted. If records are missing, set start or end."
+            f"{name}: has no record between {span[0]} and {span[1]}. That time counts as one "
+            "in which nobody moved or defaulted. If records are missing, set start or end."
         )
     if last_counted is not None and (silence := last_counted - distinct[-1]) > YEAR:
         message = (

@@ -12,7 +12,7 @@ CURRENCIES = (
 ).replace(" ", "|")
 SHARES = {"fraction": 1, "percent": 100, "bp": 10_000}  # how many make a whole
 PER_YEAR = {"day": 365, "week": 365 / 7, "month": 12, "quarter": 4, "year": 1}
-SIZES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
+SIZES = {"ones": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 
 # A lone `m` is months or millions. It is kept as both, and a column takes the one that suits it.
 _WORDS = {
@@ -30,6 +30,7 @@ _WORDS = {
         "quarter": "quarters?|quarterly|qtrs?|p q",
     },
     "size": {
+        "ones": "ones",
         "thousands": f"thousands?|000(?: s)?|k|tsd|[kt](?:{CURRENCIES})",
         "millions": f"millions?|m|mn|mm|mio|mln|m(?:{CURRENCIES})",
         "billions": "billions?|bn|bln|mrd",

@@ -19,32 +19,51 @@ from bayes_rt.readers.units import SIZES
 
 def size_of(table: Table, role: str) -> float:
     """1,000 for a column in thousands."""
-    return SIZES.get(table.unit(role).size or "", 1)
+    return SIZES[table.unit(role).size or "ones"]
+
+
+def tape_size(table: Table) -> float:
+    """Amounts stay in thousands, say, if all are. Otherwise they are brought to ones."""
+    sizes = {size_of(table, role) for role in ("ead", "undrawn", "limit") if role in table}
+    return sizes.pop() if len(sizes) == 1 else 1
+
+
+def _check_sizes(table: Table) -> None:
+    units = {role: table.unit(role) for role in ("ead", "undrawn", "limit") if role in table}
+    size = next(filter(None, (unit.size for unit in units.values())), None)
+    for role in (r for r, u in units.items() if size and not u.size and u.currency is None):
+        table.problems.append(
+            f"{table.name}: some amounts are in {size}, and '{table[role].header}' does not say. "
+            f'Set units = {{ {role} = "{size}" }} or "ones".'
+        )
+    if tape_size(table) > 1:
+        table.notes.append(f"Amounts are in {size}, and so are the results.")
 
 
 def amounts(table: Table, role: str, optional: bool = False, size: float | None = None) -> Array:
-    """A column of money, in units of `size`: by default those of `ead`. Blanks are 0."""
+    """A column of money, in units of `size`: by default the tape's. Blanks are 0."""
     values = table.numbers(role, optional=optional)
     table.flag(values < 0, "is negative. Correct it, or set it to 0.", role)
     if optional and (blank := table.blank(role).sum()):
         table.notes.append(f"Took {blank:,} blank {role} as 0.")
     values = np.nan_to_num(values)
     table.read_as[role] = f"{values.sum():,.2f} {table.unit(role).size or 'in all'}"
-    return values * size_of(table, role) / (size or size_of(table, "ead"))
+    return values * size_of(table, role) / (size or tape_size(table))
 
 
 def exposure(
     table: Table, ccf_of: Callable[[Array], Array], has_ccf: bool
 ) -> tuple[Array, Array, Array]:
     """The drawn amounts, the undrawn ones, and their CCFs, which `ccf_of` gives from the latter."""
-    if unit := table.unit("ead").size:
-        table.notes.append(f"Amounts are in {unit}, and so are the results.")
-    drawn = amounts(table, "ead")
     if "undrawn" not in table:
         _look_for_undrawn(table, has_ccf)
+    else:
+        table.release("limit")
+    _check_sizes(table)
+    drawn = amounts(table, "ead")
     if "undrawn" in table:
         stated, limit = amounts(table, "undrawn", optional=True), None
-    elif "limit" in table and has_ccf:
+    elif "limit" in table:
         if table.rivals["limit"]:
             raise table.ambiguous("limit")
         stated, limit = None, amounts(table, "limit", optional=True)
@@ -77,7 +96,7 @@ def _look_for_undrawn(table: Table, has_ccf: bool) -> None:
                 f"{table.name}: the undrawn part of '{header}' is not in the exposure. Set ccf to "
                 f'count it, or set ignore = ["{header}"].'
             )
-        del table.roles["limit"], table.rivals["limit"]
+        table.release("limit")
 
 
 def _without_undrawn(
@@ -128,7 +147,7 @@ def exchange_rates(table: Table, rates: Mapping[str, float] | None) -> Array | f
     if stated is not None or re.search(r"\b(?:lcy|eq|equiv\w*|reporting|base|functional)\b", words):
         if "currency" in table:
             table.notes.append(f"Took '{header}' as converted to one currency already.")
-            del table.roles["currency"]
+            table.release("currency")
         if rates and (stated or "") not in rates:
             warn(f"{table.name}: '{header}' is in one currency, so currencies is not used.")
         return rates.get(stated or "", 1.0)

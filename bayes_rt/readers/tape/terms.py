@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,8 @@ from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR, Unit
 
 TOO_LONG = "is past the limit of 100 years. Give years left or a date, and cap open-ended loans."
+_AS_OF = r"as (?:of|at)|snapshot|cut ?off|report|position|period|month end|stichtag"
+_PLANNED = r"due|review|matur|expir|end|reset|repric|pay|renew|until"
 _TENOR = r"^([\d.,]+) ?(\pL+)\.?$"  # 36M, 90 days
 
 
@@ -38,6 +41,10 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
                 table.notes.append(f"Took the reporting date, {dates.iso(today)}, from the tape.")
             continue
         apart = np.fmin(*np.abs(readings - today).T)
+        if "as_of" not in table and not re.search(_AS_OF, words_of(column.header)):
+            is_planned = re.search(_PLANNED, words_of(column.header))
+            if is_planned or np.nanmin(readings) < today + 31:  # nothing has happened after today
+                continue
         if np.nanmax(apart) > 7 and (len(readings) < 4 or "as" in words_of(column.header)):
             warn(
                 f"{table.name}: '{column.header}' is {column.texts[int(np.nanargmax(apart))]}, but "
@@ -68,7 +75,9 @@ def months_from_now(
             table.notes.append(f"Read {role} in {unit}s.")
         whole = unit == "day" and mostly(r"^\d+$|[.,]\d{3}$")
         grouped = whole and column.matches(r"^[1-9]\d?[.,]\d{3}$").any()
-        return table.numbers(role, optional=optional, whole=grouped) * 12 / PER_YEAR[unit], unit
+        return table.numbers(role, optional=optional, whole=bool(grouped)) * 12 / PER_YEAR[
+            unit
+        ], unit
     if filled.any() and mostly(_TENOR) and not dates.is_date(column.at(filled.argmax())):
         count, words = (pc.replace_substring_regex(column.texts, _TENOR, n) for n in (r"\1", r"\2"))
         per_year = [
@@ -97,8 +106,9 @@ def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> 
     months, unit = months_from_now(table, "maturity", today, optional=True)
     table.flag(table.blank("maturity") & ~impaired, "is needed. Fill it in.", "maturity")
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
-    if (overdue := (months <= 0) & ~impaired).any():
-        table.notes.append(f"{overdue.sum():,} loan(s) at or past maturity are given one month.")
+    if past := (months <= 0).sum():
+        table.notes.append(f"{past:,} loan(s) at or past maturity are given one month.")
+        overdue = (months <= 0) & ~impaired
         if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:
             warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
     months = np.where(months <= 0, 1, months)
@@ -179,9 +189,12 @@ def _months(table: Table, today: float | None, unit: str | None) -> Array:
 def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
     """Whole months since origination, NaN where unknown; and which loans were made today."""
     role = "origination_date"
-    if role in table and "origination_grade" not in table and "origination_pd" not in table:
-        if table.trial(role, table.roles[role], partial(_origination, table, today)) is None:
-            del table.roles[role]  # nothing rests on it
+    is_needed = "origination_grade" in table or "origination_pd" in table or role not in table
+    if (
+        not is_needed
+        and table.trial(role, table.roles[role], partial(_origination, table, today)) is None
+    ):
+        table.release(role)
     if role not in table or today is None:
         return None, np.zeros(len(table), dtype=bool)
     days = _origination(table, today)

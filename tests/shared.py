@@ -90,3 +90,14 @@ def assert_recovered(fit, truth, within=4):
     for name, value in truth.items():
         draws = fit.sample.flat[name]
         assert (np.abs(draws.mean(0) - value) < within * draws.std(0)).all(), (name, draws.mean(0))
+
+
+def with_warnings(read, *arguments, **options):
+    """A reader's result, and its warnings as one text."""
+    with collected() as warnings:
+        return read(*arguments, **options), "\n".join(warnings)
+
+
+def cells(data):
+    """Counts by period, starting grade and outcome."""
+    return {tuple(row[:-1]): row[-1] for row in data.to_frame().itertuples(index=False)}

@@ -47,7 +47,8 @@ def _check_units(
         new, old = (np.abs(s.by_month(column).to_numpy()) for s in (converted, macro.history))
         if not new.any() or not old.any():
             continue
-        too_small = new.max() < min(0.03 * old.max(), 0.5) and (old <= new.max()).mean() < 0.1
+        has_been_as_low = (old[old > 0] <= new.max()).sum() >= max(2, 0.1 * len(old))
+        too_small = new.max() < min(0.03 * old.max(), 0.5) and not has_been_as_low
         too_small |= new.max() < 0.03 * old.min()
         too_large = new.max() > 20 * old.max() and (old.max() < 0.5 or new.min() > 20 * old.max())
         if too_small or too_large:

@@ -40,12 +40,13 @@ _ELSEWHERE = frozenset(
     "forward forecast proposed target stressed collateral guarantor parent group sovereign "
     "country average avg max maximum peak".split()
 )
+_JOINT = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})"
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
 
 def words_of(text: str) -> str:
     """Lower-case words without accents, however they were joined: `LoanID_2` is `loan id 2`."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    text = re.sub(_JOINT, " ", text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W\d_]+|\d+|[%$\u20ac\u00a3\u00a5\u20b9]", fold(text)))
 

@@ -13,7 +13,7 @@ from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, flags
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import NoHeaderError, choose_rows
-from bayes_rt.readers.headers import Role, header_of
+from bayes_rt.readers.headers import Role, candidates, header_of
 from bayes_rt.readers.scale import GRADE_NAMES
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
@@ -93,7 +93,9 @@ def _from_wide(source: Readable, own: dict[str, Role], not_long: NoHeaderError) 
     value, *drivers = own
 
     def is_wide(row: list[str]) -> bool:
-        return sum(map(bool, map(_heading, row))) >= 2 and not _heading(row[0])
+        if sum(map(bool, map(_heading, row))) < 2:
+            return False
+        return not _heading(row[0]) or bool(candidates(row, {"id": ROLES["id"]}, {}))
 
     try:
         table = Table(source, ROLES | own, ["id", "date", *own], is_wide)

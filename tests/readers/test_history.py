@@ -9,14 +9,10 @@ from hypothesis import strategies as st
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from tests.shared import FILES, SP_SCALE
+from tests.shared import FILES, SP_SCALE, cells
 
 SCALE = brt.Scale(("A", "B", "C"))
 WORSE = ["A", "B", "C", "NR", "D"]
-
-
-def cells(data):
-    return {tuple(row[:3]): row[3] for row in data.to_frame().itertuples(index=False)}
 
 
 @pytest.mark.parametrize(

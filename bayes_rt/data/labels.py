@@ -23,7 +23,7 @@ _MARKS = re.compile(
     | [\s/,;(\[]+(?:(?:on\ )?(?:credit\ ?watch|watch|outlook|cw|rw|rur)[\ :]*)?{_OUTLOOK}
         (?:\ (?:outlook|watch))?[)\]]?$
     | [\s/,;(\[]+(?:credit\ ?watch|watch|rw[npe]|rur|sf|pi|u)[)\]]?$
-    | (?<=[abc+\-123])(?:u|pi|sf)$                  # unsolicited, public information, structured
+    | (?<=[abcd+\-123])(?:u|pi|sf)$                  # unsolicited, public information, structured
     """,
     re.VERBOSE,
 )

@@ -84,8 +84,8 @@ class MacroSeries:
         table, daily, units = self.table.copy(), dict(self.daily), {}
         for name in names:
             own, ours, theirs = self.find(name), self.unit(name), other.unit(name)
-            if theirs:
-                units[own] = theirs
+            if unit := theirs or ours:
+                units[own] = unit
             if ours and theirs and ours != theirs:
                 table[own] *= ours / theirs
                 daily |= {own: daily[own] * (ours / theirs)} if own in daily else {}

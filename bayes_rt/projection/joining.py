@@ -17,11 +17,14 @@ from bayes_rt.errors import InputError, listing, warn
 def joined(name: str, scenario: Scenario, macro: Macro, data: Transitions) -> tuple[Array, Array]:
     """The numbers of the periods to project, and the drivers in them."""
     assert scenario.series is not None
+    fitted, future = macro.history, scenario.series
     if scenario.history is not None:
-        newer = scenario.history.in_units_of(macro.history, macro.columns)
+        future = future.in_units_of(scenario.history, macro.columns)
+        newer = scenario.history.in_units_of(fitted, macro.columns)
         _check_units("The macro history", scenario.history, newer, macro)
-        macro = replace(macro, history=newer)
-    future = scenario.series.in_units_of(macro.history, macro.columns)
+        units = {newer.find(name): unit for name in macro.columns if (unit := fitted.unit(name))}
+        macro = replace(macro, history=replace(newer, units=units))  # spreads stay as fitted
+    future = future.in_units_of(fitted, macro.columns)
     _check_units(f"Scenario '{name}'", scenario.series, future, macro, scenario.history)
     numbers, spare = macro.span(future, data.period)
     if spare:

@@ -11,7 +11,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.readers.column import Column
 
 _WORD = r"(?:(?:grand|sub)[ -]?)?(?:totals?|sum|(?:zwischen|gesamt)?summe|gesamt\w*)"
-_WORD = rf"(?:{_WORD}|(?:eind)?totaa?le?(?: g.n.ral| complessivo)?)"
+_WORD = rf"(?:{_WORD}|(?:eind)?totaa?le?(?: g.n.ral| complessivo| result)?)"
 TOTAL = rf"(?i)^(?:{_WORD}|all|overall):?$"
 _SPEAKS_OF_TOTAL = rf"(?i)\b{_WORD}\b"
 _NEVER_AN_ID = r"(?i)^(?:grand|sub)[ -]?total\b"
@@ -22,6 +22,9 @@ def notes(columns: Sequence[Column], filled: Array, gaps: Array, totals: Array) 
     aside = np.zeros(len(filled), dtype=bool)
     for row in np.flatnonzero(filled == 1)[:10_000]:
         aside[row] = bool(re.match(r"#(?![A-Z/0]+[!?]?$)", columns[0].at(row)))
+        aside[row] |= any(re.match(r"(?i)page \d+\b", column.at(row)) for column in columns)
+    if totals.any() and len(columns) > 3:  # a report has headings above its groups
+        aside |= (filled == 1) & ~totals
     for row in reversed(range(len(filled))):
         if filled[row] and not aside[row] and not totals[row]:
             if not _is_note([column.at(row) for column in columns], gaps[row]):
@@ -54,6 +57,12 @@ def totals(columns: Sequence[Column], labels: Mapping[str, Column], gaps: Array)
         for column in columns if not named.all() else ():
             found[~named] |= column.where(~named).matches(_SPEAKS_OF_TOTAL)
     return found
+
+
+def possible_totals(columns: Sequence[Column]) -> Array:
+    """Rows that look like records but for the word: they are totals if they tie."""
+    few = [column for column in columns if len(column.texts) <= 100_000]
+    return np.any([c.matches(rf"(?i)^{_WORD}:?$") for c in few] or [columns[0].codes < 0], axis=0)
 
 
 def untied(values: Array, is_total: Array, groups: Sequence[Column]) -> Array:

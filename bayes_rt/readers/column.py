@@ -49,6 +49,9 @@ class Column:
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         return Column(self.header, (np.cumsum(used) - 1)[codes], self.texts.filter(used))
 
+    def filled_down(self) -> Column:
+        return self.taken(np.maximum.accumulate(np.arange(len(self.codes)) * ~self.equals("")))
+
     def with_text(self, rows: Array, text: str) -> Column:
         codes = np.where(rows, len(self.texts), self.codes)
         texts = pa.concat_arrays([self.texts, pa.array([text], self.texts.type)])
@@ -58,13 +61,20 @@ class Column:
         return Column(self.header, self.codes[rows], self.texts)
 
     def equals(self, text: str) -> Array:
-        return self.codes == pc.index(self.texts, text).as_py()
+        code = pc.index(self.texts, text).as_py()
+        return self.codes == code if code >= 0 else np.zeros(len(self.codes), dtype=bool)
 
     def matches(self, pattern: str) -> Array:
-        return numbers.matches(self.texts, pattern)[self.codes]
+        return self._each_row(numbers.matches(self.texts, pattern))
 
     def blank(self) -> Array:
-        return numbers.is_missing(self.texts)[self.codes]
+        return self._each_row(numbers.is_missing(self.texts))
+
+    def _each_row(self, holds: Array) -> Array:
+        """From each distinct text. Most tests hold for all or none, and then need no look-up."""
+        if holds.all() or not holds.any():
+            return np.full(len(self.codes), holds.any())
+        return holds[self.codes]
 
     def filled_texts(self) -> Any:
         return self.texts.filter(~numbers.is_missing(self.texts))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -18,10 +19,11 @@ from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdraw
 from bayes_rt.errors import listing
 from bayes_rt.readers import asides, dates, plausible
 from bayes_rt.readers.grid import choose_rows
-from bayes_rt.readers.headers import Role
+from bayes_rt.readers.headers import Role, header_of
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
+_VIEWS = "horizon|measure|metric|statistic|scenario|agency|source|version|basis|weight"
 _COLUMNS = {
     "from": Role(
         "from grade, from rating, start, start grade, start rating, initial rating, initial grade, "
@@ -75,10 +77,11 @@ def read_counts(
     if not drivers and (merged := table.repeats(numbers, start, end).sum()):
         table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
         for column in table.unused().values():
-            if 1 < len(column.texts) < 50 and column.matches(asides.TOTAL).any():
+            is_view = re.search(_VIEWS, header_of(column.header).words)
+            if 1 < len(column.texts) < 50 and (is_view or column.matches(asides.TOTAL).any()):
                 table.problems.append(
-                    f"{table.name}: holds totals beside their parts, which would count twice. "
-                    f"{choose_rows(column)}"
+                    f"{table.name}: the same obligors may be in several rows of a cell. "
+                    f'{choose_rows(column)} To add all up, set ignore = ["{column.header}"].'
                 )
     performing = start < k
     if not performing.all():

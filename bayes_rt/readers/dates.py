@@ -15,8 +15,15 @@ TIME_OF_DAY = (
     r"(?:[Tt ,:]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(?:\.\d+)?)"
     r"\s*(?:[AaPp][Mm])?\s*(?:[Zz]|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
 )
+# What systems write for "no date" and "still open", in words or as a day at the end of time.
+NONE = r"(?i)^(?:0[0./-]*|0001-01-01|1753-01-01|9{8}|2958465|current|open|active|present|infinity)$"
+EARLIEST, LATEST = -25_000, 300_000  # 1901 and 2791
 EITHER_WAY = r"^\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}\b"
-LIKE_A_DATE = r"\d{4}.*|\d\d?[-/. ]?[^\s]{1,9}[-/. ]?\d{2,4}.*|\pL{3,9}[-. ].*\d\d"
+LIKE_A_DATE = (
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?\d\d(?:\d\d)?|\d{4}-\d\d"
+    r"|(?:19|20|[239]9)\d\d[01]\d[0-3]\d|\d\d?[-/. ]?\pL{3,9}[-/. ]*\d{2,4}"
+    r"|\pL{3,9}[-. ]+(?:\d\d?,? )?\d{2,4})(?:[Tt :].*)?"
+)
 YEAR_HEADER = r"(?:calendar|reporting|fiscal|obs)?(?:year|yr)|yyyy|jahr|annee|ano|anno|jaar"
 _PARTS = {
     "Q": r"quarter|qtr|q|quartal|trimestre|kwartaal",
@@ -119,6 +126,8 @@ def readings(text: str) -> tuple[float, float]:
         first, second, year = filter(None, found.groups())
         return _day(year, second, first), _day(year, first, second)
     day = np.nan
+    if found := re.fullmatch(r"([12])[.,](\d{3})e\+0?3", text):  # a year in scientific format
+        text = found[1] + found[2]
     if named := period_named(text):
         day = float(last_day((named[0] + 1) * periods.MONTHS[named[1]] - 1))
     elif re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", text):
@@ -148,6 +157,12 @@ def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, A
     only_month = np.isfinite(month_first) & np.isnan(day_first)
     if order is None and (only_day.any() or only_month.any()):
         order = "day-first" if only_day.sum() >= only_month.sum() else "month-first"
+    if order is None and len(texts) > 3:  # 01/01 to 01/12 of each year are months, not 12 days
+        for name, days in (("day-first", day_first), ("month-first", month_first)):
+            months = np.unique(month_of(days[np.isfinite(days)]))
+            is_regular = len(months) > 3 and set(np.diff(months)) in ({1}, {3})
+            if is_regular and months[-1] - months[0] >= 12 and len(months) == len(texts):
+                order = name
     if order is None:
         return day_first, None, np.isfinite(day_first) & (day_first != month_first)
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.readers import dates
 from bayes_rt.readers.headers import Role
 from bayes_rt.readers.table import Table
 
-YES = r"1(?:[.,]0+)?|-1|y|yes|t|true|x|j|ja|wahr|oui|vrai|si|s\x{ed}"
+YES = r"1(?:[.,]0+)?(?:e\+0+)?|-1|y|yes|t|true|x|j|ja|wahr|oui|vrai|si|s\x{ed}"
 NO = (
-    r"0(?:[.,]0+)?|n|no|f|false|nein|nee|falsch|non|faux|performing|normal|current|active|live"
+    r"0(?:[.,]0+)?(?:e\+0+)?|n|no|f|false|nein|nee|falsch|non|faux|performing|normal|current|active|live"
     r"|standard|pass|ok|cured|no[nt]?[ _-]?(?:in )?(?:default(?:ed)?|forborne|poci|impaired)"
 )
 # The words by which a cell says each thing itself.
 SAYS = {
     "default": r"(?:in[ _-])?default(?:ed)?|def|non[ _-]?performing|np[lea]|non[ _-]?accrual"
-    r"|(?:credit[ _-])?impaired|(?:written|charged)[ _-]?off|ausgefallen|ausfall",
+    r"|(?:credit[ _-])?impaired|(?:written|charged)[ _-]?off|ausgefallen|ausfall"
+    r"|doubtful|bankrupt(?:cy)?|insolven(?:t|cy)",
     "forborne": r"(?:performing[ _-])?forborne|forbearance|restructured",
     "watch_list": r"(?:on[ _-])?watch(?:[ _-]?list(?:ed)?)?",
     "poci": r"poci",
@@ -47,6 +49,13 @@ ROLES = {
         "originated credit impaired, purchased or originated credit impaired, pci, pcd",
         r"poci|purchased.*impaired",
     ),
+    "default_date": Role(
+        "date of default, defaulted on",
+        "first default date, last default date, default start date, ausfalldatum",
+        hint=r"default|ausfall|defaut|bankrupt|insolven",
+        cells=dates.LIKE_A_DATE,
+    ),
+    "cure_date": Role("cured on, date cured, default end date"),
     "performing": Role("performing flag", filler="flag y n", several=True),
     "status": Role(
         "loan status, account status, credit status, performing status, performance status, "

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ class Grid:
 
         def knows(row: Row) -> bool:
             return bool(is_header and is_header(row)) or (
-                bool(required) and set(required) <= self.candidates(row).keys()
+                0 < len(required) <= len(row) and set(required) <= self.candidates(row).keys()
             )
 
         self.sheet = sheet or open_sheet(self.source, knows)
@@ -87,11 +88,12 @@ class Grid:
         if self.titles:
             self.notes.append(f"Skipped {len(self.titles)} title row(s) above the header.")
         body = self.sheet.body(top, len(head[top]))
-        self.columns = [Column.of(*pair) for pair in zip(head[top], body.columns, strict=True)]
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            self.columns = list(pool.map(Column.of, head[top], body.columns))
         self.rows = np.arange(len(self.columns[0].codes), dtype=np.int32) + top + 2
         if lines is not None:
             self.rows = np.array(lines)
-        self._ignored = [self.position(header) for header in self.source.ignore]
+        self.ignored = [self.position(header) for header in self.source.ignore]
         self.filters = [self.position(header) for header in self.source.rows]
         self._assign()
         self._keep_records(required, body.overlong, summed)
@@ -162,6 +164,10 @@ class Grid:
         if summed:  # a bare figure below the records
             bare = np.all([column.equals("") for column in labels.values()], axis=0)
             totals |= bare & ~empty[self.roles[summed]]
+            possible = asides.possible_totals(self.columns) & ~totals & ~header
+            if possible.any() and (~possible & ~totals & (filled > 1)).sum() > 1:
+                wrong, values = self._untied(summed, totals | possible)
+                totals |= possible & ~wrong & (values > 0)
         aside = asides.notes(self.columns, filled, gaps, totals)
         for what, rows in (("repeated header", header), ("note", aside), ("total", totals)):
             if rows.any():
@@ -182,12 +188,13 @@ class Grid:
                 f"{self.name}: has a header but no rows. Export it again with its data."
             )
 
-    def _tie(self, role: str, is_total: Array) -> None:
+    def _untied(self, role: str, is_total: Array) -> tuple[Array, Array]:
+        """The totals that do not tie, and the column's values, with either decimal mark."""
         texts = numbers.bare(self[role].texts)
         groups = [column for column in self.columns if len(column.texts) <= 1000]
         readings = [numbers.parse(texts, mark)[self[role].codes] for mark in ".,"]
         legible = max(np.isfinite(values).sum() for values in readings)
-        wrong, values = min(
+        return min(
             (
                 (asides.untied(values, is_total, groups), values)
                 for values in readings
@@ -195,6 +202,9 @@ class Grid:
             ),
             key=lambda pair: pair[0].sum(),
         )
+
+    def _tie(self, role: str, is_total: Array) -> None:
+        wrong, values = self._untied(role, is_total)
         self.flag(
             wrong,
             "is a total, but not of the rows that it could cover; all of them add up to "
@@ -208,6 +218,8 @@ class Grid:
     def _keep_chosen_rows(self) -> None:
         for i, values in zip(self.filters, self.source.rows.values(), strict=True):
             column = self.columns[i]
+            if (np.bincount(column.codes[~column.equals("")]) <= 1).all():  # merged cells
+                column = column.filled_down()
             texts = column.texts.to_pylist()
             folded, wanted = np.array(list(map(fold, texts))), list(map(fold, values))
             for value in (value for value in values if fold(value) not in folded):
@@ -240,11 +252,11 @@ class Grid:
         self.roles = {name: kept.index(i) for name, i in self.roles.items() if i in kept}
         self.roles |= {"date": others, role: others + 1}
         self.filters = [kept.index(i) for i in self.filters if i in kept]
-        self._ignored, self.rivals = [kept.index(i) for i in self._ignored if i in kept], {}
+        self.ignored, self.rivals = [kept.index(i) for i in self.ignored if i in kept], {}
 
     def unused(self) -> dict[int, Column]:
         """The columns that have no role, and that no setting names."""
-        known = {*self._used(), *self._ignored}
+        known = {*self._used(), *self.ignored}
         return {i: column for i, column in enumerate(self.columns) if i not in known}
 
     def _used(self) -> set[int]:
@@ -286,7 +298,7 @@ class Grid:
         )
 
     def place(self, mask: Array) -> str:
-        rows = self.rows[mask]
+        rows = np.unique(self.rows[mask])
         more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
         return f"row{'s' if len(rows) > 1 else ''} {listing(rows[:8].tolist())}{more}"
 

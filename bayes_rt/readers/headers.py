@@ -38,7 +38,7 @@ _ELSEWHERE = frozenset(
     "original previous opening start beginning granted approved sanctioned disbursed disbursement "
     "drawdown signing issue ever history historic historical ago py ly lag next ahead future "
     "forward forecast proposed target stressed collateral guarantor parent group sovereign "
-    "country average avg max maximum peak".split()
+    "country average avg max maximum peak short st penalty".split()
 )
 _JOINT = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})"
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
@@ -104,6 +104,8 @@ class Role:
         although its name is unknown. See `Grid.suspects`.
     several
         Whether the reader itself compares columns that fit equally well.
+    better
+        Words that, like `current`, mark the better of two columns of one name.
     """
 
     names: str = ""
@@ -113,11 +115,12 @@ class Role:
     hint: str = ""
     cells: str = ""
     several: bool = False
+    better: str = ""
 
     def sense(self, words: str) -> frozenset[str]:
         """The words that tell this role from others."""
         kept = {_USUAL.get(word, word) for word in units.without(words, *self.takes).split()}
-        return frozenset(kept - _FILLER - set(self.filler.split()))
+        return frozenset(kept - _FILLER - set(f"{self.filler} {self.better}".split()))
 
 
 @lru_cache(maxsize=256)
@@ -167,7 +170,8 @@ def candidates(
                 ranks[name][i] = fits[name]
     for name, own in ranks.items():
         senses = {i: roles[name].sense(header_of(headers[i]).words) for i in own}
-        current = [i for i in own if "current" in header_of(headers[i]).usual]
+        better = {"current", *roles[name].better.split()}
+        current = [i for i in own if better.intersection(header_of(headers[i]).usual)]
         for i in current:  # `Current balance` takes the place of `Balance`
             for j in [j for j in own if j not in current and senses[j] == senses[i]]:
                 own[i] = min(own[i], own.pop(j))

@@ -14,11 +14,17 @@ from bayes_rt.readers import dates, flags
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import NoHeaderError, choose_rows
 from bayes_rt.readers.headers import Role, candidates, header_of
-from bayes_rt.readers.scale import GRADE_NAMES
+from bayes_rt.readers.scale import GRADE
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
 _AGENCIES = r"(?i)^(?:s ?& ?p|sp$|standard (?:&|and)|moody|fitch|dbrs|kroll|kbra|scope)"
+# Headers and cells that speak of default without defining it.
+_SIGNS = (
+    (r"default|\bdef\b", rf"(?i)^(?:{flags.YES})$"),
+    ("stage", "3"),
+    ("past due|dpd|overdue|arrears", r"^(?:9[1-9]|\d{3,})"),
+)
 ROLES = {
     "id": Role(
         "obligor, obligor id, customer, customer id, customer number, customer no, client, "
@@ -31,35 +37,30 @@ ROLES = {
         "observation date, action date, rating action date, datum, valid from, effective from",
         "time, period, year, quarter, month, from, start, start date, from date, valid from date, "
         "rating start date, effective start date, review date, change date, event date, rated on, "
-        "review month, rating month, rating year, report date, period end, year end, stichtag",
+        "review month, rating month, rating year, report date, period end, year end, stichtag, "
+        "fiscal year end, fiscal year, statement date",
         several=True,
     ),
     "until": Role(
         "valid to, valid until, valid through, effective to, effective until",
-        "to, end, through, expiry, exit, withdrawal, withdrawn",
-        filler="date rating effective",
+        "to, end, through, expiry, exit, withdrawal, withdrawn, closed, closure, termination, "
+        "terminated, repaid",
+        filler="date rating effective on",
         hint=r"\b(?:to|until|till|end|thru|bis|fin|hasta|exit|closed?|withdraw\w*)\b",
         cells=dates.LIKE_A_DATE,
     ),
     "previous": Role("from rating, previous rating", "from, rating before, start rating"),
-    "default_date": Role(
-        "date of default, defaulted on",
-        "first default date, last default date, default start date, ausfalldatum",
-        hint=r"default|ausfall|defaut|bankrupt|insolven",
-        cells=dates.LIKE_A_DATE,
-    ),
-    "cure_date": Role("cured on, date cured, default end date"),
     "agency": Role(
         "rating agency, agency name, rater, cra, ecai",
         hint=r"agen|source|provider|rater|rated by|vendor|bureau|type|term|scale|model|system",
         cells=".*",
     ),
-    **{role: flags.ROLES[role] for role in ("default", "performing", "status")},
+    **{r: flags.ROLES[r] for r in ("default", "default_date", "cure_date", "performing", "status")},
 }
-RATING = Role(
-    f"grade, state, {GRADE_NAMES}, to rating, new rating",
-    "to, rating after, end rating, final rating, long term rating",
-    filler="obligor borrower",
+RATING = replace(
+    GRADE,
+    names=f"grade, state, {GRADE.names}, to rating, new rating",
+    weak="to, rating after, end rating",
 )
 
 
@@ -71,7 +72,7 @@ def long_table(source: Readable, own: dict[str, Role]) -> tuple[Table, bool]:
     except NoHeaderError as error:
         return _from_wide(source, own, error), True
     for role in ("until", "previous"):  # `from` and `to` may head dates or ratings
-        is_date = role in table and table[role].matches(f"^(?:{dates.LIKE_A_DATE})$").any()
+        is_date = role in table and any(map(dates.is_date, table[role].texts[:50].to_pylist()))
         taken = table.roles.get(role) in (table.roles["date"], table.roles[value])
         if role in table and (taken or is_date != (role == "until")):
             table.release(role)
@@ -139,6 +140,16 @@ def ratings(table: Table, resolver: Resolver) -> Array:
         table.notes.append(f"{left.sum():,} row(s) are marked withdrawn.")
     states[left] = k + 1
     states[flagged] = k
+    if not (states == k).any() and "default_date" not in table:
+        for column in table.unused().values():
+            if any(
+                re.search(hint, header_of(column.header).words) and column.matches(cell).any()
+                for hint, cell in _SIGNS
+            ):
+                warn(
+                    f"{table.name}: no rating is a default, but '{column.header}' may show some. "
+                    f'Mark them in a column default, or set ignore = ["{column.header}"].'
+                )
     return states
 
 
@@ -223,7 +234,7 @@ def doubt_unused_dates(table: Table, records: Dated, k: int, are_snapshots: bool
     if "until" in table or are_snapshots:
         return
     for i, column in table.unused().items():
-        if column.says_only(f"^(?:{dates.LIKE_A_DATE})$") and column.matches(r"\D|^\d{8}$").any():
+        if column.says_only(f"^(?:{dates.LIKE_A_DATE})$"):
             until = table.trial("until", i, lambda: table.days("until", optional=True))
             is_named = column in table.suspects("until")
             is_planned = re.search("next|due|review", header_of(column.header).words)

@@ -76,6 +76,7 @@ def read_loans(
     today = terms.reporting_day(table, reporting_date)
     in_default = np.array([labels.means_default(g) for g in grades.texts.to_pylist()])[grades.codes]
     stage, overdue, marks = _standing(table, in_default)
+    marks["default"] |= _dated_defaults(table, today, (stage == 0) & ~in_default)
     impaired = in_default | marks["default"] | (stage == 3)
     if overdue is not None:
         impaired |= (stage == 0) & (overdue > 90)
@@ -172,6 +173,29 @@ def _standing(table: Table, in_default: Array) -> tuple[Array, Array | None, dic
     return stage, overdue, marks
 
 
+def _dated_defaults(table: Table, today: float | None, unstaged: Array) -> Array:
+    """Loans with a default date and no cure, unless a stage or a flag says how they stand now."""
+    found = np.zeros(len(table), dtype=bool)
+    if "default" in table or not unstaged.any():
+        table.release("default_date")
+    elif "default_date" not in table:
+        for column in table.suspects("default_date"):
+            table.doubt("default_date", column)
+    elif header_of(table["default_date"].header).words.startswith("last"):
+        table.release("default_date")
+    else:
+        latest = np.inf if today is None else today
+        found = unstaged & (table.days("default_date", optional=True) <= latest)
+        if "cure_date" in table:
+            found &= ~(table.days("cure_date", optional=True) <= latest)
+        elif found.any():
+            warn(
+                f"{table.name}: {found.sum():,} loan(s) with a default date are taken as still in "
+                "default. If some were cured, add a column cure_date or default."
+            )
+    return found
+
+
 def _categories(column: Column) -> pd.Categorical:
     return pd.Categorical.from_codes(column.codes, pd.Index(column.texts.to_pylist(), dtype=object))
 
@@ -183,6 +207,14 @@ def _yearly_rate(table: Table, impaired: Array) -> Array:
     table.flag(table.blank("eir") & ~impaired, "is needed. Fill it in.", "eir")
     table.flag(rate <= -0.5, "is not a rate. Correct it.", "eir")
     table.read_as["eir"] += f" per {per}"
+    for column in table.unused().values() if not table.unit("eir").time else ():
+        words = header_of(column.header).words
+        is_basis = re.search(r"(?:rate|interest).*(?:basis|unit|period|type|per)\b", words)
+        if is_basis and column.matches("(?i)month|week|daily|per day|^p[.]?m").any():
+            warn(
+                f"{table.name}: eir is read as a rate per year, but see '{column.header}'. Set "
+                'units = { eir = "percent per month" }, or whichever it is.'
+            )
     if per == "year" or table.problems:
         return rate
     yearly = (1 + rate) ** PER_YEAR[per] - 1

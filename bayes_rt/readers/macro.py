@@ -21,13 +21,15 @@ from bayes_rt.errors import InputError, listing, suggest
 from bayes_rt.readers import account, dates
 from bayes_rt.readers.grid import NoHeaderError
 from bayes_rt.readers.headers import words_of
-from bayes_rt.readers.macro_layouts import series_table
+from bayes_rt.readers.macro_layouts import series_table, with_own_dates
 from bayes_rt.readers.source import Readable, Source, source_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import SHARES, SIZES, Unit
 from bayes_rt.readers.workbooks import Workbook, is_workbook
 
-_GAP = r"^(?:#N/A|#NV|ND|n\.a|:|--|\.\.\.|no data)$"  # harmless, since a gap in a driver is refused
+# Reading these as gaps is harmless, since a gap in a driver is refused.
+_GAP = r"^(?:#N/A|#NV|ND|n\.a|:|--|\.\.\.|no data|-9{3,}(?:[.,]0+)?)$"
+_FLAG = r"([\d:]) \(?[bcdefprsu]{1,3}\)?$"  # statistical offices' marks, such as p for provisional
 
 
 def read_macro(source: Readable, drivers: Mapping[str, Driver]) -> Macro:
@@ -123,12 +125,12 @@ def _tables(source: Source) -> list[Table]:
     """A workbook may have a sheet for each frequency, and one of notes, as FRED's has."""
     names = Workbook(source).chosen() if is_workbook(source) else []
     if len(names) < 2:
-        return [series_table(source)]
+        return with_own_dates(series_table(source))
     tables = []
     for name in names:
         if not re.search(r"(?i)read ?me|^notes?$|^about$|^info|metadata", name):
             try:
-                tables.append(series_table(source.model_copy(update={"sheet": name})))
+                tables += with_own_dates(series_table(source.model_copy(update={"sheet": name})))
             except NoHeaderError:
                 continue
     if not tables:
@@ -136,9 +138,24 @@ def _tables(source: Source) -> list[Table]:
     return tables
 
 
+def _drop_yearly_summaries(table: Table) -> None:
+    """A year's own figure beside those of its quarters or months."""
+    named = [dates.period_named(text) for text in table["date"].texts.to_pylist()]
+    detailed = {n[0] * calendar.MONTHS[n[1]] // 12 for n in named if n and n[1] != "year"}
+    summary = np.array([bool(n and n[1] == "year" and n[0] in detailed) for n in named])
+    rows = summary[table["date"].codes]
+    if rows.any() and "series" in table:  # other series may have nothing finer
+        finer = np.array([bool(n and n[1] != "year") for n in named])[table["date"].codes]
+        rows &= np.isin(table["series"].codes, table["series"].codes[finer & ~table.blank("value")])
+    if rows.any():
+        table.notes.append("Left out the figures for whole years, beside those for their parts.")
+        table.keep(~rows)
+
+
 def _series_in(table: Table) -> Iterator[_Series]:
-    table.days("date")
     is_long = "value" in table
+    _drop_yearly_summaries(table)
+    table.days("date")
     keys = [table[role].codes for role in ("date", "series") if role in table]
     if (twice := table.repeats(*keys)).any():
         remedy = table.filter_remedy(*keys) or " Keep one."
@@ -175,8 +192,9 @@ def _series_in(table: Table) -> Iterator[_Series]:
 def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
     """One series. What is wrong with it matters only if a driver uses it."""
     table.problems, table.columns, column = [], list(table.columns), table[role]
+    unflagged = pc.replace_substring_regex(column.texts, _FLAG, r"\1")
     table.columns[table.roles[role]] = column.respelled(
-        pc.replace_substring_regex(column.texts, _GAP, "")
+        pc.replace_substring_regex(unflagged, _GAP, "")
     )
     values = table.numbers(role, optional=True)
     stated = {fold(series): text for series, text in table.source.units.items()}.get(fold(name), "")

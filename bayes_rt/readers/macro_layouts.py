@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
+
 import numpy as np
 
 from bayes_rt.errors import InputError
@@ -13,7 +16,9 @@ from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
 
 _DATE = Role(
-    "observation date, period, time, time period, datum", "year, quarter, month", several=True
+    "observation date, period, time, time period, datum, reference period, reference date",
+    "year, quarter, month",
+    several=True,
 )
 _ROLES = {
     "date": _DATE,
@@ -44,6 +49,28 @@ def series_table(source: Source) -> Table:
     return _down(source, sheet, head)
 
 
+def _has_pairs(table: Table) -> bool:
+    """Whether series stand between the columns of dates."""
+    places = sorted([table.roles["date"], *table.rivals.get("date", [])])
+    return any(
+        b - a > 1 and table.columns[a + 1].says_only(r"^[^\pL]*$")
+        for a, b in itertools.pairwise(places)
+    )
+
+
+def with_own_dates(table: Table) -> list[Table]:
+    """The table; or if each series has a column of dates on its left, one for each of those."""
+    if "value" in table or not _has_pairs(table):
+        return [table]
+    places, parts = sorted([table.roles["date"], *table.rivals["date"]]), []
+    for first, stop in itertools.pairwise([*places, len(table.columns)]):
+        parts.append(part := copy.copy(table))
+        part.columns, part.roles, part.rivals = table.columns[first:stop], {"date": 0}, {}
+        part.as_data, part.read_as, part.filters, part.ignored = set(), {}, [], []
+        part.keep(~part["date"].equals(""))
+    return parts
+
+
 def _is_data(row: Row) -> bool:
     return sum(map(bool, row)) > 1 and any(map(dates.is_date, row))
 
@@ -51,12 +78,17 @@ def _is_data(row: Row) -> bool:
 def _has_periods_across(row: Row, below: Row) -> bool:
     """Periods at even steps, to the right of a heading, and without dates below them."""
     dated = [j for j, cell in enumerate(row) if dates.is_heading(cell)]
-    if not dated or dated[0] == 0 or any(map(numbers.is_number, row[: dated[0]])):
+    is_named = "series" in candidates(row, _ROLES, {})
+    if (
+        not dated
+        or (dated[0] == 0 and not is_named)
+        or any(map(numbers.is_number, row[: dated[0]]))
+    ):
         return False
     if all(j < len(below) and dates.is_heading(below[j]) for j in dated):
         return False
     if len(dated) == 1:
-        return "series" in candidates(row, _ROLES, {}) and len(row) > 1 and not _is_data(below[:1])
+        return is_named and not _is_data(below)
     months = dates.month_of(np.array([np.nanmax(dates.readings(row[j])) for j in dated]))
     steps = np.abs(np.diff(months))
     return bool(np.median(steps) <= 12 and len({row[j] for j in dated}) > 1)
@@ -122,7 +154,15 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
             table.read_as[f"unit {i}"] = " ".join(column.where(between).texts.to_pylist())
         table.keep(~between)
     table.join_year_and_part("date")
-    if table.rivals.get("date"):  # such as a year beside `2009Q1`: the finest names the period
+    like = f"^(?:{dates.LIKE_A_DATE})$"  # further series may bring their own dates
+    later = [i for i, c in table.unused().items() if i > table.roles["date"] and c.says_only(like)]
+    if later and later[-1] < len(table.columns) - 1 and not is_long:
+        table.rivals["date"] = table.rivals.get("date", []) + later
+        if not _has_pairs(table):
+            del table.rivals["date"][-len(later) :]
+    if table.rivals.get("date") and not _has_pairs(
+        table
+    ):  # such as a year beside `2009Q1`: the finest names the period
         places = [table.roles["date"], *table.rivals["date"]]
         table.roles["date"] = max(places, key=lambda i: len(table.columns[i].texts))
     table.rivals = {"date": table.rivals.get("date", [])}

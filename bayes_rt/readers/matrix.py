@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,13 @@ from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers import matrix_titles, numbers, plausible
+from bayes_rt.readers import asides, matrix_titles, numbers, plausible
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.matrix_blocks import Block, blocks
 from bayes_rt.readers.source import Readable, Source, source_of
 from bayes_rt.readers.table import Table
 
-_SUM_KEYS = {"total", "sum", "grandtotal", "rowtotal", "all", "summe", "gesamt", "gesamtergebnis"}
+_SUM_KEYS = {"total", "rowtotal"}
 _SIZE_KEYS = _SUM_KEYS | set(
     "size n count cohort cohortsize obligors issuers number "
     "numberofobligors numberofissuers".split()
@@ -137,6 +138,7 @@ def _matrix(block: Block, resolver: Resolver) -> _Matrix:
         if resolver.state(column.header) != UNKNOWN or column.matches(r"^\W*\d").any()
     ]
     keys = {j: key_of(table.columns[j].header) for j in figures}
+    keys |= {j: "total" for j in figures if re.match(asides.TOTAL, table.columns[j].header)}
     sized = set(map(key_of, block.size_names)) or _SIZE_KEYS
     unknown = [j for j in figures if resolver.state(table.columns[j].header) == UNKNOWN]
     size_columns = [j for j in unknown if keys[j] in sized or keys[j] in _SUM_KEYS]

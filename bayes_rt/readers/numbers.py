@@ -15,7 +15,7 @@ from bayes_rt.readers.units import CURRENCIES
 MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "..", "-", "\u2013", "\u2014")
 ERROR = r"^(?:#[\p{Lu}/0 ]{2,}[!?]?|#{3,}|Err:\d+)$"  # a spreadsheet's failed formula
 CURRENCY = rf"\p{{Sc}}|^(?:{CURRENCIES.upper()})|(?:{CURRENCIES.upper()})$"
-_DECORATION = rf"[\s\p{{Z}}'\x{{2019}}%]|{CURRENCY}"
+_DECORATION = rf"[\s\p{{Z}}'\x{{2019}}%]|{CURRENCY}|(?i:p\.? ?a\.?)$"
 
 
 def matches(texts: Any, pattern: str) -> Array:

@@ -14,6 +14,7 @@ from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
 
 GRADE_NAMES = "rating, rating grade, rating class, risk grade, risk rating, internal rating, class"
+GRADE = Role(GRADE_NAMES, filler="obligor borrower term", better="final approved long lt")
 _COLUMNS = {
     "grade": Role(GRADE_NAMES),
     "pd": Role(

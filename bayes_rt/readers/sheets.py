@@ -273,7 +273,8 @@ def _delimiter(raw: bytes, is_header: Callable[[Row], bool]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return len(header) > 1, bool(header), widths[len(header)] or max(widths.values(), default=0)
 
-    return max("\t;,|", key=lambda d: (*merit(d), d == ","))
+    present = [d for d in "\t;,|" if d == "," or d.encode() in raw[:1_000_000]]
+    return max(present, key=lambda d: (*merit(d), d == ","))
 
 
 def _quick_body(raw: bytes, delimiter: str, header: int, width: int) -> Body | None:

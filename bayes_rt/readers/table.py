@@ -209,9 +209,10 @@ class Table(Grid):
         if not years or not parts or self.roles.get(role, years[0]) not in (*years, *parts):
             return
         year, i = self.columns[years[0]], max(parts, key=lambda i: len(parts[i]))
-        written = np.maximum.accumulate(np.arange(len(self)) * ~year.equals(""))  # merged cells
         cells = pc.binary_join_element_wise(
-            year.texts.take(year.codes[written]), pa.array(parts[i]).take(self.columns[i].codes), ""
+            year.texts.take(year.filled_down().codes),
+            pa.array(parts[i]).take(self.columns[i].codes),
+            "",
         )
         self.columns[years[0]] = Column.of(year.header, cells)
         self.roles |= {role: years[0], "part of the year": i}
@@ -232,7 +233,12 @@ class Table(Grid):
         if open_.any():
             remedy = 'Set date_order = "day-first" or "month-first".'
             self.flag(open_[column.codes], f"could be day-first or month-first. {remedy}", role)
-        bad = np.isnan(days) & ~(optional & numbers.is_missing(column.texts))
+        none = np.zeros(len(days), dtype=bool)
+        if optional:
+            none = numbers.is_missing(column.texts) | numbers.matches(column.texts, dates.NONE)
+            none |= (days < dates.EARLIEST) | (days > dates.LATEST)
+            days = np.where(none, np.nan, days)
+        bad = np.isnan(days) & ~none
         if bad.any():
             kind = f"{order} date, as the others are" if order else "date"
             self.flag(bad[column.codes], f"is not a {kind}. Write it like 2024-12-31.", role)

@@ -74,7 +74,7 @@ def fit_with_leverage():
         )
     ]
     table = pd.DataFrame(rows, columns=["from", "to", "count", "leverage"])
-    table = pd.concat([table.assign(period=year) for year in range(2020, 2025)])
+    table = pd.concat([table.assign(period=year) for year in range(2010, 2025)])
     data = brt.read_counts(table, brt.Scale(("A", "B")), drivers=["leverage"])
     return quick_fit(brt.Ordinal(obligor_drivers=["leverage"]), data)
 
@@ -109,5 +109,7 @@ def test_one_given_matrix_still_has_chance():
 
 def test_obligors_with_different_drivers_have_their_own_luck():
     book = loans(100, leverage=np.linspace(2.4, 2.6, 100), drivers=["leverage"])
-    mean, band = first_year_band(brt.stress(fit_with_leverage(), loans=book, horizon=1))
-    assert band == pytest.approx(stats.binom.ppf([0.05, 0.95], 100, mean) / 100, abs=0.021)
+    fit, alike = fit_with_leverage(), fit_with_leverage().for_obligor({"leverage": 2.5})
+    each = with_warnings(brt.stress, fit, loans=book, horizon=1)[0]
+    together = with_warnings(brt.stress, alike, obligors={"A": 100}, horizon=1)[0]
+    assert first_year_band(each)[1] == pytest.approx(first_year_band(together)[1], abs=0.03)

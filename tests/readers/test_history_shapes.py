@@ -139,6 +139,26 @@ def test_default_beside_the_rating(mark):
     assert cells(brt.read_history(marked, SCALE)) == COUNTS
 
 
+@pytest.mark.parametrize(
+    "names", [("Rating", "Final rating"), ("Rating (short-term)", "Rating (long-term)")]
+)
+def test_of_two_ratings_the_one_that_counts(names):
+    table = snapshots()
+    both = table.assign(**{names[0]: "A", names[1]: table["rating"]}).drop(columns="rating")
+    assert cells(brt.read_history(both, SCALE)) == COUNTS
+
+
+def test_a_history_without_defaults_names_the_columns_that_may_hold_them():
+    table = snapshots().assign(stage=lambda t: 1 + 2 * (t["rating"] == "D")).replace({"D": "B"})
+    assert "'stage'" in with_warnings(brt.read_history, table, SCALE)[1]
+
+
+def test_counts_of_two_horizons_are_not_added_up():
+    table = pd.DataFrame({"Horizon": [1, 3] * 2, "from": list("AABB"), "to": "B", "count": 5})
+    with pytest.raises(brt.InputError, match='"Horizon" = "1"'):
+        brt.read_counts(table, SCALE)
+
+
 def test_several_agencies_are_chosen_by_a_filter():
     other = snapshots(lambda who, year: f"{year}-07-0{who + 1}").assign(Source="Birch", rating="B")
     both = pd.concat([snapshots().assign(Source="Alder"), other])

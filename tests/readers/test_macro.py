@@ -31,6 +31,8 @@ def lines(pattern):
         "Indicator,Unit,2024A,2025F\njobs,percent,6.5,7.5\ngdp,percent,1,2\n",
         "Series Name,Series Code,2024 [YR2024],2025 [YR2025]\nJobless,jobs,6.5,7.5\nGDP,g,..,2\n",
         ",2024,,,,2025,,,\n" + lines(",Q{q}") + "\njobs" + lines(",{value}") + "\n",
+        "Date,gdp,Date,jobs\n2022,1,2024,6.5\n2023,1,2025,7.5\n2024,1,,\n",
+        "Release date,Reference period,jobs\n2025-02-14,2024,6.5 p\n2026-02-13,2025,7.5\n",
         "month,jobs\nDec-24,6.5\nDec-25,7.5\n",
     ],
 )

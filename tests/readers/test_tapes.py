@@ -185,6 +185,17 @@ def test_an_unused_column_that_would_change_the_result_is_refused(columns):
     assert len(read(brt.Source(tape(**columns), ignore=[header]))) == 2
 
 
+def test_columns_that_only_sound_relevant_are_passed_over():
+    others = {
+        "Probability of default": [0.0123, 0.0456],
+        "Default interest rate": 0.125,
+        "Pipeline stage": "Booked",
+        "Collateral currency": ["USD", "EUR"],
+        "Last payment date": "2024-11-02",
+    }
+    assert read(tape(**others)).flags == {}
+
+
 def test_a_loan_in_default_needs_no_rate_or_maturity():
     called_in = tape(eir=[0.04, None], maturity=[4, None])
     loss = brt.ecl(flat_pds([0.01, 0.1]), read(called_in.assign(stage=[1, 3])))
@@ -219,6 +230,23 @@ ROWS = (
 )
 def test_totals_are_not_loans_and_a_borrower_called_total_is(between, below, write):
     assert read(write(ROWS.format(between) + below)).id.tolist() == ["x", "y"]
+
+
+def test_a_total_with_every_figure_is_known_by_its_sum(write):
+    assert len(read(write(ROWS.format("") + ",Total,A,1000,0.44,0.048,3.6\n"))) == 2
+
+
+def test_units_and_dates_beside_the_figures(write):
+    assert read(tape(maturity=[18, 3], **{"Term unit": ["Months", "Y"]})).months.tolist() == [
+        18,
+        36,
+    ]
+    assert "'Rate basis'" in with_warnings(read, tape(**{"Rate basis": "Monthly"}))[1]
+    titled = write(f"Loans as at 31 December 2025\nTerms in months\n{tape().to_csv(index=False)}")
+    said = with_warnings(read, titled)[1]
+    assert "the title' is 31 December 2025" in said and "is read in years" in said
+    book = with_warnings(read, tape(default_date=["1900-01-01", "2024-08-14"]))[0]
+    assert book.flag("default").tolist() == [False, True]
 
 
 def test_a_total_that_does_not_tie_is_refused(write):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from bayes_rt.readers import dates, flags
 from bayes_rt.readers.headers import Role
-from bayes_rt.readers.scale import GRADE_NAMES
+from bayes_rt.readers.scale import GRADE
 from bayes_rt.readers.units import CURRENCIES
 
 MONEY = ("size", "currency")
@@ -21,7 +23,7 @@ ID = Role(
 )
 ROLES = {
     "id": ID,
-    "grade": Role(f"current rating, current grade, {GRADE_NAMES}", filler="obligor borrower"),
+    "grade": replace(GRADE, names=f"current rating, current grade, {GRADE.names}"),
     "ead": Role(
         f"exposure at default, {BALANCES}", "amount, principal", MONEY, _AMOUNT, several=True
     ),
@@ -31,6 +33,7 @@ ROLES = {
         "rate, coupon, coupon rate, apr, discount rate, interest, customer rate, contract rate",
         ("share", "time"),
         "a",
+        better="effective",
     ),
     "maturity": Role(
         "maturity date, maturity years, years to maturity, remaining term, end date, "
@@ -43,6 +46,7 @@ ROLES = {
         "to time until final contractual contract loan",
         several=True,
     ),
+    "maturity_unit": Role("term unit, tenor unit, term units, term type, tenor type, time unit"),
     "stage": Role(
         "ifrs9 stage, ifrs stage, staging, stufe",
         filler="ecl impairment final reported closing loan credit allocation",

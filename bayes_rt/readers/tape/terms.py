@@ -5,14 +5,17 @@ from __future__ import annotations
 import datetime as dt
 import re
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, numbers
+from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of, words_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR, Unit
@@ -20,6 +23,7 @@ from bayes_rt.readers.units import PER_YEAR, Unit
 TOO_LONG = "is past the limit of 100 years. Give years left or a date, and cap open-ended loans."
 _AS_OF = r"as (?:of|at)|snapshot|cut ?off|report|position|period|month end|stichtag"
 _PLANNED = r"due|review|matur|expir|end|reset|repric|pay|renew|until"
+_TITLE_DATE = r"(?i)\b(?:as (?:of|at)|at|per|date:?) +(\d[\d./-]{7,9}|\w+ \w+,? \d{4})"
 _TENOR = r"^([\d.,]+) ?(\pL+)\.?$"  # 36M, 90 days
 
 
@@ -31,6 +35,9 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
         if today != other:
             raise InputError(f"reporting_date '{date}' is not clear. Write it like 2024-12-31.")
     alike = [c for c in table.suspects("as_of") if len(c.texts) == 1 and len(table) > 2]
+    titled = re.findall(_TITLE_DATE, " ".join(table.titles))
+    if titled:
+        alike.append(Column.of("as of, in the title", pa.array(titled[:1])))
     for column in table.all_for("as_of") or alike:
         readings = np.array([dates.readings(text) for text in column.texts[:1000].to_pylist()])
         if np.isnan(readings).all():
@@ -64,9 +71,11 @@ def months_from_now(
     """Months, not rounded, from a column of terms or dates; and its unit of time, or `date`."""
     column, unit = table[role], table.unit(role).time or unit
     filled = ~column.blank()
+    if role == "maturity" and not unit and (each := _units_by_row(table)) is not None:
+        return table.numbers(role, optional=optional) * 12 / each, "day"
 
     def mostly(pattern: str) -> bool:
-        return bool(column.matches(pattern)[filled].sum() >= filled.sum() / 2)
+        return bool((column.matches(pattern) & filled).sum() >= filled.sum() / 2)
 
     most = 5 if unit in ("day", "week") else 3
     if mostly(rf"^[-+\x{{2212}}]?(?:\d{{0,{most}}}|\d\d?[ ,.]\d{{3}})(?:[.,]\d+)?(?:[eE]-\d+)?$"):
@@ -80,10 +89,7 @@ def months_from_now(
         ], unit
     if filled.any() and mostly(_TENOR) and not dates.is_date(column.at(filled.argmax())):
         count, words = (pc.replace_substring_regex(column.texts, _TENOR, n) for n in (r"\1", r"\2"))
-        per_year = [
-            PER_YEAR.get(Unit.of(words_of(w)).time or "", np.nan) for w in words.to_pylist()
-        ]
-        months = (numbers.parse(count, ".") * 12 / np.array(per_year))[column.codes]
+        months = (numbers.parse(count, ".") * 12 / _per_year(words))[column.codes]
         problem = "is not a term. Write it like 90 days, 36M or 5 years."
         table.flag(np.isnan(months) & (filled | (not optional)), problem, role)
         return months, "day"
@@ -95,6 +101,23 @@ def months_from_now(
     return np.where(known, dates.exact_months(today, np.where(known, days, today)), np.nan), "date"
 
 
+def _units_by_row(table: Table) -> Array | None:
+    """How many of each row's unit make a year, if a column gives it and the terms are numbers."""
+    if "maturity_unit" not in table or not table["maturity"].says_only(r"^[\d.,]{1,5}$"):
+        return None
+    column = table["maturity_unit"]
+    each = _per_year(column.texts)[column.codes]
+    if np.isnan(each).all():
+        return None
+    table.flag(np.isnan(each) & ~table.blank("maturity"), "is no unit of time.", "maturity_unit")
+    return each
+
+
+def _per_year(words: Any) -> Array:
+    times = (Unit.of(words_of(text)).time for text in words.to_pylist())
+    return np.array([PER_YEAR.get(time or "", np.nan) for time in times])
+
+
 def rounded_up(months: Array) -> Array:
     """Years printed to four decimals, such as 0.4167, mean a whole month."""
     return np.where(months > 0, np.maximum(np.ceil(months - 0.001), 1), np.ceil(months))
@@ -104,7 +127,8 @@ def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> 
     """Each loan's remaining months. NaN only for an impaired loan that has none."""
     _choose_maturity(table, today)
     months, unit = months_from_now(table, "maturity", today, optional=True)
-    table.flag(table.blank("maturity") & ~impaired, "is needed. Fill it in.", "maturity")
+    if not table.problems:
+        table.flag(np.isnan(months) & ~impaired, "is needed. Fill it in.", "maturity")
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
     if past := (months <= 0).sum():
         table.notes.append(f"{past:,} loan(s) at or past maturity are given one month.")
@@ -114,8 +138,13 @@ def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> 
     months = np.where(months <= 0, 1, months)
     live = np.isfinite(months) & ~impaired
     if unit == "year" and live.any() and not table.unit("maturity").time:
-        years = months[live] / 12
-        if np.median(years) > 40 or (not (years % 6).any() and 30 != np.median(years) >= 12):
+        years = months[live][:: len(table) // 10_000 + 1] / 12
+        titled = re.search(r"(?i)\bin (?:months|days|weeks)", " ".join(table.titles))
+        if (
+            titled
+            or np.median(years) > 40
+            or (not (years % 6).any() and 30 != np.median(years) >= 12)
+        ):
             warn(
                 f"{table.name}: '{table['maturity'].header}' is read in years, and reaches "
                 f'{years.max():g}. Set units = {{ maturity = "years" }}, "months" or "days".'
@@ -123,7 +152,7 @@ def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> 
     if unit in ("day", "week", "date") or _from_days(months):
         return months
     whole = rounded_up(months)
-    if (ead * whole)[live].sum() > 1.05 * (ead * months)[live].sum():
+    if ead @ np.where(live, whole - 1.05 * months, 0) > 0:
         warn(
             f"{table.name}: rounding the terms up to whole months lengthens them by over 5%. Give "
             "them in days, or as dates."

@@ -53,7 +53,7 @@ ROLES = {
         "date of default, defaulted on",
         "first default date, last default date, default start date, ausfalldatum",
         hint=r"default|ausfall|defaut|bankrupt|insolven",
-        cells=dates.LIKE_A_DATE,
+        cells=rf"{dates.LIKE_A_DATE}|(?:19|20)\d\d",
     ),
     "cure_date": Role("cured on, date cured, default end date"),
     "performing": Role("performing flag", filler="flag y n", several=True),

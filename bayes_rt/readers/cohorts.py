@@ -7,6 +7,7 @@ from consecutive visits, so the work grows with the records, and not with obligo
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,21 @@ class Ratings:
     day: Array
     state: Array
     row: Array | None
+    k: int  # the number of grades
+
+    @cached_property
+    def months(self) -> Array:
+        first = self.day.min()
+        each_day = dates.month_of(np.arange(first, self.day.max() + 1)).astype(np.int32)
+        return each_day[self.day - first]
+
+    @cached_property
+    def busiest_days(self) -> tuple[Array, Array, Array]:
+        """The days with performing ratings, their months, and their numbers of them."""
+        first = self.day.min()
+        counts = np.bincount(self.day[self.state < self.k] - first)
+        days = np.flatnonzero(counts)
+        return days + first, dates.month_of(days + first), counts[days]
 
 
 @dataclass
@@ -68,27 +84,12 @@ def in_order(
         )
         key, row = key[last], None if row is None else row[last]
     days = (key >> 8 & (1 << 22) - 1).astype(np.int32) + origin
-    return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row)
-
-
-def months_of(ratings: Ratings) -> Array:
-    first = ratings.day.min()
-    return dates.month_of(np.arange(first, ratings.day.max() + 1)).astype(np.int32)[
-        ratings.day - first
-    ]
-
-
-def busiest_days(ratings: Ratings, k: int) -> tuple[Array, Array, Array]:
-    """The days with performing ratings, their months, and their numbers of them."""
-    first = ratings.day.min()
-    counts = np.bincount(ratings.day[ratings.state < k] - first)
-    days = np.flatnonzero(counts)
-    return days + first, dates.month_of(days + first), counts[days]
+    return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row, k)
 
 
 def _closing_days(ratings: Ratings, k: int, length: int, shift: int) -> dict[int, int]:
     """The day of each period's closing snapshot: the last well-filled one in its final month."""
-    days, months, counts = busiest_days(ratings, k)
+    days, months, counts = ratings.busiest_days
     final = np.unique(months[(months + shift + 1) % length == 0])
     sizes = np.array([counts[months == month].sum() for month in final])
     closing = {}
@@ -98,7 +99,7 @@ def _closing_days(ratings: Ratings, k: int, length: int, shift: int) -> dict[int
         is_review = size <= 2 or day < dates.last_day(month) - 6
         if not (is_review and size < 0.1 * np.median(sizes[sizes >= sizes.mean()])):
             closing[int((month + shift) // length)] = day
-    for month in np.unique(months_of(ratings)[ratings.state >= k]):  # everyone has gone
+    for month in np.unique(ratings.months[ratings.state >= k]):  # everyone has gone
         end, (number, part) = int(dates.last_day(month)), divmod(int(month) + shift, length)
         if part == length - 1 and number not in closing and (ratings.day == end).any():
             gone = (ratings.day == end).sum()
@@ -109,7 +110,7 @@ def _closing_days(ratings: Ratings, k: int, length: int, shift: int) -> dict[int
 
 def _grace(ratings: Ratings) -> int:
     """Offices close on different days of the last week, unless snapshots are that frequent."""
-    apart = np.diff(ratings.day)[ratings.obligor[1:] == ratings.obligor[:-1]]
+    apart = np.diff(ratings.day[:100_000])[np.diff(ratings.obligor[:100_000]) == 0]
     return 0 if (apart < 20).sum() > len(apart) / 2 else 6
 
 
@@ -128,7 +129,7 @@ def spells(
     Events are known up to the day `reach`.
     """
     length, shift = calendar.months_in(period), calendar.shift(period, year_end)
-    number = (months_of(ratings) + shift) // length
+    number = (ratings.months + shift) // length
     ends = np.append(
         (ratings.obligor[1:] != ratings.obligor[:-1]) | (number[1:] != number[:-1]), True
     )

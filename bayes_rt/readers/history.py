@@ -204,11 +204,12 @@ def _count(
     table: Table, states: Array, resolver: Resolver, rules: _Rules, tie_break: Array | None
 ) -> _Counted:
     k, ids = len(resolver.grades), table.text("id")
-    records = Dated(ids.codes, table.days("date"), states, np.arange(len(table), dtype=np.int32))
+    days = table.days("date")
     today = (dt.date.today() - dt.date(1970, 1, 1)).days
-    unreal = records.day > today + 100 * 365
+    unreal = days > today + 100 * 365
     table.flag(unreal, "is not a real date. Remove or correct the row.", "date")
     table.finish()
+    records = Dated(ids.codes, days.astype(np.int32), states, np.arange(len(table), dtype=np.int32))
     if numbers.matches(ids.texts[:1000], r"^\d[.,]\d+E\+\d+$").any():
         warn(
             f"{table.name}: some ids look like 1.23E+11, so a spreadsheet may have merged "
@@ -227,7 +228,7 @@ def _count(
     days = records.day if rules.kind == "events" else timeline.at_month_ends(records.day)
     ordered = replace(records, day=days)
     ratings, notes = in_order(ordered)
-    kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings, k)
+    kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings)
     if len(ratings.day) < 0.9 * len(days):
         history_columns.require_one_book(table, records)
     history_columns.doubt_unused_dates(table, records, k, kind == "snapshots")
@@ -248,7 +249,7 @@ def _count(
     if rules.kind is None:
         table.notes.append(f"Taken as {kind}, since {reason}. Set kind to decide.")
     if kind == "snapshots" and rules.year_end is None:
-        rules = replace(rules, year_end=timeline.infer_year_end(ratings, k, rules.period))
+        rules = replace(rules, year_end=timeline.infer_year_end(ratings, rules.period))
     if rules.shift:
         table.notes.append(f"Years end in month {rules.year_end}, and are named after their ends.")
     if records.day is not ordered.day:  # added records must not carry the file past its end

@@ -8,7 +8,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates
-from bayes_rt.readers.cohorts import Kind, Ratings, busiest_days, months_of
+from bayes_rt.readers.cohorts import Kind, Ratings
 
 YEAR = 366
 
@@ -16,7 +16,7 @@ YEAR = 366
 def body_of(days: Array) -> tuple[float, float]:
     """The first and last day of the records, less a few that lie far from all the rest."""
     first = days.min()
-    counts = np.bincount((days - first).astype(np.int64))
+    counts = np.bincount(days - first)
     distinct = np.flatnonzero(counts)
     gaps, before = np.diff(distinct), np.cumsum(counts[distinct])[:-1]
     if len(days) < 12 or len(gaps) < 2:
@@ -33,7 +33,7 @@ def body_of(days: Array) -> tuple[float, float]:
 def at_month_ends(days: Array) -> Array:
     """A snapshot from the first days of a quarter closes the quarter before. The same if none."""
     first = int(days.min())
-    offsets, span = (days - first).astype(np.int64), np.arange(first, int(days.max()) + 1)
+    offsets, span = days - first, np.arange(first, int(days.max()) + 1)
     months, counts = dates.month_of(span), np.bincount(offsets)
     end_before, month = dates.last_day(months - 1), months - months[0] + 1
     early = np.bincount(month, counts * (span - end_before <= 5))
@@ -43,17 +43,17 @@ def at_month_ends(days: Array) -> Array:
     return np.where(moved, end_before, span)[offsets] if moved.any() else days
 
 
-def _main_month(ratings: Ratings, k: int) -> tuple[int, Array]:
-    """The month of the year, from 0, with most ratings (December if it has half as many)."""
-    _, months, counts = busiest_days(ratings, k)
+def _main_month(ratings: Ratings) -> tuple[int, Array]:
+    """The month of the year, from 0, with most ratings, or December if close; and all counts."""
+    _, months, counts = ratings.busiest_days
     each = np.bincount(months % 12, counts, 12)
     return 11 if each[11] >= each.max() / 2 else int(each.argmax()), each
 
 
-def infer_kind(ratings: Ratings, k: int) -> tuple[Kind, str]:
+def infer_kind(ratings: Ratings) -> tuple[Kind, str]:
     """Snapshots list the whole book in one week of each year, and repeat unchanged ratings."""
-    days, months, counts = busiest_days(ratings, k)
-    main, each = _main_month(ratings, k)
+    days, months, counts = ratings.busiest_days
+    main, each = _main_month(ratings)
     running = np.r_[0, np.cumsum(counts)]
     in_week = running[np.searchsorted(days, days + 7)] - running[:-1]
     own = months % 12 == main
@@ -66,7 +66,7 @@ def infer_kind(ratings: Ratings, k: int) -> tuple[Kind, str]:
     if (follows & (ratings.state[1:] == ratings.state[:-1])).sum() < 0.1 * follows.sum():
         return "events", "its records are nearly all changes of rating"
     if each[main] < 0.95 * each.sum():
-        month = months_of(ratings) - main
+        month = ratings.months - main
         first, last = np.flatnonzero(np.r_[True, ~follows]), np.flatnonzero(np.r_[~follows, True])
         due = month[last] // 12 - (month[first] - 1) // 12
         listed = np.add.reduceat(month % 12 == 0, first, dtype=np.int32)
@@ -75,9 +75,9 @@ def infer_kind(ratings: Ratings, k: int) -> tuple[Kind, str]:
     return "snapshots", "its records share their dates and repeat unchanged ratings"
 
 
-def infer_year_end(ratings: Ratings, k: int, period: str) -> int:
+def infer_year_end(ratings: Ratings, period: str) -> int:
     """The month of the snapshots, if they close no calendar period."""
-    main, each = _main_month(ratings, k)
+    main, each = _main_month(ratings)
     length = calendar.months_in(period)
     return 12 if each[length - 1 :: length].max() >= each.max() / 2 else main + 1
 

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench example
+.PHONY: demo test lint tutorial bench example
 
 demo: $(VENV)/ready
 	$(BIN)/bayes-rt run models/small_portfolio.toml --out reports/small_portfolio
@@ -15,6 +15,10 @@ lint: $(VENV)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+tutorial: $(VENV)/ready
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute docs/tutorial.ipynb
 
 bench: $(VENV)/ready
 	$(BIN)/python -m benchmarks.speed $(ARGS)

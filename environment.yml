@@ -6,19 +6,19 @@ channels:
   - nodefaults
 dependencies:
   - python=3.12
-  - pymc>=5.28,<7
-  - nutpie>=0.16.8,<0.17
-  - arviz
-  - h5netcdf
-  - h5py
-  - matplotlib-base
-  - numba
+  - arviz>=0.23,<2
+  - h5netcdf>=1.4
+  - h5py>=3.11
+  - matplotlib-base>=3.9
+  - numba>=0.65,<0.69
   - numpy>=2
-  - pandas
-  - pyarrow
-  - scipy
-  - statsmodels
-  - xarray
+  - nutpie>=0.16.8,<0.17
+  - pandas>=2.2
+  - pyarrow>=17
+  - pymc>=5.28,<7
+  - scipy>=1.14
+  - statsmodels>=0.14.5
+  - xarray>=2025.1
   - pip
   - pip:
       - .

@@ -16,7 +16,7 @@ from bayes_rt.progress import say
 
 if TYPE_CHECKING:
     from bayes_rt.executor import Executor
-    from bayes_rt.inputs import Inputs
+    from bayes_rt.workflow.inputs import Inputs
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 app = typer.Typer(
@@ -64,9 +64,10 @@ def _executor(workers: int | None, scheduler: str | None) -> "Executor":
 
 
 def _inputs(spec: Path, seed: int | None, out: Path, command: str) -> "Inputs":
-    from bayes_rt import files, pipeline, results
-    from bayes_rt.inputs import Inputs
-    from bayes_rt.spec import read_spec
+    from bayes_rt import files
+    from bayes_rt.workflow import pipeline, results
+    from bayes_rt.workflow.inputs import Inputs
+    from bayes_rt.workflow.spec import read_spec
 
     inputs = Inputs(pipeline.seeded(read_spec(spec).with_seed(seed)))
     inputs.read("scale", "model", "data", "macro")
@@ -104,7 +105,7 @@ def _main(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write the example specs and their data into DIR."""
-    from bayes_rt import examples
+    from bayes_rt.workflow import examples
 
     with _command():
         specs = examples.init(folder)
@@ -117,7 +118,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def check(spec: SpecFile) -> None:
     """Read every input, fit nothing, and print how each was understood."""
-    from bayes_rt import pipeline
+    from bayes_rt.workflow import pipeline
 
     with _command():
         for file, table in pipeline.check_inputs(spec).groupby("file", sort=False):
@@ -139,7 +140,7 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit, project, value the loans, check, and write the report."""
-    from bayes_rt import pipeline
+    from bayes_rt.workflow import pipeline
 
     with _command():
         executor = _executor(workers, scheduler)
@@ -214,8 +215,8 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Predict each period from a fit to the periods before it."""
-    from bayes_rt import pipeline, results
     from bayes_rt.report import html
+    from bayes_rt.workflow import pipeline, results
 
     with _command():
         inputs = _inputs(spec, seed, out, "backtest")
@@ -236,8 +237,8 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Score a champion and its challengers on the same data."""
-    from bayes_rt import pipeline, results
     from bayes_rt.report import html
+    from bayes_rt.workflow import pipeline, results
 
     with _command():
         if len(specs) < 2:
@@ -262,8 +263,8 @@ def select(
     scheduler: Scheduler = None,
 ) -> None:
     """Rank sets of the spec's macro drivers."""
-    from bayes_rt import results
     from bayes_rt.review import selection
+    from bayes_rt.workflow import results
 
     with _command():
         inputs = _inputs(spec, seed, out, "select")
@@ -272,7 +273,8 @@ def select(
                 f"{spec.name}: has no drivers to choose from. List candidates under "
                 "[macro.drivers]."
             )
-        options = {**inputs.spec.select.model_dump(), "seed": inputs.spec.sampler.seed}
+        options = inputs.spec.select.model_dump()
+        options |= inputs.spec.sampler.model_dump(include={"seed", "engine"})
         result = selection.select(
             inputs.model,
             inputs.data,
@@ -303,7 +305,7 @@ def batch(
     scheduler: Scheduler = None,
 ) -> None:
     """Run many specs, each into its own subfolder. A rerun skips those that are finished."""
-    from bayes_rt.batch import run_batch
+    from bayes_rt.workflow.batch import run_batch
 
     with _command():
         table = run_batch(

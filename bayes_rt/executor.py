@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
+from bayes_rt.cores import available_cores, core_share
 from bayes_rt.errors import InputError, collected, warn
-from bayes_rt.inference.sampling import available_cores, core_share
 from bayes_rt.progress import track
 from bayes_rt.settings import Settings
 
 T = TypeVar("T")
 R = TypeVar("R")
+WORKER_WAIT = 20  # seconds
 
 
 @dataclass(frozen=True)
@@ -113,17 +114,34 @@ def _on_dask(
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
         ) from None
-    with client:
+    with client, client.as_current():
+        _require_workers(client, address)
         futures = {
             client.submit(_unpack, _Parcel(function, task), pure=False): i
             for i, task in enumerate(tasks)
         }
-        for future in distributed.as_completed(futures, loop=client.loop):
+        while futures:
             try:
-                outcome = future.result()
-            except Exception as error:  # the task has killed worker after worker
-                outcome = Outcome(error=error)
-            yield futures[future], outcome
+                ended = distributed.wait(list(futures), 5, "FIRST_COMPLETED").done
+            except TimeoutError:
+                _require_workers(client, address)
+                continue
+            for future in ended:
+                try:
+                    outcome = future.result()
+                except Exception as error:  # the task has killed worker after worker
+                    outcome = Outcome(error=error)
+                yield futures.pop(future), outcome
+
+
+def _require_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_WAIT)
+    except TimeoutError:
+        raise InputError(
+            f"The Dask scheduler at {address} has had no workers for {WORKER_WAIT} seconds. Start "
+            f"one with `dask worker {address}`, or leave the scheduler out to work on this machine."
+        ) from None
 
 
 class _Parcel:

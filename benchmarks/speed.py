@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import bayes_rt as brt
-from bayes_rt.inference import nuts_family
+from bayes_rt.engine import fast
 from bayes_rt.inference.convergence import ess_and_r_hat
 from benchmarks import common, synthetic
 
@@ -35,7 +35,7 @@ def case(name: str, size: str) -> tuple[Any, Any, Any]:
 
 
 def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
-    spent, nuts = [], nuts_family.nuts
+    spent, nuts = [], fast.nuts
 
     def timed(*arguments: Any) -> Any:
         import nutpie  # noqa: F401 (an import is not sampling, here or in PyMC's own figure)
@@ -44,7 +44,7 @@ def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
         spent.append(time.perf_counter() - start)
         return result
 
-    nuts_family.nuts, start = timed, time.perf_counter()
+    fast.nuts, start = timed, time.perf_counter()
     fit = family.fit(data, macro, seed=1, **({"draws": 10, "tune": 10} if short else {}))
     return fit.sample.values, sum(spent) or time.perf_counter() - start
 

@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 import bayes_rt as brt
-from bayes_rt import results
 from bayes_rt.cli import app
-from bayes_rt.inputs import Inputs
+from bayes_rt.workflow import results
+from bayes_rt.workflow.inputs import Inputs
 from benchmarks import common
 from tests.shared import FILES, spec_in
 

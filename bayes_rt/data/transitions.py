@@ -161,6 +161,11 @@ class Transitions:
             self, moves=self.moves[keep], leavers=self.left[keep], periods=labels, records=records
         )
 
+    @property
+    def has_pds(self) -> bool:
+        """Whether the moves are between continuous PDs."""
+        return self.records is not None and "pd_start" in self.records.columns
+
     def without_periods(self) -> Transitions:
         """The same transitions, pooled."""
         records = self.records and replace(self.records, period=0 * self.records.period)

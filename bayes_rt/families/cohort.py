@@ -9,17 +9,17 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.observed import Observed
+from bayes_rt.data.random import dirichlet
+from bayes_rt.data.sample import Sample
 from bayes_rt.errors import InputError, listing
 from bayes_rt.families import long_run
 from bayes_rt.families.dirichlet_rows import DirichletRows, empty_row_notes
 from bayes_rt.inference.convergence import Convergence
-from bayes_rt.inference.family import Estimate
-from bayes_rt.inference.observed import Observed
-from bayes_rt.inference.random import dirichlet
-from bayes_rt.inference.sample import Sample
+from bayes_rt.inference.model import Estimate
 
 if TYPE_CHECKING:
-    from bayes_rt.inference.backend import Draws
+    from bayes_rt.engine.backend import Draws
 
 
 class Cohort(DirichletRows):

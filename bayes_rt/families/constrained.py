@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Observed
 from bayes_rt.families import ordering
 from bayes_rt.families.dirichlet_rows import DirichletRows, empty_row_notes
-from bayes_rt.inference.family import Estimate
-from bayes_rt.inference.observed import Observed
+from bayes_rt.inference.model import Estimate
 
 
 class Constrained(DirichletRows):

@@ -7,17 +7,18 @@ whose length would not be identified. Higher is worse.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError
-from bayes_rt.families.long_run import TYPICAL_NOISE
-from bayes_rt.inference.backend import Builder, Derived, Draws, Inputs, Namespace, Tensor, Values
-from bayes_rt.inference.observed import Condition, Observed
-from bayes_rt.inference.priors import Parameter, Prior, log_normal
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.engine.backend import Derived, Draws, Inputs, Tensor
+from bayes_rt.engine.priors import Parameter, Prior, log_normal
+from bayes_rt.engine.statement import Builder
 
+TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
 PRIOR_NAMES = (
     "sensitivity",
     "sensitivity_spread",
@@ -27,12 +28,50 @@ PRIOR_NAMES = (
 )
 
 
-def require_periods(observed: Observed, family: str) -> None:
-    if observed.data.periods is None:
-        raise InputError(
-            f"The {family} model needs counts by period. Add a period column or use a history; for "
-            "pooled counts use the structural, constrained or cohort model."
-        )
+@dataclass(frozen=True)
+class Cycle:
+    """Which parts a model has: a latent `shock`, `macro` drivers, and `noise`."""
+
+    shock: bool
+    macro: bool
+    noise: bool
+
+    def factor(self, g: Builder) -> tuple[Tensor, Tensor]:
+        """The typical sensitivity, and s in each period.
+
+        Without the shock, s is the credit index ci, and the sensitivity is that to the index. The
+        data fix the product of the two far better than either, so that product is what is sampled.
+        """
+        xp, typical = g.xp, g.prior("sensitivity")
+        if not self.shock:
+            weights = g.prior("weights", "driver", times=typical)
+            effect = (g.data["drivers"] * (typical * weights)).sum(axis=1)
+            typical = xp.sqrt((effect**2).mean())
+        elif self.macro:
+            index = (g.data["drivers"] * g.prior("weights", "driver")).sum(axis=1)
+            unit = typical / xp.sqrt(1 + (index**2).mean())
+            effect = g.normal("period_effect", unit * index, unit, "period")
+        else:
+            effect = g.normal("period_effect", 0.0, typical, "period")
+        return typical, g.report("period_effect", effect, "period") / typical
+
+    def concentration(self, g: Builder) -> Tensor:
+        """Of the Dirichlet noise around each grade's row in one period. None without noise."""
+        if not self.noise:
+            return None
+        typical = g.xp.log(g.prior("noise_concentration"))
+        logs = g.normal("log_concentration", typical, g.prior("noise_spread"), "grade")
+        return g.report("grade_concentration", g.xp.exp(logs), "grade")
+
+
+def grade_differences(g: Builder, monotone: bool) -> Tensor:
+    """Logs of the sensitivities over the typical one. See `grade_design`."""
+    spread = g.prior("sensitivity_spread")
+    if monotone:
+        steps = spread * g.half_normal("steps", "step")
+    else:
+        steps = g.normal("steps", 0.0, spread, "step")
+    return (g.data["design"] * steps).sum(axis=1)
 
 
 def weight_prior(observed: Observed, sigma: float, meaning: str) -> dict[str, Parameter]:
@@ -76,40 +115,6 @@ def driver_inputs(observed: Observed) -> Inputs:
     return Inputs({"drivers": observed.drivers * directions(observed)}, {"driver": observed.names})
 
 
-def inputs(observed: Observed, noisy: bool, sensitivities: int) -> Inputs:
-    """Rough estimates, for the sampler's coordinates only, and the drivers."""
-    data = observed.data
-    guess, precision = rough_effects(data, noisy)
-    signal = max(precision @ guess**2 - len(guess), 0) / 2  # what the data tell of log r
-    large = (data.counts.sum(-1) > TYPICAL_NOISE / 3 / data.years).sum(0)
-    arrays = {
-        "period_effect_guess": guess,
-        "period_effect_precision": precision,
-        "steps_guess": np.zeros(()),
-        "steps_precision": np.array(signal / sensitivities),
-        "kinds_guess": np.zeros(()),
-        "kinds_precision": np.array(signal / 4),
-        "log_concentration_guess": np.full(len(data.scale), np.log(TYPICAL_NOISE / data.years)),
-        "log_concentration_precision": large / 4,
-    }
-    return Inputs(arrays, {"period": data.periods or ()}) | driver_inputs(observed)
-
-
-def rough_effects(data: Transitions, noisy: bool) -> tuple[Array, Array]:
-    """A one-step estimate of each period's probit shift, and its precision."""
-    k, counts = len(data.scale), data.counts
-    rows = (data.pooled + 1e-6) / (data.pooled + 1e-6).sum(1, keepdims=True)
-    density = np.exp(-(special.ndtri(np.cumsum(rows, axis=1)[:, :-1]) ** 2) / 2) / np.sqrt(
-        2 * np.pi
-    )
-    zeros = np.zeros((k, 1))
-    score = -np.diff(np.hstack([zeros, density, zeros]), axis=1) / rows
-    sizes = counts.sum(-1)
-    weight = 1 / (1 + noisy * sizes * data.years / TYPICAL_NOISE)
-    precision = (weight * sizes) @ (rows * score**2).sum(1)
-    return (weight * (counts * score).sum(-1)).sum(1) / (precision + 1e-9), precision
-
-
 def grade_design(k: int, order: int) -> Array:
     """Maps standard steps to log sensitivities with mean 0. Shape (grade, grade - 1).
 
@@ -120,54 +125,6 @@ def grade_design(k: int, order: int) -> Array:
         return linalg.helmert(k).T if k > 1 else np.zeros((k, 0))
     ladder = np.tri(k, k - 1, -1)
     return order * (ladder - ladder.mean(0)) * 3 / (k - 1)
-
-
-def relative_sensitivity(g: Builder, monotone: bool) -> Tensor:
-    """Logs of the sensitivities over the typical one."""
-    spread = g.prior("sensitivity_spread")
-    steps = (
-        spread * g.half_normal("steps", "step")
-        if monotone
-        else g.normal("steps", 0.0, spread, "step")
-    )
-    return (g.data["design"] * steps).sum(axis=1)
-
-
-def factor(g: Builder, latent: bool) -> tuple[Tensor, Tensor]:
-    """The typical sensitivity squared, and that sensitivity times s in each period.
-
-    Without the latent shock, s is the credit index and the sensitivity is that to the index.
-    """
-    d, xp = g.data, g.xp
-    level = g.prior("sensitivity")
-    if not latent:
-        index = (d["drivers"] * (level * g.prior("weights", "driver", times=level))).sum(axis=1)
-        return (index**2).mean(), g.report("period_effect", index, "period")
-    mean, sd = 0.0, level
-    if "drivers" in d:
-        index = (d["drivers"] * g.prior("weights", "driver")).sum(axis=1)
-        sd = level / xp.sqrt(1 + (index**2).mean())
-        mean = sd * index
-    return level**2, g.report(
-        "period_effect", g.normal("period_effect", mean, sd, "period"), "period"
-    )
-
-
-def noise(g: Builder) -> Tensor:
-    typical = g.xp.log(g.prior("noise_concentration"))
-    logs = g.normal("log_concentration", typical, g.prior("noise_spread"), "grade")
-    return g.report("grade_concentration", g.xp.exp(logs), "grade")
-
-
-def count_log_likelihood(cells: Tensor, p: Values, d: Values, xp: Namespace) -> Tensor:
-    """Multinomial, or with noise Dirichlet-multinomial. Only cells with counts enter."""
-    if "grade_concentration" not in p:
-        return (d["cell_count"] * xp.log(cells)).sum()
-    concentration = p["grade_concentration"]
-    return (
-        xp.log_rising(concentration[d["cell_grade"]] * cells, d["cell_count"]).sum()
-        - xp.log_rising(concentration[d["row_grade"]], d["row_count"]).sum()
-    )
 
 
 def _index(draws: Draws, observed: Observed) -> tuple[Array, Array]:
@@ -202,22 +159,3 @@ def derived(draws: Draws, observed: Observed, latent: bool) -> Derived:
             values["lambda"] = (spread / np.sqrt(1 + spread**2), ())
             shock = shock * np.sqrt(1 + spread**2)[:, None] - weights @ observed.drivers.T
     return {**values, "shock": (shock, ("period",))} if latent else values
-
-
-def sign_remarks(observed: Observed) -> list[str]:
-    """Where the data alone point against a driver's expected sign."""
-    if not observed.signs.any():
-        return []
-    effect, precision = rough_effects(observed.data, noisy=True)
-    root = 1 / np.sqrt(1 / (precision + 1e-9) + 0.02)
-    design = np.column_stack([np.ones(len(effect)), observed.drivers]) * root[:, None]
-    inverse = np.linalg.pinv(design.T @ design)
-    slopes = inverse @ design.T @ (effect * root)
-    variance = ((effect * root - design @ slopes) ** 2).sum() / (len(effect) - design.shape[1])
-    z = (slopes / np.sqrt(np.diag(inverse) * variance + 1e-300))[1:] * observed.signs
-    return [
-        f"The data point against the expected sign of driver '{name}' (z = {value:.1f}). The sign "
-        "is enforced, so its weight is held near zero. Check the sign, or drop the driver."
-        for name, value in zip(observed.names, z, strict=True)
-        if value < -1.64
-    ]

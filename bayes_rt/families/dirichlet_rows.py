@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Macro
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.backend import NUMPY, Draws
+from bayes_rt.engine.laws import Multinomial, log_probability
+from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import listing
-from bayes_rt.inference.backend import Draws
 from bayes_rt.inference.family import Family
-from bayes_rt.inference.observed import Condition, Observed
-from bayes_rt.inference.sample import Sample
-from bayes_rt.inference.sampling import Sampler
+from bayes_rt.inference.model import Replayed
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_DIMS = ("grade", "to")
 
 
 class DirichletRows(Family):
@@ -61,12 +68,33 @@ class DirichletRows(Family):
         return sample_of(rows, observed.data.scale)
 
     def graph(self, observed: Observed) -> pm.Model:
-        from bayes_rt.inference.graph import dirichlet_rows
+        import pymc as pm
 
-        scale = observed.data.scale
+        scale, counts = observed.data.scale, observed.data.pooled
         alpha = np.maximum(self.alpha(observed), 1e-12)  # PyMC has no Dirichlet with a zero
-        coords = {"grade": scale.grades, "to": scale.outcomes}
-        return dirichlet_rows(alpha, observed.data.pooled, coords, self.order(len(scale)))
+        with pm.Model(coords={"grade": scale.grades, "to": scale.outcomes}) as model:
+            rows = pm.Dirichlet("rows", pm.Data("checksum", alpha), dims=_DIMS)
+            pm.Multinomial("counts", counts.sum(-1), rows, observed=counts, dims=_DIMS)
+            if (order := self.order(len(scale))) is not None:
+                ordered = (rows.ravel()[order[0]] >= rows.ravel()[order[1]]).all()
+                pm.Potential("order", pm.math.switch(ordered, 0, -np.inf))
+        return model
+
+    def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
+        def renamed(named: Mapping[str, Any]) -> dict[str, Any]:
+            return {"matrix" if name == "rows" else name: v for name, v in named.items()}
+
+        return replace(sample, values=renamed(sample.values), dims=renamed(sample.dims))
+
+    def replayed(self, sample: Sample, observed: Observed, rng: np.random.Generator) -> Replayed:
+        rows, counts = sample.to_dataset()["matrix"], observed.data.pooled
+        law = Multinomial(rows.values)
+        return Replayed(
+            {"rows": rows},
+            xr.DataArray(counts, {dim: rows[dim] for dim in _DIMS}, _DIMS),
+            log_probability(law, counts, NUMPY),
+            law.draw(np.broadcast_to(counts.sum(-1), rows.shape[:-1]), rng),
+        )
 
     def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
         table, (words, by_user) = super().prior_table(data, macro), self.describe_prior()
@@ -76,7 +104,7 @@ class DirichletRows(Family):
 
 def sample_of(matrices: Array, scale: Scale) -> Sample:
     coords = {"grade": scale.grades, "to": scale.outcomes}
-    return Sample({"matrix": matrices}, {"matrix": ("grade", "to")}, coords)
+    return Sample({"matrix": matrices}, {"matrix": _DIMS}, coords)
 
 
 def empty_row_notes(data: Transitions) -> tuple[str, ...]:

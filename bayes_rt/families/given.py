@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.backend import Draws
+from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError
 from bayes_rt.families.dirichlet_rows import sample_of
-from bayes_rt.inference.backend import Draws
-from bayes_rt.inference.family import Estimate, Family
+from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.observed import Condition, Observed
-from bayes_rt.inference.sampling import Sampler
+from bayes_rt.inference.model import Estimate
 
 
 class Given(Family):

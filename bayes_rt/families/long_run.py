@@ -13,12 +13,13 @@ from scipy import special
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.inference.backend import Builder, Inputs, Tensor
-from bayes_rt.inference.priors import Parameter, Prior, log_normal
+from bayes_rt.engine.backend import Inputs, Tensor
+from bayes_rt.engine.priors import Parameter, Prior, log_normal
+from bayes_rt.engine.statement import Builder
+from bayes_rt.families.coordinates import moves_of, square_of
 
 PRIOR_NAMES = ("pd_shift", "pd_spread", "concentration")
 FREE_PRIOR_NAMES = ("pd_tilt", "upgrade_odds", "downgrade_odds", "decay")
-TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
 
 
 def positions(k: int) -> Array:
@@ -82,53 +83,39 @@ def free_priors(data: Transitions) -> dict[str, Parameter]:
     }
 
 
-def inputs(data: Transitions, noisy: bool) -> Inputs:
-    k, grades = len(data.scale), data.scale.grades
-    start, end = np.nonzero(1 - np.eye(k))
-    place = np.full((k, k), len(start))  # the diagonal takes the entry after the moves
-    place[start, end] = np.arange(len(start))
-    # Rough estimates, for the sampler's coordinates only. Noise caps what a large cohort tells.
-    sizes = data.counts.sum(-1, keepdims=True)
-    n = (data.counts / (1 + noisy * sizes * data.years / TYPICAL_NOISE)).sum(0)
-    moved, stayed, lost, kept = n[start, end], n[start, start], n[:, -1], n[:, :-1].sum(1)
+def inputs(data: Transitions) -> Inputs:
+    k = len(data.scale)
+    steps = np.arange(k) - np.arange(k)[:, None]
     arrays = {
-        "pd_centre": special.logit(pd_centre(data.scale, data.years)),
+        "logit_pd_centre": special.logit(pd_centre(data.scale, data.years)),
         "position": positions(k),
-        "move_cell": start * k + end,
-        "stay_cell": start * (k + 1),
-        "move_is_up": (end < start) * 1.0,
-        "log_distance": np.log(np.abs(end - start)),
-        "place": place.ravel(),
-        "zero": np.zeros(1),
-        "logit_pd_guess": np.log((lost + 0.1) / (kept + 0.1)),
-        "logit_pd_precision": lost * kept / (lost + kept + 1e-9),
-        "log_odds_guess": np.log((moved + 0.1) / (stayed + 0.1)),
-        "log_odds_precision": moved * stayed / (moved + stayed + 1e-9),
+        "is_upgrade": (steps < 0) * 1.0,
+        "log_distance": np.log(np.maximum(np.abs(steps), 1)),
     }
-    moves = [f"{grades[i]} to {grades[j]}" for i, j in zip(start, end, strict=True)]
-    return Inputs(arrays, {"grade": grades, "to": data.scale.outcomes, "move": moves})
+    return Inputs(arrays, {"grade": data.scale.grades, "to": data.scale.outcomes})
 
 
-def free_centre(g: Builder) -> tuple[Tensor, Tensor, Tensor]:
-    """Arguments for `matrix`: odds that decay with distance, and PDs that may tilt."""
+def free_matrix(g: Builder) -> Tensor:
+    """`matrix` around odds that decay with distance, and PDs that may tilt."""
     d, xp = g.data, g.xp
     up, down = xp.log(g.prior("upgrade_odds")), xp.log(g.prior("downgrade_odds"))
-    log_odds = down + (up - down) * d["move_is_up"] - g.prior("decay") * d["log_distance"]
-    return log_odds, xp.exp(log_odds), g.prior("pd_tilt") * d["position"]
+    log_odds = xp.where(d["is_upgrade"], up, down) - g.prior("decay") * d["log_distance"]
+    return matrix(g, log_odds, xp.exp(log_odds), g.prior("pd_tilt") * d["position"])
 
 
 def matrix(g: Builder, log_odds: Tensor, share: Tensor, tilt: Tensor = 0.0) -> Tensor:
     """The long-run matrix, of shape (grade, grade + 1).
 
-    `log_odds` is the centre of each move against staying, and `share` its rough probability.
+    `log_odds` is the centre of each move against staying, and `share` its rough probability. Both
+    have the shape (grade, grade).
     """
     d, xp = g.data, g.xp
-    centre = d["pd_centre"] + g.prior("pd_shift") + tilt
-    logit_pd = g.normal("logit_pd", centre, g.prior("pd_spread"), "grade")
+    centre = d["logit_pd_centre"] + g.prior("pd_shift") + tilt
+    logit_pd = g.normal("logit_pd", centre, g.prior("pd_spread"), "grade")[:, None]
     # The 0.02 holds the standard deviation of the rarest moves to 2.
-    variance = xp.log1p(1 / (g.prior("concentration") * share + 0.02))
-    moves = g.normal("log_odds", log_odds - variance / 2, xp.sqrt(variance), "move")
-    odds = xp.exp(xp.concatenate([moves, d["zero"]]))[d["place"]].reshape((logit_pd.shape[0], -1))
-    survivors = odds * (xp.sigmoid(-logit_pd) / odds.sum(axis=1))[:, None]
-    rows = xp.concatenate([survivors, xp.sigmoid(logit_pd)[:, None]], axis=1)
+    variance = xp.log1p(1 / (g.prior("concentration") * moves_of(share, d) + 0.02))
+    moves = g.normal("log_odds", moves_of(log_odds, d) - variance / 2, xp.sqrt(variance), "move")
+    odds = square_of(xp.exp(moves), d, xp)
+    survivors = odds * (xp.sigmoid(-logit_pd) / odds.sum(axis=1)[:, None])
+    rows = xp.concatenate([survivors, xp.sigmoid(logit_pd)], axis=1)
     return g.report("matrix", rows, "grade", "to")

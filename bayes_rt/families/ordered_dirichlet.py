@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine.kernels import kernel
 from bayes_rt.families.ordering import most_likely
-from bayes_rt.inference.kernels import kernel
 
 
 def sample(

@@ -6,11 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayes_rt.data.observed import Observed
+from bayes_rt.engine.backend import Derived, Draws
+from bayes_rt.engine.priors import Parameter
+from bayes_rt.errors import InputError
 from bayes_rt.families import cycle, long_run
-from bayes_rt.inference.backend import Derived, Draws
+from bayes_rt.families.signs import sign_remarks
 from bayes_rt.inference.nuts_family import NutsFamily
-from bayes_rt.inference.observed import Observed
-from bayes_rt.inference.priors import Parameter
 
 
 class PointInTime(NutsFamily):
@@ -29,6 +31,9 @@ class PointInTime(NutsFamily):
         """As published, only the one-factor model without drivers keeps its shock."""
         return self.noisy or not observed.names
 
+    def cycle_of(self, observed: Observed) -> cycle.Cycle:
+        return cycle.Cycle(self.has_shock(observed), bool(observed.names), self.noisy)
+
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
         return long_run.priors(observed.data) | long_run.free_priors(observed.data)
 
@@ -38,7 +43,11 @@ class PointInTime(NutsFamily):
         return cycle.derived(draws, observed, self.has_shock(observed))
 
     def validate_data(self, observed: Observed) -> None:
-        cycle.require_periods(observed, self.family)
+        if observed.data.periods is None:
+            raise InputError(
+                f"The {self.family} model needs counts by period. Add a period column or use a "
+                "history; for pooled counts use the structural, constrained or cohort model."
+            )
 
     def remarks(self, draws: Draws, observed: Observed) -> list[str]:
-        return cycle.sign_remarks(observed)
+        return sign_remarks(observed)

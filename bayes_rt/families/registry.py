@@ -5,9 +5,9 @@ from __future__ import annotations
 from bayes_rt.families.cohort import Cohort
 from bayes_rt.families.constrained import Constrained
 from bayes_rt.families.given import Given
-from bayes_rt.families.merton import Merton
-from bayes_rt.families.ordinal import Ordinal
-from bayes_rt.families.structural import Structural
+from bayes_rt.families.merton.family import Merton
+from bayes_rt.families.ordinal.family import Ordinal
+from bayes_rt.families.structural.family import Structural
 from bayes_rt.files import PathLike
 from bayes_rt.inference import storage
 from bayes_rt.inference.family import Family
@@ -19,4 +19,4 @@ FAMILIES = {family.family: family for family in _ALL}
 
 def load(path: PathLike) -> Fit:
     """Open a saved fit, without sampling and without importing PyMC."""
-    return storage.load(path, {**FAMILIES, Given.family: Given})
+    return storage.load(path, {**FAMILIES, Given.family: Given}, Fit)

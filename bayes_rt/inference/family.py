@@ -3,52 +3,34 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from bayes_rt import limits
-from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Macro
+from bayes_rt.data.observed import Observed
+from bayes_rt.data.sample import Sample
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
-from bayes_rt.inference.backend import Draws
+from bayes_rt.engine.priors import Parameter
+from bayes_rt.engine.sampler import Engine, EngineError, Sampler
+from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.inference import traces
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.observed import Condition, Observed
-from bayes_rt.inference.priors import Parameter, Prior
-from bayes_rt.inference.sample import Sample
-from bayes_rt.inference.sampling import Sampler
+from bayes_rt.inference.model import Model
 from bayes_rt.progress import say
-from bayes_rt.settings import Settings
 
 if TYPE_CHECKING:
     import pymc as pm
 
-PriorField = Annotated[
-    Prior,
-    PlainValidator(lambda value: value if isinstance(value, Prior) else Prior.from_dict(value)),
-    PlainSerializer(Prior.to_dict),
-]
 DRAWS = 1000
 PRIOR_DRAWS = 1000
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A maximum-likelihood estimate. NaN marks what does not exist, and `notes` say why."""
-
-    parameters: Mapping[str, float | Array] = field(default_factory=dict)
-    matrix: Array | None = None
-    notes: tuple[str, ...] = ()
-
-
-class Family(Settings):
-    """A model of rating transitions.
+class Family(Model):
+    """A model of rating transitions, and what users do with it.
 
     Parameters
     ----------
@@ -58,89 +40,22 @@ class Family(Settings):
         Overrides, by parameter name. `prior_table` lists the names.
     """
 
-    family: ClassVar[str]
-    prior_names: ClassVar[tuple[str, ...]] = ()
-    takes_macro: ClassVar[bool] = False
-
-    as_published: bool = False
-    priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
-
-    @model_validator(mode="after")
-    def _known_priors(self) -> Family:
-        if unknown := [name for name in self.priors if name not in self.prior_names]:
-            raise InputError(
-                "\n".join(
-                    f"unknown prior '{name}' for the {self.family} model. "
-                    + suggest(name, self.prior_names)
-                    for name in unknown
-                )
-            )
-        return self
-
-    # What a family states.
-
-    def default_priors(self, observed: Observed) -> dict[str, Parameter]:
-        """The parameters that the model has on these data."""
-        return {}
-
-    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        """One-period matrices of shape (draw, state, state + 1); the last column is default.
-
-        The states are the grades, or with momentum the grades twice over.
-        """
-        raise NotImplementedError
-
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
         raise NotImplementedError
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
+        """Raises `EngineError` if the fast engine is asked for and cannot be trusted."""
         raise NotImplementedError
 
     def graph(self, observed: Observed) -> pm.Model:
         raise NotImplementedError
 
-    def maximum_likelihood(self, observed: Observed) -> Estimate:
-        """The paper's estimate."""
+    def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
+        """From draws of the graph's variables, all that a fit keeps."""
         raise NotImplementedError
 
-    def validate_data(self, observed: Observed) -> None:
-        """Refuse data that the model cannot describe."""
-
-    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
-        """Warnings about a finished fit."""
-        return []
-
-    def convergence_of(self, sample: Sample) -> Convergence:
-        return Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
-
-    def log_prior(self, draws: Draws, observed: Observed) -> Array:
-        """The log density of the stated priors in each draw, up to a constant."""
-        table = self.parameter_table(observed)
-        logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
-        return np.column_stack(logs).sum(1)
-
-    def has_shock(self, observed: Observed) -> bool:
-        """Whether a period's obligors share a latent shock."""
-        return False
-
-    def obligor_columns(self) -> tuple[str, ...]:
-        """The obligor-level drivers that matrices depend on."""
-        return ()
-
-    def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
-        """Warn of obligor drivers that the data say nothing about."""
-
-    def check_condition(self, condition: Condition) -> None:
-        if condition.scale is not None or condition.downgrade_rate is not None:
-            raise InputError(
-                "Another scale, or a target downgrade rate, needs the structural model; "
-                f"this is the {self.family} model."
-            )
-
-    # What users call.
-
     def build(self, data: Transitions, macro: Macro | None = None) -> pm.Model:
-        """A fresh PyMC model of these data."""
+        """A fresh PyMC model, whose observed variable is `counts`. See `from_trace`."""
         return self.graph(self.observe(data, macro))
 
     def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
@@ -176,6 +91,7 @@ class Family(Settings):
         chains: int = 4,
         target_accept: float | None = None,
         cores: int | None = None,
+        engine: Engine = "fast",
         progress: bool = True,
     ) -> Fit:
         """Sample the posterior.
@@ -191,6 +107,7 @@ class Family(Settings):
             seed=seed,
             target_accept=target_accept,
             cores=cores,
+            engine=engine,
         )
         observed = self.check_fit(data, macro, asked)
         # With few obligors in a row, latent values keep the funnels of their priors.
@@ -209,7 +126,14 @@ class Family(Settings):
 
         notes: list[str] = []
         for retries in (2, 1, 0) if (draws, tune, target_accept) == (None,) * 3 else (0,):
-            sample = self.draw_posterior(observed, sampler, progress)
+            try:
+                sample = self.draw_posterior(observed, sampler, progress)
+            except EngineError as error:
+                notes.append(f"Sampled with the pymc engine, because the fast one {error}.")
+                if progress:
+                    say(notes[-1])
+                sampler = sampler.model_copy(update={"engine": "pymc"})
+                sample = self.draw_posterior(observed, sampler, progress)
             convergence = self.convergence_of(sample)
             if convergence.ok or not retries:
                 break
@@ -217,6 +141,39 @@ class Family(Settings):
             notes.append(f"Sampled again, because at first {'; '.join(convergence.problems)}.")
             if progress:
                 say(notes[-1])
+        return self._finished(observed, sample, sampler, convergence, notes)
+
+    def from_trace(self, trace: Any, data: Transitions, macro: Macro | None = None) -> Fit:
+        """A `Fit` from your own `pm.sample` of the model that `build` made of these data.
+
+        The model may have gained variables and terms. Their draws are kept, and listed in the
+        summary. Checks that fit again, such as a backtest, use the model without them.
+        """
+        observed = self.observe(data, macro)
+        drawn, added = traces.read(trace, self.graph(observed))
+        if foreign := [name for name in added if name in self.prior_names]:
+            raise InputError(
+                f"The trace has {listing(foreign)}, which {self} lacks on these data. Use the "
+                "family and the options that built the model."
+            )
+        sampler = Sampler(chains=drawn.shape[0], draws=drawn.shape[1], engine="pymc")
+        sample = self.completed(drawn, observed, 0)
+        notes = [
+            "Sampled outside bayes_rt, with pm.sample. Priors and terms added there are not in the "
+            "table of priors, nor in checks that fit again or weigh the priors."
+        ]
+        if added:
+            notes.append(f"The model was extended with {listing(added)}.")
+        return self._finished(observed, sample, sampler, self.convergence_of(sample), notes)
+
+    def _finished(
+        self,
+        observed: Observed,
+        sample: Sample,
+        sampler: Sampler,
+        convergence: Convergence,
+        notes: list[str],
+    ) -> Fit:
         prior = self.draw_prior(
             observed, PRIOR_DRAWS, np.random.default_rng([sampler.seed or 0, 1])
         )
@@ -240,38 +197,6 @@ class Family(Settings):
         )
         self.parameter_table(observed)
         return observed
-
-    def observe(self, data: Transitions, macro: Macro | None) -> Observed:
-        if macro is not None and not self.takes_macro:
-            raise InputError(
-                f"The {self.family} model takes no macro drivers. Remove them, or use the merton, "
-                "ordinal or structural model."
-            )
-        observed = Observed(data, macro)
-        self.validate_data(observed)
-        return observed
-
-    def parameter_table(self, observed: Observed) -> dict[str, Parameter]:
-        table = self.default_priors(observed)
-        for name in self.priors.keys() & table.keys():
-            table[name] = replace(table[name], prior=self.priors[name])
-            if table[name].mass < 0.01:
-                raise InputError(
-                    f"The prior {self.priors[name]} on '{name}' lies outside the range where the "
-                    f"model is defined, {np.max(table[name].lower):g} to "
-                    f"{np.min(table[name].upper):g}. Choose one inside it."
-                )
-        return table
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"family": self.family, **self.model_dump(mode="json")}
-
-    def __repr__(self) -> str:
-        changed = self.model_dump(exclude_defaults=True)
-        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in changed)
-        return f"{type(self).__name__}({shown})"
-
-    __str__ = __repr__
 
 
 def _truncation(parameter: Parameter) -> str:

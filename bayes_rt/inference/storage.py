@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,19 @@ import xarray as xr
 
 from bayes_rt import __version__, limits
 from bayes_rt.data.macro import Driver, Macro
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.series import MacroSeries
 from bayes_rt.data.transitions import Records, Transitions
+from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike, staged_file
 from bayes_rt.inference.convergence import Convergence
-from bayes_rt.inference.observed import Condition, Observed
-from bayes_rt.inference.sample import Sample
-from bayes_rt.inference.sampling import Sampler
+from bayes_rt.inference.model import Model
+from bayes_rt.inference.posterior import Posterior
 
-if TYPE_CHECKING:
-    from bayes_rt.inference.family import Family
-    from bayes_rt.inference.fit import Fit
-
+P = TypeVar("P", bound=Posterior)
 # Raise this with any change to the layout or to what a stored value means, and teach `load` to
 # read the old version. tests/files keeps a file of each.
 FORMAT_VERSION = 2
@@ -37,7 +36,7 @@ _DATA_FIELDS = ("periods", "period", "withdrawn", "notes", "year_end")
 _RECORD_FIELDS = ("period", "start", "end", "count")
 
 
-def to_tree(fit: Fit) -> xr.DataTree:
+def to_tree(fit: Posterior) -> xr.DataTree:
     data = fit.data
     counts = xr.Dataset(
         {
@@ -68,7 +67,7 @@ def to_tree(fit: Fit) -> xr.DataTree:
     return tree
 
 
-def _describe(fit: Fit) -> dict[str, Any]:
+def _describe(fit: Posterior) -> dict[str, Any]:
     data, macro = fit.data, fit.observed.macro
     return {
         "version": __version__,
@@ -128,7 +127,7 @@ def _checksum(tree: xr.DataTree) -> str:
     return digest.hexdigest()
 
 
-def save(fit: Fit, path: PathLike) -> None:
+def save(fit: Posterior, path: PathLike) -> None:
     tree = to_tree(fit)
     tree.attrs["checksum"] = _checksum(tree)
     with staged_file(path) as scratch:
@@ -150,7 +149,7 @@ def _image(tree: xr.DataTree) -> bytes:
     return image.getvalue()
 
 
-def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:
+def load(path: PathLike, families: Mapping[str, type[Model]], kind: type[P]) -> P:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file. Give the path of a saved fit.nc.")
     try:
@@ -164,7 +163,7 @@ def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:
             limits.check("matrix cells over all draws", tree.nbytes / 16, str(path))
             if _checksum(tree.load()) != tree.attrs["checksum"]:
                 raise ValueError("its checksum does not match")
-            return _from_tree(tree, families)
+            return _from_tree(tree, families, kind)
     except InputError:
         raise
     except Exception as error:  # the HDF5 library raises many kinds for a damaged file
@@ -174,9 +173,7 @@ def load(path: PathLike, families: Mapping[str, type[Family]]) -> Fit:
         ) from None
 
 
-def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Family]]) -> Fit:
-    from bayes_rt.inference.fit import Fit
-
+def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Model]], kind: type[P]) -> P:
     about = json.loads(tree.attrs["bayes_rt"])
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
     records = None
@@ -193,7 +190,7 @@ def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Family]]) -> Fit:
     )
     macro = about["macro"] and _macro_from(about["macro"])
     view = about["view"]
-    return Fit(
+    return kind(
         families[about["model"].pop("family")](**about["model"]),
         Observed(data, macro),
         Sample.from_dataset(groups["posterior"], groups.get("sample_stats")),

@@ -1,1 +1,1 @@
-"""From matrices to PD curves, stress losses and ECL. Nothing here knows the model family."""
+"""Scenarios, survival and PD curves, from anything that gives matrices."""

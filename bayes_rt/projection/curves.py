@@ -14,11 +14,11 @@ import xarray as xr
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import BAND, band_table
 from bayes_rt.data.macro import Scenario
-from bayes_rt.errors import ConvergenceWarning, InputError, warn
-from bayes_rt.inference.bands import BAND, band_table
-from bayes_rt.inference.fit import Fit
+from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_rt.projection import paths
+from bayes_rt.projection.protocol import Projectable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ class PDCurves:
     `cumulative` has dimensions (scenario, draw, grade, years).
     """
 
-    fit: Fit
+    fit: Projectable
     cumulative: xr.DataArray
 
     @cached_property
@@ -71,9 +71,17 @@ class PDCurves:
         self, scenario: str | None = "ttc", measure: str = "cumulative", interval: float = 0.9
     ) -> Figure:
         """A fan chart for each grade. With `scenario=None`, all scenarios together."""
-        from bayes_rt.report.figures import pd_fans
+        from bayes_rt.figures.fits import pd_fans
 
-        return pd_fans(self, scenario, measure, interval)
+        names = self.cumulative["scenario"].values.tolist()
+        for given, valid in ((scenario, [*names, None]), (measure, MEASURES)):
+            if given not in valid:
+                raise InputError(
+                    f"Cannot plot '{given}'. {suggest(str(given), filter(None, valid))}"
+                )
+        shown = self.cumulative.sel(scenario=[scenario] if scenario else names)
+        values = shown.copy(data=measure_of(shown.values, measure))
+        return pd_fans(values, measure, interval, self.fit.converged)
 
     def __repr__(self) -> str:
         last = self.cumulative.isel(years=[-1])
@@ -87,7 +95,7 @@ def _all_measures(cumulative: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values, coords, (*cumulative.dims, "measure"), name="pd")
 
 
-def steps_in(fit: Fit, years: float) -> int:
+def steps_in(fit: Projectable, years: float) -> int:
     """The number of the model's periods that covers `years`."""
     if not years > 0:
         raise InputError(f"The horizon must be a positive number of years, not {years}.")
@@ -95,13 +103,13 @@ def steps_in(fit: Fit, years: float) -> int:
     return max(1, math.ceil(years / fit.data.years - 1e-9))
 
 
-def warn_if_unconverged(fit: Fit) -> None:
+def warn_if_unconverged(fit: Projectable) -> None:
     if not fit.converged:
-        warn(str(fit.convergence), ConvergenceWarning)
+        warn(fit.caveats[0], ConvergenceWarning)
 
 
 def lifetime_pd(
-    fit: Fit, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: Projectable, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
 ) -> PDCurves:
     """See `Fit.lifetime_pd`."""
     warn_if_unconverged(fit)

@@ -12,10 +12,10 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
+from bayes_rt.data.random import dirichlet
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.random import dirichlet
 from bayes_rt.projection.joining import joined
+from bayes_rt.projection.protocol import Projectable
 
 TTC, WEIGHTED = "ttc", "weighted"
 _MIGRATIONS_ONLY = (
@@ -51,7 +51,7 @@ class Path:
 
 
 def resolve(
-    fit: Fit, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: Projectable, scenarios: Mapping[str, Scenario] | None, reversion: float
 ) -> dict[str, Path]:
     """The path of `ttc` and of each scenario."""
     scenarios = scenarios or {}
@@ -81,7 +81,7 @@ def check_weights(weights: Mapping[str, float | None]) -> None:
         )
 
 
-def _path(fit: Fit, name: str, scenario: Scenario, reversion: float) -> Path:
+def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> Path:
     if scenario.series is None:
         warn(_MIGRATIONS_ONLY + _OTHER_ROWS * ("concentration" in fit.sample.values))
         rates = tuple({"downgrade_rate": rate} for rate in scenario.downgrade_rates)
@@ -119,7 +119,7 @@ def mixed(results: Mapping[str, Array], weights: Mapping[str, float], seed: int)
     return np.moveaxis(stacked[chosen, ..., np.arange(size)], 0, -1)
 
 
-def expected_matrices(fit: Fit, path: Path) -> Iterator[Array]:
+def expected_matrices(fit: Projectable, path: Path) -> Iterator[Array]:
     """Each period's matrices, with its shock averaged out."""
     last = fit.matrices()
     for step in itertools.count():
@@ -129,7 +129,7 @@ def expected_matrices(fit: Fit, path: Path) -> Iterator[Array]:
         yield tilt * last + (1 - tilt) * fit.matrices() if tilt else fit.matrices()
 
 
-def realised_matrices(fit: Fit, path: Path, rng: np.random.Generator) -> Iterator[Array]:
+def realised_matrices(fit: Projectable, path: Path, rng: np.random.Generator) -> Iterator[Array]:
     """Each period's matrices, with a new shock and new noise in each draw."""
     if not fit.has_shock:
         yield from expected_matrices(fit, path)
@@ -143,12 +143,12 @@ def realised_matrices(fit: Fit, path: Path, rng: np.random.Generator) -> Iterato
         yield with_noise(fit, np.asarray(matrices), rng)
 
 
-def noise_of(fit: Fit) -> Array | None:
+def noise_of(fit: Projectable) -> Array | None:
     """The Dirichlet concentration of each grade's row in a period. Shape (draw, grade)."""
     return fit.sample.flat.get("grade_concentration") if fit.has_shock else None
 
 
-def with_noise(fit: Fit, matrices: Array, rng: np.random.Generator) -> Array:
+def with_noise(fit: Projectable, matrices: Array, rng: np.random.Generator) -> Array:
     concentration = noise_of(fit)
     if concentration is None:
         return matrices
@@ -157,7 +157,7 @@ def with_noise(fit: Fit, matrices: Array, rng: np.random.Generator) -> Array:
 
 
 def cumulative_pd(
-    fit: Fit, path: Path, steps: int, rng: np.random.Generator | None = None
+    fit: Projectable, path: Path, steps: int, rng: np.random.Generator | None = None
 ) -> Array:
     """The PD by the end of 0, 1, ... `steps` periods. Shape (draw, grade, steps + 1).
 

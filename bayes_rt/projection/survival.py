@@ -9,15 +9,19 @@ import numpy as np
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import curves, paths
+from bayes_rt.projection.protocol import Projectable
 
 
 class Survival:
     """One scenario's curves in each draw. With `rng`, along one simulated future in each."""
 
     def __init__(
-        self, fit: Fit, path: paths.Path, months: int, rng: np.random.Generator | None = None
+        self,
+        fit: Projectable,
+        path: paths.Path,
+        months: int,
+        rng: np.random.Generator | None = None,
     ) -> None:
         self.months, self._length = months, calendar.months_in(fit.data.period)
         cumulative = paths.cumulative_pd(fit, path, curves.steps_in(fit, months / 12), rng)

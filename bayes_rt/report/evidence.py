@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from bayes_rt.inference.fit import Fit
+from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection.curves import PDCurves
-from bayes_rt.projection.ecl import ECL
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison

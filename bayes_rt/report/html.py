@@ -9,7 +9,6 @@ from functools import partial
 import jinja2
 
 from bayes_rt.errors import warn
-from bayes_rt.inference.fit import Fit
 from bayes_rt.report import blocks as b
 from bayes_rt.report import model_sections, result_sections, review_sections
 from bayes_rt.report.evidence import Evidence
@@ -96,11 +95,3 @@ def _page(
     return _TEMPLATES.get_template("page.html").render(
         title=title, description=description, sections=sections, alarms=alarms
     )
-
-
-def notebook_view(fit: Fit) -> str:
-    blocks = [b.bullets(repr(fit).splitlines())]
-    if len(summary := fit.summary()):
-        blocks.append(model_sections.parameters(summary, "90%"))
-    blocks.append(model_sections.one_period(fit, fit.matrix_summary(), "90%"))
-    return _TEMPLATES.get_template("blocks.html").render(blocks=blocks)

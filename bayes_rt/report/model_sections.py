@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayes_rt.inference.fit import Fit
 from bayes_rt.report import blocks as b
-from bayes_rt.report import figures
 from bayes_rt.report.evidence import Evidence
 
 MODELS = {
@@ -85,7 +84,7 @@ def model(e: Evidence) -> Iterator[b.Block]:
         "Priors: what was assumed before the data.",
     )
     yield b.picture(
-        figures.priors(fit),
+        fit.plot("priors"),
         (
             "Where the filled shape is narrower than the outline, the data have spoken. Where they "
             "match, the parameter rests on its prior."
@@ -115,7 +114,7 @@ def cycle(e: Evidence) -> Iterator[b.Block]:
     fit = e.fit
     if "shock" in fit.sample.values or fit.observed.names:
         yield b.picture(
-            figures.credit_cycle(fit, e.interval),
+            fit.plot("cycle", e.interval),
             (
                 "Peaks are bad periods. The shock is what the macro drivers, if any, leave "
                 "unexplained."
@@ -123,7 +122,7 @@ def cycle(e: Evidence) -> Iterator[b.Block]:
         )
     if "sensitivity" in fit.sample.values:
         yield b.picture(
-            figures.sensitivities(fit, e.interval),
+            fit.plot("sensitivities", e.interval),
             "The higher the mark, the more a grade's moves rise and fall with the cycle.",
         )
 
@@ -142,14 +141,14 @@ def convergence(e: Evidence) -> Iterator[b.Block]:
     )
     yield b.bullets(e.fit.notes)
     yield b.picture(
-        figures.traces(e.fit), "The chains should overlap, without trends or flat stretches."
+        e.fit.plot("traces"), "The chains should overlap, without trends or flat stretches."
     )
 
 
 def matrix(e: Evidence) -> Iterator[b.Block]:
     fit, cells = e.fit, e.tables["matrix"]
     yield b.picture(
-        figures.matrix(fit),
+        fit.plot("matrix"),
         (
             "Posterior means, through the cycle. Each row adds up to 100; darker is more likely. "
             "matrix.csv has every band."

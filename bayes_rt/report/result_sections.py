@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayes_rt.figures import losses as loss_figures
 from bayes_rt.report import blocks as b
-from bayes_rt.report import loss_figures
 from bayes_rt.report.evidence import Evidence
 
 

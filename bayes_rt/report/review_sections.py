@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayes_rt.projection.ecl import FIXED_LGD
+from bayes_rt.losses.ecl import FIXED_LGD
 from bayes_rt.report import blocks as b
-from bayes_rt.report import result_sections, review_figures
+from bayes_rt.report import result_sections
 from bayes_rt.report.evidence import Evidence
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.comparison import Comparison
@@ -106,7 +106,7 @@ def predictive(e: Evidence) -> Iterator[b.Block]:
         "after allowing for its number of comparisons."
     )
     for by in ("grade", "period")[: 1 + (len(e.checks.replicates.periods) > 1)]:
-        figure = review_figures.predictive_rates(e.checks.replicates, by, e.interval)
+        figure = e.checks.replicates.plot(by, e.interval)
         yield b.picture(
             figure,
             (

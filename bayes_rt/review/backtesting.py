@@ -10,16 +10,16 @@ import pandas as pd
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import shares
+from bayes_rt.data.bands import band
 from bayes_rt.data.macro import Macro
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.families.structural import Structural
-from bayes_rt.inference.bands import band
+from bayes_rt.families.structural.family import Structural
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.sampling import Sampler
 from bayes_rt.projection import paths
 from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
 from bayes_rt.review.scoring import Job, log_score, seed_for
@@ -77,9 +77,9 @@ class Backtest:
 
     def plot(self) -> Figure:
         """The portfolio's observed rates against their predictive bands."""
-        from bayes_rt.report.review_figures import backtest_rates
+        from bayes_rt.figures.reviews import backtest_rates
 
-        return backtest_rates(self)
+        return backtest_rates(self.table, self.interval, self.converged)
 
     def __repr__(self) -> str:
         tables = [t.to_string(index=False) for t in (self.coverage(), self.accuracy())]
@@ -111,6 +111,7 @@ def backtest(
     tune: int | None = None,
     chains: int = 4,
     target_accept: float | None = None,
+    engine: Engine = "fast",
     interval: float = 0.9,
     scale_pds: bool = False,
     executor: Executor | None = None,
@@ -139,6 +140,7 @@ def backtest(
         "tune": tune,
         "chains": chains,
         "target_accept": target_accept,
+        "engine": engine,
     }
     Sampler(**options, seed=seed)
     jobs = [

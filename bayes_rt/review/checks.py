@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError
-from bayes_rt.families.structural_inputs import has_pds
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.observed import Condition
+from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_in
-from bayes_rt.projection.ecl import ECL
 from bayes_rt.review import predictive, prior_checks, structure, supervisory
 from bayes_rt.review.finding import STATUSES, Finding
 
@@ -40,11 +39,9 @@ class Checks:
 
     def plot(self, by: str = "grade") -> Figure:
         """Observed rates against the model's predictive bands, by `grade` or by `period`."""
-        from bayes_rt.report.review_figures import predictive_rates
-
         if by not in ("grade", "period"):
             raise InputError(f"by must be 'grade' or 'period', not '{by}'.")
-        return predictive_rates(self.replicates, by)
+        return self.replicates.plot(by)
 
     def __repr__(self) -> str:
         tally = ", ".join(f"{(self.table['status'] == s).sum()} {s}" for s in STATUSES)
@@ -106,7 +103,7 @@ def _about(fit: Fit) -> Iterator[Finding]:
 
 def _predictive(replicates: predictive.Replicates) -> Iterator[Finding]:
     for finding in predictive.checks(replicates):
-        if has_pds(replicates.fit.data) and finding.status != "pass":
+        if replicates.fit.data.has_pds and finding.status != "pass":
             caveat = " This check places each obligor at its grade's PD, and so is rough."
             finding = replace(finding, status="warn", message=finding.message + caveat)
         yield finding

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band, band_table
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.inference.bands import band, band_table
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.ecl import ECL
+from bayes_rt.losses.ecl import ECL
 from bayes_rt.review.scoring import leave_one_out
 
 if TYPE_CHECKING:
@@ -48,9 +48,9 @@ class Comparison:
 
     def plot(self) -> Figure:
         """Each model's PD curves, grade by grade."""
-        from bayes_rt.report.review_figures import challengers
+        from bayes_rt.figures.reviews import challengers
 
-        return challengers(self)
+        return challengers(self.lifetime_pd, self.converged)
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition
+from bayes_rt.data.random import dirichlet
+from bayes_rt.data.rows import Rows
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.families.ordinal_terms import Rows
 from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.observed import Condition
-from bayes_rt.inference.random import dirichlet
 from bayes_rt.projection.paths import noise_of
 
 _BANDS = 4  # of an obligor driver that has many values

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.inference.backend import NUMPY
+from bayes_rt.engine.backend import NUMPY
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.paths import noise_of
 from bayes_rt.review.forecast import forecasts

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,9 @@ from bayes_rt.review import tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
 from bayes_rt.review.held_out_noise import held_out_noise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST = 5  # misfits listed for each check
 _WIDE = 1.8  # the spread of the importance-sampled shocks that reach far tails
@@ -80,6 +84,20 @@ class Replicates:
             counts,
             np.array(expected),
             np.array(cell_p),
+        )
+
+    def plot(self, by: str, interval: float = 0.9) -> Figure:
+        from bayes_rt.figures.reviews import predictive_rates
+
+        data = self.fit.data
+        axis, labels = (-2, data.scale.grades) if by == "grade" else (-1, tuple(self.periods))
+        sizes = self.counts.sum(-1).sum(axis)
+        observed, simulated = (
+            {name: n.sum(axis) / np.where(sizes > 0, sizes, np.nan) for name, n in counts.items()}
+            for counts in (self.observed, self.simulated)
+        )
+        return predictive_rates(
+            observed, simulated, by, labels, data.period, interval, self.fit.converged
         )
 
 

@@ -15,7 +15,6 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected
 from bayes_rt.executor import Executor
 from bayes_rt.families.cohort import Cohort
-from bayes_rt.families.structural_inputs import has_pds
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
 from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
@@ -74,7 +73,8 @@ def leave_one_out(fits: list[Fit], executor: Executor, progress: bool) -> list[p
     for m, (fit, table) in enumerate(zip(fits, tables, strict=True)):
         for u in np.flatnonzero(table["refitted"]).tolist():
             seen, unseen = _split(fit.data, u)
-            options = {"seed": seed_for(fit.sampler.seed or 0, u), "chains": fit.sampler.chains}
+            options = fit.sampler.model_dump(include={"chains", "engine"})
+            options["seed"] = seed_for(fit.sampler.seed or 0, u)
             jobs[m, u] = Job(fit.model, seen, fit.observed.macro, options, unseen)
     results = executor.map(_refit, list(jobs.values()), "Refitting", progress)
     for (m, u), (score, converged) in zip(jobs, results, strict=True):
@@ -84,7 +84,7 @@ def leave_one_out(fits: list[Fit], executor: Executor, progress: bool) -> list[p
 
 def _by_importance(fit: Fit) -> pd.DataFrame:
     data, each = fit.data, forecasts(fit, most=2000)
-    if has_pds(data):
+    if data.has_pds:
         raise InputError(
             "Scores compare models of grades. Give counts or a history, not continuous PDs."
         )

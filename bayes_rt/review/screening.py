@@ -13,10 +13,10 @@ import pandas as pd
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Driver, Macro
+from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
-from bayes_rt.families.cycle import rough_effects
-from bayes_rt.inference.observed import Observed
+from bayes_rt.families.coordinates import rough_effects
 
 _SHOCK_VARIANCES = np.r_[0, np.geomspace(1e-4, 0.3, 15)]
 

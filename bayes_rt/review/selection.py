@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bayes_rt.data.macro import Macro
+from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import InputError
 from bayes_rt.executor import Executor
 from bayes_rt.inference.family import Family
-from bayes_rt.inference.observed import Observed
 from bayes_rt.review import screening
 from bayes_rt.review.comparison import rank
 from bayes_rt.review.scoring import Job, seed_for
@@ -62,6 +63,7 @@ def select(
     keep: int = 4,
     unit_root: float = 0.1,
     seed: int = 0,
+    engine: Engine = "fast",
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Selection:
@@ -100,7 +102,8 @@ def select(
     if model.has_shock(with_drivers):  # otherwise no drivers would win by its shock alone
         sets[NONE] = None
     jobs = [
-        Job(model, data, own, {"seed": seed_for(seed, i)}) for i, own in enumerate(sets.values())
+        Job(model, data, own, {"seed": seed_for(seed, i), "engine": engine})
+        for i, own in enumerate(sets.values())
     ]
     fits = dict(
         zip(sets, executor.map(Job.fit, jobs, "Fitting the best sets", progress), strict=True)

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayes_rt as brt
+from bayes_rt.data.sample import Sample
 from bayes_rt.errors import collected
-from bayes_rt.inference.sample import Sample
 from benchmarks import common, synthetic
 from tests.shared import FILES, assert_recovered, fit_of, quick_fit, scenario, small
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import bayes_rt as brt
-from bayes_rt.inference import cache
-from bayes_rt.inference.bands import band
+from bayes_rt.data.bands import band
+from bayes_rt.engine import cache
 from bayes_rt.inference.convergence import Convergence
 from tests.shared import FILES, fit_of, quick_fit, scenario, small
 

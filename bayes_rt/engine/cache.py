@@ -1,0 +1,143 @@
+"""What is slow to make, kept in memory and on disk: the machine's code, and exported graphs.
+
+An entry's name is a hash of all that shapes it, and its content carries a checksum. An entry that
+is missing, damaged or cannot be written only costs the time to make it again. No entry holds data.
+"""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import platform
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from filelock import FileLock, Timeout
+
+from bayes_rt.engine import internals
+from bayes_rt.engine.statement import Problem
+from bayes_rt.progress import say
+
+_PACKAGE = Path(__file__).parent.parent
+_KEPT = 200  # entries on disk; the least recently used go first
+_memory: dict[str, Any] = {}
+_lock = threading.RLock()
+
+
+def folder() -> Path:
+    return Path(os.environ.get("BAYES_RT_CACHE") or platformdirs.user_cache_dir("bayes_rt"))
+
+
+@functools.cache
+def _fingerprint(patterns: tuple[str, ...], libraries: tuple[str, ...]) -> str:
+    sources = sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
+    texts = [path.read_text(encoding="utf-8") for path in sources]
+    return _hash([*texts, *map(version, libraries), sys.version])
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def graph(problem: Problem, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """A problem's exported graph. Only the package's own are kept, since only for those is all the
+    code known that shapes them."""
+    if not problem.built_in:
+        return make()
+    sources = ("engine/*.py", "inference/*.py", "families/**/*.py")
+    return _entry([_fingerprint(sources, ("pymc", "pytensor")), problem.structure], make)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The loaded entry points of `machine`."""
+
+    run: internals.Linked
+    copy: internals.Linked
+
+
+def machine(progress: bool = False) -> Machine:
+    def make() -> list[list[str]]:
+        if progress:
+            say("Compiling, which takes some seconds. Later runs reuse the result.")
+        from bayes_rt.engine.machine import entry_points
+
+        objects = map(internals.object_code, entry_points())
+        return [[symbol, base64.b64encode(code).decode()] for symbol, code in objects]
+
+    with _lock:
+        if "machine" not in _memory:
+            from llvmlite import binding
+
+            files = tuple(
+                f"engine/{name}.py" for name in ("machine", "kernels", "tape", "internals")
+            )
+            cpu = [
+                platform.machine(),
+                binding.get_host_cpu_name(),
+                binding.get_host_cpu_features().flatten(),
+            ]
+            flags = sorted(f"{k}={v}" for k, v in os.environ.items() if k.startswith("NUMBA_CPU"))
+            objects = _entry([_fingerprint(files, ("numba", "llvmlite")), cpu, flags], make)
+            linked = (internals.link(symbol, base64.b64decode(code)) for symbol, code in objects)
+            _memory["machine"] = Machine(*linked)
+        return _memory["machine"]
+
+
+def _entry(identity: object, make: Callable[[], Any]) -> Any:
+    key = _hash(identity)[:40]
+    with _lock:
+        if key not in _memory:
+            path = folder() / f"{key}.entry"
+            body = _read(path)
+            if body is None:
+                with _alone(path):
+                    body = _read(path) or _write(path, json.dumps(make()).encode())
+            _memory[key] = json.loads(body)  # fresh entries too, so that a cache changes nothing
+        return _memory[key]
+
+
+@contextlib.contextmanager
+def _alone(path: Path) -> Iterator[None]:
+    """Let one process make an entry while the others wait for it, where locks work."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, Timeout, NotImplementedError):
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=120))
+        yield
+
+
+def _checksum(path: Path, body: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + body).hexdigest().encode()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        checksum, _, body = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()
+    return body if checksum == _checksum(path, body) else None
+
+
+def _write(path: Path, body: bytes) -> bytes:
+    with contextlib.suppress(OSError):
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(_checksum(path, body) + b"\n" + body)
+        os.replace(file.name, path)
+        for old in sorted(path.parent.glob("*.entry"), key=os.path.getmtime)[:-_KEPT]:
+            old.unlink()
+            old.with_suffix(".lock").unlink(missing_ok=True)
+    return body

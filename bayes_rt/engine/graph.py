@@ -1,0 +1,179 @@
+"""From a statement to a `pm.Model`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval, Transform
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.engine.backend import Tensor, Values
+from bayes_rt.engine.laws import Law, log_probability
+from bayes_rt.engine.operations import TENSOR
+from bayes_rt.engine.priors import STRAIGHT_LENGTH, Parameter
+from bayes_rt.engine.statement import Problem, rough_posterior
+
+
+class Straight(Transform):
+    """From the real line to an interval: linear from 0 to `STRAIGHT_LENGTH`, then flattening."""
+
+    name = "straight"
+
+    def __init__(self, bounds_fn: Callable[..., tuple[Tensor, Tensor]]) -> None:
+        self.bounds_fn = bounds_fn
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        # Measured from the upper bound, so that rounding cannot carry a value over it.
+        below = pt.softplus(STRAIGHT_LENGTH - value) - pt.softplus(-value)
+        return high - (high - low) * below / STRAIGHT_LENGTH
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        along = STRAIGHT_LENGTH * (value - low) / (high - low)
+        return along + pt.log1mexp(-along) - pt.log1mexp(along - STRAIGHT_LENGTH)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        low, high = self.bounds_fn(*inputs)
+        slope = (high - low) * -np.expm1(-STRAIGHT_LENGTH) / STRAIGHT_LENGTH
+        return pt.log(slope) - pt.softplus(-value) - pt.softplus(value - STRAIGHT_LENGTH)
+
+
+def _bounded(
+    name: str,
+    parameter: Parameter,
+    arguments: Values,
+    dim: str | None,
+    lower: Tensor,
+    upper: Tensor,
+    times: Tensor,
+) -> Tensor:
+    """A variable with its prior's density, kept between bounds by its transform.
+
+    PyMC adds the transform's Jacobian. A transform sees other variables only through its own
+    variable's inputs, so the bounds must be inputs.
+    """
+    kind = parameter.prior.distribution
+    if kind == "TruncatedNormal":  # the transform truncates
+        kind, arguments = "Normal", {key: arguments[key] for key in ("mu", "sigma")}
+    given = {**arguments, "_lower": lower, "_upper": upper, "_times": times}
+    given = {key: value for key, value in given.items() if value is not None}
+
+    def named(inputs: Any) -> dict[str, Any]:
+        return dict(zip(given, inputs[-len(given) :], strict=True))
+
+    def logp(x: Tensor, *inputs: Tensor) -> Tensor:
+        by = named(inputs).get("_times", 1.0)
+        law = getattr(pm, kind).dist(**{key: named(inputs)[key] for key in arguments})
+        return pm.logp(law, x / by) - pt.log(by)
+
+    def random(*inputs: Any, rng: Any = None, size: Any = None) -> Any:
+        return named(inputs).get("_times", 1.0) * parameter.quantile(rng.random(size))
+
+    def bounds(*inputs: Tensor) -> tuple[Tensor, Tensor]:
+        return named(inputs).get("_lower"), named(inputs).get("_upper")
+
+    def start(rv: Tensor, _size: Any, *inputs: Tensor) -> Tensor:
+        low, high = bounds(*inputs)
+        median = pt.zeros_like(rv) + parameter.quantile(0.5)
+        return median if low is None or high is None else pt.minimum(median, 0.1 * low + 0.9 * high)
+
+    return pm.CustomDist(
+        name,
+        *given.values(),
+        logp=logp,
+        random=random,
+        support_point=start,
+        dims=dim,
+        default_transform=(Straight if parameter.straight else Interval)(bounds_fn=bounds),
+    )
+
+
+class GraphBuilder:
+    """A builder that adds random variables to the current `pm.Model`."""
+
+    xp = TENSOR
+
+    def __init__(self, problem: Problem, data: Values) -> None:
+        self.data, self._priors = data, problem.priors
+        self.reported: dict[str, tuple[Tensor, tuple[str, ...]]] = {}
+
+    def prior(
+        self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None
+    ) -> Tensor:
+        parameter = self._priors[name]
+        kind = parameter.prior.distribution
+        arguments = {key: self.data[f"{name}.{key}"] for key in parameter.prior.arguments}
+        if below is None and times is None and not (parameter.truncated or parameter.straight):
+            value = getattr(pm, kind)(name, **arguments, dims=dim)
+        else:
+            lower, upper = self.data.get(f"{name}.from"), self.data.get(f"{name}.to")
+            upper = upper if below is None else pt.minimum(upper, below)
+            label = name if times is None else f"{name}_scaled"
+            value = _bounded(label, parameter, arguments, dim, lower, upper, times)
+            if times is not None:
+                value = pm.Deterministic(name, value / times, dims=dim)
+        self.reported[name] = (value, (dim,) if dim else ())
+        return value
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+        centre, unit = rough_posterior(name, mu, sigma, self.data, TENSOR)
+        raw = pm.Normal(f"{name}_raw", (mu - centre) / unit, sigma / unit, dims=dim)
+        return centre + unit * raw
+
+    def half_normal(self, name: str, dim: str) -> Tensor:
+        return pm.HalfNormal(f"{name}_raw", dims=dim)
+
+    def report(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        self.reported[name] = (value, dims)
+        pm.Deterministic(name, value, dims=dims or None)
+        return value
+
+
+def _observe(law: Law, counts: Array, dims: tuple[str, ...]) -> None:
+    def logp(value: Tensor, _sizes: Tensor, *arguments: Tensor) -> Tensor:
+        return log_probability(law.having(iter(arguments)), value, TENSOR)
+
+    def random(sizes: Any, *arguments: Any, rng: Any = None, size: Any = None) -> Any:
+        sizes = np.broadcast_to(sizes, sizes.shape if size is None else size)
+        return law.having(iter(arguments)).draw(sizes.astype(np.int64), rng)
+
+    values, axes = zip(*law.arguments(), strict=True)
+    law = law.having(iter(range(len(values))))  # only its kind: the two above must not hold a graph
+    pm.CustomDist(
+        "counts",
+        counts.sum(axis=-1),
+        *values,
+        logp=logp,
+        random=random,
+        signature=",".join(f"({axis})" for axis in ("", *axes)) + "->(m)",
+        dtype="int64",
+        observed=counts,
+        dims=dims,
+    )
+
+
+def build(problem: Problem, *, any_data: bool = False) -> tuple[pm.Model, GraphBuilder, Tensor]:
+    """A fresh model, its builder, and its log likelihood.
+
+    The data are constants, or with `any_data` variables named `data_<name>`.
+    """
+    coords = {name: list(labels) for name, labels in problem.inputs.coords.items()}
+    with pm.Model(coords=coords) as model:
+        data = {
+            name: pm.Data(f"data_{name}", value)
+            if any_data
+            else pt.constant(value, dtype=value.dtype)
+            for name, value in problem.arrays.items()
+        }
+        builder = GraphBuilder(problem, data)
+        law = problem.statement.likelihood(problem.statement.parameters(builder), data, TENSOR)
+        pm.Data("checksum", problem.checksum)  # a trace keeps it, and so shows what it is of
+        if not isinstance(law, Law):
+            return model, builder, pm.Potential("log_likelihood", law)
+        _observe(law, problem.arrays["counts"], problem.inputs.dims)
+    return model, builder, log_probability(law, data["counts"], TENSOR, axis=None)

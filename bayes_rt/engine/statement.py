@@ -1,0 +1,174 @@
+"""How a model is stated, and the ways to run a statement in NumPy."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.engine.backend import NUMPY, Draws, Inputs, Namespace, Tensor, Values
+from bayes_rt.engine.laws import Law
+from bayes_rt.engine.priors import Parameter
+
+
+class Builder(Protocol):
+    """What a statement declares its parameters with."""
+
+    xp: Namespace
+    data: Values
+
+    def prior(
+        self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None
+    ) -> Tensor:
+        """A parameter with its prior from the family's table.
+
+        `below` is a wall past which the likelihood is zero: the sampler stays under it, and the
+        prior is not renormalised. With `times`, the sampler moves the product of the two.
+        """
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+        """A latent normal vector. The sampler moves it in the units of `rough_posterior`."""
+
+    def half_normal(self, name: str, dim: str) -> Tensor:
+        """A latent standard half-normal vector."""
+
+    def report(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        """Keep `value` with the draws."""
+
+
+class Statement(Protocol):
+    """A model. It sees the data only as arrays, and its `repr` shows all its options."""
+
+    def parameters(self, g: Builder) -> Values:
+        """Declare the priors, and return what the likelihood needs."""
+
+    def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law | Tensor:
+        """The law of `d["counts"]`, given the parameters; for other data, their log likelihood."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A statement, with its data and its priors. `built_in`: all its code is the package's."""
+
+    statement: Statement
+    inputs: Inputs
+    priors: Mapping[str, Parameter]
+    built_in: bool = False
+
+    @cached_property
+    def arrays(self) -> dict[str, Array]:
+        """The data, with the priors' numbers among them so that those need no new graph."""
+        arrays = dict(self.inputs.arrays)
+        for name, parameter in self.priors.items():
+            arrays |= {f"{name}.{k}": np.array(v) for k, v in parameter.prior.arguments.items()}
+            for key, bound in zip(("from", "to"), parameter.bounds, strict=True):
+                if np.isfinite(bound).all():
+                    arrays[f"{name}.{key}"] = np.array(bound, dtype=float)
+        return arrays
+
+    @property
+    def structure(self) -> list[object]:
+        """All that shapes the graph."""
+        return [
+            repr(self.statement),
+            {name: [p.prior.distribution, p.truncated] for name, p in self.priors.items()},
+            {name: [array.ndim, array.dtype.kind] for name, array in self.arrays.items()},
+        ]
+
+    @property
+    def checksum(self) -> Array:
+        """Numbers that change with the structure or any array, and only slightly with rounding."""
+        options = zlib.crc32(repr(self.structure).encode()).to_bytes(4)
+        sums = [np.arcsinh(a).ravel() @ np.cos(np.arange(a.size)) for a in self.arrays.values()]
+        return np.array([*options, *sums])
+
+
+def rough_posterior(
+    name: str, mu: Tensor, sigma: Tensor, d: Values, xp: Namespace
+) -> tuple[Tensor, Tensor]:
+    """The origin and unit in which the sampler moves a latent normal vector.
+
+    If the data hold `<name>_guess` and `<name>_precision`, a rough estimate, the vector is centred
+    where the data are strong and non-centred where they are weak. That changes the speed, and not
+    the posterior.
+    """
+    if f"{name}_precision" not in d:
+        return mu, sigma
+    guess, precision = d[f"{name}_guess"], d[f"{name}_precision"]
+    kept = 1 / (1 + precision * sigma**2)  # the prior's share
+    return guess + kept * (mu - guess), sigma * xp.sqrt(kept)
+
+
+class _Recorder:
+    xp = NUMPY
+
+    def __init__(self, problem: Problem) -> None:
+        self.data: Values = problem.inputs.arrays
+        self.values: dict[str, list[Array]] = {}
+        self.dims: dict[str, tuple[str, ...]] = {}
+
+    def _record(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        self.values.setdefault(name, []).append(value)
+        self.dims[name] = dims
+        return value
+
+
+class PriorDraw(_Recorder):
+    """A builder that draws from the prior, and records what is reported."""
+
+    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
+        super().__init__(problem)
+        self._coords, self._priors = problem.inputs.coords, problem.priors
+        self._size, self._rng = size, rng
+        self._pool: dict[str, Array] = {}
+
+    def prior(
+        self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None
+    ) -> Tensor:
+        dims = (dim,) if dim else ()
+        if name not in self._pool:  # one call for all draws: SciPy's overhead is per call
+            shape = (self._size, *(len(self._coords[d]) for d in dims))
+            self._pool[name] = self._priors[name].quantile(self._rng.random(shape))
+        return self.report(name, self._pool[name][len(self.values.get(name, ()))], *dims)
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+        return mu + sigma * self._rng.standard_normal(len(self._coords[dim]))
+
+    def half_normal(self, name: str, dim: str) -> Tensor:
+        return np.abs(self.normal(name, 0, 1, dim))
+
+    def report(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        return self._record(name, value, *dims)
+
+
+class Replay(_Recorder):
+    """A builder that gives back draw number `at`, and records the sampler's own variables."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        super().__init__(problem)
+        self._draws, self.at = draws, 0
+
+    def prior(
+        self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None
+    ) -> Tensor:
+        value = self._draws[name][self.at]
+        if times is not None:
+            self._record(f"{name}_scaled", value * times, *((dim,) if dim else ()))
+        return value
+
+    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+        value = self._draws[name][self.at]
+        centre, unit = rough_posterior(name, mu, sigma, self.data, NUMPY)
+        self._record(f"{name}_raw", (value - centre) / unit, dim)
+        return value
+
+    def half_normal(self, name: str, dim: str) -> Tensor:
+        return self._record(f"{name}_raw", self._draws[name][self.at], dim)
+
+    def report(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        return value

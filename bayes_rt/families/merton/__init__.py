@@ -1,0 +1,1 @@
+"""The Merton model. `model.py` states it."""

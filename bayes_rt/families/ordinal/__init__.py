@@ -1,0 +1,1 @@
+"""The ordinal model. `model.py` states it."""

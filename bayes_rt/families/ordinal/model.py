@@ -1,0 +1,112 @@
+"""Yang, "Forward ordinal probability models for point-in-time probability of default term
+structure" (2017).
+
+A row's outcomes are taken in turn. Term u is the probability of the u-th outcome, given none of
+those before it. The backward model is the forward one with its outcomes reversed (remark 2.1).
+
+Not in the paper: the priors (`long_run`, `cycle`), and, unless as published, the Dirichlet noise by
+grade and period and the latent shock beside the drivers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.engine.backend import TINY, Namespace, Tensor, Values
+from bayes_rt.engine.laws import Law, Multinomial
+from bayes_rt.engine.statement import Builder
+from bayes_rt.families import long_run
+from bayes_rt.families.cycle import Cycle, grade_differences
+
+KINDS = ("default", "downgrade", "stay", "upgrade")
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    """A row of counts is of obligors who share a period, a grade and any drivers of their own."""
+
+    cycle: Cycle
+    terms: Terms
+    by_outcome: bool  # or else one sensitivity for all terms
+    monotone: bool
+    by_obligor: bool
+
+    def parameters(self, g: Builder) -> Values:
+        d, xp = g.data, g.xp
+        matrix = long_run.free_matrix(g)
+        typical, s = self.cycle.factor(g)
+        r = typical * xp.ones_like(d["design"].sum(axis=1))
+        if self.by_outcome:
+            kinds = g.normal("kinds", 0.0, g.prior("outcome_spread"), "kind_step")
+            by_kind = (d["kind_design"] * kinds).sum(axis=1)
+            r = r * xp.exp(by_kind + grade_differences(g, self.monotone))
+        g.report("outcome_sensitivity", r, "group")
+        score = s[d["row_period"]]
+        if self.by_obligor:
+            effects = g.prior("obligor_effect", "obligor_driver")
+            score = score + (d["row_drivers"] * (effects / typical)).sum(axis=1)
+        return {"matrix": matrix, "r": r, "score": score, "noise": self.cycle.concentration(g)}
+
+    def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
+        """Equation 3.7b."""
+        grade = d["row_grade"]
+        intercept, slope = self.terms.lines(p["matrix"], p["r"][d["term_group"]], xp)
+        rows = self.terms.rows(intercept[grade] + slope[grade] * p["score"][..., None], xp)
+        return Multinomial(rows, p["noise"][grade] if self.cycle.noise else None)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Arrays have the terms along their last axis."""
+
+    backward: bool
+    link: str
+    long_run: bool  # equation 3.4, or else 3.2
+
+    def lines(self, matrix: Tensor, r: Tensor, xp: Namespace) -> tuple[Tensor, Tensor]:
+        """Equations 3.2 and 3.4: each term is the link's cdf at intercept + slope * score."""
+        return self.intercepts(matrix, xp) * self.stretch(r, xp), self.sign * r
+
+    def intercepts(self, matrix: Tensor, xp: Namespace) -> Tensor:
+        """The link of each term's probability in `matrix`: equation 2.1b."""
+        cells = self.in_turn(matrix)
+        later = xp.cumsum(cells[..., ::-1], axis=-1)[..., ::-1][..., 1:]
+        logit = xp.log((cells[..., :-1] + TINY) / (later + TINY))
+        return xp.probit_of_logit(logit) if self.link == "probit" else logit
+
+    def stretch(self, r: Tensor, xp: Namespace) -> Tensor:
+        """Equation 3.4's root, which makes an intercept the probit of a long-run probability."""
+        return xp.sqrt(1 + r**2) if self.long_run else xp.ones_like(r)
+
+    def rows(self, x: Tensor, xp: Namespace) -> Tensor:
+        """Equations 2.1c and 2.1d: pass the terms before an outcome, then stop at its own."""
+        none = xp.zeros_like(x[..., :1])
+        passed = xp.concatenate([none, xp.cumsum(self.log_cdf(-x, xp), axis=-1)], axis=-1)
+        stop = xp.concatenate([self.log_cdf(x, xp), none], axis=-1)
+        return self.in_turn(xp.exp(passed + stop))
+
+    def log_cdf(self, x: Tensor, xp: Namespace) -> Tensor:
+        return xp.log_ndtr(x) if self.link == "probit" else -xp.softplus(-x)
+
+    def in_turn(self, outcomes: Tensor) -> Tensor:
+        """Outcomes in the order in which they are taken; its own inverse."""
+        return outcomes[..., ::-1] if self.backward else outcomes
+
+    @property
+    def sign(self) -> int:
+        """A higher score is worse: it makes the backward model stop sooner."""
+        return 1 if self.backward else -1
+
+    def groups(self, k: int) -> tuple[Array, Array]:
+        """The pairs of a kind and a grade that have a sensitivity, and the pair of each term.
+
+        Forward, the last term parts the worst grade from default, and so stands for default.
+        """
+        grade, outcome = np.arange(k)[:, None], self.in_turn(np.arange(k + 1))[:-1]
+        is_default = outcome == (k if self.backward else k - 1)
+        kind = np.select([is_default[None], outcome > grade, outcome == grade], [0, 1, 2], 3)
+        distinct, position = np.unique(kind * k + grade, return_inverse=True)
+        return np.column_stack(np.divmod(distinct, k)), position.reshape(k, k)

@@ -1,0 +1,1 @@
+"""The structural model. `model.py` states it."""

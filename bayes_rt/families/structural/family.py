@@ -1,0 +1,261 @@
+"""The structural family: its options, priors and data. `model.py` has the equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
+from bayes_rt.engine.backend import Derived, Draws, Inputs, Values
+from bayes_rt.engine.priors import Parameter, Prior, log_normal
+from bayes_rt.engine.sampler import Sampler
+from bayes_rt.engine.statement import Statement
+from bayes_rt.errors import InputError
+from bayes_rt.families import coordinates, cycle, long_run
+from bayes_rt.families.merton import model as merton
+from bayes_rt.families.merton.inputs import threshold_inputs
+from bayes_rt.families.signs import sign_remarks
+from bayes_rt.families.structural import inputs, model
+from bayes_rt.families.structural.matrices import Structure
+from bayes_rt.families.structural.quantiles import DF_RANGE
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.model import Estimate
+from bayes_rt.inference.nuts_family import NutsFamily
+
+Form = Literal["published", "calibrated", "discrepancy", "cycle"]
+_FORMS: dict[Form, Callable[[model.Paper], Statement]] = {
+    "published": model.Published,
+    "calibrated": model.Calibrated,
+    "discrepancy": model.Discrepancy,
+    "cycle": model.WithCycle,
+}
+MIGRATIONS_ONLY = (
+    "The macro adjustment of a0 moves migrations only, on the structural rows without discrepancy: "
+    "the first year's PD, and so stage 1 ECL, are the same in every scenario."
+)
+
+
+class Structural(NutsFamily):
+    """An autoregressive ability to pay, with Student-t returns, on annual transitions.
+
+    Parameters
+    ----------
+    as_published, priors
+        See `Family`.
+    subintervals
+        Spread each starting grade over this many PDs (appendix 2).
+    link
+        `logit` or `probit` for the link-function variant, with its scale (appendix 2).
+    pd_intervals
+        With continuous PDs, use only the grade in which each ends (equation 18).
+    interval_above
+        With continuous PDs, take an ending PD at or above this level as "this level or more".
+    defaults_recorded
+        False if defaulters were left out of the data: PDs then stay the scale's.
+    """
+
+    family: ClassVar[str] = "structural"
+    takes_macro: ClassVar[bool] = True
+    prior_names: ClassVar[tuple[str, ...]] = (
+        *("a0", "a1", "df", "return_scale"),
+        *long_run.PRIOR_NAMES,
+        *cycle.PRIOR_NAMES,
+    )
+
+    subintervals: int = Field(default=1, ge=1, le=50)
+    link: Literal["logit", "probit"] | None = None
+    pd_intervals: bool = False
+    interval_above: float | None = Field(default=None, gt=0, lt=1)
+    defaults_recorded: bool = True
+
+    def form(self, observed: Observed) -> Form:
+        """Which of the additions apply to these data."""
+        if self.as_published or not self.defaults_recorded:
+            return "published"
+        if observed.names or observed.data.has_pds:
+            return "calibrated"
+        return "discrepancy" if observed.data.periods is None else "cycle"
+
+    def has_shock(self, observed: Observed) -> bool:
+        return self.form(observed) == "cycle"
+
+    def default_priors(self, observed: Observed) -> dict[str, Parameter]:
+        form, additions = self.form(observed), long_run.priors(observed.data)
+        table = {
+            "a0": Parameter(
+                Prior("Normal", mu=1, sigma=0.75),
+                "Drift of the ability to pay",
+                -3,
+                6,
+                straight=True,
+            ),
+            "a1": Parameter(
+                Prior("Beta", alpha=8, beta=2), "Its persistence", 0, 1.5, straight=True
+            ),
+            "df": Parameter(log_normal(3.5, 0.45), "Degrees of freedom of returns", *DF_RANGE),
+            **cycle.weight_prior(
+                observed, 0.25, "Fall in a0 for one standard deviation of a driver"
+            ),
+        }
+        if self.link:
+            table["return_scale"] = Parameter(log_normal(0.5, 0.75), "Scale of returns", lower=0)
+        if form != "published":
+            table |= {"pd_shift": additions["pd_shift"]} if form == "calibrated" else additions
+        return table | (cycle.priors(observed, noisy=True) if form == "cycle" else {})
+
+    def statement(self, observed: Observed) -> Statement:
+        form, paper = self.form(observed), model.Paper(bool(self.link), bool(observed.names))
+        if observed.data.has_pds:
+            return model.ContinuousPDs(paper, calibrated=form == "calibrated")
+        return _FORMS[form](paper)
+
+    def inputs(self, observed: Observed) -> Inputs:
+        data, macro = observed.data, bool(observed.names)
+        if data.has_pds:
+            own = inputs.from_pds(data, self.link, macro, self.pd_intervals, self.interval_above)
+        else:
+            own = inputs.from_counts(
+                data, self.subintervals, self.link, macro, self.defaults_recorded
+            )
+        labels = {"grade": data.scale.grades, "to": data.scale.outcomes}
+        own |= Inputs({}, labels | ({"period": data.periods} if data.periods else {}))
+        if self.form(observed) == "cycle":
+            return own | threshold_inputs(observed, noisy=True, monotone=False)
+        return own | cycle.driver_inputs(observed)
+
+    def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
+        return super().draw_posterior(self._sufficient(observed), sampler, progress)
+
+    def _sufficient(self, observed: Observed) -> Observed:
+        """Pooled, where that gives the same answer sooner."""
+        if self.form(observed) != "published" or observed.names or observed.data.has_pds:
+            return observed
+        return Observed(observed.data.without_periods())
+
+    def latents(self, draws: Draws, d: Values) -> Draws:
+        return coordinates.latents(draws, d, monotone=False) if "sensitivity" in draws else {}
+
+    def derived(
+        self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
+    ) -> Derived:
+        data, form = observed.data, self.form(observed)
+        structure = Structure(draws, self.subintervals, self.link)
+        values: Derived = {
+            name: (value, ("grade",) if value.ndim > 1 else ())
+            for name, value in structure.properties(np.asarray(data.scale.pd)).items()
+        }
+        if observed.names:
+            values["a0_fall"] = (draws["weights"] * cycle.directions(observed), ("driver",))
+        if form == "cycle":
+            values |= cycle.derived(draws, observed, latent=True)
+        if form == "discrepancy":
+            counts = data.pooled if seen else np.zeros_like(data.pooled)
+            values["matrix"] = (
+                structure.with_discrepancy(data.scale, counts, rng),
+                ("grade", "to"),
+            )
+        return values
+
+    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
+        if "matrix" in draws and condition.scale is None and condition.downgrade_rate is None:
+            if self.has_shock(observed):
+                return merton.matrices(draws, observed, condition, shock=True)
+            return draws["matrix"]
+        return Structure(draws, self.subintervals, self.link).matrices(observed, condition)
+
+    def convergence_of(self, sample: Sample) -> Convergence:
+        """Without a cycle the matrix is drawn exactly, given the parameters, and needs no check."""
+        exact = () if "sensitivity" in sample.values else ("matrix",)
+        sampled = {name: v for name, v in sample.values.items() if name not in exact}
+        return super().convergence_of(replace(sample, values=sampled))
+
+    def maximum_likelihood(self, observed: Observed) -> Estimate:
+        from bayes_rt.families.structural.estimate import estimate
+
+        published = self.model_copy(update={"as_published": True})
+        same = published._sufficient(observed)
+        d = published.inputs(same).arrays
+        draws, held = estimate(published.statement(same), d, same, bool(self.link))
+        if not draws:
+            return Estimate(
+                notes=("No estimate exists: the likelihood has no peak on so few moves.",)
+            )
+        derived = published.derived(draws, same, np.random.default_rng(0), seen=False)
+        found = {name: v[0] for name, v in draws.items() if name != "weights"}
+        found |= {name: v[0] for name, (v, _) in derived.items()}
+        matrix = published.matrices(draws, same, Condition())[0]
+        if not held:
+            return Estimate(found, matrix)
+        note = (
+            f"df has no estimate: it runs to the end of its range, {found['df']:.3g}, and is held "
+            "there."
+        )
+        return Estimate({**found, "df": np.nan}, matrix, (note,))
+
+    def check_condition(self, condition: Condition) -> None:
+        if condition.scale is not None:
+            inputs.check_scale(condition.scale)
+
+    def validate_data(self, observed: Observed) -> None:
+        data = observed.data
+        if data.period != "year":
+            raise InputError(
+                f"The structural model needs annual transitions, not those of a {data.period}: the "
+                'scale\'s PDs are for one year. Count with period = "year", or use another model.'
+            )
+        inputs.check_scale(data.scale)
+        continuous = data.has_pds
+        if continuous and self.subintervals > 1:
+            raise InputError(
+                "subintervals apply to grades, and these PDs are continuous. Remove it."
+            )
+        if not continuous and (self.pd_intervals or self.interval_above):
+            raise InputError("pd_intervals and interval_above need continuous PDs. Remove them.")
+        if self.pd_intervals and self.interval_above:
+            raise InputError("Set pd_intervals or interval_above, not both.")
+        if not self.defaults_recorded and data.pooled[:, -1].any():
+            raise InputError("defaults_recorded is false, but the data hold defaults. Remove it.")
+
+    def parameter_table(self, observed: Observed) -> dict[str, Parameter]:
+        table = super().parameter_table(observed)
+        highest = inputs.highest_pd(observed.data, self.pd_intervals, self.interval_above)
+        if self.link or highest == 0:
+            return table
+        # The wall moves with df. Keep df to where it leaves room for the prior on a0.
+        df = np.geomspace(float(table["df"].bounds[0]), float(table["df"].bounds[1]), 2000)
+        room = -special.stdtrit(df, highest) > table["a0"].bounds[0]
+        if not room.all() and room.any():
+            table["df"] = replace(table["df"], lower=df[room].min(), upper=df[room].max())
+        if not room.any() or table["df"].mass < 1e-6:
+            raise InputError(
+                f"The data hold a move to a PD of {highest:.2%} or more, but no survivor has a PD "
+                "above F(-a0), and the priors on a0 and df allow no F(-a0) that high. "
+                "Let the prior on a0 reach lower."
+            )
+        return table
+
+    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
+        data, found = observed.data, sign_remarks(observed)
+        if observed.names:
+            found.append(MIGRATIONS_ONLY)
+        if not (self.defaults_recorded or self.as_published):
+            found.append(
+                "Without recorded defaults the model is as published: its PDs are the scale's, "
+                "it has no discrepancy or cycle, and its bands are too narrow on real data."
+            )
+        if data.has_pds and not (self.link or self.pd_intervals):
+            found += inputs.pinning_record(data, draws, self.interval_above)
+        expected = data.pooled.sum(1) @ np.asarray(data.scale.pd)
+        if self.form(observed) != "published" and expected > 3 and not data.pooled[:, -1].any():
+            found.append(
+                f"The data hold no default where the scale expects {expected:.1f}, so the PDs were "
+                "shifted down. If defaulters were left out, set defaults_recorded = false."
+            )
+        return found

@@ -1,0 +1,131 @@
+"""The structural model's matrices and properties, for each draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.random import dirichlet
+from bayes_rt.data.scale import Scale
+from bayes_rt.engine.backend import FAR, NUMPY, Draws
+from bayes_rt.errors import InputError
+from bayes_rt.families import cycle
+from bayes_rt.families.quadrature import normal_nodes
+from bayes_rt.families.structural import quantiles
+from bayes_rt.families.structural.inputs import starting_pds
+from bayes_rt.families.structural.model import Process, default_law, with_default
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Draws of the process, and the options of appendix 2."""
+
+    draws: Draws
+    subintervals: int
+    link: str | None
+
+    def process(self, a0: Array | None = None) -> Process:
+        """With the shape (draw, 1, 1), and perhaps another a0."""
+        draws = self.draws if a0 is None else {**self.draws, "a0": a0}
+        names = ("a0", "a1", "df", "return_scale") if self.link else ("a0", "a1", "df")
+        return Process(*(draws[name][:, None, None] for name in names))
+
+    def quantiles(self, pd: Array) -> Array:
+        return quantiles.in_draws(pd, self.draws["df"], self.link)
+
+    def survivor_rows(self, scale: Scale, a0: Array | None = None) -> Array:
+        """Where survivors end: equation 28 over 1 - PD. Shape (draw, grade, grade)."""
+        process, bounds = self.process(a0), _outermost(self.quantiles(scale.boundaries))[:, None]
+        total = np.zeros(())
+        for pd in starting_pds(scale, self.subintervals).T:
+            total = total + process.move(self.quantiles(pd)[..., None], bounds, NUMPY)
+        return total / total.sum(-1, keepdims=True)
+
+    def matrices(self, observed: Observed, condition: Condition) -> Array:
+        """The structural rows without discrepancy, and each draw's own PDs."""
+        scale, a0 = condition.scale or observed.data.scale, self.draws["a0"]
+        pd = self._pds(condition.scale, observed)
+
+        def at(a0: Array) -> Array:
+            return with_default(self.survivor_rows(scale, a0), pd, NUMPY)
+
+        if condition.downgrade_rate is not None:
+            return at(self.a0_for_downgrade_rate(observed, condition.downgrade_rate))
+        if not observed.names:
+            return at(a0)
+        weights = self.draws["weights"] * cycle.directions(observed)
+        if condition.drivers is not None:
+            return at(a0 - weights @ condition.drivers)
+        spread = (weights @ observed.drivers.T).std(1)  # through the cycle: over a normal index
+        return np.sum([w * at(a0 - z * spread) for z, w in normal_nodes(spread.max())], axis=0)
+
+    def _pds(self, other: Scale | None, observed: Observed) -> Array:
+        """One-year PDs, of shape (draw, grade), on the fitted scale or on an `other`."""
+        if "matrix" in self.draws and other is None:
+            return self.draws["matrix"][..., -1]
+        pd = np.asarray((other or observed.data.scale).pd)
+        shift = self.draws.get("pd_shift", np.zeros(len(self.draws["a0"])))[:, None]
+        return np.where(shift == 0, pd, special.expit(special.logit(pd) + shift))
+
+    def with_discrepancy(self, scale: Scale, counts: Array, rng: np.random.Generator) -> Array:
+        """The matrices that `Discrepancy` integrates out, given the counts, by conjugacy."""
+        rows = self.draws["concentration"][:, None, None] * self.survivor_rows(scale)
+        rows = dirichlet(rows + counts[:, :-1], rng)
+        logit = self.draws["pd_shift"][:, None] + special.logit(scale.pd)
+        law = default_law(logit, self.draws["pd_spread"][:, None], NUMPY)
+        survive, default = np.moveaxis(law.concentration[..., None] * law.p, -1, 0)
+        pd = rng.beta(default + counts[:, -1], survive + counts[:, :-1].sum(1))
+        return with_default(rows, pd, NUMPY)
+
+    def properties(self, pd: Array) -> dict[str, Array]:
+        """Equations 12, 21, 22 and 24, for obligors at the PDs `pd`."""
+        a0, a1, df = (self.draws[name] for name in ("a0", "a1", "df"))
+        q = self.quantiles(pd)[..., None]
+        up, down = np.moveaxis(self.process().move(q, _outermost(q), NUMPY), -1, 0)
+        if self.link:
+            levels = {"equilibrium_pd": quantiles.LINKS[self.link][1](a0 / (a1 - 1))}
+            up, down = up * (1 - pd), down * (1 - pd)
+        else:
+            levels = {
+                "equilibrium_pd": special.stdtr(df, a0 / (a1 - 1)),
+                "maximum_pd": special.stdtr(df, -a0),
+            }
+        return {**levels, "upgrade_probability": up, "downgrade_probability": down}
+
+    def a0_for_downgrade_rate(self, observed: Observed, rate: float) -> Array:
+        """The a0 at which the observed obligors fall to a worse grade, or default, at `rate`."""
+        scale, pd = observed.data.scale, self._pds(None, observed)
+        mix = observed.data.pooled.sum(1) / observed.data.pooled.sum()
+        starts = starting_pds(scale, self.subintervals)[:-1]
+        q = self.quantiles(starts.ravel())[..., None]
+        e = np.repeat(self.quantiles(scale.boundaries), self.subintervals, axis=1)[..., None]
+        worse = _outermost(e)[..., 1:]
+        survive = (1 - pd[:, :-1]) / (self.subintervals if self.link else (1 - starts).sum(1))
+
+        def rate_at(a0: Array) -> Array:
+            falls = self.process(a0).move(q, worse, NUMPY).reshape(-1, *starts.shape)
+            return pd @ mix + (survive * falls.sum(-1)) @ mix[:-1]
+
+        low, high = np.full(len(q), -50.0), np.full(len(q), 50.0)
+        least, most = rate_at(high).max(), rate_at(low).min()
+        if not least < rate < most:
+            raise InputError(
+                f"No a0 gives a downgrade rate of {rate:g} in every draw: defaults count as "
+                f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to "
+                f"{most:.3f}."
+            )
+        for _ in range(40):  # the rate falls as a0 rises
+            middle = (low + high) / 2
+            too_many = rate_at(middle) > rate
+            low, high = np.where(too_many, middle, low), np.where(too_many, high, middle)
+        return (low + high) / 2
+
+
+def _outermost(bounds: Array) -> Array:
+    """With the quantiles of 0 and 1 around them."""
+    far = np.full((*bounds.shape[:-1], 1), FAR)
+    return np.concatenate([-far, bounds, far], axis=-1)

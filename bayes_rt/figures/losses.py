@@ -1,0 +1,76 @@
+"""Figures of ECL and stress losses."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band
+from bayes_rt.figures import drawing as draw
+
+
+def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bool) -> Figure:
+    level = f"{100 * interval:g}%"
+    series = {
+        f"ECL, with its {level} credible band": ecl,
+        f"Realised loss, with its {level} predictive band": realised,
+    }
+    figure, axes = draw.panels(list(series), 1, height=1.35)
+    low, high = (
+        min(np.quantile(v, 0.002) for v in series.values()),
+        max(np.quantile(v, 0.995) for v in series.values()),
+    )
+    edges = np.linspace(0.98 * low, 1.02 * high + 1e-9, 70)
+    for ax, values, colour in zip(axes, series.values(), draw.COLOURS, strict=False):
+        ends = band(values, interval)
+        ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.65)
+        ax.axvspan(
+            float(ends["lower"]),
+            float(ends["upper"]),
+            color=draw.GREY,
+            alpha=0.13,
+            linewidth=0,
+            label=f"{level} band",
+        )
+        ax.axvline(ecl.mean(), color="black", linewidth=1.2, label="amount to book")
+        ax.set(yticks=[], xlim=(edges[0], edges[-1]))
+        ax.locator_params(axis="x", nbins=8)
+        ax.spines["left"].set_visible(False)
+        draw.in_amounts(ax.xaxis)
+    return draw.finish(
+        figure, "Discounted loss, in the loans' currency", "Share of draws", converged
+    )
+
+
+def stress_fans(table: pd.DataFrame, interval: float) -> Figure:
+    """`table` is what `stress` returns."""
+    titles = {
+        "forward_default_rate": "Default rate in each period",
+        "cumulative_default_rate": "Cumulative default rate",
+    }
+    titles |= (
+        {"cumulative_loss": "Cumulative loss"}
+        if "cumulative_loss" in table["measure"].values
+        else {}
+    )
+    figure, axes = draw.panels(list(titles.values()), 3, height=2.7)
+    for ax, measure in zip(axes, titles, strict=True):
+        for style, (name, rows) in enumerate(
+            table[table["measure"] == measure].groupby("scenario", sort=False)
+        ):
+            draw.fan(
+                ax,
+                np.arange(len(rows)),
+                rows,
+                style,
+                str(name),
+                f"{100 * interval:g}% credible band" * (not style),
+            )
+            draw.label_x(ax, rows["period"].tolist(), 4)
+        ax.set_ylim(bottom=0)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(
+        figure, "Period", "Share of the portfolio", table.attrs.get("converged", True)
+    )

@@ -1,0 +1,80 @@
+"""Figures of the checks, the backtest and the challengers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import BAND, band
+from bayes_rt.figures import drawing as draw
+
+_TITLES = {
+    "defaults": "Defaults",
+    "downgrades": "Downgrades, defaults included",
+    "upgrades": "Upgrades",
+}
+
+
+def predictive_rates(
+    observed: Mapping[str, Array],
+    simulated: Mapping[str, Array],
+    by: str,
+    labels: Sequence[str],
+    period: str,
+    interval: float,
+    converged: bool,
+) -> Figure:
+    """Rates by kind of outcome, of shapes (label,) and (draw, label). `by` names the labels."""
+    x = np.arange(len(labels))
+    figure, axes = draw.panels(list(_TITLES.values()), 1, height=1.7)
+    for ax, name in zip(axes, _TITLES, strict=True):
+        bands, shade = (
+            band(simulated[name], interval),
+            f"{100 * interval:g}% predictive band",
+        )
+        ax.bar(
+            x,
+            bands["upper"] - bands["lower"],
+            0.55,
+            bands["lower"],
+            color=draw.BLUE,
+            alpha=0.25,
+            label=shade,
+        )
+        ax.hlines(bands["mean"], x - 0.275, x + 0.275, color=draw.BLUE, label="fitted")
+        draw.observed(ax, x, observed[name], bands)
+        ax.use_sticky_edges = False
+        if by == "grade" and name == "defaults":  # PDs span several powers of ten
+            ax.set_yscale("symlog", linthresh=1e-3, linscale=0.6)
+            ax.set_ylim(-2e-4, None)
+        draw.label_x(ax, labels, 30 if by == "grade" else 13)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, by.capitalize(), f"Share of obligors in one {period}", converged)
+
+
+def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
+    whole = table.drop_duplicates(["period", "outcome"], keep="last")  # the rows for `all`
+    figure, axes = draw.panels(list(_TITLES.values())[:2], 1, height=2)
+    for ax, (_, rows) in zip(axes, whole.groupby("outcome"), strict=True):
+        rates, x = rows[["observed", *BAND]].div(rows["obligors"], axis=0), np.arange(len(rows))
+        draw.fan(ax, x, rates, 0, "predicted", f"{100 * interval:g}% predictive band")
+        draw.observed(ax, x, rates["observed"].to_numpy(), rates)
+        draw.label_x(ax, rows["period"].tolist(), 15)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, "Period", "Share of obligors", converged)
+
+
+def challengers(lifetime_pd: pd.DataFrame, converged: bool) -> Figure:
+    by_grade = dict(list(lifetime_pd.groupby("grade", sort=False)))
+    styles = {name: i for i, name in enumerate(lifetime_pd["model"].unique())}
+    figure, axes = draw.panels(list(map(str, by_grade)))
+    for ax, curves in zip(axes, by_grade.values(), strict=True):
+        for name, rows in curves.groupby("model", sort=False):
+            draw.fan(ax, rows["years"], rows, styles[name], str(name))
+        ax.set_ylim(bottom=0)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, "Years; shaded areas are credible bands", "Cumulative PD", converged)

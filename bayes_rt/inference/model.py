@@ -1,0 +1,158 @@
+"""What a family states: its priors, its matrices, and what it asks of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+from pydantic import PlainSerializer, PlainValidator, model_validator
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.macro import Macro
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.backend import Draws
+from bayes_rt.engine.priors import Parameter, Prior
+from bayes_rt.errors import InputError, suggest
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.settings import Settings
+
+PriorField = Annotated[
+    Prior,
+    PlainValidator(lambda value: value if isinstance(value, Prior) else Prior.from_dict(value)),
+    PlainSerializer(Prior.to_dict),
+]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A maximum-likelihood estimate. NaN marks what does not exist, and `notes` say why."""
+
+    parameters: Mapping[str, float | Array] = field(default_factory=dict)
+    matrix: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The free variables that a fit does not keep; and the data, with what each draw says of them.
+
+    `log_likelihood` has a value for each row of `counts`, and `predictive` a new set of counts.
+    """
+
+    free: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    counts: xr.DataArray | None = None
+    log_likelihood: Array | None = None
+    predictive: Array | None = None
+
+
+class Model(Settings):
+    """See `Family`, which adds the fitting."""
+
+    family: ClassVar[str]
+    prior_names: ClassVar[tuple[str, ...]] = ()
+    takes_macro: ClassVar[bool] = False
+
+    as_published: bool = False
+    priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @model_validator(mode="after")
+    def _known_priors(self) -> Model:
+        if unknown := [name for name in self.priors if name not in self.prior_names]:
+            raise InputError(
+                "\n".join(
+                    f"unknown prior '{name}' for the {self.family} model. "
+                    + suggest(name, self.prior_names)
+                    for name in unknown
+                )
+            )
+        return self
+
+    def default_priors(self, observed: Observed) -> dict[str, Parameter]:
+        """The parameters that the model has on these data."""
+        return {}
+
+    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
+        """One-period matrices of shape (draw, state, state + 1); the last column is default.
+
+        The states are the grades, or with momentum the grades twice over.
+        """
+        raise NotImplementedError
+
+    def replayed(self, sample: Sample, observed: Observed, rng: np.random.Generator) -> Replayed:
+        """The PyMC model's own view of the draws, for ArviZ."""
+        return Replayed()
+
+    def maximum_likelihood(self, observed: Observed) -> Estimate:
+        """The paper's estimate."""
+        raise NotImplementedError
+
+    def validate_data(self, observed: Observed) -> None:
+        """Refuse data that the model cannot describe."""
+
+    def remarks(self, draws: Draws, observed: Observed) -> list[str]:
+        """Warnings about a finished fit."""
+        return []
+
+    def convergence_of(self, sample: Sample) -> Convergence:
+        return Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
+
+    def log_prior(self, draws: Draws, observed: Observed) -> Array:
+        """The log density of the stated priors in each draw, up to a constant."""
+        table = self.parameter_table(observed)
+        logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
+        return np.column_stack(logs).sum(1)
+
+    def has_shock(self, observed: Observed) -> bool:
+        """Whether a period's obligors share a latent shock."""
+        return False
+
+    def obligor_columns(self) -> tuple[str, ...]:
+        """The obligor-level drivers that matrices depend on."""
+        return ()
+
+    def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
+        """Warn of obligor drivers that the data say nothing about."""
+
+    def check_condition(self, condition: Condition) -> None:
+        if condition.scale is not None or condition.downgrade_rate is not None:
+            raise InputError(
+                "Another scale, or a target downgrade rate, needs the structural model; "
+                f"this is the {self.family} model."
+            )
+
+    def observe(self, data: Transitions, macro: Macro | None) -> Observed:
+        if macro is not None and not self.takes_macro:
+            raise InputError(
+                f"The {self.family} model takes no macro drivers. Remove them, or use the merton, "
+                "ordinal or structural model."
+            )
+        observed = Observed(data, macro)
+        self.validate_data(observed)
+        return observed
+
+    def parameter_table(self, observed: Observed) -> dict[str, Parameter]:
+        table = self.default_priors(observed)
+        for name in self.priors.keys() & table.keys():
+            table[name] = replace(table[name], prior=self.priors[name])
+            if table[name].mass < 0.01:
+                raise InputError(
+                    f"The prior {self.priors[name]} on '{name}' lies outside the range where the "
+                    f"model is defined, {np.max(table[name].lower):g} to "
+                    f"{np.min(table[name].upper):g}. Choose one inside it."
+                )
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family, **self.model_dump(mode="json")}
+
+    def __repr__(self) -> str:
+        changed = self.model_dump(exclude_defaults=True)
+        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in changed)
+        return f"{type(self).__name__}({shown})"
+
+    __str__ = __repr__

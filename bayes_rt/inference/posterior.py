@@ -1,0 +1,156 @@
+"""Draws, what they were drawn from, and the matrices that they imply."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
+from bayes_rt.data.scale import Scale
+from bayes_rt.data.transitions import DOWNGRADED, Transitions
+from bayes_rt.engine.sampler import Sampler
+from bayes_rt.errors import InputError, suggest
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.model import Estimate, Model
+
+NO_SHOCK = (
+    "This fit has no period shock: it takes the observed years as typical and defaults as "
+    "independent. Do not use its bands for tail loss."
+)
+FEW_DRAWS = 500
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """See `Fit`, which adds tables, figures and files."""
+
+    model: Model
+    observed: Observed
+    sample: Sample
+    prior: Sample
+    sampler: Sampler
+    convergence: Convergence | None
+    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    spec: Mapping[str, Any] | None = None
+    view: Condition = field(default_factory=Condition)
+
+    @property
+    def data(self) -> Transitions:
+        return self.observed.data
+
+    @property
+    def scale(self) -> Scale:
+        """The scale that projections are on."""
+        return self.view.scale or self.data.scale
+
+    @property
+    def size(self) -> int:
+        """The number of draws, over all chains."""
+        return self.sample.shape[0] * self.sample.shape[1]
+
+    @property
+    def converged(self) -> bool:
+        return self.convergence is None or self.convergence.ok
+
+    @property
+    def has_shock(self) -> bool:
+        return self.model.has_shock(self.observed) and self.view.scale is None
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What must be said wherever this fit's numbers are shown."""
+        failed = () if self.converged else (str(self.convergence),)
+        return (*failed, *self.remarks, *(() if self.has_shock else (NO_SHOCK,)))
+
+    @property
+    def obligor_columns(self) -> tuple[str, ...]:
+        """The obligor-level drivers that the matrices depend on."""
+        return self.model.obligor_columns()
+
+    def matrices(
+        self,
+        drivers: Array | None = None,
+        shock: Array | None = None,
+        downgrade_rate: float | None = None,
+    ) -> Array:
+        """One-period matrices of shape (draw, state, state + 1). See `Condition`."""
+        if drivers is None and shock is None and downgrade_rate is None:
+            return self._long_run
+        condition = replace(self.view, drivers=drivers, shock=shock, downgrade_rate=downgrade_rate)
+        self.model.check_condition(condition)
+        return self.model.matrices(self.sample.flat, self.observed, condition)
+
+    @cached_property
+    def _long_run(self) -> Array:
+        return self.model.matrices(self.sample.flat, self.observed, self.view)
+
+    @property
+    def start_states(self) -> Array:
+        """The state in which an obligor of each grade starts."""
+        k = len(self.scale)
+        return np.arange(k) + k * int(self.view.obligor.get(DOWNGRADED, 0))
+
+    def by_grade(self, matrices: Array) -> Array:
+        """Matrices between states as matrices between grades: shape (draw, grade, grade + 1)."""
+        k = len(self.scale)
+        if matrices.shape[1] == k:
+            return matrices
+        rows = matrices[:, self.start_states]
+        return np.concatenate([rows[..., :k] + rows[..., k:-1], rows[..., -1:]], axis=-1)
+
+    @property
+    def matrix(self) -> xr.DataArray:
+        """Draws of the one-period, through-the-cycle matrix."""
+        coords = {"from": list(self.scale.grades), "to": list(self.scale.outcomes)}
+        return xr.DataArray(self.by_grade(self.matrices()), coords, ("draw", "from", "to"))
+
+    @cached_property
+    def mle(self) -> Estimate:
+        """The paper's maximum-likelihood estimate on the same data."""
+        return self.model.maximum_likelihood(self.observed)
+
+    def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
+        """The name of each element of a parameter, as `summary` lists it."""
+        axes = [self.sample.coords[dim] for dim in self.sample.dims.get(name, dims)]
+        return [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*axes)]
+
+    def tagged(self, table: pd.DataFrame, kind: str = "credible") -> pd.DataFrame:
+        """`table`, with the kind of its bands and the caveats in `attrs`."""
+        table.attrs.update(band=kind, converged=self.converged, caveats=self.caveats)
+        return table
+
+    def on_scale(self, scale: Scale) -> Self:
+        """The same structural fit, projected on another master scale, without discrepancy."""
+        view = replace(self.view, scale=scale)
+        self.model.check_condition(view)
+        return replace(self, view=view)
+
+    def for_obligor(self, drivers: Mapping[str, float]) -> Self:
+        """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""
+        known = self.model.obligor_columns()
+        for name, value in drivers.items():
+            if name not in known:
+                raise InputError(f"'{name}' is not an obligor driver. {suggest(name, known)}")
+            if not np.isfinite(value) or (name == DOWNGRADED and value not in (0, 1)):
+                raise InputError(f"{name} cannot be {value}. Give a number; for the flag, 0 or 1.")
+        self.model.check_obligor(self.observed, drivers)
+        return replace(self, view=replace(self.view, obligor={**self.view.obligor, **drivers}))
+
+    def thinned(self, most: int) -> Self:
+        return self if self.size <= most else replace(self, sample=self.sample.thinned(most))
+
+    def for_prediction(self) -> Self:
+        """With each draw repeated, if there are too few for chance to show in a predictive band."""
+        if self.size >= FEW_DRAWS:
+            return self
+        return replace(self, sample=self.sample.repeated(-(-4 * FEW_DRAWS // self.size)))

@@ -1,0 +1,1 @@
+"""Loan books: staging, expected and realised loss, and stress losses."""

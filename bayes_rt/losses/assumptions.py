@@ -1,0 +1,75 @@
+"""What a valuation assumed, and what in the tape speaks against its stages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.labels import fold
+from bayes_rt.data.transitions import DOWNGRADED
+from bayes_rt.errors import listing, warn
+from bayes_rt.losses import staging
+from bayes_rt.losses.book import Book
+from bayes_rt.projection import paths
+
+
+def of(book: Book) -> list[str]:
+    """All the notes. Those that need a look are warnings too."""
+    doubts = list(_doubts(book))
+    for message in doubts:
+        warn(message)
+    return [*_assumed(book), *doubts]
+
+
+def _assumed(book: Book) -> Iterator[str]:
+    if unknown := (book.reason == staging.UNKNOWN).sum():
+        yield f"{unknown:,} loan(s) with no stage and no origination data are in stage 1."
+    if poci := (book.reason == staging.POCI).sum():
+        yield (
+            f"{poci:,} loan(s) were credit-impaired at origination, and have a lifetime ECL in "
+            "stage 2. The loss priced in at origination is not taken off it."
+        )
+    by_grade = book.origination.by_grade(np.flatnonzero(book.tested)).sum()
+    if by_grade and paths.TTC not in book.weights:
+        outlook = {
+            "today": "today's outlook, so the outlook alone moves none to stage 2",
+            "ttc": "an average year, so a bad outlook alone can move them to stage 2",
+        }[book.rule.origination_outlook]
+        yield f"{by_grade:,} loan(s) without an origination_pd are taken as made in {outlook}."
+
+
+def _doubts(book: Book) -> Iterator[str]:
+    loans, rule = book.loans, book.rule
+    if raised := ((loans.stage > 0) & (book.stage > loans.stage)).sum():
+        yield (
+            f"{raised:,} loan(s) in default, or credit-impaired at origination, are put in a later "
+            "stage, against the tape's stage."
+        )
+    if loans.days_past_due is not None:
+        floor = 1 + (loans.days_past_due > rule.stage2_days) * 1
+        floor[loans.days_past_due > rule.stage3_days] = 3
+        if lenient := (book.stage < floor).sum():
+            yield f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
+    if lenient := ((book.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))).sum():
+        yield f"{lenient:,} loan(s) keep the tape's stage 1, though forborne or on the watch list."
+    at = np.flatnonzero(book.tested)
+    at = at[book.origination.by_grade(at)]
+    for name in (name for name in book.fit.obligor_columns if name != DOWNGRADED):
+        then = loans.origination_drivers.get(name)
+        if missing := len(at) if then is None else np.isnan(then[at]).sum():
+            yield (
+                f"{missing:,} loan(s) lack {name} at origination, so staging does not see how it "
+                f"has changed. Add a column origination_{name}, or origination_pd."
+            )
+    if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, book.paths))):
+        columns = listing([f"lgd_{name}" for name in unused])
+        yield f"The column {columns} names no scenario, and is not used."
+    first = next((p.first for p in book.paths.values() if p.first is not None), None)
+    month = None if first is None else book.fit.data.first_month(first)
+    if month is not None and loans.reporting_month not in (None, month):
+        yield (
+            f"The scenarios start in {calendar.label(month, 'month')}, but are applied from the "
+            f"reporting date on: {calendar.label(loans.reporting_month or 0, 'month')}."
+        )

@@ -1,0 +1,214 @@
+"""A loan book set against a fit: grades on its scale, LGDs by scenario, curves and stages."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt import limits
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import fold
+from bayes_rt.data.loans import Loans
+from bayes_rt.data.macro import Scenario
+from bayes_rt.data.transitions import DOWNGRADED
+from bayes_rt.errors import InputError, listing
+from bayes_rt.losses import loss_weights, origination, staging
+from bayes_rt.losses.origination import Curves, Origination
+from bayes_rt.projection import paths
+from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.survival import Survival, weighted_pd
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The loans that share one set of curves: all of them, unless obligor drivers differ."""
+
+    fit: Projectable
+    loans: Array
+    survival: dict[str, Survival]
+
+
+class Book:
+    """Everything about a valuation that comes before the sums.
+
+    `weights` are the scenarios' shares in the headline figure; without any, `ttc` has it all.
+    `factor` is each draw's multiplier on all LGDs.
+    """
+
+    def __init__(
+        self,
+        fit: Projectable,
+        loans: Loans,
+        scenarios: Mapping[str, Scenario],
+        resolved: dict[str, paths.Path],
+        rule: staging.Staging,
+        step: int,
+        mid: bool,
+        factor: Array,
+    ) -> None:
+        self.fit, self.loans, self.paths, self.rule = fit, loans, resolved, rule
+        self.step, self.mid, self.factor = step, mid, factor
+        self.weights = paths.weights_of(resolved) or {paths.TTC: 1.0}
+        self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
+        self.notes: list[str] = []
+        self.grade = grades_of(loans, fit, self.notes)
+        self.lgd = {
+            name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
+        }
+        then = loans.origination_grade
+        self.origination = Origination.of(loans, self.grade, self._origin(then), self.k)
+        self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
+        self.tested = self.reason == staging.UNCHANGED
+        for part in self.parts() if self.tested.any() else ():
+            if len(at := part.loans[self.tested[part.loans]]):
+                self.reason[at] = self._reasons(part, self.from_origination(part), at, True)[:, 0]
+        self.stage = np.where(
+            self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
+        )
+        if (incomplete := loans.flag("incomplete") & (self.stage < 3)).any():
+            raise InputError(
+                f"{loans.source}: loan {listing(loans.id[incomplete].tolist())} is not in stage 3, "
+                "and so needs an eir and a maturity. Fill them in."
+            )
+
+    def for_prediction(self) -> Book:
+        """See `Fit.for_prediction`."""
+        book = copy.copy(self)
+        book.fit = self.fit.for_prediction()
+        book.factor = np.repeat(self.factor, book.fit.size // self.fit.size)
+        if book.fit is not self.fit:
+            vars(book).pop("_whole", None)
+        return book
+
+    def blocks(self, which: Array, most: int = 8192) -> Iterator[loss_weights.Block]:
+        return loss_weights.blocks(self.loans, which, self.step, self.mid, most)
+
+    def parts(self) -> Iterator[Part]:
+        if self.fit.obligor_columns:  # made afresh each time, to bound memory
+            return (self._part(*each) for each in by_obligor_drivers(self.loans, self.fit))
+        return iter([self._whole])
+
+    @cached_property
+    def _whole(self) -> Part:
+        return self._part(self.fit, np.arange(len(self.loans)))
+
+    def _part(self, fit: Projectable, at: Array) -> Part:
+        return Part(
+            fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()}
+        )
+
+    def from_origination(self, part: Part) -> Survival:
+        """Through the cycle, with the drivers of that time and no recent downgrade."""
+        then = {name: v[part.loans[0]] for name, v in self.loans.origination_drivers.items()}
+        names = part.fit.obligor_columns
+        then = {n: v for n, v in (then | {DOWNGRADED: 0}).items() if n in names and np.isfinite(v)}
+        oldest = int((self.origination.age + self.loans.months)[self.tested].max())
+        return Survival(part.fit.for_obligor(then) if then else part.fit, paths.Path(), oldest)
+
+    def _reasons(self, part: Part, past: Survival, at: Array, at_mean: bool) -> Array:
+        """The staging test, at the posterior mean or in each draw. Shape (loan, 1 or draw)."""
+
+        def curves(survival: Mapping[str, Survival], weights: Mapping[str, float]) -> Curves:
+            return partial(weighted_pd, survival, weights, at_mean=at_mean)
+
+        today, ttc = (curves(part.survival, w) for w in (self.weights, {paths.TTC: 1}))
+        grade, left = self.grade[at], self.loans.months[at]
+        now, one_year = today(grade, left), today(grade, np.full(len(at), 12))
+        outlook = origination.outlook(
+            today if self.rule.origination_outlook == "today" else ttc, ttc
+        )
+        then = curves({paths.TTC: past}, {paths.TTC: 1})
+        expected = self.origination.expected(at, left, now, one_year, then, outlook)
+        return self.rule.by_pds(now, expected, one_year)
+
+    def in_stage_2(self, part: Part, past: Survival, at: Array) -> Array:
+        """The staging test in each draw, for loans of one grade and maturity."""
+        then = self.origination
+        keys = np.where(then.by_grade(at), then.age[at] * self.k + then.grade[at], -1 - at)
+        _, first, each = np.unique(keys, return_index=True, return_inverse=True)
+        return (staging.STAGE_OF[self._reasons(part, past, at[first], False)] == 2)[each]
+
+    def _origin(self, labels: pd.Categorical | None) -> Array | None:
+        if labels is None:
+            return None
+        if (self.loans.stage > 0).all():  # all that matters then is a default at origination
+            is_default = [self.loans.labels.means_default(label) for label in labels.categories]
+            return np.where(is_default, self.k, self.k + 1)[labels.codes]
+        return _states(labels, self.loans, self.fit, "origination_grade", self.notes)
+
+
+def _states(
+    labels: pd.Categorical, loans: Loans, fit: Projectable, role: str, notes: list[str]
+) -> Array:
+    names = [name or "NR" for name in labels.categories]
+    counts = np.bincount(labels.codes, minlength=len(names)) * (labels.categories != "")
+    states, changed = loans.labels.on(fit.scale.grades).states(
+        names, counts, f"{loans.source}, {role}"
+    )
+    notes += [f"{loans.source}: {note}" for note in changed]
+    return states[labels.codes]
+
+
+def grades_of(loans: Loans, fit: Projectable, notes: list[str]) -> Array:
+    """Each loan's position on the fit's scale; default comes after the grades."""
+    grade = _states(loans.grade, loans, fit, "grade", notes)
+    grade[(grade > len(fit.scale)) & loans.flag("default")] = len(fit.scale)
+    if (unrated := grade > len(fit.scale)).any():
+        raise InputError(
+            f"{loans.source}: loan {listing(loans.id[unrated].tolist())} is not rated. Give it a "
+            "grade, or map its label to one with aliases."
+        )
+    return grade
+
+
+def lgd_in(
+    loans: Loans, grade: Array, fit: Projectable, name: str, scenario: Scenario | None
+) -> Array:
+    """Each loan's LGD in a scenario: its column for it, or else the scenario's, or else its own."""
+    if fold(name) in loans.unreadable_lgd:
+        raise InputError(loans.unreadable_lgd[fold(name)])
+    if fold(name) in loans.scenario_lgd:
+        return loans.scenario_lgd[fold(name)]
+    if scenario is None or scenario.lgd is None:
+        return loans.lgd
+    values = by_grade(scenario.lgd, fit.scale.outcomes, f"Scenario '{name}': lgd", most=1)[grade]
+    return np.where(np.isnan(values), loans.lgd, values)
+
+
+def by_grade(
+    given: float | Mapping[str, float], grades: tuple[str, ...], what: str, most: float = np.inf
+) -> Array:
+    """One value for each grade; NaN for those that a mapping leaves out."""
+    table = given if isinstance(given, Mapping) else dict.fromkeys(grades, given)
+    if unknown := [grade for grade in table if grade not in grades]:
+        raise InputError(f"{what} names {listing(unknown)}. Choose from {listing(grades, 30)}.")
+    if not all(0 <= value <= most for value in table.values()):
+        raise InputError(
+            f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}."
+        )
+    return np.array([table.get(grade, np.nan) for grade in grades], dtype=float)
+
+
+def by_obligor_drivers(loans: Loans, fit: Projectable) -> Iterator[tuple[Projectable, Array]]:
+    """The fit as each set of obligor drivers sees it, and the loans that have that set.
+
+    They also share their drivers at origination.
+    """
+    names = [name for name in fit.obligor_columns if name not in fit.view.obligor]
+    if missing := [name for name in names if name not in loans.drivers]:
+        raise InputError(
+            f"{loans.source}: the model needs the obligor driver {listing(missing)}. Add it as a "
+            "column and read the loans with drivers, or fix its value with fit.for_obligor."
+        )
+    then = (np.nan_to_num(values, nan=np.inf) for values in loans.origination_drivers.values())
+    values = np.column_stack([np.zeros(len(loans)), *(loans.drivers[n] for n in names), *then])
+    distinct, each = np.unique(values, axis=0, return_inverse=True)
+    limits.check("combinations of obligor drivers", len(distinct), loans.source)
+    for i, row in enumerate(distinct):
+        drivers = dict(zip(names, row[1:].tolist(), strict=False))
+        yield fit.for_obligor(drivers), np.flatnonzero(each.ravel() == i)

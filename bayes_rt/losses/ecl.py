@@ -1,0 +1,288 @@
+"""Expected credit loss, with bands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import BAND, band, band_table
+from bayes_rt.data.loans import Loans
+from bayes_rt.data.macro import Scenario
+from bayes_rt.engine.priors import Prior
+from bayes_rt.errors import InputError, warn
+from bayes_rt.losses import assumptions, valuation
+from bayes_rt.losses.book import Book
+from bayes_rt.losses.realised import realised_loss
+from bayes_rt.losses.staging import REASONS, Staging
+from bayes_rt.losses.worked import worked_example
+from bayes_rt.projection import paths
+from bayes_rt.projection.curves import warn_if_unconverged
+from bayes_rt.projection.protocol import Projectable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIXED_LGD = "LGDs and exposures are taken as exact: their uncertainty is not in the bands."
+
+
+def ecl(
+    fit: Projectable,
+    loans: Loans,
+    scenarios: Mapping[str, Scenario] | None = None,
+    *,
+    step: Literal["month", "period"] = "month",
+    discounting: Literal["end", "mid"] = "end",
+    staging: Staging | None = None,
+    lgd_factor: Prior | None = None,
+    reversion: float = 2,
+    seed: int = 0,
+    progress: bool = True,
+) -> ECL:
+    """Value a loan book in each draw.
+
+    Parameters
+    ----------
+    step
+        Sum over months, or over the model's periods.
+    discounting
+        From the `end` or the `mid` point of each step.
+    staging
+        The rule for loans whose tape gives no stage.
+    lgd_factor
+        A prior on one multiplier of all LGDs, with a mean of about 1.
+    reversion
+        See `Fit.lifetime_pd`.
+    seed
+        For the LGD factor and the realised loss.
+    """
+    if not isinstance(loans, Loans):
+        raise InputError("Read the loans with read_loans first; it takes DataFrames too.")
+    if step not in ("month", "period") or discounting not in ("end", "mid"):
+        raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
+    warn_if_unconverged(fit)
+    book = Book(
+        fit,
+        loans,
+        scenarios or {},
+        paths.resolve(fit, scenarios, reversion),
+        staging or Staging(),
+        step=1 if step == "month" else calendar.months_in(fit.data.period),
+        mid=discounting == "mid",
+        factor=_factor(lgd_factor, fit.size, seed),
+    )
+    book.notes += assumptions.of(book)
+    book.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
+    return ECL(book, seed, progress)
+
+
+def _factor(prior: Prior | None, size: int, seed: int) -> Array:
+    if prior is None:
+        return np.ones(size)
+    levels = (np.random.default_rng([seed, 3]).permutation(size) + 0.5) / size
+    factor = prior.twin.ppf(levels)
+    if factor.min() < 0:
+        raise InputError(f"lgd_factor {prior} can be negative. Use LogNormal or Gamma, say.")
+    if abs(factor.mean() - 1) > 0.02:
+        warn(
+            f"lgd_factor has a mean of {factor.mean():.3f}, so it moves the ECL as well as its "
+            "band."
+        )
+    return factor
+
+
+class ECL:
+    """What `ecl` returns.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        Dimensions (scenario, measure, group, draw).
+    headline : str
+        The scenario to book: `weighted` if scenarios have weights, or else `ttc`.
+    notes : tuple of str
+        What was assumed or changed.
+    """
+
+    def __init__(self, book: Book, seed: int, progress: bool) -> None:
+        self._book, self._seed, self._progress = book, seed, progress
+        self.fit, self.loans, self.notes = book.fit, book.loans, tuple(book.notes)
+        self._groups = valuation.Groups.of(book)
+        draws, self._means = valuation.value(book, self._groups)
+        self.headline = paths.TTC if paths.TTC in book.weights else paths.WEIGHTED
+        for results in (draws, self._means) if self.headline == paths.WEIGHTED else ():
+            results[paths.WEIGHTED] = np.sum(
+                [w * results[n] for n, w in book.weights.items()], axis=0
+            )
+        coords = {
+            "scenario": list(draws),
+            "measure": list(valuation.MEASURES),
+            "group": self._groups.names,
+        }
+        self.draws = xr.DataArray(
+            np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl"
+        )
+
+    @property
+    def total(self) -> Array:
+        """Draws of the headline staged ECL. Their mean is the amount to book."""
+        return self.draws.sel(scenario=self.headline, measure="staged", group="total").values
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """Credible bands: columns `scenario, measure, group, mean, lower, median, upper`."""
+        return self.fit.tagged(band_table(self.draws, interval))
+
+    def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
+        """Each loan's stage, its reason, and its posterior mean ECL; on request, credible bands."""
+        book, means = self._book, self._means
+        staged = {name: np.where(book.stage == 1, *pair) for name, pair in means.items()}
+        columns = {
+            "id": self.loans.id,
+            "stage": book.stage,
+            "ecl": staged[self.headline],
+            "reason": pd.Categorical.from_codes(book.reason, list(REASONS)),
+            "p_stage_2": self._restaged[0],
+            "grade": pd.Categorical.from_codes(book.grade, list(self.fit.scale.outcomes)),
+            **({} if self.loans.segment is None else {"segment": self.loans.segment}),
+            "exposure": self.loans.exposure,
+            "ecl_12m": means[self.headline][0],
+            "ecl_lifetime": means[self.headline][1],
+            **({f"scenario={name}": staged[name] for name in book.paths} if len(means) > 1 else {}),
+            **(valuation.loan_bands(book, interval, self._progress) if bands else {}),
+        }
+        return self.fit.tagged(pd.DataFrame(columns))
+
+    def exposure(self) -> pd.DataFrame:
+        """Loans, exposure and headline ECL by group, to reconcile with the tape."""
+        groups, loans = self._groups, self.loans
+        amounts = {"loans": None, "drawn": loans.ead, "undrawn_x_ccf": loans.committed}
+        table = pd.DataFrame(
+            {name: groups.member @ np.bincount(groups.cell, v) for name, v in amounts.items()}
+        )
+        table.insert(0, "group", groups.names)
+        table["exposure"] = table["drawn"] + table["undrawn_x_ccf"]
+        table["ecl"] = self.draws.sel(scenario=self.headline, measure="staged").mean("draw").values
+        return table.astype({"loans": int}).assign(coverage=table["ecl"] / table["exposure"])
+
+    def probability_above(self, provision: float) -> float:
+        """The posterior probability that the ECL exceeds a provision."""
+        return float((self.total > provision).mean())
+
+    def margin(self, quantile: float = 0.9) -> float:
+        """The margin of conservatism: that quantile of the ECL, less its mean."""
+        if not 0 < quantile < 1:
+            raise InputError(f"quantile must be a fraction such as 0.9, not {quantile}.")
+        return float(np.quantile(self.total, quantile) - self.total.mean())
+
+    def monte_carlo_error(self, interval: float = 0.9) -> dict[str, float]:
+        """The standard error that finitely many draws leave in the headline figures."""
+        from arviz_stats.base import array_stats
+
+        chains = self.total.reshape(self.fit.sample.shape)
+        if np.ptp(chains) <= 1e-12 * chains.max() or chains.size < 20:
+            return dict.fromkeys(BAND, 0.0)
+        levels = dict(zip(BAND[1:], ((1 - interval) / 2, 0.5, (1 + interval) / 2), strict=True))
+        errors = {
+            name: array_stats.mcse(chains, method="quantile", prob=p) for name, p in levels.items()
+        }
+        return {name: float(v) for name, v in {"mean": array_stats.mcse(chains), **errors}.items()}
+
+    @cached_property
+    def _restaged(self) -> tuple[Array, Array]:
+        return valuation.restaged(self._book, self._progress)
+
+    @property
+    def staged_by_draw(self) -> Array:
+        """Draws of the headline ECL, with each loan's stage decided within the draw."""
+        return self.total + self._restaged[1]
+
+    @cached_property
+    def realised(self) -> xr.DataArray:
+        """Predictive draws of the discounted loss. Dimensions (scenario, measure, draw).
+
+        In `weighted`, each draw meets one scenario, chosen by the weights. A fit with few draws
+        has each of them repeated.
+        """
+        rng, book = np.random.default_rng([self._seed, 4]), self._book.for_prediction()
+        losses = {name: realised_loss(book, name, rng) for name in book.paths}
+        if self.headline == paths.WEIGHTED:
+            losses[paths.WEIGHTED] = paths.mixed(losses, book.weights, self._seed)
+        coords = {"scenario": list(losses), "measure": list(valuation.MEASURES)}
+        values = np.array(list(losses.values()))
+        return xr.DataArray(values, coords, (*coords, "draw"), name="realised_loss")
+
+    def spread(self) -> dict[str, float]:
+        """Shares of parameters, scenarios and chance in the realised loss's variance."""
+        weights, staged = self._book.weights, self.draws.sel(measure="staged", group="total")
+        parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
+        for name, weight in weights.items():
+            expected = staged.sel(scenario=name).values
+            realised = self.realised.sel(scenario=name, measure="staged").values
+            parts["scenarios"] += weight * ((expected - self.total) ** 2).mean()
+            parts["chance"] += (
+                weight * ((realised.reshape(len(expected), -1).T - expected) ** 2).mean()
+            )
+        return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
+
+    def committee(
+        self, *, provision: float | None = None, quantile: float = 0.9, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """The headline figures in one table: columns `figure, band, mean, lower, median, upper`."""
+        realised = self.realised.sel(scenario=self.headline)
+        rows: dict[str, tuple[str, Mapping[str, Any]]] = {
+            "ecl": ("credible", band(self.total, interval)),
+            "ecl_monte_carlo_error": ("", self.monte_carlo_error(interval)),
+            "ecl_staged_by_draw": ("credible", band(self.staged_by_draw, interval)),
+            **{
+                f"realised_loss_{m}": ("predictive", band(realised.sel(measure=m).values, interval))
+                for m in valuation.MEASURES
+            },
+            f"margin_at_quantile_{quantile:g}": ("", {"mean": self.margin(quantile)}),
+            **{f"variance_share_{name}": ("", {"mean": v}) for name, v in self.spread().items()},
+        }
+        if provision is not None:
+            rows["probability_ecl_above_provision"] = (
+                "",
+                {"mean": self.probability_above(provision)},
+            )
+            above = (realised.sel(measure="staged").values > provision).mean()
+            rows["probability_loss_above_provision"] = ("", {"mean": above})
+        records = [
+            {"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()
+        ]
+        return self.fit.tagged(pd.DataFrame(records).astype(dict.fromkeys(BAND, float)), "see band")
+
+    def worked(self, loan: str | None = None) -> pd.DataFrame:
+        """One loan's headline ECL, step by step; by default the performing loan with the most.
+
+        `loss` is `weight x ead x lgd x (survival_start - survival_end) x discount`, and sums to the
+        loan's ECL. Survival is the posterior mean; `lgd` includes any LGD factor.
+        """
+        book = self._book
+        if loan is None:
+            amounts = np.where(book.stage == 1, *self._means[self.headline])
+            return worked_example(book, int(np.argmax(np.where(book.stage < 3, amounts, -1))))
+        found = np.flatnonzero(self.loans.id == loan)
+        if not len(found):
+            raise InputError(
+                f"No loan has the id '{loan}'. Give an id from {self.loans.source}, as text."
+            )
+        return worked_example(book, int(found[0]))
+
+    def plot(self, interval: float = 0.9) -> Figure:
+        """The ECL's posterior beside the predictive distribution of the realised loss."""
+        from bayes_rt.figures.losses import ecl_distribution
+
+        realised = self.realised.sel(scenario=self.headline, measure="staged").values
+        return ecl_distribution(self.total, realised, interval, self.fit.converged)
+
+    def __repr__(self) -> str:
+        figures = {name: float(value) for name, value in band(self.total, 0.9).items()}
+        line = "ECL {mean:,.0f}, 90% credible band {lower:,.0f} to {upper:,.0f}".format(**figures)
+        return "\n".join([f"{line} (staged, {self.headline})", *self.fit.caveats])

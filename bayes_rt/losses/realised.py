@@ -1,0 +1,78 @@
+"""The loss that this finite book may realise: future shocks, and each loan's own luck."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.losses.book import Book
+from bayes_rt.losses.valuation import MEASURES, add_by_month
+from bayes_rt.projection.survival import Survival
+
+SIMULATED = 3000  # the largest loans, whose defaults are drawn one by one
+
+
+def realised_loss(book: Book, name: str, rng: np.random.Generator) -> Array:
+    """Discounted losses in one scenario, over each measure's horizon. Shape (measure, draw)."""
+    size = book.lgd[name] * book.loans.exposure
+    total = np.full((len(MEASURES), book.fit.size), size[book.stage == 3].sum())
+    large = np.zeros(len(size), dtype=bool)
+    large[np.argsort(-size * (book.stage < 3), kind="stable")[:SIMULATED]] = True
+    future = rng.integers(2**63)
+    for part in book.parts():  # every part meets the same shocks
+        survival = Survival(part.fit, book.paths[name], book.months, np.random.default_rng(future))
+        live = part.loans[book.stage[part.loans] < 3]
+        total += _one_by_one(book, name, survival, live[large[live]], rng)
+        if not large[live].all():
+            total += _in_bulk(book, name, survival, live[~large[live]], rng)
+    return total * book.factor
+
+
+def _one_by_one(
+    book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator
+) -> Array:
+    total = np.zeros((len(MEASURES), book.fit.size))
+    for g in np.unique(book.grade[at]):
+        curve = survival.curve(g)
+        for block in book.blocks(at[book.grade[at] == g], most=200):
+            chance = rng.random((len(block.loans), book.fit.size))
+            loan, draw = np.nonzero(chance < curve[block.edges[-1]])
+            step = (chance[loan, draw] >= curve[block.edges[1:, None], draw]).sum(0)
+            loss = book.lgd[name][block.loans[loan]] * block.losses()[loan, step]
+            if block.last_share is not None:
+                in_time = rng.random(len(loan)) < block.last_share[loan]
+                loss *= in_time | (step < len(block.edges) - 2)
+            early = step < block.first_year
+            for i, counts in enumerate([early, True, early | (book.stage[block.loans[loan]] == 2)]):
+                total[i] += np.bincount(draw, loss * counts, book.fit.size)
+    return total
+
+
+def _in_bulk(
+    book: Book, name: str, survival: Survival, at: Array, rng: np.random.Generator
+) -> Array:
+    """Many small loans: a gamma distribution with the mean and variance of their sum."""
+    moments = np.zeros((2, 2 * book.k, book.months))  # of w and w^2, by grade and stage
+    squares = np.zeros((2, 2 * book.k))  # of the loans' 12-month and lifetime means
+    for block in book.blocks(at):
+        row = 2 * book.grade[block.loans].astype(np.int32) + book.stage[block.loans] - 1
+        lgd = book.lgd[name][block.loans, None]
+        losses = block.weights() * lgd
+        powers = losses, losses * block.losses() * lgd
+        expected = losses * np.diff(survival.mean[:, block.edges])[row // 2]
+        for i, stop in enumerate((block.first_year, None)):
+            add_by_month(moments[i], row, np.ones(len(row)), powers[i], block.edges)
+            squares[i] += np.bincount(row, expected[:, :stop].sum(1) ** 2, 2 * book.k)
+    mean, variance = np.zeros((2, len(MEASURES), book.fit.size))
+    for cell in np.flatnonzero(moments[0].any(1)).tolist():
+        monthly = np.diff(survival.curve(cell // 2), axis=0)
+        for i, lifetime in enumerate((0, 1, cell % 2)):
+            stop = None if lifetime else 12
+            first, second = moments[:, cell, :stop] @ monthly[:stop]
+            mean[i] += first
+            # Each loan's mean is taken to move with its grade's from draw to draw.
+            variance[i] += (
+                second - squares[lifetime, cell] * (first / max(first.mean(), 1e-300)) ** 2
+            )
+    scale = np.maximum(variance, 1e-12 * mean**2) / np.maximum(mean, 1e-300) + 1e-300
+    return rng.gamma(mean / scale, scale)

@@ -1,0 +1,262 @@
+"""The CCAR projection of Yang and Du (2016), section 4(d)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band
+from bayes_rt.data.loans import Loans
+from bayes_rt.data.macro import Scenario
+from bayes_rt.errors import InputError, warn
+from bayes_rt.losses import book
+from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
+from bayes_rt.projection import paths
+from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
+from bayes_rt.projection.protocol import Projectable
+
+ByGrade = float | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class _Portfolio:
+    """By starting grade: obligors, their exposure, and by scenario their exposure times LGD."""
+
+    fit: Projectable
+    obligors: Array
+    exposure: Array
+    at_risk: dict[str, Array]
+
+
+def stress(
+    fit: Projectable,
+    scenarios: Mapping[str, Scenario] | None = None,
+    loans: Loans | None = None,
+    *,
+    obligors: Mapping[str, float] | None = None,
+    lgd: ByGrade | None = None,
+    ead: ByGrade | None = None,
+    staging: Staging | None = None,
+    horizon: float | None = None,
+    reversion: float = 2,
+    interval: float = 0.9,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """A closed portfolio's rating distribution, default rates and losses, period by period.
+
+    Losses are undiscounted shares of the starting exposure; forward ones, of the surviving part.
+
+    Parameters
+    ----------
+    loans
+        The portfolio: each performing loan is an obligor, and keeps its exposure and LGD.
+    obligors
+        Instead of loans, the number in each grade. By default, as the data's last period ends.
+    lgd, ead
+        Instead of loans, by the grade from which an obligor defaults, as in the paper. Without an
+        LGD there are no loss rows.
+    staging
+        Its backstop decides which loans are in default already.
+    horizon
+        In years. By default the longest scenario, or else three.
+
+    Returns
+    -------
+    Columns `scenario, period, measure`, the credible band `mean, lower, median, upper`, and
+    `predictive_lower, predictive_median, predictive_upper`.
+    """
+    warn_if_unconverged(fit)
+    plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion)
+    resolved, steps, severity, parts, totals = plan
+
+    def project(simulate: bool) -> dict[str, Array]:
+        each = [replace(p, fit=p.fit.for_prediction()) for p in parts] if simulate else parts
+        flows = {
+            name: np.sum(
+                [
+                    _flows(p, name, path, steps, severity[name], seed if simulate else None, i)
+                    for i, p in enumerate(each)
+                ],
+                axis=0,
+            )
+            for name, path in resolved.items()
+        }
+        if weights := paths.weights_of(resolved):
+            mean = np.sum([w * flows[name] for name, w in weights.items()], axis=0)
+            flows[paths.WEIGHTED] = paths.mixed(flows, weights, seed) if simulate else mean
+        return flows
+
+    first = next((path.first for path in resolved.values() if path.first is not None), None)
+    labels = [
+        str(t + 1) if first is None else calendar.label(first + t, fit.data.period)
+        for t in range(steps)
+    ]
+    expected, simulated, tables = project(False), project(True), []
+    for name in expected:
+        credible, predictive = (_measures(f[name], totals, fit) for f in (expected, simulated))
+        for measure in (
+            m for m in credible if "_loss" not in m or loans is not None or lgd is not None
+        ):
+            wide = {
+                f"predictive_{k}": v
+                for k, v in band(predictive[measure], interval).items()
+                if k != "mean"
+            }
+            keys = {"scenario": name, "period": labels, "measure": measure}
+            tables.append(pd.DataFrame({**keys, **band(credible[measure], interval), **wide}))
+    return fit.tagged(pd.concat(tables, ignore_index=True), "credible, and predictive where named")
+
+
+def planned(
+    fit: Projectable,
+    scenarios: Mapping[str, Scenario] | None,
+    loans: Loans | None,
+    obligors: Mapping[str, float] | None = None,
+    lgd: ByGrade | None = None,
+    ead: ByGrade | None = None,
+    staging: Staging | None = None,
+    horizon: float | None = None,
+    reversion: float = 2,
+) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Portfolio], tuple[float, float]]:
+    """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
+    scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
+    longest = max(len(path.known) for path in resolved.values())
+    steps = (
+        longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
+    )
+    severity = dict.fromkeys(resolved, np.ones(len(fit.scale)))
+    if loans is None:
+        size = _each_grade(1 if ead is None else ead, fit, "ead")
+        counts = _obligors(fit, obligors)
+        parts = [_Portfolio(fit, counts, counts * size, dict.fromkeys(resolved, counts))]
+        for name in resolved if lgd is not None else ():
+            own = scenarios[name].lgd if name in scenarios else None
+            severity[name] = size * _each_grade(own if own is not None else lgd or 0, fit, "lgd", 1)
+    elif (obligors, lgd, ead) != (None, None, None):
+        raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
+    else:
+        parts = list(
+            _from_loans(
+                fit, loans, {name: scenarios.get(name) for name in resolved}, staging or Staging()
+            )
+        )
+    totals = sum(p.obligors.sum() for p in parts), sum(p.exposure.sum() for p in parts)
+    if not min(totals) > 0:
+        raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
+    return resolved, steps, severity, parts, totals
+
+
+def _each_grade(given: ByGrade, fit: Projectable, what: str, most: float = np.inf) -> Array:
+    values = book.by_grade(given, fit.scale.outcomes, what, most)[:-1]
+    if np.isnan(values).any():
+        raise InputError(f"{what} needs a value for every grade, since obligors may reach any.")
+    return values
+
+
+def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
+    if given is None and fit.view.scale is not None:
+        raise InputError("On another scale the data give no portfolio. Give loans or obligors.")
+    if given is None and fit.data.periods is None:
+        warn(
+            "The stress portfolio is all the pooled survivors. If they span several "
+            "periods, its predictive band is too narrow: give loans or obligors."
+        )
+    if given is None:
+        return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
+    counts = np.nan_to_num(book.by_grade(given, fit.scale.grades, "obligors"))
+    if (counts % 1).any():
+        raise InputError(
+            "obligors must be whole numbers, not shares: the predictive band needs the size."
+        )
+    return counts.astype(np.int64)
+
+
+def _from_loans(
+    fit: Projectable, loans: Loans, scenarios: Mapping[str, Scenario | None], rule: Staging
+) -> Iterator[_Portfolio]:
+    grade, k = book.grades_of(loans, fit, []), len(fit.scale)
+    lgds = {name: book.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
+    split = (
+        book.by_obligor_drivers(loans, fit)
+        if fit.obligor_columns
+        else [(fit, np.arange(len(loans)))]
+    )
+    reason = rule.without_pds(loans, grade == k, UNKNOWN)
+    performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
+    for view, at in split:
+        live = at[performing[at]]
+        start, exposure = grade[live], loans.exposure[live]
+        at_risk = {name: np.bincount(start, exposure * lgd[live], k) for name, lgd in lgds.items()}
+        yield _Portfolio(
+            view, np.bincount(start, minlength=k), np.bincount(start, exposure, k), at_risk
+        )
+
+
+def _flows(
+    p: _Portfolio,
+    name: str,
+    path: paths.Path,
+    steps: int,
+    severity: Array,
+    seed: int | None,
+    part: int,
+) -> Array:
+    """Each period's defaults, defaulted exposure, loss, and then the obligors in each grade.
+
+    Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected. Every
+    `part` of a portfolio meets the same shocks, and has its own luck.
+    """
+    fit, k, held = p.fit, len(p.fit.scale), np.flatnonzero(p.obligors)
+    rng = np.random.default_rng([seed or 0, 5])
+    luck = np.random.default_rng([seed or 0, 6, *p.obligors, part])
+    matrices = (
+        paths.expected_matrices(fit, path)
+        if seed is None
+        else paths.realised_matrices(fit, path, rng)
+    )
+    states = fit.matrices().shape[1]
+    alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))
+    left = np.tile(p.obligors[held], (fit.size, 1))
+    each = np.array([p.obligors, p.exposure, p.at_risk[name]])[:, held] / p.obligors[held]
+    result = np.empty((3 + k, steps, fit.size))
+    for step, matrix in enumerate(itertools.islice(matrices, steps)):
+        falls, alive = alive * matrix[:, None, :, -1], alive @ matrix[..., :-1]
+        if seed is None:
+            lost, there = falls * left[..., None], alive * left[..., None]
+        else:  # of those still there, who defaults from each state, and who is where afterwards
+            chances = np.concatenate([falls, alive], axis=-1) + 1e-300
+            lost, there = np.split(
+                luck.multinomial(left, chances / chances.sum(-1, keepdims=True)), 2, axis=-1
+            )
+            left = there.sum(-1)
+        result[:2, step] = each[:2] @ lost.sum(-1).T
+        result[2, step] = (lost @ np.tile(severity, states // k)) @ each[2]
+        result[3:, step] = there.sum(1).reshape(fit.size, -1, k).sum(1).T
+    return result
+
+
+def _measures(flows: Array, totals: tuple[float, float], fit: Projectable) -> dict[str, Array]:
+    """Each of shape (draw, period)."""
+    defaults, exposure, loss, *grades = flows.transpose(0, 2, 1)
+    cumulative, marginal = np.cumsum(defaults, axis=1) / totals[0], loss / totals[1]
+    surviving = 1 - (np.cumsum(exposure, axis=1) - exposure) / totals[1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        forward = np.where(surviving > 1e-12, marginal / surviving, np.nan)
+    return {
+        **{
+            f"{m}_default_rate": measure_of(cumulative, m)
+            for m in ("marginal", "forward", "cumulative")
+        },
+        "marginal_loss": marginal,
+        "forward_loss": forward,
+        "cumulative_loss": np.cumsum(marginal, axis=1),
+        **{
+            f"share={name}": n / totals[0] for name, n in zip(fit.scale.grades, grades, strict=True)
+        },
+    }

@@ -1,0 +1,154 @@
+"""The sums behind ECL. None of them holds draws x loans x periods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayes_rt import limits
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import BAND, band
+from bayes_rt.losses.book import Book, Part
+from bayes_rt.losses.loss_weights import Block
+from bayes_rt.progress import track
+
+MEASURES = ("12m", "lifetime", "staged")
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Loans fall into cells of one segment, stage and grade. A group is a set of cells."""
+
+    names: list[str]
+    cell: Array  # of each loan
+    stage: Array  # of each cell
+    grade: Array
+    member: Array  # (group, cell)
+
+    @classmethod
+    def of(cls, book: Book) -> Groups:
+        segments, size = book.loans.segment, 3 * (book.k + 1)
+        key = (book.stage - 1).astype(np.int32) * (book.k + 1) + book.grade
+        if segments is not None:
+            limits.check("segments", len(segments.categories), book.loans.source)
+            key += segments.codes.astype(np.int32) * size
+        used = np.bincount(key) > 0
+        segment, rest = np.divmod(np.flatnonzero(used), size)
+        stage, grade = np.divmod(rest, book.k + 1)
+        member = {"total": stage >= 0} | {f"stage={s + 1}": stage == s for s in np.unique(stage)}
+        member |= {f"grade={book.fit.scale.outcomes[g]}": grade == g for g in np.unique(grade)}
+        if segments is not None:
+            member |= {
+                f"segment={segments.categories[s]}": segment == s
+                for s in segments.categories.argsort()
+            }
+        cell = (np.cumsum(used, dtype=np.int32) - 1)[key]
+        return cls(
+            list(member), cell, stage + 1, grade, np.array(list(member.values()), dtype=float)
+        )
+
+
+def value(book: Book, groups: Groups) -> tuple[dict[str, Array], dict[str, Array]]:
+    """By scenario: draws of shape (measure, group, draw), and means of shape (2, loan).
+
+    A loan's two means are its 12-month and its lifetime ECL.
+    """
+    impaired, cells = np.flatnonzero(book.stage == 3), len(groups.stage)
+    draws, means = {}, {}
+    for name, lgd in book.lgd.items():
+        lost = lgd[impaired] * book.loans.exposure[impaired]
+        by_group = groups.member @ np.bincount(groups.cell[impaired], lost, cells)
+        draws[name] = np.tile(np.outer(by_group, book.factor), (len(MEASURES), 1, 1))
+        means[name] = np.zeros((2, len(book.loans)))
+        means[name][:, impaired] = lost * book.factor.mean()
+    for part in book.parts():
+        mean_pd = {name: _mean_curves(book, part, name) for name in book.lgd}
+        by_month = {id(lgd): np.zeros((cells, book.months)) for lgd in book.lgd.values()}
+        for block in book.blocks(part.loans[book.stage[part.loans] < 3]):
+            at, weights, year = block.loans, block.weights(), block.first_year
+            cell, grade, done = groups.cell[at], book.grade[at], set()
+            for name, lgd in book.lgd.items():
+                own = lgd[at]
+                if id(lgd) not in done:  # scenarios with the same LGDs share their weights
+                    done.add(id(lgd))
+                    add_by_month(by_month[id(lgd)], cell, own, weights, block.edges)
+                steps = np.diff(mean_pd[name][:, block.edges]).take(grade, axis=0)
+                means[name][0, at] = own * np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
+                means[name][1, at] = own * np.einsum("ls,ls->l", weights, steps)
+        for name, lgd in book.lgd.items():
+            for g in np.unique(groups.grade[groups.stage < 3]):
+                own = groups.grade == g
+                weights, member = by_month[id(lgd)][own], groups.member[:, own]
+                monthly = np.diff(part.survival[name].curve(g), axis=0)
+                short, long = weights[:, :12] @ monthly[:12], weights @ monthly
+                staged = np.where(groups.stage[own, None] == 1, short, long)
+                draws[name] += member @ (np.array([short, long, staged]) * book.factor)
+    return draws, means
+
+
+def add_by_month(total: Array, row: Array, scale: Array, weights: Array, edges: Array) -> None:
+    """Add each loan's scaled weights to its row of `total`, in every month of each step."""
+    gather = sparse.csc_array((scale, row, np.arange(len(row) + 1)), shape=(len(total), len(row)))
+    total[:, : edges[-1]] += np.repeat(gather @ weights, np.diff(edges), axis=1)
+
+
+def _mean_curves(book: Book, part: Part, name: str) -> Array:
+    survival = part.survival[name]
+    if (book.factor == 1).all():
+        return survival.mean
+    return np.array([survival.curve(g) @ book.factor for g in range(book.k)]) / len(book.factor)
+
+
+def _loan_draws(
+    book: Book, wanted: Array, label: str, progress: bool
+) -> Iterator[tuple[Part, Block, Array, Array]]:
+    """Blocks of one grade, with each loan's headline 12-month and lifetime ECL in each draw."""
+
+    def blocks() -> Iterator[tuple[Part, Block, Array, Array]]:
+        for part in book.parts():
+            chosen = part.loans[wanted[part.loans]]
+            for g in np.unique(book.grade[chosen]):
+                curves = {name: part.survival[name].curve(g) * book.factor for name in book.weights}
+                for block in book.blocks(
+                    chosen[book.grade[chosen] == g], 500_000 // book.fit.size + 1
+                ):
+                    weights, year = block.weights(), block.first_year
+                    short, later = np.zeros((2, len(weights), book.fit.size))
+                    for name, share in book.weights.items():
+                        losses = weights * (share * book.lgd[name][block.loans, None])
+                        steps = np.diff(curves[name][block.edges], axis=0)
+                        short += losses[:, :year] @ steps[:year]
+                        later += losses[:, year:] @ steps[year:]
+                    yield part, block, short, later
+
+    total = int(wanted.sum())
+    return iter(
+        track(blocks(), label, total, progress and total > 10_000, lambda x: len(x[1].loans))
+    )
+
+
+def loan_bands(book: Book, interval: float, progress: bool) -> dict[str, Array]:
+    """Each loan's credible band on its headline staged ECL."""
+    lgd = np.sum([share * book.lgd[name] for name, share in book.weights.items()], axis=0)
+    bands = {name: v * lgd * book.loans.exposure for name, v in band(book.factor, interval).items()}
+    for _, block, short, later in _loan_draws(book, book.stage < 3, "Loan bands", progress):
+        short += later * (book.stage[block.loans, None] == 2)
+        for name, values in band(short.T, interval).items():
+            bands[name][block.loans] = values
+    return {name: bands[name] for name in BAND[1:]}
+
+
+def restaged(book: Book, progress: bool) -> tuple[Array, Array]:
+    """Staging within each draw: each loan's P(stage 2), and each draw's change in headline ECL."""
+    chance, change = (book.stage == 2) * 1.0, np.zeros(book.fit.size)
+    current = past = None
+    for part, block, _, later in _loan_draws(book, book.tested, "Staging by draw", progress):
+        if past is None or part is not current:
+            current, past = part, book.from_origination(part)
+        raised = book.in_stage_2(part, past, block.loans)
+        change += np.einsum("ld,ld->d", later, raised) - chance[block.loans] @ later
+        chance[block.loans] = raised.mean(1)
+    return chance, change

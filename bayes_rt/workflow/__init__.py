@@ -1,0 +1,1 @@
+"""A spec, from its file to its results."""

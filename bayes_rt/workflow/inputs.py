@@ -1,0 +1,199 @@
+"""The files that a spec names, read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel
+
+from bayes_rt.data.loans import Loans
+from bayes_rt.data.macro import Macro, Scenario
+from bayes_rt.data.scale import Scale
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.errors import InputError
+from bayes_rt.families.cohort import Cohort
+from bayes_rt.files import sha256
+from bayes_rt.inference.family import Family
+from bayes_rt.readers import account
+from bayes_rt.readers.counts import read_counts
+from bayes_rt.readers.history import read_history, read_pds, window
+from bayes_rt.readers.loans import read_loans
+from bayes_rt.readers.macro import read_macro, read_series
+from bayes_rt.readers.matrix import read_matrix, read_reference
+from bayes_rt.readers.scale import is_built_in, read_scale
+from bayes_rt.readers.source import Source
+from bayes_rt.workflow.spec import Spec, read_spec
+
+
+class Inputs:
+    """Each input is read when first used. `notes` gathers what was read, dropped and changed."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.labels = spec, spec.data.labels
+        self.notes: list[str] = []
+        self._account: list[account.Line] = []
+
+    def read(self, *names: str) -> None:
+        """Read the named inputs now, and report the problems of all of them together."""
+        problems = []
+        for name in names:
+            try:
+                with account.kept_in(self._account):
+                    getattr(self, name)
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems)))
+
+    def reading(self) -> pd.DataFrame:
+        """How each file that `read` has read was understood."""
+        return pd.DataFrame(list(dict.fromkeys(self._account)), columns=list(account.COLUMNS))
+
+    def located(self, source: Source) -> Source:
+        path = self.spec.path.parent / Path(source.file).expanduser()
+        return (
+            source
+            if is_built_in(source) and not path.is_file()
+            else source.model_copy(update={"file": path})
+        )
+
+    def _noted(self, value: Any) -> Any:
+        self.notes += value.notes
+        return value
+
+    @cached_property
+    def scale(self) -> Scale:
+        return self._noted(read_scale(self.located(self.spec.data.scale), labels=self.labels))
+
+    @cached_property
+    def projection_scale(self) -> Scale | None:
+        source = self.spec.projection.scale
+        return self._noted(read_scale(self.located(source), labels=self.labels)) if source else None
+
+    @cached_property
+    def model(self) -> Family:
+        section = self.spec.model
+        if section.reference is None:
+            return section.chosen
+        reference = read_reference(
+            self.located(section.reference),
+            self.scale,
+            labels=self.labels,
+            period=self.spec.data.period,
+        )
+        self.notes += reference.attrs["notes"]
+        return Cohort(**{**section.chosen.model_dump(), "reference": reference})
+
+    @cached_property
+    def data(self) -> Transitions:
+        d, drivers = self.spec.data, self.spec.model.chosen.obligor_columns()
+        shared: dict[str, Any] = {
+            "period": d.period,
+            "withdrawn": d.withdrawn,
+            "labels": self.labels,
+        }
+        if d.counts:
+            data = read_counts(
+                self.located(d.counts), self.scale, **shared, drivers=drivers, year_end=d.year_end
+            )
+            data = window(data, d.start, d.end)
+        elif d.history:
+            options = {
+                "kind": d.kind,
+                "start": d.start,
+                "end": d.end,
+                "drivers": drivers,
+                "year_end": d.year_end,
+            }
+            data = read_history(self.located(d.history), self.scale, **shared, **options)  # type: ignore[arg-type]
+        elif d.matrix:
+            data = read_matrix(self.located(d.matrix), self.scale, **shared)
+        else:
+            assert d.pds is not None
+            data = read_pds(
+                self.located(d.pds),
+                self.scale,
+                start=d.start,
+                end=d.end,
+                withdrawn=d.withdrawn,
+                year_end=d.year_end,
+            )
+        return self._noted(data)
+
+    @cached_property
+    def macro(self) -> Macro | None:
+        if self.spec.macro is None:
+            return None
+        macro = read_macro(self.located(self.spec.macro.history), self.spec.macro.drivers)
+        self._noted(macro.history)
+        return macro
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        history = self.macro.history if self.macro else None
+        return {
+            name: Scenario(
+                self._noted(read_series(self.located(s.file))) if s.file else None,
+                s.weight,
+                s.downgrade_rates,
+                s.lgd,
+                history,
+                s.start,
+                self._today(),
+            )
+            for name, s in self.spec.scenarios.items()
+        }
+
+    def _today(self) -> int | None:
+        try:
+            return self.loans.reporting_month if self.loans else None
+        except InputError:  # reported when the loans are asked for
+            return None
+
+    @cached_property
+    def loans(self) -> Loans | None:
+        ecl = self.spec.ecl
+        if ecl is None:
+            return None
+        loans = read_loans(
+            self.located(ecl.loans),
+            reporting_date=ecl.reporting_date,
+            lgd=ecl.lgd,
+            ccf=ecl.ccf,
+            schedule=ecl.schedule and self.located(ecl.schedule),
+            labels=self.labels,
+            drivers=self.spec.model.chosen.obligor_columns(),
+            currencies=ecl.currencies,
+        )
+        return self._noted(loans)
+
+    @cached_property
+    def challengers(self) -> list[Spec]:
+        return [read_spec(self.spec.path.parent / name) for name in self.spec.review.challengers]
+
+    def files(self) -> list[Path]:
+        """The spec, and every file that it or a challenger names."""
+        specs = [self.spec, *self.challengers]
+        named = (Path(Inputs(spec).located(s).file) for spec in specs for s in _sources(spec))
+        return [*(spec.path for spec in specs), *named]
+
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of each file that the spec names and that exists, by its name there."""
+        files = {Path(s.file).as_posix(): Path(self.located(s).file) for s in _sources(self.spec)}
+        found = {name: sha256(path) for name, path in files.items() if path.is_file()}
+        for spec in self.challengers:
+            own = spec.model_copy(update={"review": type(spec.review)()})
+            found |= {spec.path.name: sha256(spec.path)} | Inputs(own).checksums() | found
+        return found
+
+
+def _sources(value: object) -> Iterator[Source]:
+    if isinstance(value, Source):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        for part in dict(value).values():
+            yield from _sources(part)

@@ -1,0 +1,233 @@
+"""What a run produces, and its output files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+
+from bayes_rt import __version__
+from bayes_rt.files import PathLike, is_among, staged_folder
+from bayes_rt.inference.fit import Fit
+from bayes_rt.losses.ecl import ECL
+from bayes_rt.projection.curves import PDCurves
+from bayes_rt.report.evidence import Evidence
+from bayes_rt.report.spreadsheets import write_csv, write_workbook
+from bayes_rt.review.backtesting import Backtest
+from bayes_rt.review.checks import Checks
+from bayes_rt.review.comparison import Comparison
+from bayes_rt.workflow.inputs import Inputs
+from bayes_rt.workflow.spec import Spec
+
+_LIBRARIES = (
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "arviz-stats",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+)
+
+
+_FILES = {
+    "backtest": "backtest.csv backtest_scores.csv backtest_coverage.csv backtest_accuracy.csv",
+    "compare": "compare.csv compare_scores.csv compare_lifetime_pd.csv compare_ecl.csv",
+    "select": "select.csv select_screened.csv select_candidates.csv",
+    "ecl": "ecl_summary.csv ecl.csv exposure.csv ecl_loans.csv worked_example.csv",
+    "run": "parameters.csv matrix.csv lifetime_pd.csv checks.csv results.xlsx run.json",
+}
+
+
+def files_of(command: str) -> list[str]:
+    """What a command other than `run` writes, so that a clash with an input is found early."""
+    return [*_FILES[command].split(), f"{command}.json", f"{command}.html"]
+
+
+def files_of_run(spec: Spec, samples: bool) -> list[str]:
+    """Likewise, for the tables of `run`. A reused fit skips what needs sampling."""
+    parts = {
+        _FILES["run"]: True,
+        _FILES["ecl"]: spec.ecl,
+        "stress.csv": spec.stress or spec.scenarios,
+        _FILES["backtest"]: samples and spec.review.backtest_from,
+        _FILES["compare"]: samples and spec.review.challengers,
+    }
+    return [name for names, wanted in parts.items() if wanted for name in names.split()]
+
+
+def _write_record(record: dict[str, Any], path: Path, kept: Sequence[str] = ()) -> None:
+    files = sorted([*kept, *(file.name for file in path.parent.iterdir())])
+    path.write_text(json.dumps({**record, "files": files}, indent=2), encoding="utf-8")
+
+
+def provenance(spec: Spec, checksums: dict[str, str]) -> dict[str, Any]:
+    """What it takes to make a result again."""
+    versions = {"bayes_rt": __version__, "python": python_version()}
+    return {
+        "spec_file": spec.path.name,
+        "spec": spec.resolved(),
+        "seed": spec.sampler.seed,
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        "inputs": checksums,
+    }
+
+
+def backtest_tables(result: Backtest) -> dict[str, pd.DataFrame]:
+    return {
+        "backtest": result.table.drop(columns="obligors"),
+        "backtest_scores": result.scores,
+        "backtest_coverage": result.coverage(),
+        "backtest_accuracy": result.accuracy(),
+    }
+
+
+def comparison_tables(result: Comparison) -> dict[str, pd.DataFrame]:
+    tables = {
+        "compare": result.table,
+        "compare_scores": result.scores,
+        "compare_lifetime_pd": result.lifetime_pd,
+    }
+    return tables | ({"compare_ecl": result.ecl} if len(result.ecl) else {})
+
+
+def marked(tables: dict[str, pd.DataFrame], converged: bool) -> dict[str, pd.DataFrame]:
+    """A table may travel without the others, so each says if its sampler failed."""
+    return (
+        tables if converged else {n: t.assign(warning="NOT CONVERGED") for n, t in tables.items()}
+    )
+
+
+def write(
+    out: PathLike,
+    command: str,
+    tables: dict[str, pd.DataFrame],
+    page: str | None,
+    inputs: list[Inputs],
+    converged: bool,
+) -> None:
+    """The files of a command other than `run`."""
+    record = {"converged": converged, "specs": [provenance(i.spec, i.checksums()) for i in inputs]}
+    read = [file for each in inputs for file in each.files()]
+    with staged_folder(out, f"{command}.json", read) as folder:
+        for name, table in marked(tables, converged).items():
+            write_csv(table, folder / f"{name}.csv")
+        if page:
+            (folder / f"{command}.html").write_text(page, encoding="utf-8")
+        _write_record(record, folder / f"{command}.json")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `run` returns. A part that the spec did not ask for is None.
+
+    `notes` say what was read and assumed. `warnings` need a look before anyone uses the numbers.
+    `reading` is the table of `check_inputs`. `inputs` are the files read, a reused `fit_file` among
+    them; `save` never touches those.
+    """
+
+    spec: Spec
+    fit: Fit
+    curves: PDCurves
+    checks: Checks
+    provenance: dict[str, Any]
+    ecl: ECL | None = None
+    stress: pd.DataFrame | None = None
+    backtest: Backtest | None = None
+    comparison: Comparison | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    reading: pd.DataFrame | None = None
+    inputs: tuple[Path, ...] = ()
+    fit_file: Path | None = None
+
+    @property
+    def converged(self) -> bool:
+        return all(part.converged for part in (self.fit, self.backtest, self.comparison) if part)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The output tables, by the names of their files."""
+        interval, options = self.spec.projection.interval, self.spec.ecl
+        tables = {}
+        if self.ecl is not None and options is not None:
+            tables = {
+                "ecl_summary": self.ecl.committee(
+                    provision=options.provision, quantile=options.quantile, interval=interval
+                ),
+                "ecl": self.ecl.summary(interval),
+                "exposure": self.ecl.exposure(),
+                "ecl_loans": self.ecl.by_loan(bands=options.loan_bands, interval=interval),
+                "worked_example": self.ecl.worked(options.worked_loan),
+            }
+        tables |= {
+            "parameters": self.fit.summary(interval),
+            "matrix": self.fit.matrix_summary(interval),
+            "lifetime_pd": self.curves.summary(interval),
+            **({} if self.stress is None else {"stress": self.stress}),
+            "checks": self.checks.table,
+        }
+        tables = marked(tables, self.fit.converged)
+        if self.backtest:
+            tables |= marked(backtest_tables(self.backtest), self.backtest.converged)
+        if self.comparison:
+            tables |= marked(comparison_tables(self.comparison), self.comparison.converged)
+        return tables
+
+    def html(self) -> str:
+        """The report, as one self-contained page."""
+        from bayes_rt.report.html import report
+
+        evidence = Evidence(
+            title=self.spec.title or f"Rating transitions: {self.spec.path.name}",
+            description=self.spec.description,
+            interval=self.spec.projection.interval,
+            horizon=self.spec.projection.horizon,
+            **{name: getattr(self, name) for name in Evidence.SHARED},
+        )
+        return report(evidence)
+
+    def save(self, out: PathLike, *, report: bool = True) -> None:
+        """Write every output file into the folder `out`, all or none."""
+        fit, interval = self.fit, self.spec.projection.interval
+        caveats = list(dict.fromkeys([*fit.caveats, *self.warnings]))
+        about = {
+            "converged": self.converged,
+            "interval": interval,
+            "warnings": caveats,
+            "notes": [*self.notes, *fit.notes],
+        }
+        bands = {
+            name: table.attrs.get("band", "predictive" if name == "backtest" else "credible")
+            for name, table in self.tables.items()
+            if "lower" in table
+        }
+        with staged_folder(out, "run.json", self.inputs) as folder:
+            for name, table in self.tables.items():
+                write_csv(table, folder / f"{name}.csv")
+            write_workbook(self.tables, bands, interval, caveats, folder / "results.xlsx")
+            stays = self.fit_file is not None and is_among(Path(out, "fit.nc"), [self.fit_file])
+            if not stays:
+                fit.save(folder / "fit.nc")
+            if report:
+                (folder / "report.html").write_text(self.html(), encoding="utf-8")
+            if not self.converged:
+                failed = [line for line in caveats if line.startswith("NOT CONVERGED")]
+                (folder / "NOT_CONVERGED.txt").write_text(
+                    "\n".join([*failed, ""]), encoding="utf-8"
+                )
+            record = {**self.provenance, **about, "bands": bands}
+            _write_record(record, folder / "run.json", ["fit.nc"] if stays else [])
+
+    def __repr__(self) -> str:
+        lines = "\n".join(repr(part) for part in (self.fit, self.ecl, self.checks) if part)
+        return "\n".join(dict.fromkeys(lines.splitlines()))

@@ -1,0 +1,76 @@
+"""A saved fit in place of sampling: whether it suits the spec, and what it was made from."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from bayes_rt.errors import InputError, collected, listing, warn
+from bayes_rt.families.registry import load
+from bayes_rt.files import PathLike, sha256
+from bayes_rt.inference.fit import Fit
+from bayes_rt.review.comparison import require_same_counts
+from bayes_rt.workflow.inputs import Inputs
+from bayes_rt.workflow.spec import Spec
+
+
+def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
+    fit, d = saved if isinstance(saved, Fit) else load(saved), inputs.spec.data
+
+    def settings(model: Any, macro: Any, data: Any) -> dict[str, Any]:
+        drivers = (
+            {name: driver.model_dump() for name, driver in macro.drivers.items()} if macro else {}
+        )
+        return {
+            **model.to_dict(),
+            "macro drivers": drivers,
+            "period": data.period,
+            "withdrawn": data.withdrawn,
+        }
+
+    has, wants = (
+        settings(fit.model, fit.observed.macro, fit.data),
+        settings(inputs.model, inputs.macro, d),
+    )
+    different = [name for name in wants if has.get(name) != wants[name]]
+    different = ["family"] if "family" in different else different
+    if fit.data.scale != inputs.scale:
+        different.append("scale")
+    if different or fit.convergence is None:
+        raise InputError(
+            f"The fit does not match {inputs.spec.path.name} in: "
+            f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
+            "records it), or fit again without --fit."
+        )
+    try:
+        with collected():
+            now = Inputs(inputs.spec).data
+        require_same_counts("", now, "", fit.data)
+    except InputError:
+        warn(
+            "The spec's data cannot be read, or no longer give the fit's counts. The results "
+            "rest on the fit's own counts."
+        )
+    inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
+    return fit
+
+
+def record_of(record: dict[str, Any], spec: Spec, fit: Fit, file: Path | None) -> dict[str, Any]:
+    """A run's provenance, with the fit's sampler and data in place of the spec's unused ones."""
+    made_from = dict(fit.spec or {})
+    checksums, data = made_from.pop("inputs", {}), made_from.get("data") or {}
+    counted = {data[key]["file"] for key in ("counts", "history", "matrix", "pds") if data.get(key)}
+    unread = Path(spec.data.source.file).as_posix()
+    inputs = {name: value for name, value in record["inputs"].items() if name != unread}
+    sampler = fit.sampler.model_dump()
+    return record | {
+        "spec": record["spec"] | {"data": data or None, "sampler": sampler},
+        "inputs": inputs | {name: checksums[name] for name in counted & checksums.keys()},
+        "fit": {
+            "sampler": sampler,
+            "data": repr(fit.data),
+            "spec": made_from or None,
+            "inputs": checksums,
+        },
+        **({} if file is None else {"reused_fit": sha256(file)}),
+    }

@@ -1,0 +1,236 @@
+"""The TOML spec: what it may say. `inputs` reads the files that it names."""
+
+from __future__ import annotations
+
+import datetime as dt
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainSerializer, PlainValidator, PrivateAttr, model_validator
+
+from bayes_rt import limits
+from bayes_rt.data.labels import Labels
+from bayes_rt.data.macro import Driver
+from bayes_rt.data.periods import Period
+from bayes_rt.data.transitions import Withdrawn
+from bayes_rt.engine.sampler import Sampler
+from bayes_rt.errors import InputError, suggest
+from bayes_rt.families.registry import FAMILIES
+from bayes_rt.files import PathLike
+from bayes_rt.inference.family import Family
+from bayes_rt.inference.model import PriorField
+from bayes_rt.losses.staging import Staging
+from bayes_rt.projection.paths import check_weights
+from bayes_rt.readers.sheets import as_utf8
+from bayes_rt.readers.source import Source
+from bayes_rt.settings import Settings
+
+
+def _moment(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | dt.date):
+        raise InputError('must be a period or a date, such as 2009, "2009Q1" or 2009-12-31.')
+    return str(value)
+
+
+def _by_grade(value: Any) -> float | dict[str, float]:
+    numbers = value.values() if isinstance(value, dict) else [value]
+    if not all(type(number) in (int, float) and 0 <= number < float("inf") for number in numbers):
+        raise InputError('must be a number, zero or more, or one for each grade: { "A" = 0.4 }.')
+    return value
+
+
+Moment = Annotated[str, PlainValidator(_moment)]
+ByGrade = Annotated[Any, PlainValidator(_by_grade)]
+
+
+class Data(Labels):
+    scale: Source
+    counts: Source | None = None
+    history: Source | None = None
+    matrix: Source | None = None
+    pds: Source | None = None
+    period: Period = "year"
+    withdrawn: Withdrawn = "exclude"
+    kind: Literal["events", "snapshots"] | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    year_end: int | None = Field(default=None, ge=1, le=12)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Data:
+        if sum(map(bool, (self.counts, self.history, self.matrix, self.pds))) != 1:
+            raise InputError("needs exactly one of counts, history, matrix and pds.")
+        if self.kind and not self.history:
+            raise InputError("kind describes a history. Remove it.")
+        if self.matrix and (self.start or self.end or self.year_end):
+            raise InputError(
+                "a matrix has no periods to choose from. Remove start, end and year_end."
+            )
+        if self.pds and self.period != "year":
+            raise InputError("continuous PDs are compared a year apart. Remove period.")
+        return self
+
+    @property
+    def source(self) -> Source:
+        return next(filter(None, (self.counts, self.history, self.matrix, self.pds)))
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(**{name: getattr(self, name) for name in Labels.model_fields})
+
+
+class Model(Settings):
+    """A family with its options. The cohort model's reference is still a file."""
+
+    chosen: Family
+    reference: Source | None = None
+
+
+def _model(table: object) -> Model:
+    if not isinstance(table, dict) or "family" not in table:
+        raise InputError(f"needs a family. {suggest('', FAMILIES)}")
+    options = dict(table)
+    name = str(options.pop("family"))
+    if name not in FAMILIES:
+        raise InputError(f"unknown family '{name}'. {suggest(name, FAMILIES)}")
+    reference = options.pop("reference", None) if name == "cohort" else None
+    return Model(chosen=FAMILIES[name].checked(options), reference=reference)
+
+
+def _model_table(model: Model) -> dict[str, Any]:
+    reference = {"reference": model.reference.model_dump(mode="json")} if model.reference else {}
+    return model.chosen.to_dict() | reference
+
+
+class MacroSection(Settings):
+    history: Source
+    drivers: dict[str, Driver]
+
+
+class ScenarioSection(Settings):
+    file: Source | None = None
+    downgrade_rates: tuple[float, ...] = ()
+    weight: float | None = Field(default=None, ge=0, le=1)
+    lgd: ByGrade = None
+    start: Moment | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> ScenarioSection:
+        if bool(self.file) == bool(self.downgrade_rates):
+            raise InputError("needs either a file or downgrade_rates.")
+        if self.start and not self.file:
+            raise InputError("start chooses a period of a file. Remove it.")
+        return self
+
+
+class Projection(Settings):
+    horizon: float = Field(default=10, gt=0, le=limits.LIMITS["years of horizon"][0])
+    interval: float = Field(default=0.9, gt=0, lt=1)
+    reversion: float = Field(default=2, ge=0)
+    scale: Source | None = None
+    obligor: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
+class Ecl(Settings):
+    loans: Source
+    step: Literal["month", "period"] = "month"
+    discounting: Literal["end", "mid"] = "end"
+    reporting_date: Moment | None = None
+    lgd: ByGrade = None
+    ccf: float | None = Field(default=None, ge=0, le=1)
+    currencies: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
+    schedule: Source | None = None
+    staging: Staging = Staging()
+    lgd_factor: PriorField | None = None
+    provision: float | None = Field(default=None, ge=0)
+    quantile: float = Field(default=0.9, gt=0, lt=1)
+    loan_bands: bool = False
+    worked_loan: str | None = None
+
+
+class Stress(Settings):
+    obligors: dict[str, int] | None = None
+    lgd: ByGrade = None
+    ead: ByGrade = None
+    horizon: float | None = Field(default=None, gt=0)
+
+
+class Review(Settings):
+    backtest_from: Moment | None = None
+    scale_pds: bool = False
+    challengers: tuple[str, ...] = ()
+
+
+class Select(Settings):
+    max_drivers: int = Field(default=4, ge=1)
+    max_lag: int = Field(default=3, ge=0)
+    keep: int = Field(default=4, ge=1)
+    unit_root: float = Field(default=0.1, gt=0, le=1)
+
+
+class Spec(Settings):
+    """A whole run. docs/spec.md lists the keys."""
+
+    title: str | None = None
+    description: str | None = None
+    data: Data
+    model: Annotated[Model, PlainValidator(_model), PlainSerializer(_model_table)]
+    macro: MacroSection | None = None
+    scenarios: dict[str, ScenarioSection] = {}  # noqa: RUF012
+    sampler: Sampler = Sampler()
+    projection: Projection = Projection()
+    ecl: Ecl | None = None
+    stress: Stress | None = None
+    review: Review = Review()
+    select: Select = Select()
+    _path: Path = PrivateAttr(Path("spec.toml"))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Spec:
+        check_weights({name: scenario.weight for name, scenario in self.scenarios.items()})
+        if self.macro is None and any(scenario.file for scenario in self.scenarios.values()):
+            raise InputError("Scenario files need macro drivers. Add [macro] and [macro.drivers].")
+        return self
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    def with_seed(self, seed: int | None) -> Spec:
+        if seed is None:
+            return self
+        return self.model_copy(
+            update={"sampler": Sampler(**{**self.sampler.model_dump(), "seed": seed})}
+        )
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting, defaults included, as plain data. Paths stay relative to the spec."""
+        return self.model_dump(mode="json")
+
+
+def read_spec(path: PathLike | Spec) -> Spec:
+    """Read and check a spec. All its mistakes are reported together."""
+    if isinstance(path, Spec):
+        return path
+    file = Path(path)
+    try:
+        table = tomllib.loads(as_utf8(file.read_bytes(), Source(file))[0].decode())
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` "
+            "writes examples."
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file.name}: is not valid TOML: {error}. Put text in quotes, and write paths with / "
+            "or in single quotes."
+        ) from None
+    try:
+        spec = Spec.checked(table)
+    except InputError as error:
+        raise InputError(
+            "\n".join(f"{file.name}: {line}" for line in str(error).splitlines())
+        ) from None
+    spec._path = file.absolute()
+    return spec

@@ -12,7 +12,6 @@ dependencies:
   - matplotlib-base>=3.9
   - numba>=0.65,<0.69
   - numpy>=2
-  - nutpie>=0.16.8,<0.17
   - pandas>=2.2
   - pyarrow>=17
   - pymc>=5.28,<7

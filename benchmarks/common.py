@@ -19,6 +19,7 @@ import pandas as pd
 import bayes_rt as brt
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import collected
+from bayes_rt.inference.convergence import ess_and_r_hat
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "models" / "data"
@@ -62,6 +63,21 @@ def ten_year_band(fit: brt.Fit) -> Array:
     """Mean, lower and upper end of the 90% band on the 10-year PD. Shape (3, grade)."""
     draws = fit.lifetime_pd(10).cumulative.values[0, ..., -1]
     return np.vstack([draws.mean(0), np.quantile(draws, [0.05, 0.95], axis=0)])
+
+
+def pd_gaps(fit: brt.Fit, other: brt.Fit) -> Array:
+    """Between two fits' 10-year PDs, in Monte Carlo standard errors: the mean, and the share of
+    draws below each end of the 90% band. Shape (3, grade)."""
+    with collected():
+        pds = [f.lifetime_pd(10).cumulative.values[0, ..., -1] for f in (fit, other)]
+    ends = np.quantile(np.vstack(pds), [0.05, 0.95], axis=0)
+    means, variances = [], []
+    for f, draws in zip((fit, other), pds, strict=True):
+        values = np.stack([draws, *(draws < end for end in ends)], axis=1)
+        ess = ess_and_r_hat(values.reshape(*f.sample.shape, *values.shape[1:]))[0]
+        means.append(values.mean(0))
+        variances.append(values.var(0) / ess)
+    return (means[0] - means[1]) / np.sqrt(sum(variances))
 
 
 def accuracy(bands: Array, truth: Array) -> dict[str, float]:

@@ -101,3 +101,8 @@ def with_warnings(read, *arguments, **options):
 def cells(data):
     """Counts by period, starting grade and outcome."""
     return {tuple(row[:-1]): row[-1] for row in data.to_frame().itertuples(index=False)}
+
+
+def assert_same_pds(fit, other):
+    """The 10-year PDs agree within Monte Carlo error."""
+    assert np.abs(common.pd_gaps(fit, other)).max() < 4

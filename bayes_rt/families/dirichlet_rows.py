@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -81,10 +80,9 @@ class DirichletRows(Family):
         return model
 
     def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
-        def renamed(named: Mapping[str, Any]) -> dict[str, Any]:
-            return {"matrix" if name == "rows" else name: v for name, v in named.items()}
-
-        return replace(sample, values=renamed(sample.values), dims=renamed(sample.dims))
+        values, dims = dict(sample.values), dict(sample.dims)
+        values["matrix"], dims["matrix"] = values.pop("rows"), dims.pop("rows")
+        return replace(sample, values=values, dims=dims)
 
     def replayed(self, sample: Sample, observed: Observed, rng: np.random.Generator) -> Replayed:
         rows, counts = sample.to_dataset()["matrix"], observed.data.pooled

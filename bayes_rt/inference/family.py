@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 DRAWS = 1000
 PRIOR_DRAWS = 1000
+_PROJECTED = ("matrix", "grade_concentration")  # projection reads these wherever a fit has them
 
 
 class Family(Model):
@@ -151,13 +152,14 @@ class Family(Model):
         """
         observed = self.observe(data, macro)
         drawn, added = traces.read(trace, self.graph(observed))
-        if foreign := [name for name in added if name in self.prior_names]:
+        sample = self.completed(drawn, observed, 0)
+        added = [name for name in added if sample.values.get(name) is drawn.values[name]]
+        if foreign := [name for name in added if name in (*self.prior_names, *_PROJECTED)]:
             raise InputError(
                 f"The trace has {listing(foreign)}, which {self} lacks on these data. Use the "
-                "family and the options that built the model."
+                "family and the options that built the model, or another name for what you added."
             )
         sampler = Sampler(chains=drawn.shape[0], draws=drawn.shape[1], engine="pymc")
-        sample = self.completed(drawn, observed, 0)
         notes = [
             "Sampled outside bayes_rt, with pm.sample. Priors and terms added there are not in the "
             "table of priors, nor in checks that fit again or weigh the priors."

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import bayes_rt as brt
+from bayes_rt.engine.backend import NUMPY
+from bayes_rt.families.ordinal.matrices import quick_rows
+from bayes_rt.families.ordinal.model import Terms
 from bayes_rt.projection import paths
 from benchmarks import synthetic
 from tests.shared import MODELS, assert_recovered, fit_of, loans, quick_fit, small
@@ -216,3 +219,10 @@ def test_the_ordinal_ml_sensitivity_is_not_set_beside_one_that_includes_the_shoc
         np.isnan(table["outcome_sensitivity[default,G4]"])
         and table["index_sensitivity[default,G4]"] > 0
     )
+
+
+@pytest.mark.parametrize("backward", [True, False])
+@pytest.mark.parametrize("link", ["probit", "logit"])
+def test_the_quick_ordinal_rows_are_the_plain_ones(backward, link):
+    terms, x = Terms(backward, link, False), np.random.default_rng(0).normal(0, 4, (50, 6))
+    np.testing.assert_allclose(quick_rows(terms, x), terms.rows(x, NUMPY), rtol=1e-10)

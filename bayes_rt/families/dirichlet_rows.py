@@ -72,7 +72,8 @@ class DirichletRows(Family):
         scale, counts = observed.data.scale, observed.data.pooled
         alpha = np.maximum(self.alpha(observed), 1e-12)  # PyMC has no Dirichlet with a zero
         with pm.Model(coords={"grade": scale.grades, "to": scale.outcomes}) as model:
-            rows = pm.Dirichlet("rows", pm.Data("checksum", alpha), dims=_DIMS)
+            pm.Data("checksum", alpha)
+            rows = pm.Dirichlet("rows", alpha, dims=_DIMS)
             pm.Multinomial("counts", counts.sum(-1), rows, observed=counts, dims=_DIMS)
             if (order := self.order(len(scale))) is not None:
                 ordered = (rows.ravel()[order[0]] >= rows.ravel()[order[1]]).all()

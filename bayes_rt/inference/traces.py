@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,7 +76,9 @@ def read(trace: Any, model: pm.Model) -> tuple[Sample, list[str]]:
     draws = draws.assign_coords({dim: draws[dim] for dim in draws.dims})
     stats = _group(trace, "sample_stats")
     stats = None if stats is None else stats[[name for name in STATS if name in stats]]
-    return Sample.from_dataset(draws, stats), added
+    sample = Sample.from_dataset(draws, stats)
+    labels = {dim: [*map(str, values)] for dim, values in model.coords.items()}
+    return replace(sample, coords={**labels, **sample.coords}), added
 
 
 def _require_same_data(trace: Any, posterior: xr.Dataset, model: pm.Model) -> None:

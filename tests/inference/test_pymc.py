@@ -95,7 +95,7 @@ def test_an_extended_model_reaches_the_report(tmp_path):
         fit.save(tmp_path / "own.nc")
         results = brt.run(spec, tmp_path / "out", fit=tmp_path / "own.nc", progress=False)
     assert "bias" in set(fit.summary()["parameter"])
-    assert "extended with &#39;bias&#39;" in results.html()
+    assert "extended with bias" in results.html()
 
     with pytest.raises(brt.InputError, match="differ in 'counts'"):
         family.from_trace(trace, replace(data, moves=data.moves * 2))

@@ -1,6 +1,6 @@
 """Simulation-based calibration: with the truth drawn from the prior, its rank must be uniform.
 
-Each data set has 4 grades and 40 obligors a grade, over 6 years; Merton and ordinal have a driver.
+Each data set has 4 grades and 40 obligors a grade, over 6 years, and unless pooled a driver.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_rt as brt
-from bayes_rt.projection.paths import with_noise
+from bayes_rt.projection import chance
 from bayes_rt.review.forecast import drivers_in
 from benchmarks import common, synthetic
 
@@ -21,6 +21,8 @@ CASES = {
     "structural": brt.Structural(),
     "merton": brt.Merton(),
     "ordinal": brt.Ordinal(),
+    "merton, reference": brt.Merton(),
+    "merton, defaults alone": brt.Merton(),
 }
 
 
@@ -31,21 +33,24 @@ def ranks(case: tuple[str, int]) -> dict[str, float]:
         synthetic.scale(4, 2e-3, 0.06), np.zeros((6, 4, 5)), tuple(map(str, range(2000, 2006)))
     )
     macro = None
-    if name in ("merton", "ordinal"):
+    if "pooled" not in name:
         history = pd.DataFrame({"year": empty.periods, "x": [0, 1, 3, -1, -2, 0]})
         macro = brt.read_macro(history, {"x": brt.Driver(column="x")})
     empty = empty.without_periods() if "pooled" in name else empty
+    if "reference" in name:
+        empty = brt.with_reference(empty, synthetic.cycle("merton", 4, 6, 4000, seed=1)[0])
     prior = model.sample_prior(empty, macro, draws=10, seed=seed)  # its first draw is the truth
-    shocks = prior.sample.flat.get("shock", np.zeros((10, 1)))
+    shocks = chance.fitted(prior).swapaxes(0, 1) if prior.has_shock else [None]
     rows = np.array(
         [
-            with_noise(prior, prior.matrices(x, shocks[:, t] if prior.has_shock else None), rng)[0]
-            for t, x in enumerate(drivers_in(prior, empty))
+            chance.with_noise(prior, prior.matrices(x, shock), rng)[0]
+            for x, shock in zip(drivers_in(prior, empty), shocks, strict=True)
         ]
     )
     data = replace(
         empty, moves=rng.multinomial(240 // len(rows), rows / rows.sum(-1, keepdims=True))
     )
+    data = common.defaults_alone(data) if "defaults" in name else data
     fit = model.fit(data, macro, seed=seed, chains=2, draws=250, tune=250, progress=False).thinned(
         100
     )

@@ -44,6 +44,14 @@ def sample(data: brt.Transitions, size: int, rng: np.random.Generator) -> brt.Tr
     return replace(data, moves=moves, leavers=None)
 
 
+def defaults_alone(data: brt.Transitions) -> brt.Transitions:
+    """The same obligors and defaults, without the survivors' moves."""
+    k = len(data.scale)
+    moves = data.moves[..., :-1].sum(-1, keepdims=True) * np.eye(k, k + 1)
+    moves[..., -1] = data.moves[..., -1]
+    return replace(data, moves=moves, moves_known=False)
+
+
 def empirical(data: brt.Transitions, assigned_pds: bool) -> Array:
     """Observed frequencies. With `assigned_pds`, as in Perederiy's two footnotes: the default
     column is the scale's, and a grade that was never observed stays put."""

@@ -1,4 +1,4 @@
-"""Each S&P year from 2010 to 2024, predicted from the years before."""
+"""Each S&P year from 2010 on, or from `--first`, predicted from the years before."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ MODELS = {
 }
 
 if __name__ == "__main__":
-    given, rows, data = common.options(__doc__), [], common.sp()
-    for name in (name for name in MODELS if given.only in name):
+    given, rows, data = common.options(__doc__, first=2010), [], common.sp()
+    for name in (name for name in MODELS if name == given.only or not given.only):
         macro = common.sp_macro() if MODELS[name].takes_macro else None
         with collected():
             result = brt.backtest(
-                MODELS[name], data, macro, first=2010, seed=1, executor=given.executor
+                MODELS[name], data, macro, first=given.first, seed=1, executor=given.executor
             )
         held = result.coverage().set_index(["outcome", "grade"])["coverage"]
         one_year = result.accuracy().iloc[0]
@@ -30,9 +30,10 @@ if __name__ == "__main__":
             "downgrades, AA to CCC": held["downgrades"][list(data.scale.grades[1:])].mean(),
             "portfolio defaults": held["defaults", "all"],
             "log score": result.log_score,
+            "its noise": result.scores["log_score"].std() * len(result.scores) ** 0.5,
             "1-year R2": one_year["r_squared"],
             "1-year MAD": one_year["mad"],
             "converged": result.scores["converged"].mean(),
         }
         rows.append(row)
-        common.report("sp_backtest", rows)
+        common.report(f"sp_backtest_{given.first}", rows)

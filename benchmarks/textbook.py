@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg, special
 
-from bayes_rt.families import long_run
+from bayes_rt.families import centres
 
 
 def build(family: Any, data: Any, macro: Any) -> pm.Model:
@@ -27,6 +27,8 @@ def build(family: Any, data: Any, macro: Any) -> pm.Model:
                 p[name] = pm.TruncatedNormal(
                     name, **arguments, lower=parameter.lower, shape=len(observed.names)
                 )
+            elif name == "weight_ratio":
+                p[name] = law(name, **arguments, shape=len(observed.names))
             else:  # a0 must start below its wall
                 p[name] = law(name, **arguments, **({"initval": 0.0} if name == "a0" else {}))
         (structural if family.family == "structural" else point_in_time)(p, family, observed)
@@ -59,42 +61,68 @@ def point_in_time(p: dict[str, Any], family: Any, observed: Any) -> None:
     centre = pt.log(pt.where(end < start, p["upgrade_odds"], p["downgrade_odds"])) - p[
         "decay"
     ] * np.log(abs(end - start))
+    scale = centres.Centre.of(data.scale, data.years)
+    centre += np.log(scale.damping[start, end])
     variance = pt.log1p(1 / (p["concentration"] * pt.exp(centre) + 0.02))
     moves = centre - variance / 2 + pt.sqrt(variance) * z("moves", len(start))
     odds = pt.exp(pt.zeros((k, k))[start, end].set(moves))
-    level = special.logit(long_run.pd_centre(data.scale, data.years)) + p["pd_shift"]
-    pds = pt.sigmoid(level + p["pd_tilt"] * long_run.positions(k) + p["pd_spread"] * z("pds", k))[
+    level = special.logit(scale.pds) + p["pd_shift"]
+    pds = pt.sigmoid(level + p["pd_tilt"] * centres.positions(k) + p["pd_spread"] * z("pds", k))[
         :, None
     ]
-    matrix = pm.Deterministic(
+    pm.Deterministic(
         "matrix", pt.concatenate([odds / odds.sum(1, keepdims=True) * (1 - pds), pds], axis=1)
     )
-    index = observed.drivers @ p["weights"]
-    s = ((index + z("shocks", len(data.counts))) / pt.sqrt(1 + (index**2).mean()))[:, None, None]
-    better = pt.cumsum(matrix, axis=1)
-    ones = np.ones((len(data.counts), k, 1))
+    periods = np.arange(len(data.counts))
+    lags = np.maximum(periods[:, None] - periods, 0)
+    phi = p["persistence"] ** data.years
+    chain = np.tri(len(periods)) * phi**lags * pt.where(periods > 0, pt.sqrt(1 - phi**2), 1)
+    shock, rho = chain @ z("shocks", len(periods)), p["shock_correlation"]
+    default_shock = rho * shock + pt.sqrt(1 - rho**2) * (chain @ z("own", len(periods)))
+
+    def factor(weights: Any, shock: Any) -> Any:
+        index = observed.drivers @ weights
+        return ((index + shock) / pt.sqrt(1 + (index**2).mean()))[:, None, None]
+
+    def given(chance: Any, r: Any, s: Any) -> Any:
+        return pm.math.invprobit(pm.math.probit(chance) * pt.sqrt(1 + r**2) + r * s)
+
+    def by_grade(name: str, design: Any) -> Any:
+        return pt.exp(p["sensitivity_spread"] * (design @ z(name, design.shape[1])))
+
+    s, rows = factor(p["weights"], shock), odds / odds.sum(1, keepdims=True)
+    better, ones, pooling = (
+        pt.cumsum(rows, axis=1),
+        np.ones((len(periods), k, 1)),
+        linalg.helmert(k).T,
+    )
     if family.family == "merton":
-        r = (
-            p["sensitivity"]
-            * pt.exp(p["sensitivity_spread"] * (linalg.helmert(k).T @ z("grades", k - 1)))[:, None]
-        )
-        worse = pm.math.invprobit(pm.math.probit(1 - better[:, :-1]) * pt.sqrt(1 + r**2) + r * s)
+        r = p["migration_sensitivity"] * by_grade("grades", pooling)[:, None]
+        worse = given(1 - better[:, :-1], r, s)
         rows = pt.concatenate([ones, worse], axis=2) - pt.concatenate([worse, 0 * ones], axis=2)
     else:
         groups, term_group = family.groups(k)
-        design = linalg.block_diag(*(linalg.helmert(n).T for n in np.bincount(groups[:, 0])))
-        logs = p["sensitivity_spread"] * (design @ z("grades", design.shape[1]))
-        logs += p["outcome_spread"] * (linalg.helmert(4).T @ z("kinds", 3))[groups[:, 0]]
-        r = (p["sensitivity"] * pt.exp(logs))[term_group.reshape(k, k)]
-        stop = pm.math.invprobit(
-            pm.math.probit((matrix / better)[:, :0:-1]) * pt.sqrt(1 + r**2) + r * s
-        )
+        kinds = groups[k:, 0] - 1
+        design = linalg.block_diag(*(linalg.helmert(n).T for n in np.bincount(kinds)))
+        by_kind = pt.exp(p["outcome_spread"] * (linalg.helmert(3).T @ z("kinds", 2)))[kinds]
+        r = p["migration_sensitivity"] * by_kind * by_grade("grades", design)
+        stop = given((rows / better)[:, :0:-1], r[term_group[:, 1:] - k], s)
         reached = pt.concatenate([ones, pt.exp(pt.cumsum(pt.log1p(-stop), axis=2))], axis=2)
         rows = (reached * pt.concatenate([stop, ones], axis=2))[..., ::-1]
-    noise = p["noise_concentration"] * pt.exp(p["noise_spread"] * z("noise", k))
+    noise, moves = (
+        p["noise_concentration"] * pt.exp(p["noise_spread"] * z("noise", k)),
+        data.counts[..., :-1],
+    )
     pm.DirichletMultinomial(
-        "counts",
-        data.counts.sum(-1),
-        noise[:, None] * pt.maximum(rows, 1e-30),
-        observed=data.counts,
+        "migrations", moves.sum(-1), noise[:, None] * pt.maximum(rows, 1e-30), observed=moves
+    )
+    r = p["sensitivity"] * by_grade("default_grades", pooling)[:, None]
+    pd = given(pds, r, factor(p["weights"] * p["weight_ratio"], default_shock))
+    size = pds * (1 - pds) * 2 * np.pi * pt.exp(pm.math.probit(pds) ** 2) / p["default_noise"] ** 2
+    pm.BetaBinomial(
+        "defaults",
+        n=data.counts.sum(-1, keepdims=True),
+        alpha=size * pd,
+        beta=size * (1 - pd),
+        observed=data.counts[..., -1:],
     )

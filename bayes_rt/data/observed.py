@@ -17,7 +17,7 @@ from bayes_rt.errors import InputError, listing, warn
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """Transitions, with macro drivers standardised over their periods alone."""
+    """Transitions, with macro drivers standardised over their periods and their reference's."""
 
     data: Transitions
     macro: Macro | None = None
@@ -36,7 +36,7 @@ class Observed:
                 "coarse to follow it: each period takes the values of its name. Supply monthly "
                 "or quarterly series, unless these are for fiscal years already."
             )
-        raw = self.raw_drivers
+        raw = self.raw_long_run
         if len(raw) < raw.shape[1] + 2:
             raise InputError(
                 f"{raw.shape[1]} macro drivers need at least {raw.shape[1] + 2} periods, and the "
@@ -65,13 +65,37 @@ class Observed:
             return np.zeros((len(self.data.moves), 0))
         return self.macro.values(self.data.numbers, self.data.period)
 
+    @property
+    def span(self) -> Array:
+        """The numbers of the periods that stand for the long run."""
+        own = self.data.numbers if self.data.periods else np.zeros(0, dtype=int)
+        return np.union1d(own, self.data.reference.data.numbers) if self.data.reference else own
+
+    @cached_property
+    def raw_long_run(self) -> Array:
+        if self.macro is None or self.data.reference is None:
+            return self.raw_drivers
+        own = self.raw_drivers  # a gap in these is not the reference's fault
+        try:
+            return self.macro.values(self.span, self.data.period) if own.size else own
+        except InputError as error:
+            raise InputError(
+                f"{error} The reference's periods need drivers too: or else, cut it with start "
+                "and end."
+            ) from None
+
+    @cached_property
+    def long_run(self) -> Array:
+        """The drivers over the `span`: mean 0 and standard deviation 1. Shape (period, driver)."""
+        return self.standardise(self.raw_long_run)
+
     @cached_property
     def drivers(self) -> Array:
-        """Mean 0 and standard deviation 1. Shape (period, driver)."""
+        """In the data's own periods. Shape (period, driver)."""
         return self.standardise(self.raw_drivers)
 
     def standardise(self, values: Array) -> Array:
-        return (values - self.raw_drivers.mean(0)) / self.raw_drivers.std(0)
+        return (values - self.raw_long_run.mean(0)) / self.raw_long_run.std(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +107,11 @@ class Condition:
     drivers
         Standardised macro drivers, shape (driver,).
     shock
-        The period's standard normal shock in each draw, shape (draw,). Needs `drivers` if the
-        model has any.
+        The period's standard normal shock in each draw, shape (draw,); without `drivers`, it is the
+        whole factor. If default has a shock of its own, this is that one. A second column then
+        gives the part of the migrations' shock that is independent of it, also standard normal.
     downgrade_rate
-        A target for the structural model's a0.
+        A target for the structural model.
     scale
         Another scale to project the structural model on.
     obligor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,19 @@ class Records:
 
 
 @dataclass(frozen=True, eq=False)
+class Reference:
+    """A larger population, as `with_reference` sets it beside a portfolio.
+
+    `groups` is the position in its scale of each of the portfolio's grades. `learned` is what a fit
+    to it says, as plain data, once a model has needed that.
+    """
+
+    data: Transitions
+    groups: tuple[int, ...]
+    learned: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Transitions:
     """Counts of one-period moves.
 
@@ -66,6 +79,11 @@ class Transitions:
         What was read, dropped and changed.
     year_end
         The month in which a year ends. Periods are named after the calendar's in which they end.
+    moves_known
+        False if only obligors and defaults were kept. The survivors then stand on the diagonal,
+        and no model takes them to have stayed.
+    reference
+        A population to borrow from. See `with_reference`.
     """
 
     scale: Scale
@@ -77,6 +95,8 @@ class Transitions:
     records: Records | None = None
     notes: tuple[str, ...] = ()
     year_end: int = 12
+    moves_known: bool = True
+    reference: Reference | None = None
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)
@@ -175,6 +195,8 @@ class Transitions:
 
     def to_frame(self) -> pd.DataFrame:
         """Columns `period, from, to, count`, withdrawals included and empty cells left out."""
+        if not self.moves_known:
+            raise InputError("A table of defaults has no moves to list. See `counts` and `left`.")
         cells = np.concatenate([self.moves, self.left[..., None]], axis=-1)
         t, i, j = np.nonzero(cells)
         labels = np.array([*self.scale.outcomes, WITHDRAWN], dtype=object)
@@ -185,7 +207,8 @@ class Transitions:
 
     def __repr__(self) -> str:
         span = f", {self.periods[0]} to {self.periods[-1]}" if self.periods else ""
+        what = "transitions" if self.moves_known else "obligor-periods, without their moves,"
         return (
-            f"{self.counts.sum():,} transitions of one {self.period} on {len(self.scale)} grades"
+            f"{self.counts.sum():,} {what} of one {self.period} on {len(self.scale)} grades"
             f"{span}; {self.pooled[:, -1].sum():,} defaults, {self.left.sum():,} withdrawals"
         )

@@ -15,7 +15,7 @@ from bayes_rt.engine.backend import Tensor, Values
 from bayes_rt.engine.laws import Law, log_probability
 from bayes_rt.engine.operations import TENSOR
 from bayes_rt.engine.priors import STRAIGHT_LENGTH, Parameter
-from bayes_rt.engine.statement import Problem, rough_posterior
+from bayes_rt.engine.statement import Guesses, Problem, chain, chain_log_density, rough_posterior
 
 
 class Straight(Transform):
@@ -93,13 +93,33 @@ def _bounded(
     )
 
 
-class GraphBuilder:
+def _chain(name: str, mu: Tensor, sigma: Tensor, carry: Tensor, dim: str) -> Tensor:
+    def logp(x: Tensor, mu: Tensor, sigma: Tensor, carry: Tensor) -> Tensor:
+        return (chain_log_density((x - mu) / sigma, carry, TENSOR) - pt.log(sigma)).sum(axis=-1)
+
+    def random(mu: Array, sigma: Array, carry: Array, rng: Any = None, size: Any = None) -> Array:
+        shape = carry.shape if size is None else (*size, carry.shape[-1])
+        return mu + sigma * chain(rng.standard_normal(shape), carry)
+
+    return pm.CustomDist(
+        name,
+        *(x + pt.zeros_like(carry) for x in (mu, sigma, carry)),
+        logp=logp,
+        random=random,
+        support_point=lambda rv, *_: pt.zeros_like(rv),
+        signature="(t),(t),(t)->(t)",
+        dims=dim,
+    )
+
+
+class GraphBuilder(Guesses):
     """A builder that adds random variables to the current `pm.Model`."""
 
     xp = TENSOR
 
     def __init__(self, problem: Problem, data: Values) -> None:
-        self.data, self._priors = data, problem.priors
+        super().__init__(data)
+        self._priors = problem.priors
         self.reported: dict[str, tuple[Tensor, tuple[str, ...]]] = {}
 
     def prior(
@@ -120,9 +140,12 @@ class GraphBuilder:
         self.reported[name] = (value, (dim,) if dim else ())
         return value
 
-    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+    def normal(
+        self, name: str, mu: Tensor, sigma: Tensor, dim: str, *, carry: Tensor = None
+    ) -> Tensor:
         centre, unit = rough_posterior(name, mu, sigma, self.data, TENSOR)
-        raw = pm.Normal(f"{name}_raw", (mu - centre) / unit, sigma / unit, dims=dim)
+        law = f"{name}_raw", (mu - centre) / unit, sigma / unit
+        raw = pm.Normal(*law, dims=dim) if carry is None else _chain(*law, carry, dim)
         return centre + unit * raw
 
     def half_normal(self, name: str, dim: str) -> Tensor:

@@ -39,6 +39,10 @@ class Multinomial:
             p = dirichlet(self.concentration[..., None] * p, rng)
         return rng.multinomial(sizes, p / p.sum(-1, keepdims=True))
 
+    def of_parts(self, second: Tensor, xp: Namespace) -> Multinomial:
+        """The law of the `part_totals`."""
+        return Multinomial(part_totals(self.p, second, xp), self.concentration)
+
     def arguments(self, axis: str = "m") -> Arguments:
         noise = [] if self.concentration is None else [(self.concentration, "")]
         return [(self.p, axis), *noise]
@@ -74,6 +78,10 @@ class Split:
             for i, part in enumerate((1 - self.second, self.second))
         )
         return first + second
+
+    def of_parts(self, second: Tensor, xp: Namespace) -> Multinomial:
+        """The law of the `part_totals`, for its own two parts."""
+        return self.between
 
     def arguments(self) -> Arguments:
         return [(self.second, "m"), *self.between.arguments("h"), *self.within.arguments()]

@@ -19,8 +19,10 @@ from bayes_rt.engine.priors import Parameter
 class Builder(Protocol):
     """What a statement declares its parameters with."""
 
-    xp: Namespace
-    data: Values
+    @property
+    def xp(self) -> Namespace: ...
+    @property
+    def data(self) -> Values: ...
 
     def prior(
         self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None
@@ -31,8 +33,16 @@ class Builder(Protocol):
         prior is not renormalised. With `times`, the sampler moves the product of the two.
         """
 
-    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
-        """A latent normal vector. The sampler moves it in the units of `rough_posterior`."""
+    def normal(
+        self, name: str, mu: Tensor, sigma: Tensor, dim: str, *, carry: Tensor = None
+    ) -> Tensor:
+        """A latent normal vector. The sampler moves it in the units of `rough_posterior`.
+
+        With `carry` it is a Markov chain: that is each element's correlation with the one before.
+        """
+
+    def guess(self, name: str, shift: Tensor) -> None:
+        """Move the rough estimate of a latent vector that is still to be declared."""
 
     def half_normal(self, name: str, dim: str) -> Tensor:
         """A latent standard half-normal vector."""
@@ -104,11 +114,35 @@ def rough_posterior(
     return guess + kept * (mu - guess), sigma * xp.sqrt(kept)
 
 
-class _Recorder:
+def chain(innovations: Array, carry: Array) -> Array:
+    """A standard normal Markov chain along the last axis, from independent standard normals."""
+    values = innovations * np.sqrt(1 - carry**2)
+    for t in range(1, values.shape[-1]):
+        values[..., t] += carry[..., t] * values[..., t - 1]
+    return values
+
+
+def chain_log_density(z: Tensor, carry: Tensor, xp: Namespace) -> Tensor:
+    """Of each element of such a chain, given the one before."""
+    before, variance = xp.concatenate([xp.zeros_like(z[..., :1]), z[..., :-1]], -1), 1 - carry**2
+    return -((z - carry * before) ** 2 / variance + xp.log(2 * np.pi * variance)) / 2
+
+
+class Guesses:
+    """The part of a builder that holds the data, and the rough estimates among them."""
+
+    def __init__(self, data: Values) -> None:
+        self._given, self.data = data, dict(data)
+
+    def guess(self, name: str, shift: Tensor) -> None:
+        self.data[f"{name}_guess"] = self._given[f"{name}_guess"] + shift
+
+
+class _Recorder(Guesses):
     xp = NUMPY
 
     def __init__(self, problem: Problem) -> None:
-        self.data: Values = problem.inputs.arrays
+        super().__init__(problem.inputs.arrays)
         self.values: dict[str, list[Array]] = {}
         self.dims: dict[str, tuple[str, ...]] = {}
 
@@ -136,8 +170,11 @@ class PriorDraw(_Recorder):
             self._pool[name] = self._priors[name].quantile(self._rng.random(shape))
         return self.report(name, self._pool[name][len(self.values.get(name, ()))], *dims)
 
-    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
-        return mu + sigma * self._rng.standard_normal(len(self._coords[dim]))
+    def normal(
+        self, name: str, mu: Tensor, sigma: Tensor, dim: str, *, carry: Tensor = None
+    ) -> Tensor:
+        z = self._rng.standard_normal(len(self._coords[dim]))
+        return mu + sigma * (z if carry is None else chain(z, carry))
 
     def half_normal(self, name: str, dim: str) -> Tensor:
         return np.abs(self.normal(name, 0, 1, dim))
@@ -161,7 +198,9 @@ class Replay(_Recorder):
             self._record(f"{name}_scaled", value * times, *((dim,) if dim else ()))
         return value
 
-    def normal(self, name: str, mu: Tensor, sigma: Tensor, dim: str) -> Tensor:
+    def normal(
+        self, name: str, mu: Tensor, sigma: Tensor, dim: str, *, carry: Tensor = None
+    ) -> Tensor:
         value = self._draws[name][self.at]
         centre, unit = rough_posterior(name, mu, sigma, self.data, NUMPY)
         self._record(f"{name}_raw", (value - centre) / unit, dim)

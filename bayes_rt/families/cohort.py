@@ -13,7 +13,7 @@ from bayes_rt.data.observed import Observed
 from bayes_rt.data.random import dirichlet
 from bayes_rt.data.sample import Sample
 from bayes_rt.errors import InputError, listing
-from bayes_rt.families import long_run
+from bayes_rt.families.centres import Centre
 from bayes_rt.families.dirichlet_rows import DirichletRows, empty_row_notes
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate
@@ -47,8 +47,7 @@ class Cohort(DirichletRows):
     def centre(self, observed: Observed) -> Array:
         scale, years = observed.data.scale, observed.data.years
         if self.reference is None:
-            default = long_run.pd_centre(scale, years)[:, None]
-            return np.hstack([long_run.decay_rows(len(scale), years) * (1 - default), default])
+            return Centre.of(scale, years).matrix
         frame = pd.DataFrame.from_dict(self.reference, orient="index")
         if set(frame.index) != set(scale.grades) or set(frame.columns) != set(scale.outcomes):
             raise InputError(

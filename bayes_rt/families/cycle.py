@@ -1,76 +1,186 @@
-"""The credit cycle: a factor that each period's obligors share, and noise by grade and period.
+"""The credit cycle: factors that each period's obligors share, and noise by grade and period.
 
-The factor is s = (Xw + e) / sqrt(1 + var(Xw)), for standardised drivers X and a standard normal
+A factor is s = (Xw + e) / sqrt(1 + var(Xw)), for standardised drivers X and a standard normal
 shock e. That is lambda ci + sqrt(1 - lambda^2) e, with free weights in place of a unit vector,
 whose length would not be identified. Higher is worse.
+
+Migrations outnumber defaults, so one factor for both would be the migrations', and would leave the
+defaults' tail too thin. Default therefore has a factor of its own, with a correlated shock.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.observed import Condition, Observed
-from bayes_rt.engine.backend import Derived, Draws, Inputs, Tensor
+from bayes_rt.data.observed import Observed
+from bayes_rt.engine.backend import Inputs, Namespace, Tensor, Values
+from bayes_rt.engine.laws import Law, Multinomial, Split
 from bayes_rt.engine.priors import Parameter, Prior, log_normal
 from bayes_rt.engine.statement import Builder
+from bayes_rt.families import borrowing
 
 TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
+DEFAULT_NOISE = 0.1  # the standard deviation of the probit of a grade's PD in one period
 PRIOR_NAMES = (
-    "sensitivity",
-    "sensitivity_spread",
-    "noise_concentration",
-    "noise_spread",
-    "weights",
+    *("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights"),
+    *("persistence", "migration_sensitivity", "shock_correlation", "weight_ratio", "default_noise"),
 )
+
+
+class Factor(NamedTuple):
+    """The typical sensitivity to a factor, and s in each period."""
+
+    typical: Tensor
+    s: Tensor
+
+
+class Noise(NamedTuple):
+    """Dirichlet concentrations by grade: of the row, and if it is apart, of default or survival."""
+
+    row: Tensor = None
+    default: Tensor = None
+
+    def law_apart(self, two: Tensor, survivors: Tensor, d: Values, xp: Namespace) -> Law:
+        """Of the counts, around the chances of survival and default, and the survivors' rows."""
+        within = xp.concatenate([survivors, xp.ones_like(survivors[..., :1])], axis=-1)
+        return Split(d["is_default"], Multinomial(two, self.default), Multinomial(within, self.row))
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """Which parts a model has: a latent `shock`, `macro` drivers, and `noise`."""
+    """Which parts a model has.
+
+    They are a latent `shock`, which may be `persistent`; `macro` drivers; `noise`; default's factor
+    `apart` from the migrations'; and values `borrowed` from a reference.
+    """
 
     shock: bool
     macro: bool
     noise: bool
+    persistent: bool = False
+    apart: bool = False
+    borrowed: bool = False
 
-    def factor(self, g: Builder) -> tuple[Tensor, Tensor]:
-        """The typical sensitivity, and s in each period.
-
-        Without the shock, s is the credit index ci, and the sensitivity is that to the index. The
-        data fix the product of the two far better than either, so that product is what is sampled.
-        """
-        xp, typical = g.xp, g.prior("sensitivity")
+    def factors(self, g: Builder) -> tuple[Factor, Factor]:
+        """That of defaults, and that of migrations. Unless they are `apart`, these are the same."""
+        d, xp, typical = g.data, g.xp, g.prior("sensitivity")
         if not self.shock:
-            weights = g.prior("weights", "driver", times=typical)
-            effect = (g.data["drivers"] * (typical * weights)).sum(axis=1)
-            typical = xp.sqrt((effect**2).mean())
-        elif self.macro:
-            index = (g.data["drivers"] * g.prior("weights", "driver")).sum(axis=1)
-            unit = typical / xp.sqrt(1 + (index**2).mean())
-            effect = g.normal("period_effect", unit * index, unit, "period")
-        else:
-            effect = g.normal("period_effect", 0.0, typical, "period")
-        return typical, g.report("period_effect", effect, "period") / typical
+            return (self._index_alone(g, typical),) * 2
+        weights = None
+        if self.macro:
+            weights = borrowing.weights(g) if self.borrowed else g.prior("weights", "driver")
+        # e[t] = phi e[t - 1] + sqrt(1 - phi^2) u[t], where phi is the persistence over the gap.
+        phi = xp.exp(xp.log(g.prior("persistence")) * d["gap"]) if self.persistent else None
+        known, known_to_moves, sd = 0.0, 0.0, 1.0
+        if self.borrowed:
+            sharing = g.prior("shock_sharing")
+            known = sharing * d["reference_shock"]
+            known_to_moves = sharing * d["reference_migration_shock"]
+            sd = borrowing.shock_sd(sharing, d["reference_shock_variance"])
 
-    def concentration(self, g: Builder) -> Tensor:
-        """Of the Dirichlet noise around each grade's row in one period. None without noise."""
+        def factor(
+            names: tuple[str, str], r: Tensor, w: Tensor, mean: Tensor, sd: Tensor
+        ) -> tuple[Factor, Tensor]:
+            """With the shock. The data fix r s far better than either, so that is sampled."""
+            index, unit = 0.0, r
+            if self.macro:
+                index = (d["drivers"] * w).sum(axis=1)
+                unit = r / xp.sqrt(1 + ((d["long_run_drivers"] * w).sum(axis=1) ** 2).mean())
+            effect = g.normal(names[0], unit * (index + mean), unit * sd, "period", carry=phi)
+            shock = g.report(names[1], effect / unit - index, "period")
+            return Factor(r, g.report(names[0], effect, "period") / r), shock
+
+        if not self.apart:
+            return (factor(("period_effect", "shock"), typical, weights, known, sd)[0],) * 2
+        names, r = ("period_effect", "migration_shock"), g.prior("migration_sensitivity")
+        migration, shock = factor(names, r, weights, known_to_moves, sd)
+        rho = g.prior("shock_correlation")
+        mean, sd = known + rho * (shock - known_to_moves), sd * xp.sqrt(1 - rho**2)
+        weights = weights * g.prior("weight_ratio", "driver") if self.macro else None
+        return factor(("default_effect", "shock"), typical, weights, mean, sd)[0], migration
+
+    def _index_alone(self, g: Builder, typical: Tensor) -> Factor:
+        """Without a shock, s is the credit index ci, and the sensitivity is that to the index."""
+        weights = g.prior("weights", "driver", times=typical)
+        effect = (g.data["drivers"] * (typical * weights)).sum(axis=1)
+        typical = g.xp.sqrt((effect**2).mean())
+        return Factor(typical, g.report("period_effect", effect, "period") / typical)
+
+    def noise_around(self, g: Builder, matrix: Tensor) -> Noise:
+        """Each grade's row in each period is Dirichlet around what the factors give."""
         if not self.noise:
-            return None
+            return Noise()
         typical = g.xp.log(g.prior("noise_concentration"))
         logs = g.normal("log_concentration", typical, g.prior("noise_spread"), "grade")
-        return g.report("grade_concentration", g.xp.exp(logs), "grade")
+        row = g.report("grade_concentration", g.xp.exp(logs), "grade")
+        if not self.apart:
+            return Noise(row)
+        xp, pd = g.xp, matrix[:, -1]
+        density = xp.exp(-(xp.probit_of_logit(xp.log(pd / (1 - pd))) ** 2) / 2) / np.sqrt(2 * np.pi)
+        default = pd * (1 - pd) / (g.prior("default_noise") * density) ** 2
+        return Noise(row, g.report("default_concentration", default, "grade"))
+
+    def priors(self, observed: Observed, by_grade: bool = True) -> dict[str, Parameter]:
+        years = observed.data.years
+
+        def positive(median: float, sigma: float, meaning: str) -> Parameter:
+            return Parameter(log_normal(median, sigma), meaning, lower=0)
+
+        typical = Prior("LogNormal", mu=-1.5, sigma=0.7)
+        table = {
+            "sensitivity": Parameter(typical, "Typical sensitivity r to the cycle", lower=0),
+            **weight_prior(observed, 1, "Each standardised driver's weight against the shock's"),
+        }
+        if by_grade:
+            table["sensitivity_spread"] = positive(
+                0.3, 0.5, "How far log sensitivities differ between grades"
+            )
+        if self.noise:
+            table["noise_concentration"] = positive(
+                TYPICAL_NOISE / years,
+                1.25,
+                "How closely a grade's row in one period follows the factor, in obligors",
+            )
+            table["noise_spread"] = positive(
+                0.75, 0.4, "How far the log of that differs between grades"
+            )
+        if self.persistent:
+            table["persistence"] = Parameter(
+                Prior("Beta", alpha=2, beta=3), "The correlation of shocks a year apart", 0, 1
+            )
+        if self.apart:
+            table |= {
+                "sensitivity": positive(0.3, 0.4, "Typical sensitivity r of defaults to the cycle"),
+                "migration_sensitivity": positive(0.2, 0.7, "The same, of migrations"),
+                "shock_correlation": Parameter(
+                    Prior("Beta", alpha=4, beta=2), "Of default and migration shocks", -1, 1
+                ),
+                "default_noise": positive(
+                    DEFAULT_NOISE, 0.5, "Noise in the probit of one grade's PD in one period"
+                ),
+            }
+        if self.apart and self.macro:
+            table["weight_ratio"] = positive(
+                1, 0.4, "Each driver's weight for defaults, over that for migrations"
+            )
+        return table
+
+    def inputs(self, observed: Observed) -> Inputs:
+        data, k = observed.data, len(observed.data.scale)
+        gaps = np.r_[1e4, np.diff(data.numbers) * data.years]  # in years; the first has no past
+        return driver_inputs(observed) | Inputs({"gap": gaps, "is_default": np.eye(k + 1)[k]})
 
 
-def grade_differences(g: Builder, monotone: bool) -> Tensor:
+def grade_differences(g: Builder, spread: Tensor, monotone: bool, name: str = "steps") -> Tensor:
     """Logs of the sensitivities over the typical one. See `grade_design`."""
-    spread = g.prior("sensitivity_spread")
-    if monotone:
-        steps = spread * g.half_normal("steps", "step")
-    else:
-        steps = g.normal("steps", 0.0, spread, "step")
+    steps = (
+        spread * g.half_normal(name, "step") if monotone else g.normal(name, 0.0, spread, "step")
+    )
     return (g.data["design"] * steps).sum(axis=1)
 
 
@@ -81,29 +191,6 @@ def weight_prior(observed: Observed, sigma: float, meaning: str) -> dict[str, Pa
     return {"weights": Parameter(Prior("Normal", mu=0, sigma=sigma), meaning, lower, 20.0)}
 
 
-def priors(observed: Observed, noisy: bool, by_grade: bool = True) -> dict[str, Parameter]:
-    table = {
-        "sensitivity": Parameter(
-            Prior("LogNormal", mu=-1.5, sigma=0.7), "Typical sensitivity r to the cycle", lower=0
-        ),
-        **weight_prior(observed, 1, "Each standardised driver's weight against the shock's"),
-    }
-    if by_grade:
-        table["sensitivity_spread"] = Parameter(
-            log_normal(0.3, 0.5), "How far log sensitivities differ between grades", lower=0
-        )
-    if noisy:
-        table["noise_concentration"] = Parameter(
-            log_normal(TYPICAL_NOISE / observed.data.years, 1.25),
-            "How closely a grade's row in one period follows the factor, in obligors",
-            lower=0,
-        )
-        table["noise_spread"] = Parameter(
-            log_normal(0.75, 0.4), "How far the log of that differs between grades", lower=0
-        )
-    return table
-
-
 def directions(observed: Observed) -> Array:
     """Drivers expected to improve credit are turned round, so that signed weights are positive."""
     return np.where(observed.signs < 0, -1.0, 1.0)
@@ -112,7 +199,9 @@ def directions(observed: Observed) -> Array:
 def driver_inputs(observed: Observed) -> Inputs:
     if not observed.names:
         return Inputs()
-    return Inputs({"drivers": observed.drivers * directions(observed)}, {"driver": observed.names})
+    turn = directions(observed)
+    arrays = {"drivers": observed.drivers * turn, "long_run_drivers": observed.long_run * turn}
+    return Inputs(arrays, {"driver": observed.names})
 
 
 def grade_design(k: int, order: int) -> Array:
@@ -125,37 +214,3 @@ def grade_design(k: int, order: int) -> Array:
         return linalg.helmert(k).T if k > 1 else np.zeros((k, 0))
     ladder = np.tri(k, k - 1, -1)
     return order * (ladder - ladder.mean(0)) * 3 / (k - 1)
-
-
-def _index(draws: Draws, observed: Observed) -> tuple[Array, Array]:
-    """Weights on the standardised drivers, and the standard deviation of their sum."""
-    weights = draws["weights"] * directions(observed)
-    return weights, (weights @ observed.drivers.T).std(1)
-
-
-def factor_given(
-    draws: Draws, observed: Observed, condition: Condition, latent: bool
-) -> tuple[Array, Array]:
-    """The mean and standard deviation of s in each draw, given what is known."""
-    size = len(draws["matrix"])
-    mean, sd = np.zeros(size), np.ones(size)
-    if condition.drivers is not None and observed.names:
-        weights, spread = _index(draws, observed)
-        norm = np.sqrt(latent + spread**2)
-        mean, sd = weights @ condition.drivers / norm, latent / norm
-    if condition.shock is None:
-        return mean, sd
-    return mean + sd * condition.shock, np.zeros(size)
-
-
-def derived(draws: Draws, observed: Observed, latent: bool) -> Derived:
-    """lambda, the normalised weights, and each period's shock."""
-    values: Derived = {}
-    shock = draws["period_effect"] / draws["sensitivity"][:, None]
-    if observed.names:
-        weights, spread = _index(draws, observed)
-        values["index_weight"] = (weights / spread[:, None], ("driver",))
-        if latent:
-            values["lambda"] = (spread / np.sqrt(1 + spread**2), ())
-            shock = shock * np.sqrt(1 + spread**2)[:, None] - weights @ observed.drivers.T
-    return {**values, "shock": (shock, ("period",))} if latent else values

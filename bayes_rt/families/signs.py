@@ -10,7 +10,7 @@ from bayes_rt.families.coordinates import rough_effects
 
 def sign_remarks(observed: Observed) -> list[str]:
     """Where the data alone point against a driver's expected sign."""
-    if not observed.signs.any():
+    if not observed.signs.any() or len(observed.drivers) < len(observed.names) + 2:
         return []
     effect, precision = rough_effects(observed.data, noisy=True)
     root = 1 / np.sqrt(1 / (precision + 1e-9) + 0.02)

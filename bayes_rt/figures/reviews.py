@@ -30,8 +30,9 @@ def predictive_rates(
 ) -> Figure:
     """Rates by kind of outcome, of shapes (label,) and (draw, label). `by` names the labels."""
     x = np.arange(len(labels))
-    figure, axes = draw.panels(list(_TITLES.values()), 1, height=1.7)
-    for ax, name in zip(axes, _TITLES, strict=True):
+    titles = {name: title for name, title in _TITLES.items() if name in observed}
+    figure, axes = draw.panels(list(titles.values()), 1, height=1.7)
+    for ax, name in zip(axes, titles, strict=True):
         bands, shade = (
             band(simulated[name], interval),
             f"{100 * interval:g}% predictive band",
@@ -58,7 +59,7 @@ def predictive_rates(
 
 def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
     whole = table.drop_duplicates(["period", "outcome"], keep="last")  # the rows for `all`
-    figure, axes = draw.panels(list(_TITLES.values())[:2], 1, height=2)
+    figure, axes = draw.panels([_TITLES[n] for n in whole["outcome"].unique()], 1, height=2)
     for ax, (_, rows) in zip(axes, whole.groupby("outcome"), strict=True):
         rates, x = rows[["observed", *BAND]].div(rows["obligors"], axis=0), np.arange(len(rows))
         draw.fan(ax, x, rates, 0, "predicted", f"{100 * interval:g}% predictive band")

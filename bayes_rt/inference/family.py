@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 DRAWS = 1000
 PRIOR_DRAWS = 1000
-_PROJECTED = ("matrix", "grade_concentration")  # projection reads these wherever a fit has them
+# Projection reads these wherever a fit has them.
+_PROJECTED = ("matrix", "grade_concentration", "default_concentration", "shock", "migration_shock")
 
 
 class Family(Model):
@@ -55,9 +56,16 @@ class Family(Model):
         """From draws of the graph's variables, all that a fit keeps."""
         raise NotImplementedError
 
+    def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
+        """With whatever must be fitted first: a reference."""
+        return observed
+
+    def _ready(self, data: Transitions, macro: Macro | None) -> Observed:
+        return self.prepared(self.observe(data, macro), "fast", progress=False)
+
     def build(self, data: Transitions, macro: Macro | None = None) -> pm.Model:
         """A fresh PyMC model, whose observed variable is `counts`. See `from_trace`."""
-        return self.graph(self.observe(data, macro))
+        return self.graph(self._ready(data, macro))
 
     def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
         """Every prior that the model uses on these data, marked `default` or `user`."""
@@ -68,15 +76,20 @@ class Family(Model):
                 "source": "user" if name in self.priors else "default",
                 "meaning": p.meaning,
             }
-            for name, p in self.parameter_table(self.observe(data, macro)).items()
+            for name, p in self.parameter_table(self._ready(data, macro)).items()
         ]
         return pd.DataFrame(rows, columns=["parameter", "prior", "source", "meaning"])
 
     def sample_prior(
         self, data: Transitions, macro: Macro | None = None, *, draws: int = 1000, seed: int = 0
     ) -> Fit:
-        """What the priors alone imply, as a `Fit` to summarise and project. Nothing is compiled."""
-        observed = self.observe(data, macro)
+        """What the priors alone imply, as a `Fit` to summarise and project.
+
+        A reference is part of the priors, and is fitted. Otherwise nothing is compiled.
+        """
+        return self.prior_fit(self._ready(data, macro), draws, seed)
+
+    def prior_fit(self, observed: Observed, draws: int, seed: int) -> Fit:
         sampler = Sampler(draws=draws, seed=seed)
         prior = self.draw_prior(observed, draws, np.random.default_rng(seed))
         return Fit(self, observed, prior, prior, sampler, None)
@@ -110,7 +123,7 @@ class Family(Model):
             cores=cores,
             engine=engine,
         )
-        observed = self.check_fit(data, macro, asked)
+        observed = self.prepared(self.check_fit(data, macro, asked), engine, progress)
         # With few obligors in a row, latent values keep the funnels of their priors.
         thin = self.has_shock(observed) and data.counts.sum(-1).mean() < 50
         chosen = {
@@ -150,7 +163,7 @@ class Family(Model):
         The model may have gained variables and terms. Their draws are kept, and listed in the
         summary. Checks that fit again, such as a backtest, use the model without them.
         """
-        observed = self.observe(data, macro)
+        observed = self._ready(data, macro)
         drawn, added = traces.read(trace, self.graph(observed))
         sample = self.completed(drawn, observed, 0)
         added = [name for name in added if sample.values.get(name) is drawn.values[name]]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Kept with the draws, but too many or too technical for the table of parameters.
-_NOT_LISTED = ("matrix", "period_effect", "weights")
+_NOT_LISTED = ("matrix", "period_effect", "default_effect", "weights", "default_concentration")
 
 
 class Fit(Posterior):
@@ -75,10 +75,9 @@ class Fit(Posterior):
             }
             tables.append(pd.DataFrame(columns))
         for name in (name for name in estimates if name not in self.sample.values):
-            labels = self.labels(
-                name,
-                ("group" if "group" in self.sample.coords else "grade",) * np.ndim(estimates[name]),
-            )
+            by = "group" if "group" in self.sample.coords else "grade"
+            by = "driver" if name == "a0_fall" else by
+            labels = self.labels(name, (by,) * np.ndim(estimates[name]))
             tables.append(pd.DataFrame({"parameter": labels, "mle": np.ravel(estimates[name])}))
         names = ["parameter", "mean", "lower", "median", "upper", "sd", "mle", "ess", "r_hat"]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -89,6 +88,8 @@ class Fit(Posterior):
         table = band_table(self.matrix, interval)
         fitted_scale = self.view.scale is None
         table.insert(2, "count", self.data.pooled.ravel() if fitted_scale else np.nan)
+        if not self.data.moves_known:
+            table["count"] = table["count"].where(table["to"] == self.scale.outcomes[-1])
         estimate = self.mle.matrix if fitted_scale else None
         table["mle"] = np.nan if estimate is None else estimate.ravel()
         return self.tagged(table)

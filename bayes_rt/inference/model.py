@@ -56,6 +56,8 @@ class Model(Settings):
     family: ClassVar[str]
     prior_names: ClassVar[tuple[str, ...]] = ()
     takes_macro: ClassVar[bool] = False
+    takes_defaults: ClassVar[bool] = False  # a table without the survivors' moves
+    takes_reference: ClassVar[bool] = False
 
     as_published: bool = False
     priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
@@ -118,6 +120,10 @@ class Model(Settings):
     def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
         """Warn of obligor drivers that the data say nothing about."""
 
+    def target_warning(self, draws: Draws, condition: Condition) -> str:
+        """What a user must know of a scenario that sets a downgrade rate."""
+        return ""
+
     def check_condition(self, condition: Condition) -> None:
         if condition.scale is not None or condition.downgrade_rate is not None:
             raise InputError(
@@ -132,6 +138,15 @@ class Model(Settings):
                 "ordinal or structural model."
             )
         observed = Observed(data, macro)
+        for refused, what in (
+            (data.reference and not self.takes_reference, "a reference population"),
+            (not data.moves_known and not self.takes_defaults, "a table of defaults"),
+        ):
+            if refused:
+                raise InputError(
+                    f"The {self.family} model cannot use {what}. Use the structural, merton or "
+                    "ordinal model."
+                )
         self.validate_data(observed)
         return observed
 

@@ -43,6 +43,8 @@ def _scalars(fit: Posterior) -> dict[str, tuple[np.ndarray, np.ndarray]]:
 def _credit_cycle(fit: Posterior, interval: float) -> Figure:
     draws, periods = fit.sample.flat, fit.data.periods or ()
     series = {"Period shock": draws["shock"]} if "shock" in draws else {}
+    if "migration_shock" in draws:
+        series = {"Default shock": draws["shock"], "Migration shock": draws["migration_shock"]}
     if fit.observed.names:
         weights = draws["index_weight"] if "index_weight" in draws else draws["a0_fall"]
         title = "Credit index" if "index_weight" in draws else "Fall in a0"
@@ -56,6 +58,8 @@ def _credit_cycle(fit: Posterior, interval: float) -> Figure:
 def _sensitivities(fit: Posterior, interval: float) -> Figure:
     draws, grades = fit.sample.flat, list(fit.data.scale.grades)
     names = {"grade_sensitivity": "to the whole cycle", "index_sensitivity": "to the credit index"}
+    if "migration_grade_sensitivity" in draws:
+        names = {"grade_sensitivity": "defaults", "migration_grade_sensitivity": "migrations"}
     series = {
         label: (np.arange(len(grades)), draws[name])
         for name, label in names.items()

@@ -18,7 +18,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
 from bayes_rt.engine.sampler import Sampler
-from bayes_rt.errors import InputError, suggest
+from bayes_rt.errors import InputError, collected, suggest
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate, Model
 
@@ -117,7 +117,23 @@ class Posterior:
     @cached_property
     def mle(self) -> Estimate:
         """The paper's maximum-likelihood estimate on the same data."""
-        return self.model.maximum_likelihood(self.observed)
+        observed = self.observed
+        if self.data.reference is not None:
+            try:
+                with collected():
+                    observed = Observed(replace(self.data, reference=None), observed.macro)
+            except InputError:
+                return Estimate(notes=("No estimate exists: too few periods for the drivers.",))
+        found = self.model.maximum_likelihood(observed)
+        if self.data.moves_known or found.matrix is None:
+            return found
+        is_default = np.arange(found.matrix.shape[1]) == len(found.matrix)
+        return replace(found, matrix=np.where(is_default, found.matrix, np.nan))
+
+    @property
+    def target_warning(self) -> str:
+        """What a user must know of a scenario that sets a downgrade rate."""
+        return self.model.target_warning(self.sample.flat, self.view)
 
     def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
         """The name of each element of a parameter, as `summary` lists it."""

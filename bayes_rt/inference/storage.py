@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,7 @@ from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.series import MacroSeries
-from bayes_rt.data.transitions import Records, Transitions
+from bayes_rt.data.transitions import Records, Reference, Transitions
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike, staged_file
@@ -32,13 +32,12 @@ P = TypeVar("P", bound=Posterior)
 # Raise this with any change to the layout or to what a stored value means, and teach `load` to
 # read the old version. tests/files keeps a file of each.
 FORMAT_VERSION = 2
-_DATA_FIELDS = ("periods", "period", "withdrawn", "notes", "year_end")
+_DATA_FIELDS = ("periods", "period", "withdrawn", "notes", "year_end", "moves_known")
 _RECORD_FIELDS = ("period", "start", "end", "count")
 
 
-def to_tree(fit: Posterior) -> xr.DataTree:
-    data = fit.data
-    counts = xr.Dataset(
+def _counts(data: Transitions) -> xr.Dataset:
+    return xr.Dataset(
         {
             "moves": (("period", "grade", "to"), data.moves),
             "leavers": (("period", "grade"), data.left),
@@ -49,11 +48,33 @@ def to_tree(fit: Posterior) -> xr.DataTree:
             "to": list(data.scale.outcomes),
         },
     )
+
+
+def _describe_counts(data: Transitions) -> dict[str, Any]:
+    return {
+        "scale": {**data.scale.to_dict(), "notes": data.scale.notes},
+        "data": {name: getattr(data, name) for name in _DATA_FIELDS},
+    }
+
+
+def _counts_from(about: dict[str, Any], stored: xr.Dataset) -> Transitions:
+    return Transitions(
+        Scale(**{**about["scale"], "notes": tuple(about["scale"]["notes"])}),
+        stored["moves"].values,
+        leavers=stored["leavers"].values,
+        **{**about["data"], "notes": tuple(about["data"]["notes"])},
+    )
+
+
+def to_tree(fit: Posterior) -> xr.DataTree:
+    data = fit.data
     groups = {
         "posterior": fit.sample.to_dataset(),
         "prior": fit.prior.to_dataset(),
-        "observed_data": counts,
+        "observed_data": _counts(data),
     }
+    if data.reference is not None:
+        groups["reference_data"] = _counts(data.reference.data)
     if fit.sample.stats:
         stats = {name: (("chain", "draw"), v) for name, v in fit.sample.stats.items()}
         coords = {dim: groups["posterior"][dim].values for dim in ("chain", "draw")}
@@ -68,12 +89,12 @@ def to_tree(fit: Posterior) -> xr.DataTree:
 
 
 def _describe(fit: Posterior) -> dict[str, Any]:
-    data, macro = fit.data, fit.observed.macro
+    data, macro, reference = fit.data, fit.observed.macro, fit.data.reference
     return {
         "version": __version__,
         "model": fit.model.to_dict(),
-        "scale": {**data.scale.to_dict(), "notes": data.scale.notes},
-        "data": {name: getattr(data, name) for name in _DATA_FIELDS},
+        **_describe_counts(data),
+        "reference": reference and {**vars(reference), **_describe_counts(reference.data)},
         "record_columns": list(data.records.columns) if data.records else None,
         "macro": macro and _describe_macro(macro),
         "sampler": fit.sampler.model_dump(),
@@ -181,17 +202,18 @@ def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Model]], kind: typ
         stored = groups["records"]
         columns = {n: stored[f"column_{i}"].values for i, n in enumerate(about["record_columns"])}
         records = Records(**{name: stored[name].values for name in _RECORD_FIELDS}, columns=columns)
-    data = Transitions(
-        Scale(**{**about["scale"], "notes": tuple(about["scale"]["notes"])}),
-        groups["observed_data"]["moves"].values,
-        leavers=groups["observed_data"]["leavers"].values,
-        records=records,
-        **{**about["data"], "notes": tuple(about["data"]["notes"])},
-    )
+    data = replace(_counts_from(about, groups["observed_data"]), records=records)
+    if borrowed := about.get("reference"):
+        theirs = _counts_from(borrowed, groups["reference_data"])
+        reference = Reference(theirs, tuple(borrowed["groups"]), borrowed["learned"])
+        data = replace(data, reference=reference)
+    family = families[about["model"].pop("family")]
+    if tree.attrs["format_version"] == 1 and "revision" in family.model_fields:
+        about["model"]["revision"] = 1
     macro = about["macro"] and _macro_from(about["macro"])
     view = about["view"]
     return kind(
-        families[about["model"].pop("family")](**about["model"]),
+        family(**about["model"]),
         Observed(data, macro),
         Sample.from_dataset(groups["posterior"], groups.get("sample_stats")),
         Sample.from_dataset(groups["prior"]),

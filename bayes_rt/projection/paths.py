@@ -12,21 +12,12 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
-from bayes_rt.data.random import dirichlet
 from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.projection import chance
 from bayes_rt.projection.joining import joined
 from bayes_rt.projection.protocol import Projectable
 
 TTC, WEIGHTED = "ttc", "weighted"
-_MIGRATIONS_ONLY = (
-    "A target downgrade rate moves migrations only: the first year's PD, and so stage 1 ECL, "
-    "stay the same. Its years have no shock, so do not use their bands for tail loss."
-)
-_OTHER_ROWS = (
-    " It acts on the structural rows, and ttc also has discrepancy: compare such scenarios with "
-    "each other, not with ttc, and do not stage loans by their PDs. As published, both have the "
-    "same rows."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +26,14 @@ class Path:
 
     After the last of them, its matrix blends linearly into the through-the-cycle matrix over
     `reversion` periods. `first` is the calendar number of the first period, where there is one.
+    `shocks` is what the past tells of that period's; without it, they are any year's.
     """
 
     known: tuple[dict[str, Any], ...] = ()
     reversion: float = 0
     weight: float | None = None
     first: int | None = None
+    shocks: chance.Shocks | None = None
 
     def tilt(self, step: int) -> float:
         """The scenario's share in the matrix of the period `step`, counted from 0."""
@@ -83,7 +76,8 @@ def check_weights(weights: Mapping[str, float | None]) -> None:
 
 def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> Path:
     if scenario.series is None:
-        warn(_MIGRATIONS_ONLY + _OTHER_ROWS * ("concentration" in fit.sample.values))
+        if fit.target_warning:
+            warn(fit.target_warning)
         rates = tuple({"downgrade_rate": rate} for rate in scenario.downgrade_rates)
         return Path(rates, reversion, scenario.weight)
     observed, period = fit.observed, fit.data.period
@@ -94,9 +88,9 @@ def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> 
         )
     numbers, values = joined(name, scenario, observed.macro, fit.data)
     drivers = observed.standardise(values)
-    beyond = np.maximum(drivers - observed.drivers.max(0), observed.drivers.min(0) - drivers)
+    beyond = np.maximum(drivers - observed.long_run.max(0), observed.long_run.min(0) - drivers)
     for j in np.flatnonzero(beyond.max(0) > 1):
-        t, seen = beyond[:, j].argmax(), observed.raw_drivers[:, j]
+        t, seen = beyond[:, j].argmax(), observed.raw_long_run[:, j]
         warn(
             f"Scenario '{name}': driver '{observed.names[j]}' reaches {values[t, j]:.4g} in "
             f"{calendar.label(numbers[t], period)}, {beyond[t, j]:.1f} standard deviations outside "
@@ -130,30 +124,18 @@ def expected_matrices(fit: Projectable, path: Path) -> Iterator[Array]:
 
 
 def realised_matrices(fit: Projectable, path: Path, rng: np.random.Generator) -> Iterator[Array]:
-    """Each period's matrices, with a new shock and new noise in each draw."""
+    """Each period's matrices, along a new series of shocks, with new noise, in each draw."""
     if not fit.has_shock:
         yield from expected_matrices(fit, path)
-    shocks = rng.spawn(1)[0]  # apart from the noise, so that one seed is one future for any obligor
-    for step in itertools.count():
-        shock, tilt = shocks.standard_normal(fit.size), path.tilt(step)
+    own = rng.spawn(1)[0]  # apart from the noise, so that one seed is one future for any obligor
+    carries = (chance.carry(fit, 1, step < len(path.known)) for step in itertools.count(1))
+    for step, shock in enumerate(chance.series(fit, carries, own, path.shocks)):
+        tilt = path.tilt(step)
         matrices = (1 - tilt) * fit.matrices(shock=shock) if tilt < 1 else 0
         if tilt:
             known = path.known[min(step, len(path.known) - 1)]
             matrices = matrices + tilt * fit.matrices(shock=shock, **known)
-        yield with_noise(fit, np.asarray(matrices), rng)
-
-
-def noise_of(fit: Projectable) -> Array | None:
-    """The Dirichlet concentration of each grade's row in a period. Shape (draw, grade)."""
-    return fit.sample.flat.get("grade_concentration") if fit.has_shock else None
-
-
-def with_noise(fit: Projectable, matrices: Array, rng: np.random.Generator) -> Array:
-    concentration = noise_of(fit)
-    if concentration is None:
-        return matrices
-    by_state = np.tile(concentration, matrices.shape[1] // concentration.shape[1])
-    return dirichlet(by_state[..., None] * matrices, rng)
+        yield chance.with_noise(fit, np.asarray(matrices), rng)
 
 
 def cumulative_pd(

@@ -24,6 +24,7 @@ from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
 _VIEWS = "horizon|measure|metric|statistic|scenario|agency|source|version|basis|weight"
+PERIOD = Role("year, quarter, month, half, date, period end", several=True)
 _COLUMNS = {
     "from": Role(
         "from grade, from rating, start, start grade, start rating, initial rating, initial grade, "
@@ -36,7 +37,7 @@ _COLUMNS = {
         "closing rating, ending rating, rating after",
     ),
     "count": Role("counts, n, number, obligors, frequency, freq, transitions, number of obligors"),
-    "period": Role("year, quarter, month, half, date, period end", several=True),
+    "period": PERIOD,
 }
 
 
@@ -57,16 +58,13 @@ def read_counts(
     """
     wanted = _COLUMNS | dict.fromkeys(drivers, Role())
     table = Table(source, wanted, ["from", "to", "count", *drivers], summed="count")
-    if "period" in table:
-        table.join_year_and_part("period")
-        if table.rivals["period"]:
-            raise table.ambiguous("period")
+    settle_period(table)
     resolver, k = (labels or Labels()).on(scale.grades), len(scale)
     count = table.numbers("count", whole=True)
     start, end = (table.states(role, resolver, np.nan_to_num(count)) for role in ("from", "to"))
     numbers = np.zeros(len(table), int)
     if "period" in table:
-        numbers, year_end = _period_numbers(table, period, year_end)
+        numbers, year_end = period_numbers(table, period, year_end)
     columns = {name: driver_column(table, name, needed=start < k) for name in drivers}
     others = [c for i, c in enumerate(table.columns) if i != table.roles["count"]]
     table.flag(
@@ -74,22 +72,14 @@ def read_counts(
         "repeats the cell of an earlier row. Remove it, or add the two up in one row.",
     )
     table.finish()
-    if not drivers and (merged := table.repeats(numbers, start, end).sum()):
-        table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
-        for column in table.unused().values():
-            is_view = re.search(_VIEWS, header_of(column.header).words)
-            if 1 < len(column.texts) < 50 and (is_view or column.matches(asides.TOTAL).any()):
-                table.problems.append(
-                    f"{table.name}: the same obligors may be in several rows of a cell. "
-                    f'{choose_rows(column)} To add all up, set ignore = ["{column.header}"].'
-                )
+    if not drivers:
+        note_merged(table, numbers, start, end)
     performing = start < k
     if not performing.all():
         dropped = count[~performing].sum()
         table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
     distinct, position = np.unique(numbers, return_inverse=True)
-    if gaps := np.setdiff1d(np.arange(distinct[0], distinct[-1]), distinct).tolist():
-        table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
+    note_gaps(table, distinct, period)
     table.notes.insert(0, f"Read {len(table):,} rows with {count.sum():,.0f} transitions.")
     records = Records(position, start, end, count, columns).where(performing & (count > 0))
     names = distinct if "period" in table else None
@@ -97,6 +87,25 @@ def read_counts(
     table.notes.append(f"Counted {data!r}.")
     data = replace(data, notes=table.close(), year_end=12 if year_end is None else year_end)
     return plausible.checked(data, table.name)
+
+
+def note_merged(table: Table, *keys: Array) -> None:
+    """Rows with the same keys are added up, unless they may be views of the same obligors."""
+    if not (merged := table.repeats(*keys).sum()):
+        return
+    table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
+    for column in table.unused().values():
+        is_view = re.search(_VIEWS, header_of(column.header).words)
+        if 1 < len(column.texts) < 50 and (is_view or column.matches(asides.TOTAL).any()):
+            table.problems.append(
+                f"{table.name}: the same obligors may be in several rows of a cell. "
+                f'{choose_rows(column)} To add all up, set ignore = ["{column.header}"].'
+            )
+
+
+def note_gaps(table: Table, numbers: Array, period: Period) -> None:
+    if gaps := np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist():
+        table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
 
 
 def driver_column(table: Table, name: str, needed: Array) -> Array:
@@ -143,7 +152,15 @@ def _grouped(cell: Array, count: Array, columns: Mapping[str, Array], k: int) ->
     return Records(cell // (k + 2) // k, cell // (k + 2) % k, cell % (k + 2), counts, named)
 
 
-def _period_numbers(table: Table, period: Period, year_end: int | None) -> tuple[Array, int | None]:
+def settle_period(table: Table) -> None:
+    """A year beside its quarter is one column; other rivals are refused."""
+    if "period" in table:
+        table.join_year_and_part("period")
+        if table.rivals["period"]:
+            raise table.ambiguous("period")
+
+
+def period_numbers(table: Table, period: Period, year_end: int | None) -> tuple[Array, int | None]:
     """From the names of periods, or from dates at their ends; and the year end."""
     column, length = table["period"], calendar.months_in(period)
     named = [dates.period_named(text) for text in column.texts.to_pylist()]

@@ -13,10 +13,11 @@ from bayes_rt.errors import warn
 def checked(data: Transitions, name: str) -> Transitions:
     moves, grades = data.moves.sum(0), data.scale.grades
     stayers = np.trace(moves)
-    if stayers * data.years >= 200 and stayers == moves[:, :-1].sum():
+    if data.moves_known and stayers * data.years >= 200 and stayers == moves[:, :-1].sum():
         warn(
             f"{name}: none of {stayers:,} survivors changes grade. If their moves were not kept, "
-            "the good grades' lifetime PDs come out far too low. Supply the migrations."
+            "the good grades' lifetime PDs come out far too low. Supply the migrations, or give "
+            "the table as [data] defaults."
         )
     sizes, defaults = moves.sum(1), moves[:, -1]
     for good, bad in (

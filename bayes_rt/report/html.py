@@ -20,6 +20,7 @@ SECTIONS: dict[str, Callable[[Evidence], Iterable[b.Block]]] = {
     "Data": model_sections.data,
     "Model and priors": model_sections.model,
     "Credit cycle": model_sections.cycle,
+    "Borrowing from the reference": review_sections.reference,
     "Convergence": model_sections.convergence,
     "Transition matrix": model_sections.matrix,
     "PD curves": result_sections.curves,

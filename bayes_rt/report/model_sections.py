@@ -30,6 +30,9 @@ _ADDITIONS = {
     "pd_shift": "the level of the PDs is learned from the defaults",
     "concentration": "rows may stray from the smooth shape where the data say so",
     "shock": "each period's obligors share a shock",
+    "migration_shock": "defaults have a shock and a sensitivity of their own",
+    "persistence": "shocks persist from period to period",
+    "reference_weight": "the priors are centred on a reference population",
     "noise_concentration": "each grade has noise of its own in each period",
 }
 
@@ -98,7 +101,7 @@ def model(e: Evidence) -> Iterator[b.Block]:
 def parameters(table: pd.DataFrame, level: str) -> b.Block:
     by_name = table["parameter"].str.partition("[")[0]
     few = (by_name.map(by_name.value_counts()) <= 8) & ~by_name.str.contains(
-        "probability|shock|grade_concentration"
+        "probability|shock$|grade_concentration"
     )
     shown = table.loc[
         few & table["mean"].notna(), ["parameter", "mean", "lower", "upper", "mle", "ess", "r_hat"]

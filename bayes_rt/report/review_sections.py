@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.losses.ecl import FIXED_LGD
@@ -117,6 +118,46 @@ def predictive(e: Evidence) -> Iterator[b.Block]:
     yield _checks(e, "predictive")
 
 
+def reference(e: Evidence) -> Iterator[b.Block]:
+    if e.fit.data.reference is None:
+        return
+    yield b.text(
+        f"The reference is {e.fit.data.reference.data!r}. The portfolio's PDs, moves and cycle "
+        "start from the reference's, and leave them as far as its own data say. In the periods "
+        "that both cover, the reference also tells whether times were good or bad."
+    )
+    if "reference_effect" in e.tables:
+        with_it, without = (part for _, part in e.tables["reference_effect"].groupby("reference"))
+
+        def written(rows: pd.DataFrame) -> list[str]:
+            is_ecl = rows["figure"] == "ECL"
+            return [*b.with_band(rows[is_ecl], b.amount), *b.with_band(rows[~is_ecl], b.percent)]
+
+        widths = [(part["upper"] - part["lower"]).to_numpy() for part in (with_it, without)]
+        columns = {
+            "figure": with_it["figure"].to_numpy(),
+            "with the reference": written(with_it),
+            "without": written(without),
+            "width, with over without": widths[0] / np.where(widths[1] > 0, widths[1], np.nan),
+        }
+        caption = f"Means, and {e.level} credible bands. PDs are through the cycle."
+        yield b.table(pd.DataFrame(columns), caption, rest="{:.2f}".format)
+    table = e.tables["reference"]
+    is_rate = table["quantity"].str.contains("^PD|of survivors$")
+    for rows, write, caption in (
+        (table[is_rate], b.percent, f"Long-run rates in one {e.fit.data.period}."),
+        (
+            table[~is_rate],
+            b.number,
+            "What else was borrowed. reference_weight is the reference's share in the shape of the "
+            "rows, and shock_sharing the correlation between the two populations' shocks.",
+        ),
+    ):
+        frame = rows[["quantity", "reference"]].assign(portfolio=b.with_band(rows, write))
+        yield b.table(frame, caption, rest=write)
+    yield _checks(e, "reference")
+
+
 def sensitivity(e: Evidence) -> Iterator[b.Block]:
     yield b.text(
         "How much of the answer is the prior? Draws are reweighted as if the priors were a "
@@ -133,7 +174,7 @@ def supervisory(e: Evidence) -> Iterator[b.Block]:
     others = {
         name
         for name in e.checks.table["check"]
-        if not name.startswith(("predictive", "prior", "convergence"))
+        if not name.startswith(("predictive", "prior", "convergence", "reference"))
     }
     yield _checks(e, *others)
 
@@ -207,7 +248,12 @@ def limitations(e: Evidence) -> Iterator[b.Block]:
         ),
         "Withdrawals are taken to say nothing about risk.",
     ]
-    if e.fit.has_shock:
+    if "persistence" in e.fit.sample.values and e.fit.has_shock:
+        lines.append(
+            "Projections start from an average period, whatever the last shock was. Today's "
+            "economy enters only through the scenarios."
+        )
+    elif e.fit.has_shock:
         lines.append(
             "Shocks are independent between periods. Slumps that last are in the results only "
             "through a scenario, and bands from many obligors over a few years may be too narrow."

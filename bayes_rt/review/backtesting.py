@@ -12,6 +12,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import shares
 from bayes_rt.data.bands import band
 from bayes_rt.data.macro import Macro
+from bayes_rt.data.reference import before
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
@@ -96,7 +97,7 @@ def first_predicted(model: Family, data: Transitions, macro: Macro | None, first
             f"{periods[0]} to {periods[-1]}. Choose one after {periods[0]}, up to {periods[-1]}."
         )
     model.observe(data, macro)
-    model.observe(data.select(periods[:start]), macro)
+    model.observe(before(data, data.numbers[start]), macro)
     return start
 
 
@@ -125,7 +126,7 @@ def backtest(
     start = first_predicted(model, data, macro, first)
     periods, notes = data.periods or (), []
     if data.scale.pd is not None and not (scale_pds or isinstance(model, Structural)):
-        data = replace(data, scale=Scale(data.scale.grades))
+        data = _without_pds(data)
         notes.append(
             "The scale's PDs are not used, since they may have seen the predicted periods."
         )
@@ -146,7 +147,7 @@ def backtest(
     jobs = [
         Job(
             model,
-            data.select(periods[:t]),
+            before(data, data.numbers[t]),
             macro,
             {**options, "seed": seed_for(seed, data.numbers[t])},
             data.select(periods[t:]),
@@ -167,17 +168,22 @@ def backtest(
     return Backtest(table, scores, rates, interval, tuple(notes))
 
 
+def _without_pds(data: Transitions) -> Transitions:
+    reference = data.reference and replace(data.reference, data=_without_pds(data.reference.data))
+    return replace(data, scale=Scale(data.scale.grades), reference=reference)
+
+
 def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     job, interval = task
     fit, later = job.fit(), job.unseen
     assert later is not None and later.periods is not None
     now = later.select(later.periods[:1])
     (forecast,) = forecasts(fit, now, most=4000)
-    copies = forecast.simulate(np.random.default_rng([fit.sampler.seed or 0, 10]))
+    rng = np.random.default_rng([fit.sampler.seed or 0, 10])
+    copies = forecast.simulate(forecast.shocks.draw(rng), rng)
     k, tables = len(now.scale), []
     with_total = np.hstack([np.eye(k, dtype=int), np.ones((k, 1), dtype=int)])
-    for outcome in ("defaults", "downgrades"):
-        mask = outcome_masks(k)[outcome]
+    for outcome, mask in list(outcome_masks(now).items())[:2]:
         columns = {
             "period": forecast.label,
             "grade": [*now.scale.grades, "all"],
@@ -188,19 +194,25 @@ def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Da
         }
         tables.append(pd.DataFrame(columns))
     score = {"period": forecast.label, "log_score": log_score(fit, now), "converged": fit.converged}
-    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit, later)
+    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit, later, rng)
 
 
-def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
-    """As in the papers, the observed rate chains the periods' observed matrices."""
+def _default_rates(fit: Fit, later: Transitions, rng: np.random.Generator) -> pd.DataFrame:
+    """As in the papers, the observed rate chains the periods' observed matrices.
+
+    Shocks that persist start from the last fitted one, and their paths are simulated.
+    """
     assert later.periods is not None
     unbroken = int((later.numbers - later.numbers[0] == np.arange(len(later.numbers))).sum())
+    unbroken = unbroken if later.moves_known else 1
     steps = sorted({n for n in (1, *(round(h / later.years) for h in HORIZONS)) if n <= unbroken})
     known = tuple({"drivers": x} for x in drivers_in(fit, later)[: steps[-1]])
     mix, k = shares(later.counts[0].sum(1)), len(later.scale)
-    (first,) = forecasts(fit, later.select(later.periods[:1]))
+    (first,) = forecasts(fit, later.select(later.periods[:1]), most=4000)
+    path = paths.Path(known, shocks=first.shocks)
+    chance = rng if "persistence" in fit.sample.values else None
     expected = [
-        n.sum(1) @ paths.cumulative_pd(view, paths.Path(known), steps[-1]).mean(0)
+        n.sum(1) @ paths.cumulative_pd(view, path, steps[-1], chance).mean(0)
         for view, n in first.classes
     ]
     predicted = np.sum(expected, axis=0) / (first.counts.sum() or np.nan)

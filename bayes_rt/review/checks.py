@@ -15,7 +15,7 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_in
-from bayes_rt.review import predictive, prior_checks, structure, supervisory
+from bayes_rt.review import borrowed, predictive, prior_checks, structure, supervisory
 from bayes_rt.review.finding import STATUSES, Finding
 
 if TYPE_CHECKING:
@@ -72,6 +72,7 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
         "prior_predictive": lambda: prior_checks.prior_predictive(
             fit, curves[..., -1], steps, years
         ),
+        "reference_conflict": lambda: borrowed.checks(fit),
         "structure": lambda: structure.checks(fit, curves.mean(0)[:, 1:]),
         "supervisory": lambda: supervisory.checks(own, seed),
     }

@@ -108,7 +108,7 @@ def rank(
 
 def require_same_counts(name: str, a: Transitions, champion: str, b: Transitions) -> None:
     same = (a.scale.grades, a.periods, a.period) == (b.scale.grades, b.periods, b.period)
-    if not same or not np.array_equal(a.counts, b.counts):
+    if not same or a.moves_known != b.moves_known or not np.array_equal(a.counts, b.counts):
         raise InputError(
             f"'{name}' and '{champion}' have different counts, so their scores do not compare. "
             "Give them the same [data]."

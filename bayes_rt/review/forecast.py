@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition
-from bayes_rt.data.random import dirichlet
 from bayes_rt.data.rows import Rows
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.paths import noise_of
+from bayes_rt.projection.chance import Noise, Shocks, apart
+from bayes_rt.review.past_shocks import given_the_others
 
 _BANDS = 4  # of an obligor driver that has many values
+_NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +27,20 @@ class Forecast:
     """`classes` pair the fit as some obligors see it with their counts, (grade, grade + 1)."""
 
     label: str
+    number: int | None
     fit: Fit
     drivers: Array | None
     classes: list[tuple[Fit, Array]]
-    noise: Array | None  # Dirichlet concentrations, (draw, grade)
+    noise: Noise | None
 
     @property
     def counts(self) -> Array:
         return np.sum([counts for _, counts in self.classes], axis=0)
+
+    @property
+    def shocks(self) -> Shocks:
+        """Their law, given the fit's other periods."""
+        return given_the_others(self.fit, self.number)
 
     def given(self, shock: Array | None) -> Iterator[tuple[Array, Array]]:
         """Each class's matrices and counts. Without a shock, it is averaged out."""
@@ -45,38 +54,64 @@ class Forecast:
         """Expected counts. Shape (draw, grade, grade + 1)."""
         return np.sum([p * n.sum(1, keepdims=True) for p, n in self.given(shock)], axis=0)
 
-    def simulate(self, rng: np.random.Generator) -> Array:
-        """Counts with a new shock and new noise in each draw. Shape (draw, grade, grade + 1)."""
+    def simulate(self, shock: Array, rng: np.random.Generator) -> Array:
+        """Counts at this shock, with new noise in each draw. Shape (draw, grade, grade + 1)."""
         total = np.zeros((), dtype=int)
-        for p, counts in self.given(rng.standard_normal(self.fit.size)):
-            rows = p if self.noise is None else dirichlet(self.noise[..., None] * p, rng)
+        for p, counts in self.given(shock):
+            rows = p if self.noise is None else self.noise.around(p, rng)
             total = total + rng.multinomial(counts.sum(1), rows / rows.sum(-1, keepdims=True))
         return total
 
     def log_likelihood(self) -> Array:
-        """Of the counts in each draw, with the shock and the noise integrated out."""
+        """Of the counts in each draw, with the shocks and the noise integrated out."""
         if not self.fit.has_shock:
             return self._given_shock(None)
-
-        def joint(shock: Array) -> Array:
-            return self._given_shock(shock) - shock**2 / 2
-
-        # Large cohorts pin the shock down, so the nodes go where Newton's method finds its peak.
-        peak = np.zeros(self.fit.size)
-        for _ in range(8):
-            below, at, above = (joint(peak + h) for h in (-0.02, 0, 0.02))
-            curvature = np.maximum((2 * at - below - above) / 0.02**2, 1)
-            step = np.clip((above - below) / 0.04 / curvature, -2, 2)
-            peak = peak + step
-            if np.abs(step * np.sqrt(curvature)).max() < 0.5:
-                break
-        width, (nodes, weights) = curvature**-0.5, np.polynomial.hermite_e.hermegauss(7)
-        logs = [joint(peak + z * width) + z**2 / 2 for z in nodes]
-        return special.logsumexp(logs, axis=0, b=weights[:, None] / weights.sum()) + np.log(width)
+        mean, sd = self.shocks
+        return _log_mean(lambda z: self._given_shock(mean + sd * z), mean.shape)
 
     def _given_shock(self, shock: Array | None) -> Array:
-        logs = [log_sequence(counts, p, self.noise) for p, counts in self.given(shock)]
-        return np.sum(logs, axis=0) + log_orderings(self.counts)
+        noise, moves_known, total = self.noise, self.fit.data.moves_known, np.zeros(())
+        for p, counts in self.given(shock):
+            if moves_known and (noise is None or noise.default is None):
+                total = total + log_sequence(counts, p, noise.row if noise else None)
+                continue
+            two, survivors = apart(p)
+            total = total + log_sequence(apart(counts)[0], two, noise.of_default if noise else None)
+            if moves_known and noise:
+                total = total + log_sequence(counts[:, :-1], survivors, noise.row)
+        return total + log_orderings(self.counts)
+
+
+def _log_mean(log: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+    """The log of the mean of exp(log(z)), over standard normal z of shape (draw, axis).
+
+    Large cohorts pin z down, so the nodes go where Newton's method finds the peak.
+    """
+
+    def joint(z: Array) -> Array:
+        return log(z) - (z**2).sum(1) / 2
+
+    n, h = shape[1], 0.02
+    peak, steps = np.zeros(shape), h * np.eye(n)
+    for _ in range(8):
+        at = joint(peak)[:, None]
+        above, below = (np.column_stack([joint(peak + s * e) for e in steps]) for s in (1, -1))
+        curvature = (2 * at - above - below)[..., None] * np.eye(n)
+        for i, j in itertools.combinations(range(n), 2):
+            both = joint(peak + steps[i] + steps[j])
+            curvature[:, i, j] = curvature[:, j, i] = above[:, i] + above[:, j] - at[:, 0] - both
+        values, vectors = np.linalg.eigh(curvature / h**2)
+        covariance = vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
+        slope = (above - below) / (2 * h)
+        step = (covariance @ slope[..., None])[..., 0]
+        peak = peak + step / np.maximum(np.abs(step).max(1, keepdims=True) / 2, 1)
+        if (step * slope).sum(1).max() < 0.25:
+            break
+    root, logs = np.linalg.cholesky(covariance), []
+    for point in itertools.product(*(zip(*hermegauss(m), strict=True) for m in _NODES[n])):
+        z, weights = np.transpose(point)
+        logs.append(joint(peak + root @ z) + z @ z / 2 + np.log(weights / np.sqrt(2 * np.pi)).sum())
+    return special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1]
 
 
 def log_sequence(counts: Array, p: Array, concentration: Array | None) -> Array:
@@ -102,9 +137,9 @@ def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> li
     found = []
     for t, label in enumerate(data.periods or ["all periods"]):
         present = [(view, counts[t]) for view, counts in classes if counts[t].any()]
-        found.append(
-            Forecast(label, fit, drivers[t], present or [(fit, 0 * data.counts[t])], noise_of(fit))
-        )
+        present = present or [(fit, 0 * data.counts[t])]
+        number = int(data.numbers[t]) if data.periods else None
+        found.append(Forecast(label, number, fit, drivers[t], present, Noise.of(fit)))
     return found
 
 
@@ -137,10 +172,13 @@ def _classes(fit: Fit, data: Transitions) -> list[tuple[Fit, Array]]:
     return classes
 
 
-def outcome_masks(k: int) -> dict[str, Array]:
-    """The cells that make up each kind of outcome. Shape (grade, grade + 1)."""
+def outcome_masks(data: Transitions) -> dict[str, Array]:
+    """The cells that make up each kind of outcome that the data show. Shape (grade, grade + 1)."""
+    k = len(data.scale)
     steps = np.arange(k + 1) - np.arange(k)[:, None]
     default = np.broadcast_to(np.arange(k + 1) == k, steps.shape)
+    if not data.moves_known:
+        return {"defaults": default}
     return {
         "defaults": default,
         "downgrades": steps > 0,

@@ -11,7 +11,7 @@ from scipy import special
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.backend import NUMPY
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.paths import noise_of
+from bayes_rt.projection import chance
 from bayes_rt.review.forecast import forecasts
 
 _DRAWS = 40
@@ -24,14 +24,17 @@ def held_out_noise(fit: Fit, size: int, rng: np.random.Generator) -> list[Array]
     Given the other parameters, a grade's concentration has a one-dimensional posterior, which is
     worked out on a grid from the other periods' rows.
     """
-    if noise_of(fit) is None or getattr(fit.model, "likelihood", "all") != "all":
+    noise, whole_rows = chance.Noise.of(fit), getattr(fit.model, "likelihood", "all") == "all"
+    if noise is None or not (whole_rows and fit.data.moves_known):
         return None
     each = forecasts(fit, most=_DRAWS)
     draws, k = each[0].fit.sample.flat, len(fit.data.scale)
     grid = draws["noise_concentration"][:, None] * np.exp(draws["noise_spread"][:, None] * _GRID)
     logs = np.zeros((len(each), *grid.shape, k))
     for t, forecast in enumerate(each):
-        for p, counts in forecast.given(draws["shock"][:, t]):
+        for p, counts in forecast.given(chance.fitted(forecast.fit)[:, t]):
+            if noise.default is not None:
+                p, counts = chance.apart(p)[1], counts[:, :-1]
             i, j = np.nonzero(counts)
             alpha = grid[..., None] * np.maximum(p[:, None, i, j], 1e-300)
             logs[t] += NUMPY.log_rising(alpha, counts[i, j]) @ np.eye(k)[i]

@@ -14,8 +14,10 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.errors import listing
 from bayes_rt.inference.fit import Fit
-from bayes_rt.review import tails
+from bayes_rt.projection.chance import Noise, Shocks
+from bayes_rt.review import past_shocks, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
 from bayes_rt.review.held_out_noise import held_out_noise
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST = 5  # misfits listed for each check
+_FEWEST_PERIODS = 8  # to speak of several bad ones
 _WIDE = 1.8  # the spread of the importance-sampled shocks that reach far tails
 _BREAK = (
     "Look for a data error, or a change in rating policy or population. If it will not recur, "
@@ -37,6 +40,10 @@ _SHAPE = "Compare with a model that has freer rows: any default model, or the co
 _CYCLE = (
     "Use counts by period and a model with a period shock: the default structural, Merton or "
     "ordinal."
+)
+_TAILS = (
+    "The tail of defaults is too thin, so stress and realised losses are too low. Fit a default "
+    "model, in which default has a factor of its own, or raise the prior on sensitivity."
 )
 _CALM = "Check that the periods are not copies or averages, and compare with the cohort model."
 _WORDS = {"jumps": "moves of two grades or more"}
@@ -64,13 +71,16 @@ class Replicates:
 
     @classmethod
     def of(cls, fit: Fit, seed: int = 0) -> Replicates:
-        rng, masks = np.random.default_rng([seed, 8]), outcome_masks(len(fit.data.scale))
+        rng, masks = np.random.default_rng([seed, 8]), outcome_masks(fit.data)
         each, expected, cell_p = forecasts(fit), [], []
         totals: dict[str, list[Array]] = {name: [] for name in masks}
         if noises := held_out_noise(fit, each[0].fit.size, rng):
-            each = [replace(f, noise=noise) for f, noise in zip(each, noises, strict=True)]
-        for forecast in each:
-            copies = forecast.simulate(rng)
+            default = each[0].fit.sample.flat.get("default_concentration")
+            each = [
+                replace(f, noise=Noise(row, default)) for f, row in zip(each, noises, strict=True)
+            ]
+        for forecast, shock in zip(each, past_shocks.afresh(each[0].fit, rng), strict=True):
+            copies = forecast.simulate(shock, rng)
             expected.append(copies.mean(0))
             cell_p.append(_cell_p(forecast, copies, rng))
             for name, mask in masks.items():
@@ -105,9 +115,13 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
     counts, size = forecast.counts, len(copies)
     above, below = (copies >= counts).mean(0), (copies <= counts).mean(0)
     p = np.minimum(above, below)
+    if not forecast.fit.data.moves_known:
+        p[:, :-1] = np.nan
     if (p < 0.01).any():
-        shock = _WIDE * special.ndtri((rng.permutation(size) + 0.5) / size)
-        weight = np.exp(-(1 - _WIDE**-2) * shock**2 / 2) if forecast.fit.has_shock else None
+        levels = [rng.permutation(size) + 0.5 for _ in Shocks.standard(forecast.fit).mean.T]
+        shock = _WIDE * special.ndtri(np.column_stack(levels) / size)
+        weight = np.exp(-(1 - _WIDE**-2) * (shock**2).sum(1) / 2)
+        weight = weight if forecast.fit.has_shock else None
         expected, noise = forecast.expected(shock), forecast.noise
         for i, j in zip(*np.nonzero(p < 0.01), strict=True):
             n, x = counts[i].sum(), counts[i, j]
@@ -116,7 +130,8 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
                 if above[i, j] < below[i, j]
                 else (n - x, 1 - expected[:, i, j] / n)
             )
-            tail = tails.at_least(x, n, share, None if noise is None else noise[:, i], rng)
+            spread = noise and (noise.of_default if j == len(counts) else noise.row)[:, i]
+            tail = tails.at_least(x, n, share, spread, rng)
             p[i, j] = np.average(tail, weights=weight)
     return np.minimum(2 * p, 1)
 
@@ -124,18 +139,15 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
 def checks(replicates: Replicates) -> Iterator[Finding]:
     r = replicates
     yield from _cells(r)
-    for name, remedy in (
-        ("defaults", _LEVEL),
-        ("downgrades", _SHAPE),
-        ("upgrades", _SHAPE),
-        ("jumps", _SHAPE),
-    ):
-        yield from _by_grade(r, name, remedy)
+    for name in r.observed:
+        yield from _by_grade(r, name, _LEVEL if name == "defaults" else _SHAPE)
     if len(r.periods) > 1:
-        for name in ("defaults", "downgrades", "upgrades"):
+        for name in list(r.observed)[:3]:
             yield from _by_period(r, name)
     if len(r.periods) > 2:
-        yield from (_variation(r, name) for name in ("defaults", "downgrades"))
+        yield from (_variation(r, name) for name in list(r.observed)[:2])
+    if len(r.periods) >= _FEWEST_PERIODS:
+        yield _bad_periods(r)
     yield from _autocorrelation(r.fit)
 
 
@@ -238,29 +250,57 @@ def _variation(r: Replicates, name: str) -> Finding:
     return Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
 
 
+def _bad_periods(r: Replicates) -> Finding:
+    """The worst fifth of the periods together, by their defaults over those expected.
+
+    Each may be bad within reason, and all of them too bad for a model whose tail is too thin.
+    """
+    simulated, most = r.simulated["defaults"].sum(-1), max(2, round(len(r.periods) / 5))
+    pattern = simulated.mean(0) + 1e-9
+
+    def excess(totals: Array) -> Array:
+        level = pattern * (totals.sum(-1, keepdims=True) + 1e-9) / pattern.sum()
+        return (totals - level) / np.sqrt(level + 1)
+
+    observed = r.observed["defaults"].sum(-1)
+    seen, usual = (np.sort(excess(n))[..., -most:].sum(-1) for n in (observed, simulated))
+    p, worst = float((usual >= seen).mean()), np.sort(np.argsort(excess(observed))[-most:])
+    above = (observed > np.quantile(simulated, 0.95, axis=0)).sum()
+    names = listing([r.periods[t] for t in worst])
+    message = (
+        f"The {most} worst periods ({names}) had {observed[worst].sum():,} defaults, where the "
+        f"model expects {pattern[worst].sum():,.0f} in ordinary ones. Its own worst are as bad "
+        f"{p:.1%} of the time. {above} of {len(observed)} periods lie above its 95% point."
+    )
+    remedy = "" if p >= WARN_BELOW else _TAILS if r.fit.has_shock else _CYCLE
+    return Finding("predictive_bad_periods", names, status_of(p), p, message, remedy)
+
+
 def _autocorrelation(fit: Fit) -> Iterator[Finding]:
     if "shock" not in fit.sample.values or len(fit.data.counts) < 6:
         return
-    shock, follows = fit.sample.flat["shock"], np.diff(fit.data.numbers) == 1
+    follows, rng = np.diff(fit.data.numbers) == 1, np.random.default_rng(0)
 
     def lag_one(series: Array) -> Array:
         centred = series - series.mean(1, keepdims=True)
         return (centred[:, 1:] * centred[:, :-1]) @ follows / (centred**2).sum(1)
 
-    seen = lag_one(shock)
-    usual = np.sort(lag_one(np.random.default_rng(0).standard_normal((20_000, shock.shape[1]))))
-    p = float(1 - usual.searchsorted(seen).mean() / len(usual))
+    seen = lag_one(fit.sample.flat["shock"])
+    usual = np.array(
+        [lag_one(np.stack(list(past_shocks.afresh(fit, rng)), 1)[..., 0]) for _ in range(5)]
+    )
+    p = float((usual >= seen).mean())
     yield verdict(
         "predictive_shock_autocorrelation",
         "all",
         p < WARN_BELOW,
         p,
         (
-            f"The period shocks have an autocorrelation of {seen.mean():.2f}; the model "
-            "takes them as independent."
+            f"The period shocks have an autocorrelation of {seen.mean():.2f}; over so many "
+            f"periods, the model expects {usual.mean():.2f}."
         ),
         (
             "Bad periods cluster, so bands over several periods are too narrow. Add or lag macro "
-            "drivers."
+            "drivers, or raise the prior on persistence."
         ),
     )

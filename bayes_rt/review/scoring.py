@@ -104,7 +104,10 @@ def _by_importance(fit: Fit) -> pd.DataFrame:
             f"{data.scale.grades[a]} to {data.scale.outcomes[b]}" for a, b in zip(i, j, strict=True)
         ]
         weights, whole = data.pooled[i, j], [True] * len(i)
-        logs = np.log(each[0].fit.matrices()[:, i, j].T + 1e-300)
+        cells = each[0].fit.matrices()
+        if not data.moves_known:  # the diagonal holds all survivors
+            cells = np.where(np.eye(*cells.shape[1:]), 1 - cells[..., -1:], cells)
+        logs = np.log(cells[:, i, j].T + 1e-300)
     scores, pareto_k = np.array([smoothed_score(row) for row in logs]).T
     # A cohort refit is exact, and takes no time.
     refit = (~(pareto_k <= MAX_PARETO_K) | isinstance(fit.model, Cohort)) & whole

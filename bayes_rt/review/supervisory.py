@@ -55,14 +55,9 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     counts, grades, pds = fit.data.pooled, fit.data.scale.grades, fit.matrix.values[..., -1]
     defaults, sizes = counts[:, -1], counts.sum(1)
     yield from _jeffreys(fit, pds.mean(0))
-    for side, value in zip(("downgrades", "upgrades"), bandwidths(counts[:, :-1]), strict=True):
-        text = (
-            f"cover {value:.0%} of the furthest distance possible" if value > 0 else "were not seen"
-        )
-        yield Finding(
-            "matrix_weighted_bandwidth", side, "info", value, f"{side.capitalize()} {text}."
-        )
-    yield from _z_tests(counts, grades)
+    if fit.data.moves_known:
+        yield from _bandwidths(counts)
+        yield from _z_tests(counts, grades)
     share = sizes / sizes.sum()
     yield verdict(
         "concentration",
@@ -85,6 +80,16 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
             "posterior."
         )
         yield Finding("pluto_tasche", grades[i], "info", bounds[i], message)
+
+
+def _bandwidths(counts: Array) -> Iterator[Finding]:
+    for side, value in zip(("downgrades", "upgrades"), bandwidths(counts[:, :-1]), strict=True):
+        text = (
+            f"cover {value:.0%} of the furthest distance possible" if value > 0 else "were not seen"
+        )
+        yield Finding(
+            "matrix_weighted_bandwidth", side, "info", value, f"{side.capitalize()} {text}."
+        )
 
 
 def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:

@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
+from bayes_rt.data.labels import Labels
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Macro, Scenario
+from bayes_rt.data.reference import scale_for, with_reference
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
@@ -20,6 +22,7 @@ from bayes_rt.files import sha256
 from bayes_rt.inference.family import Family
 from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
+from bayes_rt.readers.defaults import read_defaults
 from bayes_rt.readers.history import read_history, read_pds, window
 from bayes_rt.readers.loans import read_loans
 from bayes_rt.readers.macro import read_macro, read_series
@@ -90,6 +93,39 @@ class Inputs:
 
     @cached_property
     def data(self) -> Transitions:
+        section, own = self.spec.reference, self.own_data
+        if section is None:
+            return own
+        try:
+            return with_reference(own, self.reference, section.grades)
+        except InputError as error:
+            raise InputError(f"[reference]: {error}") from None
+
+    @cached_property
+    def reference(self) -> Transitions:
+        section, d = self.spec.reference, self.spec.data
+        assert section is not None
+        inherited = set(Labels.model_fields)
+        if section.scale or section.grades:  # the portfolio's aliases point at its own grades
+            inherited.remove("aliases")
+        labels = Labels(
+            **d.model_dump(include=inherited)
+            | section.model_dump(include=set(Labels.model_fields), exclude_unset=True)
+        )
+        scale = scale_for(section.grades, self.scale)
+        if section.scale:
+            scale = self._noted(read_scale(self.located(section.scale), labels=labels))
+        data = read_counts(
+            self.located(section.counts),
+            scale,
+            period=d.period,
+            withdrawn=d.withdrawn,
+            labels=labels,
+        )
+        return self._noted(window(data, section.start, section.end))
+
+    @cached_property
+    def own_data(self) -> Transitions:
         d, drivers = self.spec.data, self.spec.model.chosen.obligor_columns()
         shared: dict[str, Any] = {
             "period": d.period,
@@ -99,6 +135,11 @@ class Inputs:
         if d.counts:
             data = read_counts(
                 self.located(d.counts), self.scale, **shared, drivers=drivers, year_end=d.year_end
+            )
+            data = window(data, d.start, d.end)
+        elif d.defaults:
+            data = read_defaults(
+                self.located(d.defaults), self.scale, **shared, year_end=d.year_end
             )
             data = window(data, d.start, d.end)
         elif d.history:

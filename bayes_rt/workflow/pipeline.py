@@ -20,6 +20,7 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL, ecl
 from bayes_rt.losses.stress import planned, stress
 from bayes_rt.progress import say
+from bayes_rt.review import borrowed
 from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
 from bayes_rt.review.checks import check
 from bayes_rt.review.comparison import Comparison, compare, require_same_counts
@@ -116,6 +117,10 @@ def _run(
         notes=[*inputs.notes, *(loss.notes if loss else ())],
         reading=inputs.reading(),
     )
+    if fit.data.reference and saved is None:
+        results = _beside_own_data(results, inputs, progress)
+    elif fit.data.reference:
+        results.notes.append("The fit without the reference needs sampling, so it is skipped.")
     if spec.review.backtest_from and saved is None:
         results = replace(
             results, backtest=backtested(inputs, spec.review.backtest_from, executor, progress)
@@ -134,6 +139,26 @@ def _run(
     return results
 
 
+def _beside_own_data(results: Results, inputs: Inputs, progress: bool) -> Results:
+    """With the bands that the portfolio's data give without their reference."""
+    spec = inputs.spec
+    if progress:
+        say("Fitting again without the reference, to show what it adds.")
+    try:
+        with collected():  # they are about a fit that is only shown
+            options = {**spec.sampler.model_dump(), "progress": progress}
+            alone = viewed(inputs.model.fit(inputs.own_data, inputs.macro, **options), inputs)
+            pair = alone, valued(alone, inputs, progress=False)
+    except InputError as error:
+        results.notes.append(f"The data cannot be fitted without the reference: {error}")
+        return results
+    if not alone.converged:
+        warn("The fit without the reference did not converge, so its bands are only a guide.")
+    pairs = {"with": (results.fit, results.ecl), "without": pair}
+    table = borrowed.effect(pairs, spec.projection.horizon, spec.projection.interval)
+    return replace(results, reference_effect=results.fit.tagged(table))
+
+
 def seeded(spec: Spec, fallback: int | None = None) -> Spec:
     """With a seed, so that the run can be repeated."""
     if spec.sampler.seed is not None:
@@ -144,12 +169,12 @@ def seeded(spec: Spec, fallback: int | None = None) -> Spec:
 def _rehearse(inputs: Inputs) -> None:
     """Go through the run with a few draws from the prior, to find its mistakes before sampling."""
     spec = inputs.spec
-    inputs.model.check_fit(inputs.data, inputs.macro, spec.sampler)
+    observed = inputs.model.check_fit(inputs.data, inputs.macro, spec.sampler)
     if not (
         spec.ecl or spec.stress or spec.scenarios or spec.projection != type(spec.projection)()
     ):
         return
-    fit = viewed(inputs.model.sample_prior(inputs.data, inputs.macro, draws=10), inputs)
+    fit = viewed(inputs.model.prior_fit(observed, draws=10, seed=0), inputs)
     problems = []
 
     def value() -> None:

@@ -20,6 +20,7 @@ from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection.curves import PDCurves
 from bayes_rt.report.evidence import Evidence
 from bayes_rt.report.spreadsheets import write_csv, write_workbook
+from bayes_rt.review import borrowed
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison
@@ -59,6 +60,8 @@ def files_of_run(spec: Spec, samples: bool) -> list[str]:
         _FILES["run"]: True,
         _FILES["ecl"]: spec.ecl,
         "stress.csv": spec.stress or spec.scenarios,
+        "reference.csv": spec.reference,
+        "reference_effect.csv": samples and spec.reference,
         _FILES["backtest"]: samples and spec.review.backtest_from,
         _FILES["compare"]: samples and spec.review.challengers,
     }
@@ -149,6 +152,7 @@ class Results:
     reading: pd.DataFrame | None = None
     inputs: tuple[Path, ...] = ()
     fit_file: Path | None = None
+    reference_effect: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -176,6 +180,10 @@ class Results:
             **({} if self.stress is None else {"stress": self.stress}),
             "checks": self.checks.table,
         }
+        if self.fit.data.reference:
+            tables["reference"] = borrowed.table(self.fit, interval)
+        if self.reference_effect is not None:
+            tables["reference_effect"] = self.reference_effect
         tables = marked(tables, self.fit.converged)
         if self.backtest:
             tables |= marked(backtest_tables(self.backtest), self.backtest.converged)

@@ -11,11 +11,18 @@ from bayes_rt.files import PathLike, sha256
 from bayes_rt.inference.fit import Fit
 from bayes_rt.review.comparison import require_same_counts
 from bayes_rt.workflow.inputs import Inputs
-from bayes_rt.workflow.spec import Spec
+from bayes_rt.workflow.spec import SOURCES, Spec
+
+_EARLIER = (
+    "The saved fit is of revision 1 of the model, and gives the numbers that it gave. A new fit "
+    "has heavier default tails and shocks that persist."
+)
 
 
 def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
     fit, d = saved if isinstance(saved, Fit) else load(saved), inputs.spec.data
+
+    asks_for_revision = "revision" in inputs.model.model_fields_set
 
     def settings(model: Any, macro: Any, data: Any) -> dict[str, Any]:
         drivers = (
@@ -32,10 +39,15 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         settings(fit.model, fit.observed.macro, fit.data),
         settings(inputs.model, inputs.macro, d),
     )
+    if has.get("revision", 0) < wants.get("revision", 0) and not asks_for_revision:
+        wants["revision"] = has["revision"]
+        inputs.notes += [] if fit.model.as_published else [_EARLIER]
     different = [name for name in wants if has.get(name) != wants[name]]
     different = ["family"] if "family" in different else different
     if fit.data.scale != inputs.scale:
         different.append("scale")
+    if bool(fit.data.reference) != bool(inputs.spec.reference):
+        different.append("reference")
     if different or fit.convergence is None:
         raise InputError(
             f"The fit does not match {inputs.spec.path.name} in: "
@@ -46,6 +58,8 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         with collected():
             now = Inputs(inputs.spec).data
         require_same_counts("", now, "", fit.data)
+        if now.reference and fit.data.reference:
+            require_same_counts("", now.reference.data, "", fit.data.reference.data)
     except InputError:
         warn(
             "The spec's data cannot be read, or no longer give the fit's counts. The results "
@@ -59,9 +73,11 @@ def record_of(record: dict[str, Any], spec: Spec, fit: Fit, file: Path | None) -
     """A run's provenance, with the fit's sampler and data in place of the spec's unused ones."""
     made_from = dict(fit.spec or {})
     checksums, data = made_from.pop("inputs", {}), made_from.get("data") or {}
-    counted = {data[key]["file"] for key in ("counts", "history", "matrix", "pds") if data.get(key)}
-    unread = Path(spec.data.source.file).as_posix()
-    inputs = {name: value for name, value in record["inputs"].items() if name != unread}
+    sections = data, made_from.get("reference") or {}
+    counted = {part[key]["file"] for part in sections for key in SOURCES if part.get(key)}
+    sources = spec.data.source, spec.reference and spec.reference.counts
+    unread = {Path(source.file).as_posix() for source in sources if source}
+    inputs = {name: value for name, value in record["inputs"].items() if name not in unread}
     sampler = fit.sampler.model_dump()
     return record | {
         "spec": record["spec"] | {"data": data or None, "sampler": sampler},

@@ -44,12 +44,16 @@ Moment = Annotated[str, PlainValidator(_moment)]
 ByGrade = Annotated[Any, PlainValidator(_by_grade)]
 
 
+SOURCES = ("counts", "history", "matrix", "pds", "defaults")
+
+
 class Data(Labels):
     scale: Source
     counts: Source | None = None
     history: Source | None = None
     matrix: Source | None = None
     pds: Source | None = None
+    defaults: Source | None = None
     period: Period = "year"
     withdrawn: Withdrawn = "exclude"
     kind: Literal["events", "snapshots"] | None = None
@@ -59,8 +63,8 @@ class Data(Labels):
 
     @model_validator(mode="after")
     def _one_source(self) -> Data:
-        if sum(map(bool, (self.counts, self.history, self.matrix, self.pds))) != 1:
-            raise InputError("needs exactly one of counts, history, matrix and pds.")
+        if sum(bool(getattr(self, name)) for name in SOURCES) != 1:
+            raise InputError("needs exactly one of counts, history, matrix, pds and defaults.")
         if self.kind and not self.history:
             raise InputError("kind describes a history. Remove it.")
         if self.matrix and (self.start or self.end or self.year_end):
@@ -73,11 +77,21 @@ class Data(Labels):
 
     @property
     def source(self) -> Source:
-        return next(filter(None, (self.counts, self.history, self.matrix, self.pds)))
+        return next(filter(None, (getattr(self, name) for name in SOURCES)))
 
     @property
     def labels(self) -> Labels:
         return Labels(**{name: getattr(self, name) for name in Labels.model_fields})
+
+
+class ReferenceSection(Labels):
+    """Its ratings are read as those of [data], unless it has keys of its own for that."""
+
+    counts: Source
+    scale: Source | None = None
+    grades: dict[str, str | list[str]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    start: Moment | None = None
+    end: Moment | None = None
 
 
 class Model(Settings):
@@ -175,6 +189,7 @@ class Spec(Settings):
     title: str | None = None
     description: str | None = None
     data: Data
+    reference: ReferenceSection | None = None
     model: Annotated[Model, PlainValidator(_model), PlainSerializer(_model_table)]
     macro: MacroSection | None = None
     scenarios: dict[str, ScenarioSection] = {}  # noqa: RUF012

@@ -11,8 +11,9 @@ from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.engine.backend import Derived, Draws, Inputs, Values
 from bayes_rt.engine.priors import Parameter
 from bayes_rt.engine.statement import Statement
-from bayes_rt.families import coordinates, cycle
-from bayes_rt.families.merton import inputs, model
+from bayes_rt.errors import InputError
+from bayes_rt.families import borrowing, coordinates
+from bayes_rt.families.merton import inputs, matrices, model
 from bayes_rt.families.point_in_time import PointInTime
 from bayes_rt.inference.model import Estimate
 
@@ -22,8 +23,8 @@ class Merton(PointInTime):
 
     Parameters
     ----------
-    as_published, priors
-        See `Family`.
+    as_published, priors, revision
+        See `Family` and `Extended`.
     likelihood
         What the factor is learned from: `all` migrations, `defaults` or `downgrades` (the paper's
         3.1 to 3.3). With the last two, the rest of each row comes from the pooled counts.
@@ -40,15 +41,24 @@ class Merton(PointInTime):
     monotone: bool = False
     ml_thresholds: Literal["observed", "constrained"] = "observed"
 
+    @property
+    def allows_two_factors(self) -> bool:
+        return self.likelihood == "all"
+
+    def reference_model(self) -> Merton:
+        return Merton()
+
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
-        return super().default_priors(observed) | cycle.priors(observed, self.noisy)
+        table = super().default_priors(observed) | self.cycle_of(observed).priors(observed)
+        return borrowing.priors(table, observed)
 
     def statement(self, observed: Observed) -> Statement:
+        cycle = self.cycle_of(observed)
         form = model.AllMigrations if self.likelihood == "all" else model.TwoOutcomes
-        return form(self.cycle_of(observed), self.monotone)
+        return (model.DefaultFirst if cycle.apart else form)(cycle, self.monotone)
 
     def inputs(self, observed: Observed) -> Inputs:
-        found = inputs.threshold_inputs(observed, self.noisy, self.monotone)
+        found = inputs.threshold_inputs(observed, self.cycle_of(observed), self.monotone)
         if self.likelihood == "all":
             return found
         return found | Inputs(
@@ -71,12 +81,17 @@ class Merton(PointInTime):
         return values
 
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        return model.matrices(draws, observed, condition, self.has_shock(observed))
+        return matrices.given(draws, observed, condition)
 
     def maximum_likelihood(self, observed: Observed) -> Estimate:
         from bayes_rt.families.merton.estimate import estimate
 
         return estimate(observed, self.likelihood, self.ml_thresholds == "constrained")
+
+    def validate_data(self, observed: Observed) -> None:
+        super().validate_data(observed)
+        if self.likelihood == "downgrades" and not observed.data.moves_known:
+            raise InputError("A table of defaults holds no downgrades. Remove likelihood.")
 
     def remarks(self, draws: Draws, observed: Observed) -> list[str]:
         partial = (

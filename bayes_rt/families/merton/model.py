@@ -5,7 +5,7 @@ probit of the long-run probability of that. A factor s, standard normal and high
 moves the risk of all obligors, and r[i] is the grade's sensitivity to it.
 
 Not in the paper: the priors (`long_run`, `cycle`), and, unless as published, the Dirichlet noise by
-grade and period and the latent shock beside the drivers.
+grade and period, the latent shock beside the drivers, and the form `DefaultFirst`.
 """
 
 from __future__ import annotations
@@ -13,14 +13,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.observed import Condition, Observed
-from bayes_rt.engine.backend import FAR, NUMPY, TINY, Draws, Namespace, Tensor, Values
+from bayes_rt.engine.backend import FAR, NUMPY, TINY, Namespace, Tensor, Values
 from bayes_rt.engine.laws import Law, Multinomial, Split, part_totals
 from bayes_rt.engine.statement import Builder
-from bayes_rt.families import long_run
-from bayes_rt.families.cycle import Cycle, factor_given, grade_differences
+from bayes_rt.families import coordinates, long_run
+from bayes_rt.families.cycle import Cycle, grade_differences
+from bayes_rt.families.factors import Factors, Normal
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,24 @@ class AllMigrations:
     monotone: bool
 
     def parameters(self, g: Builder) -> Values:
-        matrix = long_run.free_matrix(g)
-        r, s = sensitivities_and_factor(g, self.cycle, self.monotone)
-        return {"matrix": matrix, "r": r, "s": s, "concentration": self.cycle.concentration(g)}
+        p = sensitivities_and_factors(g, self.cycle, self.monotone)
+        matrix = long_run.free_matrix(g, self.cycle.borrowed)
+        return {**p, "matrix": matrix, "noise": self.cycle.noise_around(g, matrix)}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
         b = thresholds(p["matrix"], xp)
-        return Multinomial(rows_given(b, p["r"], p["s"], xp), p["concentration"])
+        return Multinomial(rows_given(b, p["r"], p["s"], xp), p["noise"].row)
+
+
+@dataclass(frozen=True)
+class DefaultFirst(AllMigrations):
+    """Equation 2.1 twice: for default with its own r and s, and then for the survivors' moves."""
+
+    def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
+        two = part_totals(p["matrix"], d["is_default"], xp)
+        two = rows_given(thresholds(two, xp), p["default_r"], p["default_s"], xp)
+        survivors = rows_given(thresholds(p["matrix"][:, :-1], xp), p["r"], p["s"], xp)
+        return p["noise"].law_apart(two, survivors, d, xp)
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,7 @@ class TwoOutcomes(AllMigrations):
         two = part_totals(p["matrix"], d["worse"], xp)
         between = rows_given(thresholds(two, xp), p["r"], p["s"], xp)
         within = p["matrix"] / xp.where(d["worse"], two[:, 1:], two[:, :1])
-        return Split(d["worse"], Multinomial(between, p["concentration"]), Multinomial(within))
+        return Split(d["worse"], Multinomial(between, p["noise"].row), Multinomial(within))
 
 
 def worse_outcomes(likelihood: str, k: int) -> Array:
@@ -60,11 +72,21 @@ def worse_outcomes(likelihood: str, k: int) -> Array:
     return (np.arange(k + 1) >= first[:, None]).astype(float)
 
 
-def sensitivities_and_factor(g: Builder, cycle: Cycle, monotone: bool) -> tuple[Tensor, Tensor]:
-    """r for each grade, and s for each period."""
-    typical, s = cycle.factor(g)
-    r = typical * g.xp.exp(grade_differences(g, monotone))
-    return g.report("grade_sensitivity" if cycle.shock else "index_sensitivity", r, "grade"), s
+def sensitivities_and_factors(g: Builder, cycle: Cycle, monotone: bool) -> Values:
+    """r for each grade and s for each period; and default's own, if it has them."""
+    (default, migration), spread = cycle.factors(g), g.prior("sensitivity_spread")
+    coordinates.follow_cycle(g, default, migration)
+    r = migration.typical * g.xp.exp(grade_differences(g, spread, monotone))
+    if not cycle.apart:
+        name = "grade_sensitivity" if cycle.shock else "index_sensitivity"
+        return {"r": g.report(name, r, "grade"), "s": migration.s}
+    own = default.typical * g.xp.exp(grade_differences(g, spread, monotone, "default_steps"))
+    return {
+        "default_r": g.report("grade_sensitivity", own, "grade"),
+        "default_s": default.s,
+        "r": g.report("migration_grade_sensitivity", r, "grade"),
+        "s": migration.s,
+    }
 
 
 def thresholds(matrix: Tensor, xp: Namespace) -> Tensor:
@@ -91,14 +113,24 @@ def averaged_rows(centre: Tensor, spread: Tensor, xp: Namespace) -> Tensor:
     return normal_rows(centre / xp.sqrt(1 + spread**2), xp)
 
 
-def matrices(draws: Draws, observed: Observed, condition: Condition, shock: bool) -> Array:
-    """Theorem 2.3, for any normal s: its unknown part is averaged out."""
-    if condition.drivers is None and condition.shock is None:
-        return draws["matrix"]
-    mean, sd = (x[:, None, None] for x in factor_given(draws, observed, condition, shock))
-    r = draws["grade_sensitivity" if shock else "index_sensitivity"][..., None]
-    b = thresholds(draws["matrix"], NUMPY)
-    return averaged_rows(b * np.sqrt(1 + r**2) + r * mean, r * sd, NUMPY)
+def expected_rows(matrix: Array, r: Array, s: Normal) -> Array:
+    """Theorem 2.3, for any normal s. Draws are along the first axis, and grades the second."""
+    r, b = r[..., None], thresholds(matrix, NUMPY)
+    return averaged_rows(b * np.sqrt(1 + r**2) + r * s.mean[..., None], r * s.sd[..., None], NUMPY)
+
+
+def expected_default_first(matrix: Array, default_r: Array, r: Array, s: Factors) -> Array:
+    """The same for `DefaultFirst`. Survivors have seen better periods than most, so their moves are
+    averaged over the factor's law among them. That has these moments, and is all but normal."""
+    two = np.stack([matrix[..., :-1].sum(-1), matrix[..., -1]], axis=-1)
+    two = expected_rows(two, default_r, s.default)
+    limit = special.ndtri(np.clip(two[..., 0], 1e-12, 1 - 1e-16))  # of a survivor's risk
+    fall = np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(limit)
+    link = s.correlation * np.sqrt(asset_correlation(default_r * s.default.sd))
+    mean, sd = s.migration
+    among = Normal(mean - sd * link * fall, sd * np.sqrt(1 - link**2 * fall * (fall + limit)))
+    survivors = expected_rows(matrix[..., :-1], r, among)
+    return np.concatenate([survivors * two[..., :1], two[..., 1:]], axis=-1)
 
 
 def asset_correlation(r: Array) -> Array:

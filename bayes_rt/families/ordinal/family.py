@@ -17,7 +17,8 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.backend import Draws, Inputs, Values
 from bayes_rt.engine.priors import Parameter, Prior, log_normal
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.families import coordinates, cycle, long_run
+from bayes_rt.families import borrowing, coordinates, cycle, long_run
+from bayes_rt.families.merton.family import Merton
 from bayes_rt.families.ordinal import matrices, model
 from bayes_rt.families.point_in_time import PointInTime
 from bayes_rt.inference.model import Estimate
@@ -30,8 +31,8 @@ class Ordinal(PointInTime):
 
     Parameters
     ----------
-    as_published, priors
-        See `Family`.
+    as_published, priors, revision
+        See `Family` and `Extended`.
     direction
         Take outcomes from default upwards (`backward`), or from the best grade down (`forward`).
     intercepts
@@ -51,6 +52,7 @@ class Ordinal(PointInTime):
         *PointInTime.prior_names,
         "outcome_spread",
         "obligor_effect",
+        "obligor_ratio",
     )
 
     direction: Literal["backward", "forward"] = "backward"
@@ -78,25 +80,34 @@ class Ordinal(PointInTime):
     def terms(self) -> model.Terms:
         return model.Terms(self.backward, self.link, self.intercepts == "long-run")
 
+    @property
+    def allows_two_factors(self) -> bool:
+        return self.backward and self.sensitivities == "by-outcome"
+
+    def reference_model(self) -> Merton:
+        return Merton()
+
     def groups(self, k: int) -> tuple[Array, Array]:
         """See `Terms.groups`."""
         return self.terms.groups(k)
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
         by_outcome, unit = self.sensitivities != "common", 1 if self.link == "probit" else 2
-        table = super().default_priors(observed) | cycle.priors(observed, self.noisy, by_outcome)
-        if self.link == "logit":
-            wider = Prior("LogNormal", mu=-0.8, sigma=0.7)
-            table["sensitivity"] = replace(table["sensitivity"], prior=wider)
+        form = self.cycle_of(observed)
+        table = super().default_priors(observed) | form.priors(observed, by_outcome)
+        for name in table.keys() & {"sensitivity", "migration_sensitivity"} if unit > 1 else ():
+            mu, sigma = table[name].prior.arguments.values()
+            table[name] = replace(table[name], prior=Prior("LogNormal", mu=mu + 0.7, sigma=sigma))
         if by_outcome:
-            meaning = (
-                "How far log sensitivities differ between default, downgrade, stay and upgrade"
-            )
+            meaning = "How far log sensitivities differ between kinds of outcome"
             table["outcome_spread"] = Parameter(log_normal(0.4, 0.4), meaning, lower=0)
         if self.obligor_drivers:
             meaning = "Shift in the score for the flag, or for one standard deviation of a column"
             table["obligor_effect"] = Parameter(Prior("Normal", mu=0, sigma=0.5 * unit), meaning)
-        return table
+        if self.obligor_drivers and form.apart:
+            meaning = "That shift for default, over the one for the other outcomes"
+            table["obligor_ratio"] = Parameter(log_normal(1, 0.4), meaning, lower=0)
+        return borrowing.priors(table, observed, unit)
 
     def statement(self, observed: Observed) -> model.Ordinal:
         return model.Ordinal(
@@ -113,20 +124,26 @@ class Ordinal(PointInTime):
         used, kind, sizes = np.unique(groups[:, 0], return_inverse=True, return_counts=True)
         orders = [_MONOTONE[u] if self.monotone else 0 for u in used]
         design = linalg.block_diag(*map(cycle.grade_design, sizes, orders))
+        form, is_default = self.cycle_of(observed), groups[:, 0] == 0
+        kind_design = cycle.grade_design(len(used) - form.apart, 0)[kind - form.apart]
+        levels = np.c_[is_default, ~is_default] if form.apart else np.ones((len(groups), 1))
         sensitivities = Inputs(
             {
                 "term_group": term_group,
                 "design": design,
-                "kind_design": cycle.grade_design(len(used), 0)[kind],
+                "kind_design": kind_design * levels[:, -1:],  # the kinds that share a factor
+                "level_design": levels * 1.0,
+                "is_default_group": is_default * 1.0,
+                "is_default_term": is_default[term_group[0]] * 1.0,
             },
             {
                 "group": [f"{model.KINDS[u]},{grades[i]}" for u, i in groups],
                 "step": [str(i) for i in range(design.shape[1])],
-                "kind_step": [str(i) for i in range(len(used) - 1)],
+                "kind_step": [str(i) for i in range(kind_design.shape[1])],
             },
         )
-        shared = long_run.inputs(data) | cycle.driver_inputs(observed)
-        rough = coordinates.inputs(data, self.noisy, len(groups))
+        shared = long_run.inputs(data) | form.inputs(observed)
+        rough = coordinates.inputs(data, form, len(groups))
         return shared | rough | sensitivities | self._rows(data)
 
     def _rows(self, data: Transitions) -> Inputs:

@@ -10,7 +10,7 @@ from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.rows import Rows
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.engine.backend import NUMPY, Draws
-from bayes_rt.families import cycle
+from bayes_rt.families import factors
 from bayes_rt.families.ordinal.model import Ordinal, Terms
 from bayes_rt.families.quadrature import normal_nodes
 
@@ -25,23 +25,34 @@ def given(
     k, terms = len(observed.data.scale), model.terms
     r = draws["outcome_sensitivity"][:, terms.groups(k)[1]]
     intercept, slope = terms.lines(draws["matrix"], r, NUMPY)
-    mean, sd = cycle.factor_given(draws, observed, condition, model.cycle.shock)
-    nodes = normal_nodes((r.max((1, 2)) * sd).max() / (1 if terms.link == "probit" else 1.2))
+    default, other, rho = factors.given(draws, observed, condition)
+    unit = 1 if terms.link == "probit" else 1.2
+    own_sd = default.sd * np.sqrt(1 - rho**2)  # of default's factor, given the other
+    slopes = np.maximum(r[..., 0] * default.sd * np.abs(rho), r[..., 1:].max(-1) * other.sd)
+    nodes = normal_nodes(slopes.max() / unit)
 
-    def shift(values: dict[str, float]) -> Array:
-        """An obligor's own, in units of the factor."""
+    def shifts(values: dict[str, float]) -> tuple[Array | float, Array | float]:
+        """An obligor's own, in units of default's factor and of the other."""
         if not values:
-            return np.zeros(1)
+            return 0.0, 0.0
         rows = Rows.of(observed.data, names)
         raw = [values.get(name, m) for name, m in zip(names, rows.mean, strict=True)]
+        effects = draws["obligor_effect"] * ((raw - rows.mean) / rows.unit)
         typical = draws["sensitivity"] if model.cycle.shock else draws["period_effect"].std(1)
-        return draws["obligor_effect"] @ ((raw - rows.mean) / rows.unit) / typical
+        return (
+            ((effects * draws.get("obligor_ratio", 1.0)).sum(1) / typical)[:, None],
+            (effects.sum(1) / draws.get("migration_sensitivity", typical))[:, None],
+        )
 
     def averaged(obligor: dict[str, float]) -> Array:
-        centre, total = mean + shift(obligor), np.zeros(())
+        (for_default, for_others), total = shifts(obligor), np.zeros(())
         for z, weight in nodes:
-            score = (centre + z * sd)[:, None, None]
-            total = total + weight * quick_rows(terms, intercept + slope * score)
+            x = intercept + slope * (other.mean + for_others + z * other.sd)[..., None]
+            if model.cycle.apart:
+                score = default.mean + for_default + z * rho * default.sd
+                centre = intercept[..., 0] + slope[..., 0] * score
+                x[..., 0] = _averaged_term(centre, slope[..., 0] * own_sd, terms.link)
+            total = total + weight * quick_rows(terms, x)
         return total
 
     if DOWNGRADED not in names:
@@ -49,6 +60,14 @@ def given(
     rows = np.hstack([averaged({**condition.obligor, DOWNGRADED: flag}) for flag in (0, 1)])
     falls = np.tile(np.triu(np.ones((k, k)), 1), (2, 1))
     return np.dstack([rows[..., :-1] * (1 - falls), rows[..., :-1] * falls, rows[..., -1:]])
+
+
+def _averaged_term(centre: Array, spread: Array, link: str) -> Array:
+    """The link of the mean of a term at `centre` + `spread` e, for a standard normal e."""
+    if link == "probit":
+        return centre / np.sqrt(1 + spread**2)
+    nodes = normal_nodes(spread.max() / 1.2)
+    return special.logit(sum(w * special.expit(centre + z * spread) for z, w in nodes))
 
 
 def quick_rows(terms: Terms, x: Array) -> Array:

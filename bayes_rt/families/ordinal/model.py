@@ -5,7 +5,7 @@ A row's outcomes are taken in turn. Term u is the probability of the u-th outcom
 those before it. The backward model is the forward one with its outcomes reversed (remark 2.1).
 
 Not in the paper: the priors (`long_run`, `cycle`), and, unless as published, the Dirichlet noise by
-grade and period and the latent shock beside the drivers.
+grade and period, the latent shock beside the drivers, and a factor of its own for default's term.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.engine.backend import TINY, Namespace, Tensor, Values
 from bayes_rt.engine.laws import Law, Multinomial
 from bayes_rt.engine.statement import Builder
-from bayes_rt.families import long_run
-from bayes_rt.families.cycle import Cycle, grade_differences
+from bayes_rt.families import coordinates, long_run
+from bayes_rt.families.cycle import Cycle, Noise, grade_differences
 
 KINDS = ("default", "downgrade", "stay", "upgrade")
 
@@ -36,26 +36,37 @@ class Ordinal:
 
     def parameters(self, g: Builder) -> Values:
         d, xp = g.data, g.xp
-        matrix = long_run.free_matrix(g)
-        typical, s = self.cycle.factor(g)
-        r = typical * xp.ones_like(d["design"].sum(axis=1))
+        default, other = self.cycle.factors(g)
+        coordinates.follow_cycle(g, default, other)
+        matrix = long_run.free_matrix(g, self.cycle.borrowed)
+        r = xp.where(d["is_default_group"], default.typical, other.typical)
         if self.by_outcome:
             kinds = g.normal("kinds", 0.0, g.prior("outcome_spread"), "kind_step")
-            by_kind = (d["kind_design"] * kinds).sum(axis=1)
-            r = r * xp.exp(by_kind + grade_differences(g, self.monotone))
+            by_grade = grade_differences(g, g.prior("sensitivity_spread"), self.monotone)
+            r = r * xp.exp((d["kind_design"] * kinds).sum(axis=1) + by_grade)
         g.report("outcome_sensitivity", r, "group")
-        score = s[d["row_period"]]
+        default_score, score = default.s[d["row_period"]], other.s[d["row_period"]]
         if self.by_obligor:
             effects = g.prior("obligor_effect", "obligor_driver")
-            score = score + (d["row_drivers"] * (effects / typical)).sum(axis=1)
-        return {"matrix": matrix, "r": r, "score": score, "noise": self.cycle.concentration(g)}
+            score = score + (d["row_drivers"] * (effects / other.typical)).sum(axis=1)
+            if self.cycle.apart:
+                effects = effects * g.prior("obligor_ratio", "obligor_driver") / default.typical
+                default_score = default_score + (d["row_drivers"] * effects).sum(axis=1)
+        score = score[..., None]
+        if self.cycle.apart:
+            score = xp.where(d["is_default_term"], default_score[..., None], score)
+        return {"matrix": matrix, "r": r, "s": score, "noise": self.cycle.noise_around(g, matrix)}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
         """Equation 3.7b."""
         grade = d["row_grade"]
         intercept, slope = self.terms.lines(p["matrix"], p["r"][d["term_group"]], xp)
-        rows = self.terms.rows(intercept[grade] + slope[grade] * p["score"][..., None], xp)
-        return Multinomial(rows, p["noise"][grade] if self.cycle.noise else None)
+        x = intercept[grade] + slope[grade] * p["s"]
+        noise = Noise(*(None if c is None else c[grade] for c in p["noise"]))
+        if not self.cycle.apart:
+            return Multinomial(self.terms.rows(x, xp), noise.row)
+        two, survivors = (self.terms.rows(part, xp) for part in (x[..., :1], x[..., 1:]))
+        return noise.law_apart(two, survivors, d, xp)
 
 
 @dataclass(frozen=True)

@@ -18,37 +18,47 @@ from bayes_rt.engine.priors import Parameter, Prior, log_normal
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.engine.statement import Statement
 from bayes_rt.errors import InputError
-from bayes_rt.families import coordinates, cycle, long_run
-from bayes_rt.families.merton import model as merton
+from bayes_rt.families import borrowing, coordinates, cycle, factors, long_run
+from bayes_rt.families.extended import Extended
+from bayes_rt.families.merton import matrices as merton
+from bayes_rt.families.merton.family import Merton
 from bayes_rt.families.merton.inputs import threshold_inputs
-from bayes_rt.families.signs import sign_remarks
 from bayes_rt.families.structural import inputs, model
-from bayes_rt.families.structural.matrices import Structure
+from bayes_rt.families.structural.matrices import Structure, at_downgrade_rate
 from bayes_rt.families.structural.quantiles import DF_RANGE
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate
-from bayes_rt.inference.nuts_family import NutsFamily
 
-Form = Literal["published", "calibrated", "discrepancy", "cycle"]
+Form = Literal["published", "calibrated", "discrepancy", "borrowing", "cycle"]
 _FORMS: dict[Form, Callable[[model.Paper], Statement]] = {
     "published": model.Published,
     "calibrated": model.Calibrated,
     "discrepancy": model.Discrepancy,
-    "cycle": model.WithCycle,
+    "borrowing": model.PooledWithReference,
 }
 MIGRATIONS_ONLY = (
     "The macro adjustment of a0 moves migrations only, on the structural rows without discrepancy: "
     "the first year's PD, and so stage 1 ECL, are the same in every scenario."
 )
+_TARGET_NO_SHOCK = "A target downgrade rate leaves no shock: do not use its bands for tail loss."
+_TARGET_MIGRATIONS_ONLY = (
+    "A target downgrade rate moves migrations only: the first year's PD, and so stage 1 ECL, "
+    "stay the same. Its years have no shock, so do not use their bands for tail loss."
+)
+_OTHER_ROWS = (
+    " It acts on the structural rows, and ttc also has discrepancy: compare such scenarios with "
+    "each other, not with ttc, and do not stage loans by their PDs. As published, both have the "
+    "same rows."
+)
 
 
-class Structural(NutsFamily):
+class Structural(Extended):
     """An autoregressive ability to pay, with Student-t returns, on annual transitions.
 
     Parameters
     ----------
-    as_published, priors
-        See `Family`.
+    as_published, priors, revision
+        See `Family` and `Extended`.
     subintervals
         Spread each starting grade over this many PDs (appendix 2).
     link
@@ -62,11 +72,11 @@ class Structural(NutsFamily):
     """
 
     family: ClassVar[str] = "structural"
-    takes_macro: ClassVar[bool] = True
     prior_names: ClassVar[tuple[str, ...]] = (
-        *("a0", "a1", "df", "return_scale"),
+        *("a0", "a1", "df", "return_scale", "pd_response"),
         *long_run.PRIOR_NAMES,
         *cycle.PRIOR_NAMES,
+        *borrowing.PRIOR_NAMES,
     )
 
     subintervals: int = Field(default=1, ge=1, le=50)
@@ -79,9 +89,26 @@ class Structural(NutsFamily):
         """Which of the additions apply to these data."""
         if self.as_published or not self.defaults_recorded:
             return "published"
-        if observed.names or observed.data.has_pds:
+        if observed.data.has_pds or (observed.names and not self.revised):
             return "calibrated"
-        return "discrepancy" if observed.data.periods is None else "cycle"
+        if observed.data.periods is None:
+            return "borrowing" if borrowing.learned(observed) else "discrepancy"
+        return "cycle"
+
+    def drivers_move_a0(self, observed: Observed) -> bool:
+        """As in the paper; or else they move the cycle."""
+        return bool(observed.names) and self.form(observed) != "cycle"
+
+    def defaults_respond(self, observed: Observed) -> bool:
+        """Whether drivers that move a0 move the PDs too."""
+        return self.revised and self.defaults_recorded and self.drivers_move_a0(observed)
+
+    def cycle_of(self, observed: Observed) -> cycle.Cycle:
+        borrowed = bool(borrowing.learned(observed))
+        return cycle.Cycle(True, bool(observed.names), True, self.revised, self.revised, borrowed)
+
+    def reference_model(self) -> Merton:
+        return Merton()
 
     def has_shock(self, observed: Observed) -> bool:
         return self.form(observed) == "cycle"
@@ -108,16 +135,26 @@ class Structural(NutsFamily):
             table["return_scale"] = Parameter(log_normal(0.5, 0.75), "Scale of returns", lower=0)
         if form != "published":
             table |= {"pd_shift": additions["pd_shift"]} if form == "calibrated" else additions
-        return table | (cycle.priors(observed, noisy=True) if form == "cycle" else {})
+        if self.defaults_respond(observed):
+            meaning = "Rise in the logit PDs for a fall of 1 in a0"
+            table["pd_response"] = Parameter(log_normal(2, 0.75), meaning, lower=0)
+        if form == "cycle":
+            table |= self.cycle_of(observed).priors(observed)
+        return borrowing.priors(table, observed)
 
     def statement(self, observed: Observed) -> Statement:
-        form, paper = self.form(observed), model.Paper(bool(self.link), bool(observed.names))
+        form, paper = (
+            self.form(observed),
+            model.Paper(bool(self.link), self.drivers_move_a0(observed)),
+        )
         if observed.data.has_pds:
-            return model.ContinuousPDs(paper, calibrated=form == "calibrated")
+            return model.ContinuousPDs(paper, form == "calibrated", self.defaults_respond(observed))
+        if form == "cycle":
+            return model.WithCycle(paper, self.cycle_of(observed))
         return _FORMS[form](paper)
 
     def inputs(self, observed: Observed) -> Inputs:
-        data, macro = observed.data, bool(observed.names)
+        data, macro = observed.data, self.drivers_move_a0(observed)
         if data.has_pds:
             own = inputs.from_pds(data, self.link, macro, self.pd_intervals, self.interval_above)
         else:
@@ -127,7 +164,10 @@ class Structural(NutsFamily):
         labels = {"grade": data.scale.grades, "to": data.scale.outcomes}
         own |= Inputs({}, labels | ({"period": data.periods} if data.periods else {}))
         if self.form(observed) == "cycle":
-            return own | threshold_inputs(observed, noisy=True, monotone=False)
+            return own | threshold_inputs(observed, self.cycle_of(observed), monotone=False)
+        if self.form(observed) == "borrowing":
+            no_cycle = cycle.Cycle(shock=False, macro=False, noise=False)
+            return own | long_run.inputs(data) | coordinates.inputs(data, no_cycle, 1)
         return own | cycle.driver_inputs(observed)
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
@@ -140,7 +180,7 @@ class Structural(NutsFamily):
         return Observed(observed.data.without_periods())
 
     def latents(self, draws: Draws, d: Values) -> Draws:
-        return coordinates.latents(draws, d, monotone=False) if "sensitivity" in draws else {}
+        return coordinates.latents(draws, d, monotone=False) if "move_cell" in d else {}
 
     def derived(
         self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
@@ -151,34 +191,50 @@ class Structural(NutsFamily):
             name: (value, ("grade",) if value.ndim > 1 else ())
             for name, value in structure.properties(np.asarray(data.scale.pd)).items()
         }
-        if observed.names:
+        if self.drivers_move_a0(observed):
             values["a0_fall"] = (draws["weights"] * cycle.directions(observed), ("driver",))
         if form == "cycle":
-            values |= cycle.derived(draws, observed, latent=True)
+            values |= factors.derived(draws, observed)
         if form == "discrepancy":
             counts = data.pooled if seen else np.zeros_like(data.pooled)
-            values["matrix"] = (
-                structure.with_discrepancy(data.scale, counts, rng),
-                ("grade", "to"),
-            )
+            matrix = structure.with_discrepancy(data.scale, counts, data.moves_known, rng)
+            values["matrix"] = (matrix, ("grade", "to"))
         return values
 
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        if "matrix" in draws and condition.scale is None and condition.downgrade_rate is None:
-            if self.has_shock(observed):
-                return merton.matrices(draws, observed, condition, shock=True)
-            return draws["matrix"]
-        return Structure(draws, self.subintervals, self.link).matrices(observed, condition)
+        structure = Structure(draws, self.subintervals, self.link, self.drivers_move_a0(observed))
+        rate, has_cycle = condition.downgrade_rate, self.has_shock(observed)
+        if "matrix" in draws and condition.scale is None and (rate is None or self.revised):
+            if rate is not None:
+                long_run = self.matrices(draws, observed, Condition())
+                return at_downgrade_rate(long_run, observed, rate)
+            return merton.given(draws, observed, condition) if has_cycle else draws["matrix"]
+        matrix = structure.matrices(observed, condition)
+        if not (has_cycle and observed.names) or rate is not None:
+            return matrix
+        on_other_scale = {  # each of its grades has the typical sensitivities
+            "matrix": matrix,
+            "grade_sensitivity": draws["sensitivity"][:, None],
+            "migration_grade_sensitivity": draws["migration_sensitivity"][:, None],
+        }
+        return merton.given({**draws, **on_other_scale}, observed, condition)
+
+    def target_warning(self, draws: Draws, condition: Condition) -> str:
+        if "matrix" in draws and self.revised and condition.scale is None:
+            return _TARGET_NO_SHOCK
+        return _TARGET_MIGRATIONS_ONLY + (_OTHER_ROWS if "concentration" in draws else "")
 
     def convergence_of(self, sample: Sample) -> Convergence:
         """Without a cycle the matrix is drawn exactly, given the parameters, and needs no check."""
-        exact = () if "sensitivity" in sample.values else ("matrix",)
+        exact = () if sample.values.keys() & {"sensitivity", "reference_weight"} else ("matrix",)
         sampled = {name: v for name, v in sample.values.items() if name not in exact}
         return super().convergence_of(replace(sample, values=sampled))
 
     def maximum_likelihood(self, observed: Observed) -> Estimate:
         from bayes_rt.families.structural.estimate import estimate
 
+        if not observed.data.moves_known:
+            return Estimate(notes=("No estimate exists: the data hold no moves.",))
         published = self.model_copy(update={"as_published": True})
         same = published._sufficient(observed)
         d = published.inputs(same).arrays
@@ -204,7 +260,13 @@ class Structural(NutsFamily):
             inputs.check_scale(condition.scale)
 
     def validate_data(self, observed: Observed) -> None:
+        super().validate_data(observed)
         data = observed.data
+        if not self.defaults_recorded and (data.reference or not data.moves_known):
+            raise InputError(
+                "defaults_recorded = false leaves the published model, which takes neither a "
+                "reference nor a table of defaults. Remove it."
+            )
         if data.period != "year":
             raise InputError(
                 f"The structural model needs annual transitions, not those of a {data.period}: the "
@@ -242,8 +304,8 @@ class Structural(NutsFamily):
         return table
 
     def remarks(self, draws: Draws, observed: Observed) -> list[str]:
-        data, found = observed.data, sign_remarks(observed)
-        if observed.names:
+        data, found = observed.data, super().remarks(draws, observed)
+        if self.drivers_move_a0(observed) and not self.defaults_respond(observed):
             found.append(MIGRATIONS_ONLY)
         if not (self.defaults_recorded or self.as_published):
             found.append(

@@ -89,6 +89,7 @@ def from_pds(
             "exact_count": records.count[exact],
             "ranged_period": t[ranged],
             "ranged_count": records.count[ranged],
+            "record_period": t,
             "logit_pd": special.logit(start),
             "obligors": records.count,
             "defaults": np.where(end == 1, records.count, 0),

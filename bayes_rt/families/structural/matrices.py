@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.random import dirichlet
 from bayes_rt.data.scale import Scale
 from bayes_rt.engine.backend import FAR, NUMPY, Draws
 from bayes_rt.errors import InputError
 from bayes_rt.families import cycle
+from bayes_rt.families.merton import model as merton
 from bayes_rt.families.quadrature import normal_nodes
 from bayes_rt.families.structural import quantiles
 from bayes_rt.families.structural.inputs import starting_pds
@@ -27,6 +29,7 @@ class Structure:
     draws: Draws
     subintervals: int
     link: str | None
+    drivers_move_a0: bool = False
 
     def process(self, a0: Array | None = None) -> Process:
         """With the shape (draw, 1, 1), and perhaps another a0."""
@@ -51,11 +54,15 @@ class Structure:
         pd = self._pds(condition.scale, observed)
 
         def at(a0: Array) -> Array:
-            return with_default(self.survivor_rows(scale, a0), pd, NUMPY)
+            own = pd
+            if "pd_response" in self.draws and condition.downgrade_rate is None:
+                rise = self.draws["pd_response"] * (self.draws["a0"] - a0)
+                own = special.expit(special.logit(pd) + rise[:, None])
+            return with_default(self.survivor_rows(scale, a0), own, NUMPY)
 
         if condition.downgrade_rate is not None:
             return at(self.a0_for_downgrade_rate(observed, condition.downgrade_rate))
-        if not observed.names:
+        if not self.drivers_move_a0:
             return at(a0)
         weights = self.draws["weights"] * cycle.directions(observed)
         if condition.drivers is not None:
@@ -71,10 +78,12 @@ class Structure:
         shift = self.draws.get("pd_shift", np.zeros(len(self.draws["a0"])))[:, None]
         return np.where(shift == 0, pd, special.expit(special.logit(pd) + shift))
 
-    def with_discrepancy(self, scale: Scale, counts: Array, rng: np.random.Generator) -> Array:
+    def with_discrepancy(
+        self, scale: Scale, counts: Array, moves_known: bool, rng: np.random.Generator
+    ) -> Array:
         """The matrices that `Discrepancy` integrates out, given the counts, by conjugacy."""
         rows = self.draws["concentration"][:, None, None] * self.survivor_rows(scale)
-        rows = dirichlet(rows + counts[:, :-1], rng)
+        rows = dirichlet(rows + counts[:, :-1] * moves_known, rng)
         logit = self.draws["pd_shift"][:, None] + special.logit(scale.pd)
         law = default_law(logit, self.draws["pd_spread"][:, None], NUMPY)
         survive, default = np.moveaxis(law.concentration[..., None] * law.p, -1, 0)
@@ -110,19 +119,33 @@ class Structure:
             falls = self.process(a0).move(q, worse, NUMPY).reshape(-1, *starts.shape)
             return pd @ mix + (survive * falls.sum(-1)) @ mix[:-1]
 
-        low, high = np.full(len(q), -50.0), np.full(len(q), 50.0)
-        least, most = rate_at(high).max(), rate_at(low).min()
-        if not least < rate < most:
-            raise InputError(
-                f"No a0 gives a downgrade rate of {rate:g} in every draw: defaults count as "
-                f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to "
-                f"{most:.3f}."
-            )
-        for _ in range(40):  # the rate falls as a0 rises
-            middle = (low + high) / 2
-            too_many = rate_at(middle) > rate
-            low, high = np.where(too_many, middle, low), np.where(too_many, high, middle)
-        return (low + high) / 2
+        return -_solved(lambda fall: rate_at(-fall), rate, len(q), 50.0)
+
+
+def at_downgrade_rate(matrix: Array, observed: Observed, rate: float) -> Array:
+    """Each draw's matrix with all its probit thresholds moved alike, as a credit factor moves them,
+    until the observed obligors fall to a worse grade, or default, at `rate`."""
+    b, mix = merton.thresholds(matrix, NUMPY), shares(observed.data.pooled.sum(1))
+    falls = np.diagonal(b, axis1=1, axis2=2)
+    shift = _solved(lambda x: special.ndtr(falls + x[:, None]) @ mix, rate, len(b), 10.0)
+    return merton.normal_rows(b + shift[:, None, None], NUMPY)
+
+
+def _solved(rate_at: Callable[[Array], Array], rate: float, size: int, reach: float) -> Array:
+    """In each draw, where a rising downgrade rate meets its target."""
+    low, high = np.full(size, -reach), np.full(size, reach)
+    least, most = rate_at(low).max(), rate_at(high).min()
+    if not least < rate < most:
+        raise InputError(
+            f"No a0 gives a downgrade rate of {rate:g} in every draw: defaults count as "
+            f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to "
+            f"{most:.3f}."
+        )
+    for _ in range(40):
+        middle = (low + high) / 2
+        too_many = rate_at(middle) > rate
+        low, high = np.where(too_many, low, middle), np.where(too_many, middle, high)
+    return (low + high) / 2
 
 
 def _outermost(bounds: Array) -> Array:

@@ -4,7 +4,7 @@ An obligor's ability to pay follows AP' = a0 + a1 AP + r, and it defaults if AP'
 has the Student-t cdf F, so its PD is F(-a0 - a1 AP). PDs enter as quantiles: q = F^-1(PD now) and
 e = F^-1(PD in a year). In the link variant of appendix 2 they are G^-1(PD), for the link G.
 
-`Published` is the paper's model. The three forms after it each add to it.
+`Published` is the paper's model. The forms after it each add to it.
 """
 
 from __future__ import annotations
@@ -56,8 +56,9 @@ class Paper:
     link: bool
     macro: bool
 
-    def process(self, g: Builder) -> tuple[Process, Tensor]:
-        """The process, and the quantile of every PD in the data. With drivers, a0 is by period."""
+    def process(self, g: Builder) -> tuple[Process, Tensor, Tensor]:
+        """The process; the quantile of every PD in the data; and with drivers, each period's fall
+        in a0, which the process has taken in."""
         d = g.data
         a1, df = g.prior("a1"), g.prior("df")
         scale = g.prior("return_scale") if self.link else None
@@ -65,14 +66,14 @@ class Paper:
         quantile = quantiles.table(d, df, self.link, g.xp)
         # By equation 12, a move to a PD of F(e) has no chance unless a0 < -e.
         a0 = g.prior("a0", below=None if self.link else (fall - quantile[d["highest"]]).min())
-        return Process(a0 - fall, a1, df, scale), quantile
+        return Process(a0 - fall, a1, df, scale), quantile, fall
 
     def survivor_rows(self, g: Builder) -> Tensor:
         """Equation 28 over 1 - PD, with a grade's starting PDs summed (appendix 2).
 
         Shape (grade, grade); with drivers, (period, grade, grade).
         """
-        (process, quantile), d = self.process(g), g.data
+        (process, quantile, _), d = self.process(g), g.data
         process = replace(process, a0=process.a0[..., None, None, None])
         moves = process.move(quantile[d["start"]][..., None], quantile[d["bounds"]], g.xp)
         return moves.sum(axis=-2) / d["survival"][:, None]
@@ -130,31 +131,49 @@ class WithCycle:
     """
 
     paper: Paper
-    cycle = Cycle(shock=True, macro=False, noise=True)
+    cycle: Cycle
 
     def parameters(self, g: Builder) -> Values:
-        xp = g.xp
         ordinary = self.paper.survivor_rows(g) + 1e-9  # a grade above F(-a0) has no log otherwise
-        r, s = merton.sensitivities_and_factor(g, self.cycle, monotone=False)
-        rows = merton.averaged_rows(merton.thresholds(ordinary, xp), r[:, None], xp)
-        matrix = long_run.matrix(g, xp.log(rows / stays_of(rows, g.data)), rows)
-        return {"matrix": matrix, "r": r, "s": s, "concentration": self.cycle.concentration(g)}
+        p = merton.sensitivities_and_factors(g, self.cycle, monotone=False)
+        rows = merton.averaged_rows(merton.thresholds(ordinary, g.xp), p["r"][:, None], g.xp)
+        matrix = matrix_around(g, rows, self.cycle.borrowed)
+        return {**p, "matrix": matrix, "noise": self.cycle.noise_around(g, matrix)}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
-        b = merton.thresholds(p["matrix"], xp)
-        return Multinomial(merton.rows_given(b, p["r"], p["s"], xp), p["concentration"])
+        form = merton.DefaultFirst if self.cycle.apart else merton.AllMigrations
+        return form(self.cycle, monotone=False).likelihood(p, d, xp)
+
+
+@dataclass(frozen=True)
+class PooledWithReference:
+    """One matrix, around a blend of the structural rows and a reference's."""
+
+    paper: Paper
+
+    def parameters(self, g: Builder) -> Values:
+        return {"matrix": matrix_around(g, self.paper.survivor_rows(g) + 1e-9, borrowed=True)}
+
+    def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
+        return Multinomial(p["matrix"])
 
 
 @dataclass(frozen=True)
 class ContinuousPDs:
-    """`Published` or `Calibrated`, on moves to an exact PD (equation 14) or to a range (18)."""
+    """`Published` or `Calibrated`, on moves to an exact PD (equation 14) or to a range (18).
+
+    If defaults `respond`, the shift of the PDs rises as the drivers lower a0.
+    """
 
     paper: Paper
     calibrated: bool
+    respond: bool = False
 
     def parameters(self, g: Builder) -> Values:
-        process, quantile = self.paper.process(g)
+        process, quantile, fall = self.paper.process(g)
         shift = g.prior("pd_shift") if self.calibrated else None
+        if self.respond:
+            shift = shift + (g.prior("pd_response") * fall)[g.data["record_period"]]
         return {"process": process, "quantile": quantile, "pd_shift": shift}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Tensor:
@@ -170,6 +189,12 @@ class ContinuousPDs:
             return total
         logit = d["logit_pd"] + p["pd_shift"]
         return total + (d["defaults"] * logit - d["obligors"] * xp.softplus(logit)).sum()
+
+
+def matrix_around(g: Builder, rows: Tensor, borrowed: bool) -> Tensor:
+    """A long-run matrix whose survivors' rows have this centre."""
+    log_odds = g.xp.log(rows / stays_of(rows, g.data))
+    return long_run.matrix(g, log_odds, rows, tilts=borrowed, borrowed=borrowed)
 
 
 def with_default(survivors: Tensor, pd: Tensor, xp: Namespace) -> Tensor:

@@ -1,0 +1,130 @@
+"""How a portfolio borrows from a reference: it is the reference, plus differences.
+
+The reference is fitted once (`reference_fit`), and enters here as means and variances. The
+differences have heavy-tailed priors, so that data which disagree can leave the reference behind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Observed
+from bayes_rt.engine.backend import Inputs, Tensor
+from bayes_rt.engine.priors import Parameter, Prior, log_normal
+from bayes_rt.engine.statement import Builder
+
+PRIOR_NAMES = (
+    "pd_tilt",
+    "reference_weight",
+    "upgrade_shift",
+    "downgrade_shift",
+    "weight_shift",
+    "shock_sharing",
+)
+
+
+def learned(observed: Observed) -> Mapping[str, Any] | None:
+    """What the reference's fit says, if there is one."""
+    reference = observed.data.reference
+    return reference.learned if reference else None
+
+
+def log_odds(g: Builder, own: Tensor) -> Tensor:
+    """The centre of each move: between the model's `own`, and the reference's with more or fewer
+    upgrades and downgrades."""
+    d = g.data
+    mobility = g.xp.where(d["is_upgrade"], g.prior("upgrade_shift"), g.prior("downgrade_shift"))
+    return own + g.prior("reference_weight") * (d["reference_log_odds"] + mobility - own)
+
+
+def weights(g: Builder) -> Tensor:
+    """Of the macro drivers."""
+    shifted = g.data["reference_weights"] + g.prior("weight_shift", "driver")
+    return g.report("weights", shifted, "driver")
+
+
+def shock_sd(sharing: Tensor, variance: Tensor) -> Tensor:
+    """Of a period's shock, given that its correlation with the reference's is `sharing`, and that
+    the reference's is known but for `variance`. Its mean is `sharing` times the reference's."""
+    return (1 - sharing**2 * (1 - variance)) ** 0.5
+
+
+def shocks_in(observed: Observed, numbers: Array) -> tuple[Array, Array, Array]:
+    """The reference's default and migration shocks in these periods, and their variance."""
+    found = learned(observed)
+    assert found is not None
+    at = {number: t for t, number in enumerate(found["numbers"])}
+    places = [at.get(number, -1) for number in numbers]
+    default, migration = (np.r_[found[name][0], 0][places] for name in ("shock", "migration_shock"))
+    variance = (np.square(found["shock"][1]) + np.square(found["migration_shock"][1])) / 2
+    return default, migration, np.r_[np.minimum(variance, 1), 1][places]
+
+
+def inputs(observed: Observed) -> Inputs:
+    if (found := learned(observed)) is None:
+        return Inputs()
+    arrays = {
+        "reference_logit_pd": np.array(found["logit_pd"][0]),
+        "reference_pd_variance": np.square(found["logit_pd"][1]),
+        "reference_log_odds": np.array(found["log_odds"][0]),
+        "reference_odds_variance": np.square(found["log_odds"][1]),
+    }
+    if observed.data.periods:
+        names = ("reference_shock", "reference_migration_shock", "reference_shock_variance")
+        arrays |= zip(names, shocks_in(observed, observed.data.numbers), strict=True)
+    if observed.names:
+        arrays["reference_weights"] = np.array(found["weights"][0])
+    return Inputs(arrays)
+
+
+def priors(own: dict[str, Parameter], observed: Observed, unit: float = 1) -> dict[str, Parameter]:
+    """A model's `own` table, with the reference taken in. `unit` is that of its sensitivities."""
+    if (found := learned(observed)) is None:
+        return own
+
+    def around(centre: float, sigma: float) -> Prior:
+        return Prior("StudentT", nu=4, mu=centre, sigma=sigma)
+
+    def shift(sigma: float, what: str) -> Parameter:
+        return Parameter(around(0, sigma), f"{what}, less the reference's", -5, 5)
+
+    table = own | {
+        "pd_shift": shift(0.3, "The level of the logit PDs"),
+        "pd_tilt": shift(0.3, "The distance in logit PD from the best grade to the worst"),
+        "pd_spread": replace(own["pd_spread"], prior=log_normal(0.2, 0.5)),
+        "concentration": replace(
+            own["concentration"], prior=log_normal(200 / observed.data.years, 1.25)
+        ),
+        "upgrade_shift": shift(0.25, "The log odds of upgrades"),
+        "downgrade_shift": shift(0.25, "The log odds of downgrades"),
+        "reference_weight": Parameter(
+            Prior("Beta", alpha=6, beta=1),
+            "The reference's share in the centre of the rows, against the model's own shape",
+        ),
+    }
+    for name in table.keys() & {"sensitivity", "migration_sensitivity"}:
+        mean, sd = unit * np.array(found[name])
+        table[name] = replace(table[name], prior=around(mean, np.hypot(sd, 0.15 * mean)), upper=3)
+    for name in table.keys() & {"persistence", "shock_correlation"}:
+        mean, sd = found[name]
+        size = min(mean * (1 - mean) / sd**2 / 2, 10)  # half the reference's worth, at most
+        table[name] = replace(
+            table[name], prior=Prior("Beta", alpha=1 + size * mean, beta=1 + size * (1 - mean))
+        )
+    if "sensitivity" in table:
+        meaning = "The correlation of a period's shock with the reference's"
+        table["shock_sharing"] = Parameter(Prior("Beta", alpha=6, beta=1.5), meaning)
+    if "weights" in table:
+        mean, sd = np.array(found["weights"])
+        signed = table.pop("weights")
+        table["weight_shift"] = replace(
+            shift(np.hypot(sd.mean(), 0.15), "Each driver's weight"),
+            lower=signed.lower - mean,
+            upper=20.0,
+        )
+    return table

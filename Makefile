@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint tutorial bench example
 
 demo: $(VENV)/ready
-	$(BIN)/bayes-rt run models/small_portfolio.toml --out reports/small_portfolio
+	$(BIN)/bayes-rt run models/small_lender.toml --out reports/small_portfolio
 
 test: $(VENV)/ready
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -36,7 +36,7 @@ def severe() -> tuple[dict[str, brt.Scenario], Array]:
 
 
 def portfolio(case: tuple[str, int, float, Any, bool, int]) -> tuple[Array, Array, bool]:
-    """The true 10-year and severe 3-year PDs, the bands on them, and whether a conflict is named."""
+    """The true 10-year and severe 3-year PDs, their bands, and whether a conflict is named."""
     name, size, times, reference, borrows, seed = case
     rng, (scenarios, drivers) = np.random.default_rng([13, seed]), severe()
     population, first = Population.drawn(rng, times), 2000 + seed * 7 % 18

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import bayes_rt as brt
+from bayes_rt.review import past_shocks
 from bayes_rt.review.forecast import forecasts
 from benchmarks import common, synthetic
 
@@ -74,7 +75,8 @@ def replicates(name: str) -> np.ndarray:
     """Data sets from the fitted model: one for each of its draws."""
     model, rng = CASES[name][0], np.random.default_rng(4)
     each = forecasts(fitted(model, data_for(model, None, 0), 0))
-    return np.stack([forecast.simulate(rng) for forecast in each], axis=1)
+    shocks = past_shocks.afresh(each[0].fit, rng)
+    return np.stack([f.simulate(shock, rng) for f, shock in zip(each, shocks, strict=True)], axis=1)
 
 
 def flagged(case: tuple[str, int]) -> bool:

@@ -1,4 +1,4 @@
-"""Makes the small portfolio in models/data: a sample of the S&P counts, and a synthetic book."""
+"""Makes the small portfolios in models/data: a sample of S&P, a synthetic lender, and loans."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import common
+from benchmarks.related import Population
 
 
 def loans(grades: tuple[str, ...], rng: np.random.Generator, size: int = 120) -> pd.DataFrame:
@@ -32,3 +33,6 @@ if __name__ == "__main__":
     rng, sp = np.random.default_rng(1), common.sp()
     common.sample(sp, 300, rng).to_frame().to_csv(common.DATA / "small_counts.csv", index=False)
     loans(sp.scale.grades, rng).to_csv(common.DATA / "synthetic_loans.csv", index=False)
+    mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
+    lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
+    lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)

@@ -7,7 +7,7 @@ from benchmarks.common import ROOT
 
 if __name__ == "__main__":
     results, folder = (
-        brt.run(ROOT / "models" / "small_portfolio.toml"),
+        brt.run(ROOT / "models" / "small_lender.toml"),
         ROOT / "reports" / "example",
     )
     folder.mkdir(exist_ok=True)

@@ -1,6 +1,8 @@
-"""Each S&P year from 2010 on, or from `--first`, predicted from the years before."""
+"""Each S&P year from 2006 on, and from 2010 on, predicted from the years before."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
@@ -13,27 +15,29 @@ MODELS = {
     "ordinal as published": brt.Ordinal(as_published=True),
     "cohort": brt.Cohort(),
 }
+SAMPLER: dict[str, Any] = {"seed": 1, "chains": 2, "draws": 500, "tune": 300}
 
 if __name__ == "__main__":
-    given, rows, data = common.options(__doc__, first=2010), [], common.sp()
+    given, rows, data = common.options(__doc__), [], common.sp()
     for name in (name for name in MODELS if name == given.only or not given.only):
         macro = common.sp_macro() if MODELS[name].takes_macro else None
         with collected():
-            result = brt.backtest(
-                MODELS[name], data, macro, first=given.first, seed=1, executor=given.executor
+            whole = brt.backtest(
+                MODELS[name], data, macro, first=2006, **SAMPLER, executor=given.executor
             )
-        held = result.coverage().set_index(["outcome", "grade"])["coverage"]
-        one_year = result.accuracy().iloc[0]
-        row = {
-            "model": name,
-            "defaults, BB to CCC": held["defaults"][list(data.scale.grades[4:])].mean(),
-            "downgrades, AA to CCC": held["downgrades"][list(data.scale.grades[1:])].mean(),
-            "portfolio defaults": held["defaults", "all"],
-            "log score": result.log_score,
-            "its noise": result.scores["log_score"].std() * len(result.scores) ** 0.5,
-            "1-year R2": one_year["r_squared"],
-            "1-year MAD": one_year["mad"],
-            "converged": result.scores["converged"].mean(),
-        }
-        rows.append(row)
-        common.report(f"sp_backtest_{given.first}", rows)
+        for first in ("2006", "2010"):
+            table, scores = (t[t["period"] >= first] for t in (whole.table, whole.scores))
+            inside = table["observed"].between(table["lower"], table["upper"])
+            held = inside.groupby([table["outcome"], table["grade"]]).mean()
+            row = {
+                "model": name,
+                "from": first,
+                "defaults, BB to CCC": held["defaults"][list(data.scale.grades[4:])].mean(),
+                "downgrades, AA to CCC": held["downgrades"][list(data.scale.grades[1:])].mean(),
+                "portfolio defaults": held["defaults", "all"],
+                "log score": scores["log_score"].sum(),
+                "its noise": scores["log_score"].std() * len(scores) ** 0.5,
+                "converged": scores["converged"].mean(),
+            }
+            rows.append(row)
+        common.report("sp_backtest", rows)

@@ -11,11 +11,12 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval, Transform
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine import chains
 from bayes_rt.engine.backend import Tensor, Values
 from bayes_rt.engine.laws import Law, log_probability
 from bayes_rt.engine.operations import TENSOR
 from bayes_rt.engine.priors import STRAIGHT_LENGTH, Parameter
-from bayes_rt.engine.statement import Guesses, Problem, chain, chain_log_density, rough_posterior
+from bayes_rt.engine.statement import Guesses, Problem, rough_posterior
 
 
 class Straight(Transform):
@@ -94,14 +95,20 @@ def _bounded(
 
 
 def _chain(name: str, mu: Tensor, sigma: Tensor, carry: Tensor, dim: str) -> Tensor:
-    def logp(x: Tensor, mu: Tensor, sigma: Tensor, carry: Tensor) -> Tensor:
-        return (chain_log_density((x - mu) / sigma, carry, TENSOR) - pt.log(sigma)).sum(axis=-1)
+    """mu + sigma times a chain, in the units of `rough_posterior`. The variable is its steps."""
+
+    def logp(steps: Tensor, mu: Tensor, sigma: Tensor, carry: Tensor) -> Tensor:
+        kept = carry / sigma**2
+        z = (chains.from_steps(steps, kept, TENSOR) - mu) / sigma
+        jacobian = pt.log(1 - kept**2) / 2 - pt.log(sigma)
+        return (chains.log_density(z, carry, TENSOR) + jacobian).sum(axis=-1)
 
     def random(mu: Array, sigma: Array, carry: Array, rng: Any = None, size: Any = None) -> Array:
         shape = carry.shape if size is None else (*size, carry.shape[-1])
-        return mu + sigma * chain(rng.standard_normal(shape), carry)
+        values = mu + sigma * chains.draw(rng.standard_normal(shape), carry)
+        return chains.to_steps(values, carry / sigma**2)
 
-    return pm.CustomDist(
+    steps = pm.CustomDist(
         name,
         *(x + pt.zeros_like(carry) for x in (mu, sigma, carry)),
         logp=logp,
@@ -110,6 +117,7 @@ def _chain(name: str, mu: Tensor, sigma: Tensor, carry: Tensor, dim: str) -> Ten
         signature="(t),(t),(t)->(t)",
         dims=dim,
     )
+    return chains.from_steps(steps, carry / sigma**2, TENSOR)
 
 
 class GraphBuilder(Guesses):

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine import chains
 from bayes_rt.engine.backend import NUMPY, Draws, Inputs, Namespace, Tensor, Values
 from bayes_rt.engine.laws import Law
 from bayes_rt.engine.priors import Parameter
@@ -114,20 +115,6 @@ def rough_posterior(
     return guess + kept * (mu - guess), sigma * xp.sqrt(kept)
 
 
-def chain(innovations: Array, carry: Array) -> Array:
-    """A standard normal Markov chain along the last axis, from independent standard normals."""
-    values = innovations * np.sqrt(1 - carry**2)
-    for t in range(1, values.shape[-1]):
-        values[..., t] += carry[..., t] * values[..., t - 1]
-    return values
-
-
-def chain_log_density(z: Tensor, carry: Tensor, xp: Namespace) -> Tensor:
-    """Of each element of such a chain, given the one before."""
-    before, variance = xp.concatenate([xp.zeros_like(z[..., :1]), z[..., :-1]], -1), 1 - carry**2
-    return -((z - carry * before) ** 2 / variance + xp.log(2 * np.pi * variance)) / 2
-
-
 class Guesses:
     """The part of a builder that holds the data, and the rough estimates among them."""
 
@@ -174,7 +161,7 @@ class PriorDraw(_Recorder):
         self, name: str, mu: Tensor, sigma: Tensor, dim: str, *, carry: Tensor = None
     ) -> Tensor:
         z = self._rng.standard_normal(len(self._coords[dim]))
-        return mu + sigma * (z if carry is None else chain(z, carry))
+        return mu + sigma * (z if carry is None else chains.draw(z, carry))
 
     def half_normal(self, name: str, dim: str) -> Tensor:
         return np.abs(self.normal(name, 0, 1, dim))
@@ -203,7 +190,10 @@ class Replay(_Recorder):
     ) -> Tensor:
         value = self._draws[name][self.at]
         centre, unit = rough_posterior(name, mu, sigma, self.data, NUMPY)
-        self._record(f"{name}_raw", (value - centre) / unit, dim)
+        raw = (value - centre) / unit
+        if carry is not None:
+            raw = chains.to_steps(raw, carry * (unit / sigma) ** 2)
+        self._record(f"{name}_raw", raw, dim)
         return value
 
     def half_normal(self, name: str, dim: str) -> Tensor:

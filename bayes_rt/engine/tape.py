@@ -56,6 +56,7 @@ _ELEMENTWISE: dict[str, tuple[Any, Any]] = {
     "Sigmoid": (special.expit, SIGMOID),
     "Softplus": (NUMPY.softplus, SOFTPLUS),
     "GammaLn": (special.gammaln, None),
+    "Sign": (np.sign, None),
     "IntDiv": (np.floor_divide, None),
     "Switch": (np.where, SWITCH),
     "LT": (np.less, LESS),

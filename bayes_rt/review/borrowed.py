@@ -89,7 +89,7 @@ def checks(fit: Fit) -> Iterator[Finding]:
                 f"{name}: the portfolio's rate is {ratio:.2f} times the reference's "
                 f"{percent(theirs)} ({low:.2f} to {high:.2f}, with 90% probability)."
             )
-            yield verdict("reference_conflict", name, differs, ratio, message, _REMEDY)
+            yield verdict("reference_conflict", name, bool(differs), ratio, message, _REMEDY)
     if fit.data.scale.pd is not None:
         stated = (1 - (1 - fit.data.scale.pd) ** fit.data.years) @ shares(fit.data.pooled.sum(1))
         ratio = stated / rates[_ALL][0]

@@ -130,7 +130,9 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
                 if above[i, j] < below[i, j]
                 else (n - x, 1 - expected[:, i, j] / n)
             )
-            spread = noise and (noise.of_default if j == len(counts) else noise.row)[:, i]
+            spread = None
+            if noise:
+                spread = (noise.of_default if j == len(counts) else noise.row)[:, i]
             tail = tails.at_least(x, n, share, spread, rng)
             p[i, j] = np.average(tail, weights=weight)
     return np.minimum(2 * p, 1)

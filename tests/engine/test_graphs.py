@@ -13,12 +13,14 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.sample import Sample
 from bayes_rt.engine.fast import checked_target
 from bayes_rt.engine.graph import Straight
-from benchmarks import synthetic
+from bayes_rt.projection import chance
+from benchmarks import common, synthetic
 from tests.shared import small
 
 DATA, MACRO = small()
 PDS = brt.read_pds(synthetic.pd_history(30, np.random.default_rng(0)), synthetic.scale(4))
 POOLED = DATA.without_periods()
+REFERENCE = synthetic.cycle("merton", 4, 6, 2000, seed=2)[0]
 FORMS = {
     "structural as published": (brt.Structural(as_published=True), POOLED, None),
     "structural pooled": (brt.Structural(), POOLED, None),
@@ -30,7 +32,11 @@ FORMS = {
         None,
     ),
     "structural continuous": (brt.Structural(interval_above=0.02), PDS, None),
+    "structural reference": (brt.Structural(), brt.with_reference(DATA, REFERENCE), MACRO),
+    "structural pooled reference": (brt.Structural(), brt.with_reference(POOLED, REFERENCE), None),
     "merton": (brt.Merton(), DATA, MACRO),
+    "merton revision 1": (brt.Merton(revision=1), DATA, MACRO),
+    "merton defaults alone": (brt.Merton(), common.defaults_alone(DATA), None),
     "merton as published": (brt.Merton(as_published=True, monotone=True), DATA, MACRO),
     "merton defaults": (brt.Merton(likelihood="defaults"), DATA, None),
     "ordinal": (brt.Ordinal(), DATA, MACRO),
@@ -61,6 +67,7 @@ def interpreted(model, output):
 def test_pymc_the_tape_and_numpy_agree(form):
     family, data, macro = FORMS[form]
     observed, model = family.observe(data, macro), family.build(data, macro)
+    observed = family.prepared(observed, "fast", progress=False)
     target = checked_target(family.problem(observed))
     logp = interpreted(model, [model.logp(), model.datalogp])
     for seed in (1, 2):
@@ -90,16 +97,23 @@ def by_scipy(family, observed, draws):
     """The counts' log probability under the matrices that projection uses."""
     total = 0
     for t, counts in enumerate(observed.data.counts):
-        condition = Condition(
-            observed.drivers[t] if observed.names else None,
-            draws["shock"][:, t] if "shock" in draws else None,
-        )
-        matrix = family.matrices(draws, observed, condition)[0]
-        if "grade_concentration" in draws:
-            alpha = draws["grade_concentration"][0, :, None] * matrix
-            total += stats.dirichlet_multinomial.logpmf(counts, alpha, counts.sum(1)).sum()
-        else:
-            total += stats.multinomial.logpmf(counts, counts.sum(1), matrix).sum()
+        shock = draws["shock"][:, t] if "shock" in draws else None
+        if "migration_shock" in draws:  # the part of it that the default shock does not explain
+            rho = draws["shock_correlation"]
+            own = (draws["migration_shock"][:, t] - rho * shock) / np.sqrt(1 - rho**2)
+            shock = np.column_stack([shock, own])
+        condition = Condition(observed.drivers[t] if observed.names else None, shock)
+        matrix, parts = family.matrices(draws, observed, condition)[0], []
+        if "default_concentration" in draws:
+            (two, survivors), n = chance.apart(matrix), counts[:, :-1]
+            parts = [(np.column_stack([n.sum(1), counts[:, -1]]), two, "default_concentration")]
+            parts += [(n, survivors, "grade_concentration")] if observed.data.moves_known else []
+        for n, rows, noise in parts or [(counts, matrix, "grade_concentration")]:
+            if noise in draws:
+                alpha = draws[noise][0, :, None] * rows
+                total += stats.dirichlet_multinomial.logpmf(n, alpha, n.sum(1)).sum()
+            else:
+                total += stats.multinomial.logpmf(n, n.sum(1), rows).sum()
     return total
 
 

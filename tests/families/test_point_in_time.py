@@ -61,25 +61,30 @@ def test_as_published_much_data_give_the_truth_and_the_ml_estimate(family):
 
 @both
 @pytest.mark.parametrize("drivers", [None, np.array([1.5, -1.0])])
-def test_matrices_match_monte_carlo_over_the_shock(family, drivers):
-    fit = fit_of(family)
+def test_matrices_match_a_sum_over_both_factors(family, drivers):
+    fit, r = fit_of(family).thinned(2), BY_OUTCOME[brt.Ordinal().groups(4)[0][:, 0]]
+    values = {**fit.sample.values, "outcome_sensitivity": np.tile(r, (*fit.sample.shape, 1))}
+    fit = replace(fit, sample=replace(fit.sample, values=values))
     draw = {name: values[0] for name, values in fit.sample.flat.items()}
-    shocks = synthetic.stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
-    if drivers is not None:
-        shocks = (
-            draw["lambda"] * (draw["index_weight"] @ drivers)
-            + np.sqrt(1 - draw["lambda"] ** 2) * shocks
-        )
-    if family == "merton":
-        given = [
-            synthetic.merton_matrix(draw["matrix"], draw["grade_sensitivity"], s) for s in shocks
-        ]
-    else:
-        r = BY_OUTCOME[fit.model.groups(4)[0][:, 0]]
-        values = {**fit.sample.values, "outcome_sensitivity": np.tile(r, (*fit.sample.shape, 1))}
-        fit = replace(fit, sample=replace(fit.sample, values=values))
-        given = [synthetic.ordinal_matrix(draw["matrix"], BY_OUTCOME, s) for s in shocks]
-    np.testing.assert_allclose(fit.matrices(drivers)[0], np.mean(given, axis=0), rtol=2e-3)
+    weights = np.array([draw["weights"] * draw["weight_ratio"], draw["weights"]])
+    of_index, rho = np.cov(weights @ fit.observed.drivers.T, ddof=0), draw["shock_correlation"]
+    norm, covariance = np.sqrt(1 + np.diag(of_index)), np.array([[1, rho], [rho, 1]])
+    mean = 0 if drivers is None else weights @ drivers
+    root = np.linalg.cholesky(covariance + of_index if drivers is None else covariance)
+    (nodes, chances), pds = np.polynomial.hermite_e.hermegauss(15), draw["matrix"][:, -1:]
+    total = 0
+    for i, j in np.ndindex(15, 15):
+        default_s, s = (mean + root @ nodes[[i, j]]) / norm
+        own_r = draw["grade_sensitivity"] if family == "merton" else BY_OUTCOME[0]
+        two = synthetic.merton_matrix(np.hstack([1 - pds, pds]), own_r, default_s)
+        if family == "merton":
+            survivors = draw["matrix"][:, :-1] / (1 - pds)
+            rows = synthetic.merton_matrix(survivors, draw["migration_grade_sensitivity"], s)
+        else:
+            rows = synthetic.ordinal_matrix(draw["matrix"], BY_OUTCOME, s)[:, :-1]
+        rows = rows / rows.sum(1, keepdims=True)
+        total += np.hstack([rows * two[:, :1], two[:, 1:]]) * chances[i] * chances[j] / (2 * np.pi)
+    np.testing.assert_allclose(fit.matrices(drivers)[0], total, rtol=2e-3)
 
 
 def test_the_one_factor_ml_estimate_finds_r():

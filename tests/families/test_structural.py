@@ -195,9 +195,18 @@ def test_no_ml_estimate_is_printed_where_none_exists():
     assert not estimate.parameters and "No estimate exists" in estimate.notes[0]
 
 
-def test_a_downgrade_target_keeps_the_first_pd_and_says_which_rows_it_moves():
-    with pytest.warns(brt.BayesRtWarning, match="not with ttc"):
-        curves = fit_of("structural").lifetime_pd(1, {"s": brt.Scenario(downgrade_rates=(0.25,))})
+def test_a_downgrade_target_moves_the_first_pd_with_the_rows():
+    fit = fit_of("structural")
+    mix = fit.data.pooled.sum(1) / fit.data.pooled.sum()
+    matrices = fit.matrices(downgrade_rate=0.3)
+    np.testing.assert_allclose(np.triu(matrices, 1).sum(-1) @ mix, 0.3, rtol=1e-4)
+    assert (matrices[..., -1] > fit.matrices()[..., -1]).all()
+
+
+def test_in_a_fit_of_format_1_a_downgrade_target_keeps_the_first_pd_and_says_so():
+    fit = brt.load(FILES / "format_1" / "structural.nc")
+    with pytest.warns(brt.BayesRtWarning, match="moves migrations only"):
+        curves = fit.lifetime_pd(1, {"s": brt.Scenario(downgrade_rates=(0.15,))})
     np.testing.assert_allclose(*curves.cumulative.values)
 
 

@@ -70,7 +70,7 @@ def test_idata_is_for_arviz():
 
 def test_a_fit_saved_in_format_1_opens_whole():
     fit = brt.load(FILES / "fit_format_1.nc")
-    assert fit.model == brt.Merton()
+    assert fit.model == brt.Merton(revision=1)
     assert np.array_equal(fit.data.moves, small()[0].moves)
     curves = fit.lifetime_pd(5, {"bad": scenario([1.5, 1.0])}).cumulative.mean("draw")
     np.testing.assert_allclose(

@@ -97,7 +97,7 @@ def test_an_extended_model_reaches_the_report(tmp_path):
     assert "bias" in set(fit.summary()["parameter"])
     assert "extended with bias" in results.html()
 
-    with pytest.raises(brt.InputError, match="differ in 'counts'"):
+    with pytest.raises(brt.InputError, match="differ in counts"):
         family.from_trace(trace, replace(data, moves=data.moves * 2))
     with pytest.raises(brt.InputError, match="other options, priors"):
         equal.from_trace(trace, data)

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -18,20 +19,20 @@ SHORT = {"draws": 200, "tune": 200, "chains": 2, **HERE}
 @pytest.mark.parametrize("times", [1, 300])
 def test_the_shock_and_noise_are_integrated_out(times):
     data = replace(small()[0], moves=small()[0].moves * times)
-    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-7, 7, 281)
-    fit, counts, logs = forecast.fit, data.counts[3], []
-    for shock in grid:
-        alpha = (
-            fit.matrices(forecast.drivers, np.full(2, shock))[0]
-            * fit.sample.flat["grade_concentration"][0, :, None]
-        )
+    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-5, 5, 41)
+    fit, counts, (mean, sd) = forecast.fit, data.counts[3], forecast.shocks
+    draw, moves, logs = {n: v[0] for n, v in fit.sample.flat.items()}, counts[:, :-1], []
+    for z in itertools.product(grid, grid):
+        p = fit.matrices(forecast.drivers, mean + sd * z)[0]
+        a, b = draw["default_concentration"] * [p[:, -1], 1 - p[:, -1]]
+        alpha = draw["grade_concentration"][:, None] * p[:, :-1] / (1 - p[:, -1:])
         logs.append(
-            stats.dirichlet_multinomial.logpmf(counts, alpha, counts.sum(1)).sum()
-            + stats.norm.logpdf(shock)
+            stats.betabinom.logpmf(counts[:, -1], counts.sum(1), a, b).sum()
+            + stats.dirichlet_multinomial.logpmf(moves, alpha, moves.sum(1)).sum()
+            + stats.norm.logpdf(z).sum()
         )
-    assert forecast.log_likelihood()[0] == pytest.approx(
-        special.logsumexp(logs) + np.log(0.05), abs=1e-3
-    )
+    expected = special.logsumexp(logs) + 2 * np.log(0.25)
+    assert forecast.log_likelihood()[0] == pytest.approx(expected, abs=0.01)
 
 
 def test_importance_sampling_matches_exact_leave_one_out():

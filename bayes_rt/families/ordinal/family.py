@@ -52,7 +52,7 @@ class Ordinal(PointInTime):
         *PointInTime.prior_names,
         "outcome_spread",
         "obligor_effect",
-        "obligor_ratio",
+        "migration_obligor_effect",
     )
 
     direction: Literal["backward", "forward"] = "backward"
@@ -105,8 +105,8 @@ class Ordinal(PointInTime):
             meaning = "Shift in the score for the flag, or for one standard deviation of a column"
             table["obligor_effect"] = Parameter(Prior("Normal", mu=0, sigma=0.5 * unit), meaning)
         if self.obligor_drivers and form.apart:
-            meaning = "That shift for default, over the one for the other outcomes"
-            table["obligor_ratio"] = Parameter(log_normal(1, 0.4), meaning, lower=0)
+            meaning = "The same for the survivors' moves; obligor_effect is then default's alone"
+            table["migration_obligor_effect"] = Parameter(table["obligor_effect"].prior, meaning)
         return borrowing.priors(table, observed, unit)
 
     def statement(self, observed: Observed) -> model.Ordinal:

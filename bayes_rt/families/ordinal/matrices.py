@@ -37,11 +37,12 @@ def given(
             return 0.0, 0.0
         rows = Rows.of(observed.data, names)
         raw = [values.get(name, m) for name, m in zip(names, rows.mean, strict=True)]
-        effects = draws["obligor_effect"] * ((raw - rows.mean) / rows.unit)
+        x, effects = (raw - rows.mean) / rows.unit, draws["obligor_effect"]
         typical = draws["sensitivity"] if model.cycle.shock else draws["period_effect"].std(1)
+        on_moves = draws.get("migration_obligor_effect", effects)
         return (
-            ((effects * draws.get("obligor_ratio", 1.0)).sum(1) / typical)[:, None],
-            (effects.sum(1) / draws.get("migration_sensitivity", typical))[:, None],
+            (effects @ x / typical)[:, None],
+            (on_moves @ x / draws.get("migration_sensitivity", typical))[:, None],
         )
 
     def averaged(obligor: dict[str, float]) -> Array:

@@ -48,10 +48,11 @@ class Ordinal:
         default_score, score = default.s[d["row_period"]], other.s[d["row_period"]]
         if self.by_obligor:
             effects = g.prior("obligor_effect", "obligor_driver")
-            score = score + (d["row_drivers"] * (effects / other.typical)).sum(axis=1)
             if self.cycle.apart:
-                effects = effects * g.prior("obligor_ratio", "obligor_driver") / default.typical
-                default_score = default_score + (d["row_drivers"] * effects).sum(axis=1)
+                own = effects / default.typical
+                default_score = default_score + (d["row_drivers"] * own).sum(axis=1)
+                effects = g.prior("migration_obligor_effect", "obligor_driver")
+            score = score + (d["row_drivers"] * (effects / other.typical)).sum(axis=1)
         score = score[..., None]
         if self.cycle.apart:
             score = xp.where(d["is_default_term"], default_score[..., None], score)

@@ -43,6 +43,7 @@ _EXPORTS = {
     "readers.loans": ["read_loans"],
     "readers.macro": ["read_macro", "read_scenario"],
     "readers.matrix": ["read_matrix", "read_reference"],
+    "readers.pools": ["read_pools"],
     "readers.scale": ["read_scale"],
     "readers.source": ["Source"],
     "review.backtesting": ["Backtest", "backtest"],

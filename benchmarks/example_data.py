@@ -1,11 +1,11 @@
-"""Makes the small portfolios in models/data: a sample of S&P, a synthetic lender, and loans."""
+"""Makes the sample of the S&P counts in models/data, and the synthetic files there."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import common
+from benchmarks import common, histories
 from benchmarks.related import Population
 
 
@@ -36,3 +36,11 @@ if __name__ == "__main__":
     mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)
+    history = histories.history("frail", 1500, 20, 1).astype({"rating": str})
+    history["rating"] = history["rating"].replace(
+        dict(zip(histories.SCALE.grades, sp.scale.grades, strict=True))
+    )
+    changes = history["rating"] != history.groupby("id")["rating"].shift()
+    history[changes].to_csv(common.DATA / "synthetic_history.csv", index=False)
+    scale = pd.DataFrame({"grade": sp.scale.grades, "pd": histories.SCALE.pd.round(4)})
+    scale.to_csv(common.DATA / "synthetic_scale.csv", index=False)

@@ -40,9 +40,9 @@ def with_reference(
         )
     if data.has_pds:
         raise InputError("A reference serves data on grades. Count these PDs by grade first.")
+    theirs, ours = _groups(targets(reference.scale.grades, data.scale, grades or {}), data.scale)
     if reference.periods == data.periods and np.array_equal(reference.moves, data.moves):
         raise InputError("The reference is the portfolio itself. Give another population.")
-    theirs, ours = _groups(targets(reference.scale.grades, data.scale, grades or {}), data.scale)
     return replace(data, reference=Reference(_merged(reference, theirs, data.scale, ours), ours))
 
 
@@ -107,6 +107,7 @@ def _merged(data: Transitions, theirs: Array, own: Scale, ours: tuple[int, ...])
         leavers=data.left @ rows,
         records=None,
         reference=None,
+        pools=None,
     )
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
 
+_BANDS = 4  # of an obligor driver that has many values
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -40,3 +42,24 @@ class Rows:
         unit = np.where((np.array(names) == DOWNGRADED) | (spread == 0), 1, spread)
         period, grade = keys[:, :2].T.astype(int)
         return cls(period, grade, counts, (values - mean) / unit, mean, unit)
+
+
+def classes(data: Transitions, names: tuple[str, ...]) -> list[tuple[dict[str, float], Array]]:
+    """Obligors with like drivers: the mean of those, and counts of the shape of the data's."""
+    if not names:
+        return [({}, data.counts)]
+    rows = Rows.of(data, names)
+    values, sizes = rows.drivers * rows.unit + rows.mean, rows.counts.sum(1)
+    if not len(values):
+        return []
+    keys = values.copy()
+    for j, column in enumerate(values.T):
+        if len(np.unique(column)) > _BANDS:
+            keys[:, j] = np.searchsorted(np.quantile(column, np.arange(1, _BANDS) / _BANDS), column)
+    member, found = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), []
+    for own in (member == m for m in range(member.max() + 1)):
+        counts = np.zeros_like(data.counts)
+        np.add.at(counts, (rows.period[own], rows.grade[own]), rows.counts[own])
+        centre = np.average(values[own], axis=0, weights=sizes[own]).round(9)
+        found.append((dict(zip(names, centre.tolist(), strict=True)), counts))
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array, freeze
 from bayes_rt.data.periods import Period
+from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import WITHDRAWN, Scale
 from bayes_rt.errors import InputError
 
 Withdrawn = Literal["exclude", "stay"]
 DOWNGRADED = "downgraded"
+Number = TypeVar("Number", int, Array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,8 @@ class Transitions:
         and no model takes them to have stayed.
     reference
         A population to borrow from. See `with_reference`.
+    pools
+        What became of each year's cohort. A history gives them; or see `read_pools`.
     """
 
     scale: Scale
@@ -97,6 +101,7 @@ class Transitions:
     year_end: int = 12
     moves_known: bool = True
     reference: Reference | None = None
+    pools: Pools | None = None
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)
@@ -154,11 +159,18 @@ class Transitions:
             raise InputError("This needs counts by period. Add a period column, or use a history.")
         return np.array([calendar.number_of(name, self.period) for name in self.periods], dtype=int)
 
-    def first_month(self, number: int) -> int:
+    def first_month(self, number: Number) -> Number:
         """The calendar number of the month with which a period begins."""
         return number * calendar.months_in(self.period) - calendar.shift(self.period, self.year_end)
 
-    def period_of(self, month: int) -> int:
+    @property
+    def whole_years(self) -> Array:
+        """Those whose periods are all here."""
+        months = self.first_month(self.numbers) + calendar.shift("year", self.year_end)
+        years, periods = np.unique(months // 12, return_counts=True)
+        return years[periods == round(1 / self.years)]
+
+    def period_of(self, month: Number) -> Number:
         return (month - self.first_month(0)) // calendar.months_in(self.period)
 
     def counted_records(self) -> Records:
@@ -177,9 +189,10 @@ class Transitions:
             records = records.where(keep[records.period])
             records = replace(records, period=(np.cumsum(keep) - 1)[records.period])
         labels = tuple(name for name, kept in zip(self.periods or (), keep, strict=True) if kept)
-        return replace(
+        chosen = replace(
             self, moves=self.moves[keep], leavers=self.left[keep], periods=labels, records=records
         )
+        return replace(chosen, pools=self.pools and self.pools.within(chosen.whole_years))
 
     @property
     def has_pds(self) -> bool:

@@ -69,6 +69,18 @@ def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Fig
     return draw.finish(figure, "Period", "Share of obligors", converged)
 
 
+def lifetime_curves(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
+    by_grade = dict(list(table.groupby("grade", sort=False)))
+    figure, axes = draw.panels(list(map(str, by_grade)))
+    for ax, rows in zip(axes, by_grade.values(), strict=True):
+        years = rows["years"].to_numpy()
+        draw.fan(ax, years, rows, 0, "predicted", f"{100 * interval:g}% predictive band")
+        draw.observed(ax, years, rows["observed"].to_numpy(), rows)
+        ax.locator_params(axis="x", integer=True)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, "Years since the cohort began", "Cumulative default rate", converged)
+
+
 def challengers(lifetime_pd: pd.DataFrame, converged: bool) -> Figure:
     by_grade = dict(list(lifetime_pd.groupby("grade", sort=False)))
     styles = {name: i for i, name in enumerate(lifetime_pd["model"].unique())}

@@ -16,13 +16,21 @@ from bayes_rt.files import PathLike
 from bayes_rt.inference import storage, traces
 from bayes_rt.inference.convergence import ess_and_r_hat
 from bayes_rt.inference.posterior import Posterior
+from bayes_rt.projection import correction
 from bayes_rt.projection.curves import PDCurves, lifetime_pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Kept with the draws, but too many or too technical for the table of parameters.
-_NOT_LISTED = ("matrix", "period_effect", "default_effect", "weights", "default_concentration")
+_NOT_LISTED = (
+    "matrix",
+    "period_effect",
+    "default_effect",
+    "weights",
+    "default_concentration",
+    correction.NAME,
+)
 
 
 class Fit(Posterior):

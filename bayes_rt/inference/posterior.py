@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,19 @@ from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError, collected, suggest
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate, Model
+from bayes_rt.projection import calibration, correction
+from bayes_rt.projection.pools import Expected
 
 NO_SHOCK = (
     "This fit has no period shock: it takes the observed years as typical and defaults as "
     "independent. Do not use its bands for tail loss."
 )
 FEW_DRAWS = 500
+TermStructure = Literal["markov", "calibrated"]
+_OTHER_SCALE = (
+    "The pools are on the data's grades, so a calibrated term structure cannot go on another "
+    "scale. Remove one of the two."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +156,41 @@ class Posterior:
         """The same structural fit, projected on another master scale, without discrepancy."""
         view = replace(self.view, scale=scale)
         self.model.check_condition(view)
+        if self.term_structure == "calibrated":
+            raise InputError(_OTHER_SCALE)
         return replace(self, view=view)
+
+    @property
+    def term_structure(self) -> TermStructure:
+        return "calibrated" if correction.NAME in self.sample.values else "markov"
+
+    def with_term_structure(self, kind: TermStructure) -> Self:
+        """The same fit, with PD curves that are matrix powers (`markov`), or those corrected by the
+        data's static pools (`calibrated`). Its one-period matrices stay the same."""
+        if kind not in get_args(TermStructure):
+            raise InputError(f"term_structure must be 'markov' or 'calibrated', not '{kind}'.")
+        sample, pools, name = self.sample, self.data.pools, correction.NAME
+        if name in sample.values:
+            values, dims = (
+                {n: v for n, v in d.items() if n != name} for d in (sample.values, sample.dims)
+            )
+            plain = replace(self, sample=replace(sample, values=values, dims=dims))
+            return plain.with_term_structure(kind)
+        if kind == "markov":
+            return self
+        if pools is None:
+            raise InputError(
+                "A calibrated term structure needs static pools. Give a rating history of whole "
+                'years, or [data] pools; or set term_structure = "markov".'
+            )
+        if self.view.scale is not None:
+            raise InputError(_OTHER_SCALE)
+        rng = np.random.default_rng([self.sampler.seed or 0, 11])
+        expected = Expected.of(replace(self, view=Condition()), pools, rng)
+        factors = calibration.draws(expected, pools, self.size, rng)
+        coords = {"grade": self.scale.grades, "year": tuple(map(str, correction.KNOTS))}
+        sample = replace(sample, coords={**sample.coords, **coords})
+        return replace(self, sample=sample.extended({name: (factors, tuple(coords))}))
 
     def for_obligor(self, drivers: Mapping[str, float]) -> Self:
         """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""

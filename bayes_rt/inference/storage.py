@@ -17,6 +17,7 @@ import xarray as xr
 from bayes_rt import __version__, limits
 from bayes_rt.data.macro import Driver, Macro
 from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.pools import Pools
 from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.series import MacroSeries
@@ -33,6 +34,11 @@ P = TypeVar("P", bound=Posterior)
 # read the old version. tests/files keeps a file of each.
 FORMAT_VERSION = 2
 _DATA_FIELDS = ("periods", "period", "withdrawn", "notes", "year_end", "moves_known")
+_POOL_FIELDS = {
+    "at_risk": ("cohort", "grade", "year"),
+    "defaults": ("cohort", "grade", "year"),
+    "outcomes": ("cohort", "grade", "downgraded", "outcome"),
+}
 _RECORD_FIELDS = ("period", "start", "end", "count")
 
 
@@ -75,6 +81,11 @@ def to_tree(fit: Posterior) -> xr.DataTree:
     }
     if data.reference is not None:
         groups["reference_data"] = _counts(data.reference.data)
+    if data.pools is not None:
+        held = {name: getattr(data.pools, name) for name in _POOL_FIELDS}
+        groups["pools"] = xr.Dataset(
+            {n: (_POOL_FIELDS[n], v) for n, v in held.items() if v is not None}
+        )
     if fit.sample.stats:
         stats = {name: (("chain", "draw"), v) for name, v in fit.sample.stats.items()}
         coords = {dim: groups["posterior"][dim].values for dim in ("chain", "draw")}
@@ -95,6 +106,7 @@ def _describe(fit: Posterior) -> dict[str, Any]:
         "model": fit.model.to_dict(),
         **_describe_counts(data),
         "reference": reference and {**vars(reference), **_describe_counts(reference.data)},
+        "first_cohort": data.pools and data.pools.first,
         "record_columns": list(data.records.columns) if data.records else None,
         "macro": macro and _describe_macro(macro),
         "sampler": fit.sampler.model_dump(),
@@ -203,6 +215,9 @@ def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Model]], kind: typ
         columns = {n: stored[f"column_{i}"].values for i, n in enumerate(about["record_columns"])}
         records = Records(**{name: stored[name].values for name in _RECORD_FIELDS}, columns=columns)
     data = replace(_counts_from(about, groups["observed_data"]), records=records)
+    if "pools" in groups:
+        held: dict[str, Any] = {str(name): v.values for name, v in groups["pools"].items()}
+        data = replace(data, pools=Pools(data.scale, about["first_cohort"], **held))
     if borrowed := about.get("reference"):
         theirs = _counts_from(borrowed, groups["reference_data"])
         reference = Reference(theirs, tuple(borrowed["groups"]), borrowed["learned"])

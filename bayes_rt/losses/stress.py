@@ -17,7 +17,7 @@ from bayes_rt.data.macro import Scenario
 from bayes_rt.errors import InputError, warn
 from bayes_rt.losses import book
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
-from bayes_rt.projection import paths
+from bayes_rt.projection import correction, paths
 from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
 from bayes_rt.projection.protocol import Projectable
 
@@ -224,9 +224,11 @@ def _flows(
     alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))
     left = np.tile(p.obligors[held], (fit.size, 1))
     each = np.array([p.obligors, p.exposure, p.at_risk[name]])[:, held] / p.obligors[held]
-    result = np.empty((3 + k, steps, fit.size))
+    result, factors = np.empty((3 + k, steps, fit.size)), correction.by_period(fit, steps)
     for step, matrix in enumerate(itertools.islice(matrices, steps)):
         falls, alive = alive * matrix[:, None, :, -1], alive @ matrix[..., :-1]
+        if correction.NAME in fit.sample.values:
+            falls, alive = correction.of_flows(falls, alive, factors[:, held, step])
         if seed is None:
             lost, there = falls * left[..., None], alive * left[..., None]
         else:  # of those still there, who defaults from each state, and who is where afterwards

@@ -13,7 +13,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.projection import chance
+from bayes_rt.projection import chance, correction
 from bayes_rt.projection.joining import joined
 from bayes_rt.projection.protocol import Projectable
 
@@ -161,4 +161,5 @@ def cumulative_pd(
         else:  # one matrix from here on, so its powers need only act on the default column
             marginal[..., step + 1] = (alive @ default)[..., 0]
             default = long_run[..., :-1] @ default
-    return np.minimum(np.cumsum(marginal, axis=-1), 1)  # only rounding can pass 1
+    cumulative = np.minimum(np.cumsum(marginal, axis=-1), 1)  # only rounding can pass 1
+    return correction.of_curves(fit, cumulative)

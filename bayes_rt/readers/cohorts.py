@@ -242,15 +242,20 @@ def _periods_between_snapshots(
 
 
 def count(found: Spells, k: int, counted: Array) -> Array:
-    """Shape (period, grade, grade + 2): each spell adds one from its first period to its last."""
-    size, span = k * (k + 2), counted[-1] - counted[0] + 1
+    """Shape (period, grade, grade + 2)."""
     cell = found.start.astype(np.int32) * (k + 2) + found.end
+    return by_period(found, cell, k * (k + 2), counted).reshape(-1, k, k + 2)
+
+
+def by_period(found: Spells, cell: Array, size: int, counted: Array) -> Array:
+    """Each spell adds one to its cell, from its first period to its last. Shape (period, cell)."""
+    span = counted[-1] - counted[0] + 1
     steps = np.zeros((span + 1) * size, dtype=np.int64)
     begin = np.clip(found.first - counted[0], 0, span)
     finish = np.maximum(np.clip(found.last + 1 - counted[0], 0, span), begin)
     steps += np.bincount(begin * size + cell, minlength=len(steps))
     steps -= np.bincount(finish * size + cell, minlength=len(steps))
-    return steps.reshape(-1, k, k + 2).cumsum(0)[counted - counted[0]]
+    return steps.reshape(-1, size).cumsum(0)[counted - counted[0]]
 
 
 def one_by_one(found: Spells) -> Spells:

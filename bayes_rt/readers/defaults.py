@@ -29,14 +29,14 @@ DEFAULTS = Role(
     "default, defaulted, defaulters, default count, new defaults, observed defaults, defaulted "
     "obligors",
     "d, bads",
-    filler="number of n no",
+    filler="id n",
 )
 _COLUMNS = {
     "period": counts.PERIOD,
     "grade": GRADE,
-    "obligors": Role(OBLIGORS, "n, count, total, size", filler="number of no start opening"),
+    "obligors": Role(OBLIGORS, "n, count, total, size", filler="id start opening"),
     "defaults": DEFAULTS,
-    "withdrawn": Role("withdrawals, leavers, exits, nr, wr", filler="number of n no"),
+    "withdrawn": Role("withdrawals, leavers, exits, nr, wr", filler="id n"),
 }
 
 

@@ -12,10 +12,20 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, Resolver, fold
 from bayes_rt.data.periods import Period
+from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
-from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import cohorts, dates, flags, history_columns, numbers, plausible, timeline
+from bayes_rt.errors import InputError, collected, warn
+from bayes_rt.readers import (
+    cohorts,
+    dates,
+    flags,
+    history_columns,
+    numbers,
+    plausible,
+    static_pools,
+    timeline,
+)
 from bayes_rt.readers.counts import driver_column, tabulate
 from bayes_rt.readers.headers import Role
 from bayes_rt.readers.history_columns import Dated
@@ -23,6 +33,7 @@ from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
 Moment = str | int | dt.date | None
+_LONGEST = 150  # years of pools; their size grows with its square
 _PD = Role("probability of default, pd 1y, one year pd", takes=("share",))
 
 
@@ -185,10 +196,28 @@ class _Counted:
     spells: cohorts.Spells
     numbers: Array
     year_end: int
+    kind: cohorts.Kind
+    reach: float
 
     def closed(self, data: Transitions, table: Table) -> Transitions:
         table.notes.append(f"Counted {data!r}.")
-        return replace(data, notes=table.close(), year_end=self.year_end)
+        data = replace(data, notes=table.close(), year_end=self.year_end)
+        return replace(data, pools=self._pools(data))
+
+    def _pools(self, data: Transitions) -> Pools | None:
+        """These go by whole years, whatever the period."""
+        found, years = self.spells, data.whole_years
+        if not (len(years) and len(found.first)) or years[-1] - years[0] >= _LONGEST:
+            return None
+        if data.period != "year":
+            rules = "year", self.kind, (int(years[0]), int(years[-1])), self.year_end, self.reach
+            try:
+                with collected():  # the counts' own warnings have been given
+                    found, seen = cohorts.spells(self.ratings, len(data.scale), *rules, [])
+            except InputError:
+                return None
+            years = np.intersect1d(years, seen)
+        return static_pools.count(found, data.scale, years, data.withdrawn) if len(years) else None
 
     def rows(self, positions: Array) -> Array:
         assert self.ratings.row is not None
@@ -266,7 +295,7 @@ def _count(
     if kind == "events":
         opening = dates.last_day(counted[0] * calendar.months_in(rules.period) - rules.shift - 1)
         timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
-    return _Counted(ratings, found, counted, year_end)
+    return _Counted(ratings, found, counted, year_end, kind, reach)
 
 
 def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated, _Rules]:

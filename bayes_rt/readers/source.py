@@ -42,6 +42,8 @@ class Source(Settings):
     block, values, transposed
         For matrices: which of several to read, from 1; whether it holds `counts` or `rates`; and
         whether the starting grades run across.
+    cumulative
+        For a triangle of static pools: whether its defaults add up over the years.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
@@ -59,6 +61,7 @@ class Source(Settings):
     block: int | None = Field(default=None, ge=1)
     values: Literal["counts", "rates"] | None = None
     transposed: bool | None = None
+    cumulative: bool | None = None
 
     def __init__(self, file: PathLike | pd.DataFrame | None = None, **options: Any) -> None:
         super().__init__(**({} if file is None else {"file": file}), **options)

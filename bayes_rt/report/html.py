@@ -27,6 +27,7 @@ SECTIONS: dict[str, Callable[[Evidence], Iterable[b.Block]]] = {
     "Scenarios": result_sections.scenarios,
     "Expected credit loss": result_sections.ecl,
     "Predictive checks": review_sections.predictive,
+    "Lifetimes against what happened": review_sections.lifetime_backtest,
     "Prior sensitivity": review_sections.sensitivity,
     "Structure and supervisory tests": review_sections.supervisory,
     "Backtest": lambda e: review_sections.backtest(e.backtest),

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayes_rt.figures.reviews import lifetime_curves
 from bayes_rt.losses.ecl import FIXED_LGD
 from bayes_rt.report import blocks as b
 from bayes_rt.report import result_sections
 from bayes_rt.report.evidence import Evidence
+from bayes_rt.review import lifetimes
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.comparison import Comparison
 
@@ -57,13 +59,15 @@ def summary(e: Evidence) -> Iterator[b.Block]:
     )
     counts = ", ".join(f"{tally.get(status, 0)} {status}" for status in ("pass", "warn", "fail"))
     sampler = "The sampler converged." if e.fit.converged else "The sampler did NOT converge."
+    untested = "" if _lifetimes_tested(e) else " Lifetimes were not tested."
     yield b.Block(
         "cards",
         content=[
             *cards,
-            ("Can the model be trusted?", verdict, f"{sampler} Checks: {counts}.", state),
+            ("Can the model be trusted?", verdict, f"{sampler} Checks: {counts}.{untested}", state),
         ],
     )
+    yield from _other_term_structure(e)
     if len(found):
         yield b.heading(
             "Main findings" if len(found) <= _TOP else f"Main findings ({_TOP} of {len(found)})"
@@ -115,7 +119,55 @@ def predictive(e: Evidence) -> Iterator[b.Block]:
                 "dots fall outside their bars by chance."
             ),
         )
-    yield _checks(e, "predictive")
+    names = set(e.checks.table["check"]) - {lifetimes.CHECK}
+    yield _checks(e, *(name for name in names if name.startswith("predictive")))
+
+
+def _side_by_side(e: Evidence, table: pd.DataFrame, column: str, header: str) -> b.Block:
+    columns: dict[str, Any] = {"figure": table["figure"].unique()}
+    for name, rows in table.groupby(column, sort=False):
+        is_ecl = rows["figure"] == "ECL"
+        written = [*b.with_band(rows[is_ecl], b.amount), *b.with_band(rows[~is_ecl], b.percent)]
+        columns[header.format(name)] = written
+    caption = f"Means, and {e.level} credible bands. PDs are through the cycle."
+    return b.table(pd.DataFrame(columns), caption)
+
+
+def _lifetimes_tested(e: Evidence) -> bool:
+    return lifetimes.CHECK in set(e.checks.table["check"])
+
+
+def lifetime_backtest(e: Evidence) -> Iterator[b.Block]:
+    if not _lifetimes_tested(e):
+        yield b.text(f"{lifetimes.UNTESTED} A rating history, or [data] pools, would test them.")
+        return
+    yield b.text(
+        f"The static pools are {e.fit.data.pools!r}. The prediction is for those cohorts in those "
+        "years, so it is not the through-the-cycle curve."
+    )
+    yield b.picture(
+        lifetime_curves(e.tables["lifetime_backtest"], e.interval, e.fit.converged),
+        "Observed against predicted default curves. A grade's dots share their defaults, and so "
+        "leave the band together. The last years rest on few cohorts.",
+    )
+    yield _checks(e, lifetimes.CHECK, "rating_momentum")
+    if "term_structure" in e.tables:
+        yield b.text(
+            f"This run's term structure is {e.fit.term_structure}. Markov curves are matrix "
+            "powers. Calibrated ones are corrected by the pools, from the second year on."
+        )
+        yield _side_by_side(e, e.tables["term_structure"], "term_structure", "{}")
+
+
+def _other_term_structure(e: Evidence) -> Iterator[b.Block]:
+    table = e.tables.get("term_structure")
+    if e.ecl is None or table is None:
+        return
+    rows = table[table["figure"] == "ECL"]
+    if abs(rows["mean"].iloc[1] - rows["mean"].iloc[0]) > 0.01 * rows["mean"].iloc[0]:
+        how = "corrected by the static pools"
+        how = how if e.fit.term_structure == "markov" else f"as plain matrix powers, not {how}"
+        yield b.text(f"With PD curves {how}, the ECL would be {b.with_band(rows, b.amount)[1]}.")
 
 
 def reference(e: Evidence) -> Iterator[b.Block]:
@@ -127,21 +179,7 @@ def reference(e: Evidence) -> Iterator[b.Block]:
         "that both cover, the reference also tells whether times were good or bad."
     )
     if "reference_effect" in e.tables:
-        with_it, without = (part for _, part in e.tables["reference_effect"].groupby("reference"))
-
-        def written(rows: pd.DataFrame) -> list[str]:
-            is_ecl = rows["figure"] == "ECL"
-            return [*b.with_band(rows[is_ecl], b.amount), *b.with_band(rows[~is_ecl], b.percent)]
-
-        widths = [(part["upper"] - part["lower"]).to_numpy() for part in (with_it, without)]
-        columns = {
-            "figure": with_it["figure"].to_numpy(),
-            "with the reference": written(with_it),
-            "without": written(without),
-            "width, with over without": widths[0] / np.where(widths[1] > 0, widths[1], np.nan),
-        }
-        caption = f"Means, and {e.level} credible bands. PDs are through the cycle."
-        yield b.table(pd.DataFrame(columns), caption, rest="{:.2f}".format)
+        yield _side_by_side(e, e.tables["reference_effect"], "reference", "{} the reference")
     table = e.tables["reference"]
     is_rate = table["quantity"].str.contains("^PD|of survivors$")
     for rows, write, caption in (
@@ -174,7 +212,7 @@ def supervisory(e: Evidence) -> Iterator[b.Block]:
     others = {
         name
         for name in e.checks.table["check"]
-        if not name.startswith(("predictive", "prior", "convergence", "reference"))
+        if not name.startswith(("predictive", "prior", "convergence", "reference", "rating"))
     }
     yield _checks(e, *others)
 
@@ -243,9 +281,12 @@ def limitations(e: Evidence) -> Iterator[b.Block]:
             "the data are wrong."
         ),
         (
-            "An obligor's future depends on its grade, and on its drivers if the model has any. "
-            "Rating policy is taken to stay as it was."
+            "An obligor's future depends on its grade, and on its drivers if the model has any."
+            if e.fit.term_structure == "markov"
+            else "Each grade is taken to hold the same kinds of obligor as its pools did. After "
+            "their last year the correction stays near its last value, and grows less certain."
         ),
+        "Rating policy is taken to stay as it was.",
         "Withdrawals are taken to say nothing about risk.",
     ]
     if "persistence" in e.fit.sample.values and e.fit.has_shock:

@@ -14,9 +14,6 @@ from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.observed import Condition
 from bayes_rt.families import borrowing
 from bayes_rt.inference.fit import Fit
-from bayes_rt.losses.ecl import ECL
-from bayes_rt.projection import paths
-from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.finding import Finding, percent, verdict
 
 _MATERIAL = 1.5  # a smaller ratio is what borrowing is there to absorb
@@ -57,22 +54,6 @@ def table(fit: Fit, interval: float) -> pd.DataFrame:
     rows = [(name, theirs, *band(own, interval).values()) for name, (theirs, own) in pairs.items()]
     found = pd.DataFrame(rows, columns=["quantity", "reference", *BAND])
     return fit.tagged(found.astype(dict.fromkeys(BAND, float)))
-
-
-def effect(
-    fits: dict[str, tuple[Fit, ECL | None]], horizon: float, interval: float
-) -> pd.DataFrame:
-    """Columns `figure, reference` and a credible band: long-run PDs and the ECL, for each fit."""
-    rows = []
-    for name, (fit, loss) in fits.items():
-        pds = paths.cumulative_pd(fit, paths.Path(), steps_in(fit, horizon))[..., -1]
-        figures = {} if loss is None else {"ECL": loss.total}
-        figures |= {
-            f"{horizon:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)
-        }
-        rows += [(figure, name, *band(v, interval).values()) for figure, v in figures.items()]
-    found = pd.DataFrame(rows, columns=["figure", "reference", *BAND])
-    return found.astype(dict.fromkeys(BAND, float))
 
 
 def checks(fit: Fit) -> Iterator[Finding]:

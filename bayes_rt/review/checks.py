@@ -15,8 +15,9 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_in
-from bayes_rt.review import borrowed, predictive, prior_checks, structure, supervisory
+from bayes_rt.review import borrowed, lifetimes, predictive, prior_checks, structure, supervisory
 from bayes_rt.review.finding import STATUSES, Finding
+from bayes_rt.review.lifetimes import Lifetimes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +32,13 @@ class Checks:
 
     table: pd.DataFrame
     replicates: predictive.Replicates
+    lifetimes: Lifetimes | None = None
+
+    def lifetime_backtest(self, interval: float = 0.9) -> pd.DataFrame:
+        """The static pools' cumulative default rates, and the model's predictive bands on them."""
+        if self.lifetimes is None:
+            raise InputError("There are no static pools. Fit to a history, or see read_pools.")
+        return self.lifetimes.table(interval)
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -38,9 +46,14 @@ class Checks:
         return self.table[self.table["status"].isin(["fail", "warn"])].drop_duplicates("check")
 
     def plot(self, by: str = "grade") -> Figure:
-        """Observed rates against the model's predictive bands, by `grade` or by `period`."""
-        if by not in ("grade", "period"):
-            raise InputError(f"by must be 'grade' or 'period', not '{by}'.")
+        """Observed rates against the model's predictive bands, by `grade`, by `period`, or for
+        the static pools by `years`."""
+        if by not in ("grade", "period", "years"):
+            raise InputError(f"by must be 'grade', 'period' or 'years', not '{by}'.")
+        if by == "years":
+            from bayes_rt.figures.reviews import lifetime_curves
+
+            return lifetime_curves(self.lifetime_backtest(), 0.9, self.replicates.fit.converged)
         return self.replicates.plot(by)
 
     def __repr__(self) -> str:
@@ -63,10 +76,11 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
     curves, own = paths.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
     quantities = {} if loss is None else {"ECL": loss.total}
     quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
-    replicates = predictive.Replicates.of(fit, seed)
+    replicates, pooled = predictive.Replicates.of(fit, seed), Lifetimes.of(fit, seed)
     groups: dict[str, Callable[[], Iterable[Finding]]] = {
         "convergence": lambda: _about(fit),
         "predictive": lambda: _predictive(replicates),
+        lifetimes.CHECK: lambda: lifetimes.checks(fit, pooled, seed),
         "prior_sensitivity": lambda: prior_checks.power_scaling(fit, quantities),
         "prior_only": lambda: [prior_checks.prior_only(fit)],
         "prior_predictive": lambda: prior_checks.prior_predictive(
@@ -85,7 +99,7 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
             found.append(Finding(name, "all", "fail", np.nan, message, "Please report this."))
     found.sort(key=lambda finding: STATUSES.index(finding.status))
     table = pd.DataFrame(map(vars, found), columns=[field.name for field in fields(Finding)])
-    return Checks(fit.tagged(table, "none"), replicates)
+    return Checks(fit.tagged(table, "none"), replicates, pooled)
 
 
 def _about(fit: Fit) -> Iterator[Finding]:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.bands import band, band_table
+from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.projection import paths
+from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.scoring import leave_one_out
 
 if TYPE_CHECKING:
@@ -145,3 +147,18 @@ def _ranked(scores: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "converged": [table["converged"].all() for table in scores.values()],
     }
     return pd.DataFrame(columns).sort_values("log_score", ascending=False, ignore_index=True)
+
+
+def side_by_side(
+    fits: Mapping[Any, tuple[Fit, ECL | None]], column: str, horizon: float, interval: float
+) -> pd.DataFrame:
+    """Credible bands on each fit's ECL and long-run PDs. `column` holds the fits' names."""
+    rows = []
+    for name, (fit, loss) in fits.items():
+        pds = paths.cumulative_pd(fit, paths.Path(), steps_in(fit, horizon))[..., -1]
+        figures = {} if loss is None else {"ECL": loss.total}
+        figures |= {
+            f"{horizon:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)
+        }
+        rows += [(figure, name, *band(v, interval).values()) for figure, v in figures.items()]
+    return pd.DataFrame(rows, columns=["figure", column, *BAND]).astype(dict.fromkeys(BAND, float))

@@ -12,13 +12,12 @@ from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition
-from bayes_rt.data.rows import Rows
+from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.chance import Noise, Shocks, apart
 from bayes_rt.review.past_shocks import given_the_others
 
-_BANDS = 4  # of an obligor driver that has many values
 _NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
 
 
@@ -133,10 +132,10 @@ def log_orderings(counts: Array) -> float:
 def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> list[Forecast]:
     """One for each period of `data`, by default the fit's own, from at most `most` draws."""
     fit, data = replace(fit.thinned(most), view=Condition()), data or fit.data
-    drivers, classes = drivers_in(fit, data), _classes(fit, data)
-    found = []
+    drivers, found = drivers_in(fit, data), []
+    views = [(fit.for_obligor(own), n) for own, n in classes(data, fit.obligor_columns)]
     for t, label in enumerate(data.periods or ["all periods"]):
-        present = [(view, counts[t]) for view, counts in classes if counts[t].any()]
+        present = [(view, counts[t]) for view, counts in views if counts[t].any()]
         present = present or [(fit, 0 * data.counts[t])]
         number = int(data.numbers[t]) if data.periods else None
         found.append(Forecast(label, number, fit, drivers[t], present, Noise.of(fit)))
@@ -149,27 +148,6 @@ def drivers_in(fit: Fit, data: Transitions) -> list[Array | None]:
     if observed.macro is None:
         return [None] * len(data.counts)
     return list(observed.standardise(observed.macro.values(data.numbers, data.period)))
-
-
-def _classes(fit: Fit, data: Transitions) -> list[tuple[Fit, Array]]:
-    names = fit.model.obligor_columns()
-    if not names:
-        return [(fit, data.counts)]
-    rows = Rows.of(data, names)
-    values, sizes = rows.drivers * rows.unit + rows.mean, rows.counts.sum(1)
-    if not len(values):
-        return []
-    keys = values.copy()
-    for j, column in enumerate(values.T):
-        if len(np.unique(column)) > _BANDS:
-            keys[:, j] = np.searchsorted(np.quantile(column, np.arange(1, _BANDS) / _BANDS), column)
-    member, classes = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), []
-    for own in (member == m for m in range(member.max() + 1)):
-        counts = np.zeros_like(data.counts)
-        np.add.at(counts, (rows.period[own], rows.grade[own]), rows.counts[own])
-        centre = np.average(values[own], axis=0, weights=sizes[own]).round(9)
-        classes.append((fit.for_obligor(dict(zip(names, centre.tolist(), strict=True))), counts))
-    return classes
 
 
 def outcome_masks(data: Transitions) -> dict[str, Array]:

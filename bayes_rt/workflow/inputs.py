@@ -27,6 +27,7 @@ from bayes_rt.readers.history import read_history, read_pds, window
 from bayes_rt.readers.loans import read_loans
 from bayes_rt.readers.macro import read_macro, read_series
 from bayes_rt.readers.matrix import read_matrix, read_reference
+from bayes_rt.readers.pools import read_pools
 from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
 from bayes_rt.workflow.spec import Spec, read_spec
@@ -163,6 +164,8 @@ class Inputs:
                 withdrawn=d.withdrawn,
                 year_end=d.year_end,
             )
+        if d.pools:
+            data = read_pools(self.located(d.pools), data, labels=self.labels)
         return self._noted(data)
 
     @cached_property

@@ -20,10 +20,9 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL, ecl
 from bayes_rt.losses.stress import planned, stress
 from bayes_rt.progress import say
-from bayes_rt.review import borrowed
 from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
 from bayes_rt.review.checks import check
-from bayes_rt.review.comparison import Comparison, compare, require_same_counts
+from bayes_rt.review.comparison import Comparison, compare, require_same_counts, side_by_side
 from bayes_rt.workflow import reuse
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.results import Results, files_of_run, provenance
@@ -117,6 +116,8 @@ def _run(
         notes=[*inputs.notes, *(loss.notes if loss else ())],
         reading=inputs.reading(),
     )
+    if fit.data.pools and fit.view.scale is None:
+        results = _beside_other_term_structure(results, inputs)
     if fit.data.reference and saved is None:
         results = _beside_own_data(results, inputs, progress)
     elif fit.data.reference:
@@ -155,8 +156,20 @@ def _beside_own_data(results: Results, inputs: Inputs, progress: bool) -> Result
     if not alone.converged:
         warn("The fit without the reference did not converge, so its bands are only a guide.")
     pairs = {"with": (results.fit, results.ecl), "without": pair}
-    table = borrowed.effect(pairs, spec.projection.horizon, spec.projection.interval)
+    table = side_by_side(pairs, "reference", spec.projection.horizon, spec.projection.interval)
     return replace(results, reference_effect=results.fit.tagged(table))
+
+
+def _beside_other_term_structure(results: Results, inputs: Inputs) -> Results:
+    fit, options = results.fit, inputs.spec.projection
+    other = fit.with_term_structure("calibrated" if fit.term_structure == "markov" else "markov")
+    with collected():  # the same warnings again
+        pairs = {
+            fit.term_structure: (fit, results.ecl),
+            other.term_structure: (other, valued(other, inputs, progress=False)),
+        }
+    table = side_by_side(pairs, "term_structure", options.horizon, options.interval)
+    return replace(results, term_structures=fit.tagged(table))
 
 
 def seeded(spec: Spec, fallback: int | None = None) -> Spec:
@@ -214,7 +227,9 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
 
 
 def viewed(fit: Fit, inputs: Inputs) -> Fit:
-    fit = replace(fit, view=Condition()).for_obligor(inputs.spec.projection.obligor)
+    options = inputs.spec.projection
+    fit = replace(fit, view=Condition()).with_term_structure(options.term_structure)
+    fit = fit.for_obligor(options.obligor)
     return fit if inputs.projection_scale is None else fit.on_scale(inputs.projection_scale)
 
 

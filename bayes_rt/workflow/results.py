@@ -56,10 +56,12 @@ def files_of(command: str) -> list[str]:
 
 def files_of_run(spec: Spec, samples: bool) -> list[str]:
     """Likewise, for the tables of `run`. A reused fit skips what needs sampling."""
+    has_pools = spec.data.pools or spec.data.history or spec.data.pds
     parts = {
         _FILES["run"]: True,
         _FILES["ecl"]: spec.ecl,
         "stress.csv": spec.stress or spec.scenarios,
+        "lifetime_backtest.csv term_structure.csv": has_pools,
         "reference.csv": spec.reference,
         "reference_effect.csv": samples and spec.reference,
         _FILES["backtest"]: samples and spec.review.backtest_from,
@@ -153,6 +155,7 @@ class Results:
     inputs: tuple[Path, ...] = ()
     fit_file: Path | None = None
     reference_effect: pd.DataFrame | None = None
+    term_structures: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -180,6 +183,10 @@ class Results:
             **({} if self.stress is None else {"stress": self.stress}),
             "checks": self.checks.table,
         }
+        if self.checks.lifetimes:
+            tables["lifetime_backtest"] = self.checks.lifetime_backtest(interval)
+        if self.term_structures is not None:
+            tables["term_structure"] = self.term_structures
         if self.fit.data.reference:
             tables["reference"] = borrowed.table(self.fit, interval)
         if self.reference_effect is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,10 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         require_same_counts("", now, "", fit.data)
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)
+        if now.pools and (d.pools or not fit.data.pools):  # a fit in format 1 kept none
+            with collected():
+                observed = replace(fit.observed, data=replace(fit.data, pools=now.pools))
+            fit = replace(fit, observed=observed)
     except InputError:
         warn(
             "The spec's data cannot be read, or no longer give the fit's counts. The results "

@@ -20,6 +20,7 @@ from bayes_rt.families.registry import FAMILIES
 from bayes_rt.files import PathLike
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.model import PriorField
+from bayes_rt.inference.posterior import TermStructure
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
 from bayes_rt.readers.sheets import as_utf8
@@ -54,6 +55,7 @@ class Data(Labels):
     matrix: Source | None = None
     pds: Source | None = None
     defaults: Source | None = None
+    pools: Source | None = None
     period: Period = "year"
     withdrawn: Withdrawn = "exclude"
     kind: Literal["events", "snapshots"] | None = None
@@ -142,6 +144,7 @@ class Projection(Settings):
     horizon: float = Field(default=10, gt=0, le=limits.LIMITS["years of horizon"][0])
     interval: float = Field(default=0.9, gt=0, lt=1)
     reversion: float = Field(default=2, ge=0)
+    term_structure: TermStructure = "markov"
     scale: Source | None = None
     obligor: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
 

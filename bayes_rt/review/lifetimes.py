@@ -1,0 +1,165 @@
+"""Lifetimes against what happened: the static pools' default curves, and rating momentum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band
+from bayes_rt.data.observed import Condition
+from bayes_rt.data.pools import Pools
+from bayes_rt.data.transitions import DOWNGRADED
+from bayes_rt.inference.fit import Fit
+from bayes_rt.projection.pools import Expected
+from bayes_rt.review import tails
+from bayes_rt.review.finding import WARN_BELOW, Finding, percent, status_of, verdict
+
+CHECK = "predictive_lifetime_defaults"
+UNTESTED = (
+    "Lifetimes were not tested: there are no static pools of two years or more. PDs beyond one "
+    "period are matrix powers, which take the grade to say everything."
+)
+_HORIZONS = (1, 2, 3, 5, 10)  # and the longest
+_MATERIAL = 1.1  # large pools would otherwise show misses that no one would act on
+_CALIBRATE = 'Set term_structure = "calibrated" under [projection], to correct the PD curves.'
+_IN_SAMPLE = " The curves were calibrated to these pools, so this is no independent test."
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetimes:
+    """`simulated` are the pools' defaults as the fit would have them: (draw, grade, year)."""
+
+    fit: Fit
+    pools: Pools
+    expected: Expected
+    simulated: Array
+
+    @classmethod
+    def of(cls, fit: Fit, seed: int = 0) -> Lifetimes | None:
+        """Each cell's defaults are binomial, and a normal copula ties the overlapping ones."""
+        if (pools := fit.data.pools) is None:
+            return None
+        rng, at_risk = np.random.default_rng([seed, 9]), pools.at_risk.sum(0)
+        expected = Expected.of(replace(fit, view=Condition()), pools, rng)
+        p = np.tile(expected.defaults / np.maximum(at_risk, 1), (2, 1, 1))
+        z = rng.multivariate_normal(0 * p[0].ravel(), expected.correlation, len(p), method="eigh")
+        return cls(fit, pools, expected, _binomial(z.reshape(p.shape), at_risk, p))
+
+    def table(self, interval: float = 0.9) -> pd.DataFrame:
+        """Columns `grade, years, at_risk, observed`, and the predictive band."""
+        pools, at_risk = self.pools, self.pools.at_risk.sum(0)
+        grade, year = at = np.nonzero(at_risk)
+        columns = {
+            "grade": np.array(pools.scale.grades)[grade],
+            "years": year + 1,
+            "at_risk": at_risk[at],
+            "observed": pools.curves(pools.defaults.sum(0))[at],
+            **band(pools.curves(self.simulated)[:, grade, year], interval),
+        }
+        return self.fit.tagged(pd.DataFrame(columns), "predictive")
+
+    def findings(self) -> Iterator[Finding]:
+        pools, longest = self.pools, self.simulated.shape[-1]
+        years = np.unique(np.minimum([*_HORIZONS, longest], longest))
+        misfit = self._misfit(years)
+        seen, usual = (
+            pools.curves(n)[:, years - 1]
+            for n in (pools.defaults.sum(0), self.expected.defaults.mean(0))
+        )
+        own = misfit[0] * ((seen > _MATERIAL * usual) | (usual > _MATERIAL * seen))
+        p = (misfit[1:].max((1, 2)) >= own[..., None]).mean(-1)
+        caveat = _IN_SAMPLE if self.fit.term_structure == "calibrated" else ""
+        remedy = (
+            "Compare with another family: the first year misfits too." if caveat else _CALIBRATE
+        )
+        bad = [g for g in np.argsort(-own.max(1)) if p[g].min() < WARN_BELOW]
+        for g in bad[:5]:
+            h = np.where(p[g] < WARN_BELOW, np.abs(seen[g] - usual[g]), -1).argmax()
+            message = (
+                f"Of the obligors in {pools.scale.grades[g]}, {percent(seen[g, h])} defaulted "
+                f"within {years[h]} year(s); of those cohorts, the model expects "
+                f"{percent(usual[g, h])}."
+            )
+            least = p[g].min()
+            yield Finding(
+                CHECK, pools.scale.grades[g], status_of(least), least, message + caveat, remedy
+            )
+        if not bad:
+            message = f"The model could have produced the default curves of {pools!r}."
+            yield Finding(CHECK, "all", "pass", p.min(), message + caveat)
+
+    def _misfit(self, years: Array) -> Array:
+        """Of the defaults so far, in standard deviations: observed first, and then simulated.
+
+        It is the larger of two. The second allows for the first year's defaults, which are the same
+        events as most later ones, and so shows a wrong shape far sooner.
+        Shape (1 + draw, grade, horizon).
+        """
+        totals = np.vstack([self.pools.defaults.sum(0)[None], self.simulated]).cumsum(-1)
+        totals = totals[..., years - 1]
+        # In units of distinct defaults, whose root has a standard deviation of 1/2 or more.
+        mean = self.expected.defaults.mean(0)
+        k, longest = mean.shape
+        own = np.einsum("gagb->gab", self.expected.correlation.reshape(k, longest, k, longest))
+        variance = (own * np.sqrt(mean[:, None] * mean[..., None])).cumsum(1).cumsum(2)
+        so_far = mean.cumsum(1)[:, years - 1] + 1e-9
+        distinct = so_far**2 / (variance[:, years - 1, years - 1] + 1e-9)
+        roots = np.sqrt(totals * distinct / so_far + 3 / 8)
+        roots -= roots[1:].mean(0)
+        first, flat = roots[..., 0], roots.reshape(len(roots), -1)
+        rest = (flat - first @ np.linalg.lstsq(first[1:], flat[1:])[0]).reshape(roots.shape)
+        level = np.abs(roots) / np.maximum(roots[1:].std(0), 0.4)
+        shape = np.abs(rest) / np.maximum(rest[1:].std(0), 0.1)
+        return np.maximum(level, shape * (distinct >= 10))
+
+
+def _binomial(z: Array, n: Array, p: Array) -> Array:
+    """Quantiles at the normal scores z. The exact ones are slow, and needless for large counts."""
+    n, variance = np.broadcast_to(n, p.shape), n * p * (1 - p)
+    skew = (1 - 2 * p) * (z**2 - 1) / 6
+    counts, few = np.clip(np.round(n * p + z * np.sqrt(variance) + skew), 0, n), variance < 10
+    counts[few] = stats.binom.ppf(special.ndtr(z[few]), n[few], p[few])
+    return counts
+
+
+def checks(fit: Fit, lifetimes: Lifetimes | None, seed: int) -> Iterator[Finding]:
+    if lifetimes is None:
+        return
+    if lifetimes.simulated.shape[-1] > 1:
+        yield from lifetimes.findings()
+    outcomes = lifetimes.pools.outcomes
+    if outcomes is not None and outcomes[:, :, 1].any():
+        yield from _momentum(fit, outcomes.reshape(-1, 2, 3), np.random.default_rng([seed, 10]))
+
+
+def _momentum(fit: Fit, outcomes: Array, rng: np.random.Generator) -> Iterator[Finding]:
+    """A permutation test within each grade and year, so that a cycle cannot pass for it."""
+    outcomes = outcomes[outcomes[:, 1].any(1)]
+    everyone, recent = outcomes.sum((1, 2)), outcomes[:, 1].sum(1)
+    modelled = DOWNGRADED in fit.obligor_columns or fit.term_structure == "calibrated"
+    remedy = (
+        'Model it with family = "ordinal" and obligor_drivers = ["downgraded"], or correct the PD '
+        'curves with term_structure = "calibrated".'
+    )
+    for name, worst in (("defaults", 2), ("downgrades", 1)):
+        bad, seen = outcomes[..., worst:].sum((1, 2)), outcomes[:, 1, worst:].sum()
+        shuffled = rng.hypergeometric(bad, everyone - bad, recent, (2000, len(bad))).sum(1)
+        usual = (bad * recent / everyone).sum()
+        p = min(2 * float(tails.upper_tail(shuffled, seen)), 1)
+        message = (
+            f"The {recent.sum():,} obligors that were downgraded the year before had {seen:,} "
+            f"{name}; at the rates of their grades and years, they would have had {usual:,.1f}."
+        )
+        found = verdict(
+            "rating_momentum", name, p < WARN_BELOW and seen > _MATERIAL * usual, p, message, remedy
+        )
+        if modelled and found.status == "warn":
+            found = replace(
+                found, status="info", message=f"{message} The fit allows for it.", remedy=""
+            )
+        yield found

@@ -40,6 +40,13 @@ class Sample:
         dims = {name: dims for name, (_, dims) in more.items()}
         return replace(self, values={**self.values, **values}, dims={**self.dims, **dims})
 
+    def without(self, name: str) -> Sample:
+        return replace(
+            self,
+            values={n: values for n, values in self.values.items() if n != name},
+            dims={n: dims for n, dims in self.dims.items() if n != name},
+        )
+
     def thinned(self, most: int) -> Sample:
         """Every n-th draw, so that at most about `most` remain."""
         step = -(-self.shape[0] * self.shape[1] // most)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pymc.logprob import transformed_conditional_logp
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayes_rt.data.arrays import Array
@@ -48,7 +49,7 @@ def export(problem: Problem) -> tuple[dict[str, Any], Reference]:
 
     The graph lists free values, data, nodes and outputs. Values are known by number.
     """
-    with pytensor.config.change_flags(floatX="float64"):
+    with pytensor.config.change_flags(floatX="float64", traceback__limit=0):
         model, builder, likelihood = build(problem, any_data=True)
         reported = [value for value, _ in builder.reported.values()]
         likelihood, *reported = model.replace_rvs_by_values([likelihood, *reported])
@@ -101,7 +102,13 @@ def _log_prior(model: pm.Model) -> Tensor:
     plain = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is None]
     rest = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is not None]
     terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in plain]
-    return sum(model.replace_rvs_by_values(terms), model.logp(rest))
+    needed = {*ancestors(rest)}  # `model.logp(rest)` would work through the whole model
+    transformed = transformed_conditional_logp(
+        rest,
+        rvs_to_values={rv: model.rvs_to_values[rv] for rv in model.free_RVs if rv in needed},
+        rvs_to_transforms={rv: model.rvs_to_transforms[rv] for rv in rest},
+    )
+    return sum([*model.replace_rvs_by_values(terms), *(term.sum() for term in transformed)])
 
 
 def _evaluated(output: Tensor, values: dict[Variable, Any]) -> float:

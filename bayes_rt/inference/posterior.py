@@ -171,11 +171,7 @@ class Posterior:
             raise InputError(f"term_structure must be 'markov' or 'calibrated', not '{kind}'.")
         sample, pools, name = self.sample, self.data.pools, correction.NAME
         if name in sample.values:
-            values, dims = (
-                {n: v for n, v in d.items() if n != name} for d in (sample.values, sample.dims)
-            )
-            plain = replace(self, sample=replace(sample, values=values, dims=dims))
-            return plain.with_term_structure(kind)
+            return replace(self, sample=sample.without(name)).with_term_structure(kind)
         if kind == "markov":
             return self
         if pools is None:

@@ -40,7 +40,8 @@ class Expected:
         groups = classes(fit.data, fit.obligor_columns)
         starts = fit.data.period_of(_first_months(fit.data, pools))[: len(pools.at_risk)]
         weights = _shares_of_classes(fit.data, [counts for _, counts in groups], starts)
-        alive = mix = np.zeros(())
+        alive: Array = np.zeros(())
+        mix: Array = np.zeros(())
         for (drivers, _), weight in zip(groups, weights[..., None], strict=True):
             view = fit.for_obligor(drivers)
             own = _followed(view, pools, _years(view, pools, np.random.default_rng(seed)))

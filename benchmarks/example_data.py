@@ -36,7 +36,7 @@ if __name__ == "__main__":
     mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)
-    history = histories.history("frail", 1500, 20, 1).astype({"rating": str})
+    history = histories.history("frail", 1500, 20, 1, r=0.2).astype({"rating": str})
     history["rating"] = history["rating"].replace(
         dict(zip(histories.SCALE.grades, sp.scale.grades, strict=True))
     )

@@ -20,12 +20,13 @@ _MIX, _LEAVE, _FRAIL = shares(np.array([1.0, 2, 3, 3, 3, 2, 1])), 0.05, 0.3
 _ODDS = {"frail": [(0.7, 0.3), (1.8, 3.2)], "momentum": [(0.9, 0.85), (1.85, 1.85)]}
 
 
-def history(kind: str, obligors: int, years: int, seed: int) -> pd.DataFrame:
+def history(kind: str, obligors: int, years: int, seed: int, r: float = 0) -> pd.DataFrame:
+    """`r` gives any kind a cycle."""
     rng, k, base = np.random.default_rng([14, seed]), len(SCALE), synthetic.long_run(SCALE)
     labels, frames = np.array([*SCALE.outcomes, "NR"]), []
     ids, grade, marked, shock = np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), rng.normal()
     for year in range(2024 - years - 10, 2025):  # ten years first, for the mix to settle
-        rows = synthetic.merton_matrix(base, 0.25 * (kind == "cycle"), shock)
+        rows = synthetic.merton_matrix(base, 0.25 if kind == "cycle" else r, shock)
         shock = 0.4 * shock + np.sqrt(1 - 0.4**2) * rng.normal()
         odds = [_tilted(rows, *pair) for pair in _ODDS.get(kind, [(1, 1)] * 2)]
         end = (rng.random((len(ids), 1)) > np.cumsum(odds, -1)[marked, grade, :-1]).sum(1)

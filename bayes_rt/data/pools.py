@@ -43,6 +43,10 @@ class Pools:
         """The year in which each cell lies. Shape (cohort, year)."""
         return self.first + np.add.outer(*(np.arange(self.at_risk.shape[i]) for i in (0, 2)))
 
+    @property
+    def has_lifetimes(self) -> bool:
+        return self.at_risk.shape[-1] > 1
+
     def within(self, years: Array) -> Pools | None:
         """With each cohort cut off at its first year that is not among these; None if empty."""
         seen = np.logical_and.accumulate(np.isin(self.calendar, years), axis=1)[:, None]

@@ -1,8 +1,8 @@
 """The credit cycle: factors that each period's obligors share, and noise by grade and period.
 
 A factor is s = (Xw + e) / sqrt(1 + var(Xw)), for standardised drivers X and a standard normal
-shock e. That is lambda ci + sqrt(1 - lambda^2) e, with free weights in place of a unit vector,
-whose length would not be identified. Higher is worse.
+shock e. That is Yang and Du's equation 2.4, lambda ci + sqrt(1 - lambda^2) e, with free weights in
+place of a unit vector, whose length would not be identified. Here higher is worse.
 
 Migrations outnumber defaults, so one factor for both would be the migrations', and would leave the
 defaults' tail too thin. Default therefore has a factor of its own, with a correlated shock.
@@ -26,6 +26,7 @@ from bayes_rt.families import borrowing
 
 TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
 DEFAULT_NOISE = 0.1  # the standard deviation of the probit of a grade's PD in one period
+_LASTING = 0.85  # a shock that persists more could not be told from the long run's level
 PRIOR_NAMES = (
     *("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights"),
     *("persistence", "migration_sensitivity", "shock_correlation", "weight_ratio", "default_noise"),
@@ -100,6 +101,7 @@ class Cycle:
         names, r = ("period_effect", "migration_shock"), g.prior("migration_sensitivity")
         migration, shock = factor(names, r, weights, known_to_moves, sd)
         rho = g.prior("shock_correlation")
+        # Default's shock is rho times the migrations', plus sqrt(1 - rho^2) times one of its own.
         mean, sd = known + rho * (shock - known_to_moves), sd * xp.sqrt(1 - rho**2)
         weights = weights * g.prior("weight_ratio", "driver") if self.macro else None
         return factor(("default_effect", "shock"), typical, weights, mean, sd)[0], migration
@@ -151,7 +153,10 @@ class Cycle:
             )
         if self.persistent:
             table["persistence"] = Parameter(
-                Prior("Beta", alpha=2, beta=3), "The correlation of shocks a year apart", 0, 1
+                Prior("Beta", alpha=2, beta=3),
+                "The correlation of shocks a year apart",
+                0,
+                _LASTING,
             )
         if self.apart:
             table |= {

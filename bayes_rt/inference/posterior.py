@@ -174,10 +174,10 @@ class Posterior:
             return replace(self, sample=sample.without(name)).with_term_structure(kind)
         if kind == "markov":
             return self
-        if pools is None:
+        if pools is None or not pools.has_lifetimes:
             raise InputError(
-                "A calibrated term structure needs static pools. Give a rating history of whole "
-                'years, or [data] pools; or set term_structure = "markov".'
+                "A calibrated term structure needs static pools of two years or more. Give such a "
+                'rating history, or [data] pools; or set term_structure = "markov".'
             )
         if self.view.scale is not None:
             raise InputError(_OTHER_SCALE)

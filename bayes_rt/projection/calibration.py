@@ -35,13 +35,19 @@ def draws(expected: Expected, pools: Pools, size: int, rng: np.random.Generator)
     root, logs = np.linalg.cholesky(_prior(k)), np.zeros(design.shape[1])
     centres = -np.outer(_SIZES**2, (root**2).sum(1)) / 2
 
+    # The first year's luck is much of the later years', unless that year is itself a misfit.
+    first = np.arange(len(seen)) % longest == 0
+    misfit = (seen - each.mean(0)) ** 2 / (at_risk * forward * (1 - forward) + np.diag(doubt) + 1)
+    unused = first & (special.chdtrc(k, misfit[first].sum()) < 0.01)
+    floor = np.diag(np.where(unused, 1e12, 0.25))  # counts are whole
+
     for _ in range(12):
         factor = np.exp(design @ logs)
         p = correction.applied(forward, factor)
         slope = (-at_risk * (1 - p) * np.log1p(-np.minimum(p, 1 - 1e-16)))[:, None] * design
         sd = np.sqrt(at_risk * p * (1 - p))
         noise = correlation * np.outer(sd, sd) + doubt * np.outer(factor, factor)
-        white = linalg.cholesky(noise + 0.25 * np.eye(len(sd)), lower=True)  # counts are whole
+        white = linalg.cholesky(noise + floor, lower=True)
         x = linalg.solve_triangular(white, slope, lower=True)
         y = linalg.solve_triangular(white, seen - at_risk * p + slope @ logs, lower=True)
         # In these axes both the prior and the likelihood are diagonal, for any size of the walk.

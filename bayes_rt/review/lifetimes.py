@@ -27,6 +27,11 @@ UNTESTED = (
 _HORIZONS = (1, 2, 3, 5, 10)  # and the longest
 _MATERIAL = 1.1  # large pools would otherwise show misses that no one would act on
 _CALIBRATE = 'Set term_structure = "calibrated" under [projection], to correct the PD curves.'
+_FIRST_YEAR = (
+    "The first year misfits too, and calibration leaves that year alone. Check that the pools and "
+    "the counts are of one population, and compare with a default model."
+)
+_STILL = "Look for a break in the history, and compare with a default model."
 _IN_SAMPLE = " The curves were calibrated to these pools, so this is no independent test."
 
 
@@ -74,9 +79,6 @@ class Lifetimes:
         own = misfit[0] * ((seen > _MATERIAL * usual) | (usual > _MATERIAL * seen))
         p = (misfit[1:].max((1, 2)) >= own[..., None]).mean(-1)
         caveat = _IN_SAMPLE if self.fit.term_structure == "calibrated" else ""
-        remedy = (
-            "Compare with another family: the first year misfits too." if caveat else _CALIBRATE
-        )
         bad = [g for g in np.argsort(-own.max(1)) if p[g].min() < WARN_BELOW]
         for g in bad[:5]:
             h = np.where(p[g] < WARN_BELOW, np.abs(seen[g] - usual[g]), -1).argmax()
@@ -86,6 +88,7 @@ class Lifetimes:
                 f"{percent(usual[g, h])}."
             )
             least = p[g].min()
+            remedy = _FIRST_YEAR if p[g, 0] < WARN_BELOW else _STILL if caveat else _CALIBRATE
             yield Finding(
                 CHECK, pools.scale.grades[g], status_of(least), least, message + caveat, remedy
             )
@@ -130,7 +133,7 @@ def _binomial(z: Array, n: Array, p: Array) -> Array:
 def checks(fit: Fit, lifetimes: Lifetimes | None, seed: int) -> Iterator[Finding]:
     if lifetimes is None:
         return
-    if lifetimes.simulated.shape[-1] > 1:
+    if lifetimes.pools.has_lifetimes:
         yield from lifetimes.findings()
     outcomes = lifetimes.pools.outcomes
     if outcomes is not None and outcomes[:, :, 1].any():

@@ -116,7 +116,7 @@ def _run(
         notes=[*inputs.notes, *(loss.notes if loss else ())],
         reading=inputs.reading(),
     )
-    if fit.data.pools and fit.view.scale is None:
+    if fit.data.pools and fit.data.pools.has_lifetimes and fit.view.scale is None:
         results = _beside_other_term_structure(results, inputs)
     if fit.data.reference and saved is None:
         results = _beside_own_data(results, inputs, progress)

@@ -10,6 +10,7 @@ from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.families.registry import load
 from bayes_rt.files import PathLike, sha256
 from bayes_rt.inference.fit import Fit
+from bayes_rt.readers.pools import read_pools
 from bayes_rt.review.comparison import require_same_counts
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import SOURCES, Spec
@@ -55,21 +56,24 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
             f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
             "records it), or fit again without --fit."
         )
+    pools = fit.data.pools
     try:
         with collected():
             now = Inputs(inputs.spec).data
         require_same_counts("", now, "", fit.data)
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)
-        if now.pools and (d.pools or not fit.data.pools):  # a fit in format 1 kept none
-            with collected():
-                observed = replace(fit.observed, data=replace(fit.data, pools=now.pools))
-            fit = replace(fit, observed=observed)
+        pools = pools or now.pools  # a fit in format 1 kept none
     except InputError:
         warn(
             "The spec's data cannot be read, or no longer give the fit's counts. The results "
             "rest on the fit's own counts."
         )
+    if d.pools:
+        pools = read_pools(inputs.located(d.pools), fit.data, labels=inputs.labels).pools
+    if pools is not fit.data.pools:
+        with collected():  # they were given when the fit was made
+            fit = replace(fit, observed=replace(fit.observed, data=replace(fit.data, pools=pools)))
     inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
     return fit
 

@@ -102,6 +102,9 @@ FILES = {
     "2020,B,100,5,95,3,92,2\n2021,B,50,4,46,0,,\n",
     "rows in pairs": "Vintage;Grade;Measure;1;2;3\n2020;B;At risk;100;95;92\n;;Defaults;5;3;2\n"
     "2021;B;At risk;50;46;\n;;Defaults;4;0;\n",
+    "leavers": "cohort,grade,months on book,n,cumulative defaults,withdrawn\n2020,B,12,110,5,10\n"
+    "2020,B,24,95,8,0\n2020,B,36,92,10,0\n2021,B,12,50,4,0\n2021,B,24,46,4,0\n",
+    "percent": "Unconditional %\ncohort,grade,n,1,2,3\n2020,B,100,5,3,2\n2021,B,50,8,0,\n",
     "triangle": "Vintage,Grade,Obligors,Year 1,Year 2,Year 3\n2020,B,100,5,3,2\n2021,B,50,4,0,\n",
     "calendar": "Vintage,Grade,Obligors,2020,2021,2022\n2020,B,100,5,3,2\n2021,B,50,,4,0\n",
     "cumulative": "Cumulative\ncohort,grade,n,Y1,Y2,Y3\n2020,B,100,5,8,10\n2021,B,50,4,4,\n",
@@ -113,13 +116,17 @@ FILES = {
 def test_each_layout_gives_the_same_pools(write, layout):
     data, said = with_warnings(brt.read_pools, write(FILES[layout]), DATA)
     assert rows_of(data) == EXPECTED
-    assert ("no withdrawals" in said) == (list(FILES).index(layout) > 4)
+    assert ("no withdrawals" in said) == (list(FILES).index(layout) > 5)
 
 
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        (HEADER + "2020,B,1,100,5\n2020,B,2,100,8\n", "more at risk than survived"),
+        ("cohort,grade,n,1,3,5\n2020,B,100,5,3,2\n", "year that is missing"),
+        ("By quarter\ncohort,grade,n,1,2,3\n2020,B,100,5,3,2\n", "by year"),
+        ("cohort,grade,n,1,2,3\n2020,B,100,5%,3%,2%\n", "unconditional"),
+        ("cohort,grade,n,1,2,3,4\n2020,B,900,50,30,0,0\n", "must be blank"),
+        (HEADER + "2020,B,1,100,5\n2020,B,2,98,8\n", "more at risk than survived"),
         (HEADER + "2020,B,1,100,5\n2020,B,3,90,1\n", "year that is missing"),
         (HEADER + "2020,B,1,100,5\n2020,B,1,100,5\n", "repeats"),
         (HEADER + "2020,B,0,100,5\n", "from 1"),
@@ -130,7 +137,7 @@ def test_each_layout_gives_the_same_pools(write, layout):
     ],
 )
 def test_what_cannot_be_right_is_refused(write, text, says):
-    with pytest.raises(brt.InputError, match=says):
+    with pytest.raises(brt.InputError, match=says), collected():
         brt.read_pools(write(text), DATA)
 
 

@@ -66,6 +66,16 @@ def test_calibration_brings_the_curves_to_those_of_a_far_larger_history(kind):
     assert errors[1] < 0.6 * errors[0]
 
 
+def test_a_first_year_that_misfits_does_not_push_the_later_ones():
+    fit = fit_to("markov")
+    defaults = fit.data.pools.defaults.copy()
+    defaults[..., 0] *= 2
+    data = replace(fit.data, pools=replace(fit.data.pools, defaults=defaults))
+    other = replace(fit, observed=replace(fit.observed, data=data))
+    corrected = curves(other.with_term_structure("calibrated")).mean(0)
+    np.testing.assert_allclose(corrected, curves(fit).mean(0), rtol=0.1)
+
+
 def test_with_little_evidence_the_powers_stand_and_the_bands_widen():
     fit = fit_to("markov", 100, 5)
     plain, corrected = curves(fit, 60), curves(fit.with_term_structure("calibrated"), 60)

@@ -2,7 +2,8 @@
 
 An obligor of grade i ends in grade j or worse when its risk passes a threshold. b[i, j] is the
 probit of the long-run probability of that. A factor s, standard normal and higher in bad periods,
-moves the risk of all obligors, and r[i] is the grade's sensitivity to it.
+moves the risk of all obligors, and r[i] is the grade's sensitivity to it. The paper's s is
+higher in good periods, so every r s here has the other sign.
 
 Not in the paper: the priors (`long_run`, `cycle`), and, unless as published, the Dirichlet noise by
 grade and period, the latent shock beside the drivers, and the form `DefaultFirst`.
@@ -90,7 +91,7 @@ def sensitivities_and_factors(g: Builder, cycle: Cycle, monotone: bool) -> Value
 
 
 def thresholds(matrix: Tensor, xp: Namespace) -> Tensor:
-    """Equation 2.18: b, from the second outcome on. Both tails are summed, to stay accurate."""
+    """Section 2.3: b, from the second outcome on. Both tails are summed, to stay accurate."""
     worse = xp.cumsum(matrix[..., ::-1], axis=-1)[..., ::-1][..., 1:]
     better = xp.cumsum(matrix, axis=-1)[..., :-1]
     return xp.probit_of_logit(xp.log((worse + TINY) / (better + TINY)))

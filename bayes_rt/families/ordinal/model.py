@@ -90,7 +90,7 @@ class Terms:
         return xp.probit_of_logit(logit) if self.link == "probit" else logit
 
     def stretch(self, r: Tensor, xp: Namespace) -> Tensor:
-        """Equation 3.4's root, which makes an intercept the probit of a long-run probability."""
+        """Equation 3.4's root, for a standard normal score: intercepts are long-run probits."""
         return xp.sqrt(1 + r**2) if self.long_run else xp.ones_like(r)
 
     def rows(self, x: Tensor, xp: Namespace) -> Tensor:

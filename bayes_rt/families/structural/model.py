@@ -71,7 +71,8 @@ class Paper:
     def survivor_rows(self, g: Builder) -> Tensor:
         """Equation 28 over 1 - PD, with a grade's starting PDs summed (appendix 2).
 
-        Shape (grade, grade); with drivers, (period, grade, grade).
+        `start` and `bounds` are the places of the grades' PDs and bounds among the quantiles, and
+        `survival` the sum of 1 - PD. Shape (grade, grade); with drivers, (period, grade, grade).
         """
         (process, quantile, _), d = self.process(g), g.data
         process = replace(process, a0=process.a0[..., None, None, None])

@@ -26,6 +26,7 @@ PRIOR_NAMES = (
     "weight_shift",
     "shock_sharing",
 )
+SHAPE = ("upgrade_odds", "downgrade_odds", "decay")  # of the rows' own centre, where it is free
 
 
 def learned(observed: Observed) -> Mapping[str, Any] | None:
@@ -116,6 +117,9 @@ def priors(own: dict[str, Parameter], observed: Observed, unit: float = 1) -> di
         table[name] = replace(
             table[name], prior=Prior("Beta", alpha=1 + size * mean, beta=1 + size * (1 - mean))
         )
+    for name in (name for name in SHAPE if name in table and f"log_{name}" in found):
+        mean, sd = found[f"log_{name}"]
+        table[name] = replace(table[name], prior=Prior("LogNormal", mu=mean, sigma=2 * sd))
     if "sensitivity" in table:
         meaning = "The correlation of a period's shock with the reference's"
         table["shock_sharing"] = Parameter(Prior("Beta", alpha=6, beta=1.5), meaning)

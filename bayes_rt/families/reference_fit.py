@@ -16,6 +16,7 @@ from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import collected
+from bayes_rt.families.borrowing import SHAPE
 from bayes_rt.families.centres import decay_rows, one_year_pds
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
@@ -74,6 +75,8 @@ def _summary(fit: Fit, data: Transitions, groups: Array) -> dict[str, Any]:
     matrix, draws = flat["matrix"], {name: flat[name] for name in _SUMMARISED if name in flat}
     rows = _split_rows(matrix[..., :-1] / (1 - matrix[..., -1:]), groups, data.years)
     draws["log_odds"] = np.log(rows / np.diagonal(rows, axis1=1, axis2=2)[..., None])
+    if len(groups) == len(fit.scale):  # distances mean the same on both scales
+        draws |= {f"log_{name}": np.log(flat[name]) for name in SHAPE}
     draws["logit_pd"] = special.logit(matrix[:, groups, -1]) + _within_groups(data, groups)
     return {
         "numbers": fit.data.numbers.tolist(),

@@ -17,7 +17,7 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.review.finding import Finding, percent, verdict
 
 _MATERIAL = 1.5  # a smaller ratio is what borrowing is there to absorb
-_SURE = 0.975
+_SURE = 0.95
 _ALL = "PD, all grades"
 _REMEDY = (
     "Check that both define default and the grades alike. The fit leaves the reference where the "

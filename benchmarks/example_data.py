@@ -29,10 +29,48 @@ def loans(grades: tuple[str, ...], rng: np.random.Generator, size: int = 120) ->
     return pd.DataFrame(columns)
 
 
+def month_ends(december: pd.DataFrame, grades: tuple[str, ...], rng: np.random.Generator) -> None:
+    """The same book with borrowers, credit lines and an allowance, and again a month later."""
+    folder, rank = common.DATA.parent / "month_end", {grade: i for i, grade in enumerate(grades)}
+
+    def with_borrowers(tape: pd.DataFrame, prefix: str) -> pd.DataFrame:
+        pairs = tape.groupby("grade").cumcount() // 2
+        numbers = pd.factorize(tape["grade"] + pairs.astype(str))[0]
+        return tape.assign(borrower=[f"{prefix}{n + 1:02d}" for n in numbers], write_off=0)
+
+    december = with_borrowers(december, "N").astype({"maturity": str, "origination_date": str})
+    december.loc[december.index[5::15], ["profile", "maturity"]] = "revolving", ""
+    weak = december[december["grade"] == "B"].drop_duplicates("borrower")["borrower"]
+    gone, fails = (december["borrower"] == name for name in weak.iloc[:2])
+    december.loc[gone, ["grade", "days_past_due"]] = "D", 240
+    january = december.copy()
+    amortising = january["profile"].isin(["linear", "annuity"])
+    left = (pd.to_datetime(january["maturity"]) - pd.Timestamp("2024-12-31")).dt.days
+    january.loc[amortising, "ead"] = (january["ead"] * (1 - 31 / left))[amortising].astype(int)
+    january.loc[gone, "write_off"] = december["ead"][gone]
+    january.loc[gone, "ead"] = 0
+    for name in rng.choice(january.loc[~gone & ~fails, "borrower"].unique(), 6, replace=False):
+        own = january["borrower"] == name
+        moved = january.loc[own, "grade"].map(rank) + rng.choice([-1, 1, 1])
+        january.loc[own, "grade"] = np.array(grades)[moved.clip(0, len(grades) - 1)]
+    january.loc[fails, "grade"] = "D"
+    january.loc[january["segment"] == "Property", "lgd"] = 0.27
+    new = with_borrowers(loans(grades, rng, 5), "M").astype({"maturity": str})
+    new = new.assign(id=new["id"].str.replace("SYN", "NEW"), grade=new["origination_grade"])
+    new = new.assign(origination_date="2025-01-15", days_past_due=0)
+    january = pd.concat([january.drop(january.index[~gone & ~fails][::30]), new])
+    pds = january["grade"].map(dict(zip(grades, common.sp().scale.pd, strict=True))).fillna(1)  # type: ignore[arg-type]
+    january["booked_ecl"] = (january["ead"] * january["lgd"] * np.minimum(1.5 * pds, 1)).round()
+    folder.mkdir(exist_ok=True)
+    december.drop(columns="write_off").to_csv(folder / "loans_december.csv", index=False)
+    january.to_csv(folder / "loans_january.csv", index=False)
+
+
 if __name__ == "__main__":
     rng, sp = np.random.default_rng(1), common.sp()
     common.sample(sp, 300, rng).to_frame().to_csv(common.DATA / "small_counts.csv", index=False)
-    loans(sp.scale.grades, rng).to_csv(common.DATA / "synthetic_loans.csv", index=False)
+    (book := loans(sp.scale.grades, rng)).to_csv(common.DATA / "synthetic_loans.csv", index=False)
+    month_ends(book, sp.scale.grades, np.random.default_rng(2))
     mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)

@@ -68,7 +68,7 @@ def loans(rows=1, **columns):
     }
     options = {
         name: columns.pop(name)
-        for name in ("reporting_date", "schedule", "drivers")
+        for name in ("reporting_date", "schedule", "drivers", "revolving_life", "prepayment")
         if name in columns
     }
     return brt.read_loans(pd.DataFrame(defaults | columns), **options)

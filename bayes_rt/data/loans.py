@@ -40,13 +40,19 @@ class Loans:
         The share of the last of `months` that comes after maturity.
     flags
         By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the
-        reporting date; and `incomplete`, for one that lacks a rate or a maturity.
+        reporting date; `incomplete`, for one that lacks a rate or a maturity; and `written_off`.
     origination_pd, origination_lifetime_pd
         Over one year, and over the life that now remains; NaN where unknown.
     origination_drivers
         The obligor drivers' values at origination; NaN where unknown.
     unreadable_lgd
         What is wrong with a column `lgd_NAME`, should there be a scenario `NAME`.
+    pd
+        The one-year PD of a loan without a grade; NaN for the others.
+    prepayment
+        The share of the exposure that is prepaid in a year.
+    booked_ecl, write_off
+        The allowance in the ledger, NaN where blank; and the amount written off since last time.
     """
 
     id: Array
@@ -75,6 +81,12 @@ class Loans:
     origination_lifetime_pd: Array | None = None
     origination_drivers: Mapping[str, Array] = field(default_factory=dict)
     unreadable_lgd: Mapping[str, str] = field(default_factory=dict)
+    borrower: pd.Categorical | None = None
+    pd: Array | None = None
+    prepayment: Array | None = None
+    booked_ecl: Array | None = None
+    write_off: Array | None = None
+    reporting_date: str | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -91,6 +103,14 @@ class Loans:
     def exposure(self) -> Array:
         """The exposure at default, today."""
         return self.ead + self.committed
+
+    @cached_property
+    def obligor(self) -> Array:
+        """A number from 0 for each borrower. A loan that names none is its own."""
+        if self.borrower is None:
+            return np.arange(len(self))
+        codes = self.borrower.codes
+        return pd.factorize(np.where(codes < 0, -1 - np.arange(len(self)), codes))[0]
 
     def __repr__(self) -> str:
         return f"{len(self):,} loans with an exposure of {self.exposure.sum():,.2f}"

@@ -45,6 +45,11 @@ _DISTRIBUTIONS: dict[str, tuple[dict[str, float | None], Callable[..., Any]]] = 
         lambda st, m, s, lo, hi: st.truncnorm((lo - m) / s, (hi - m) / s, m, s),
     ),
 }
+_LOCATIONS = {
+    **dict.fromkeys(("Normal", "StudentT", "Laplace", "Logistic"), ("mu",)),
+    **dict.fromkeys(("Uniform", "TruncatedNormal"), ("mu", "lower", "upper")),
+    "Cauchy": ("alpha",),
+}
 _BY_MOMENTS = {"Gamma": _gamma_moments, "Beta": _beta_moments}
 STRAIGHT_LENGTH = 25.0  # of a straight parameter's range, on the sampler's scale
 
@@ -102,6 +107,14 @@ class Prior:
 
     def to_dict(self) -> dict[str, Any]:
         return {"distribution": self.distribution, **self.given}
+
+    def shifted(self, by: float) -> Prior | None:
+        """Moved along the line; None if the distribution has no location."""
+        if self.distribution not in _LOCATIONS:
+            return None
+        given = {name: value for name, value in self.arguments.items() if math.isfinite(value)}
+        moved = {name: given[name] + by for name in _LOCATIONS[self.distribution] if name in given}
+        return Prior(self.distribution, **given | moved)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and self.to_dict() == other.to_dict()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ class Cohort(DirichletRows):
     """
 
     family: ClassVar[str] = "cohort"
+    is_conjugate: ClassVar[bool] = True
 
     reference: dict[str, dict[str, float]] | None = None
     weight: float = Field(default=5, gt=0)
@@ -61,6 +62,12 @@ class Cohort(DirichletRows):
 
     def alpha(self, observed: Observed) -> Array:
         return self.weight * self.centre(observed)
+
+    def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed]:
+        scale, centre = observed.data.scale, self.centre(observed)
+        rows = shares(centre * np.r_[np.ones(len(scale)), factor])
+        frame = pd.DataFrame(rows, list(scale.grades), list(scale.outcomes))
+        return self.model_copy(update={"reference": frame.to_dict("index")}), observed
 
     def describe_prior(self) -> tuple[str, bool]:
         centre = "the reference" if self.reference else "a decay from the diagonal"

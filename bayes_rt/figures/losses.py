@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -15,7 +17,7 @@ def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bo
     level = f"{100 * interval:g}%"
     series = {
         f"ECL, with its {level} credible band": ecl,
-        f"Realised loss, with its {level} predictive band": realised,
+        f"Loss within 12 months, stage 3 included, with its {level} predictive band": realised,
     }
     figure, axes = draw.panels(list(series), 1, height=1.35)
     low, high = (
@@ -34,7 +36,7 @@ def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bo
             linewidth=0,
             label=f"{level} band",
         )
-        ax.axvline(ecl.mean(), color="black", linewidth=1.2, label="amount to book")
+        ax.axvline(values.mean(), color="black", linewidth=1.2, label="mean")
         ax.set(yticks=[], xlim=(edges[0], edges[-1]))
         ax.locator_params(axis="x", nbins=8)
         ax.spines["left"].set_visible(False)
@@ -42,6 +44,32 @@ def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bo
     return draw.finish(
         figure, "Discounted loss, in the loans' currency", "Share of draws", converged
     )
+
+
+def waterfall(steps: pd.Series, converged: bool) -> Figure:
+    """The first and last `steps` are balances, and the others lead from one to the other."""
+    figure, (ax,) = draw.panels([""], 1, height=0.3 * len(steps))
+    values, rows = steps.to_numpy(), np.arange(len(steps))
+    starts = np.r_[0, np.cumsum(values)[:-2], 0]
+    ends, is_balance = starts + values, np.isin(rows, rows[[0, -1]])
+    for label, colour, shown in (
+        ("balance", draw.GREY, is_balance),
+        ("rise", draw.ORANGE, ~is_balance & (values > 0)),
+        ("fall", draw.BLUE, ~is_balance & (values < 0)),
+    ):
+        if shown.any():
+            ax.barh(rows[shown], values[shown], 0.7, starts[shown], color=colour, label=label)
+    ax.vlines(ends[:-1], rows[:-1], rows[1:], color=draw.GREY, linewidth=0.6)
+    digits = 0 if np.abs(values).max() >= 1000 else 2
+    for row, value in enumerate(values):
+        words = f"{value:{'' if is_balance[row] or not value else '+'},.{digits}f}"
+        at = max(starts[row], ends[row]), row
+        ax.annotate(words, at, (4, 0), textcoords="offset points", va="center", fontsize=9)
+    ax.set_yticks(rows, [textwrap.fill(name, 44) for name in steps.index])
+    ax.set(xlim=(0, 1.13 * ends.max() or 1), ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(visible=False)
+    draw.in_amounts(ax.xaxis)
+    return draw.finish(figure, "The model's ECL, in the loans' currency", "", converged)
 
 
 def stress_fans(table: pd.DataFrame, interval: float) -> Figure:

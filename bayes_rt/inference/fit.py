@@ -89,7 +89,11 @@ class Fit(Posterior):
             tables.append(pd.DataFrame({"parameter": labels, "mle": np.ravel(estimates[name])}))
         names = ["parameter", "mean", "lower", "median", "upper", "sd", "mle", "ess", "r_hat"]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-        return self.tagged(table.reindex(columns=names))
+        table = table.reindex(columns=names)
+        if self.model.footnotes:
+            by_name = table["parameter"].str.partition("[")[0]
+            table["note"] = by_name.map(self.model.footnotes).fillna("")
+        return self.tagged(table)
 
     def matrix_summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Credible bands on the matrix, beside the counts and the maximum-likelihood estimate."""
@@ -100,6 +104,8 @@ class Fit(Posterior):
             table["count"] = table["count"].where(table["to"] == self.scale.outcomes[-1])
         estimate = self.mle.matrix if fitted_scale else None
         table["mle"] = np.nan if estimate is None else estimate.ravel()
+        if note := self.model.footnotes.get("mle"):
+            table["note"] = np.where(table["to"] == self.scale.outcomes[-1], note, "")
         return self.tagged(table)
 
     def lifetime_pd(

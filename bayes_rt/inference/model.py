@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -58,6 +58,9 @@ class Model(Settings):
     takes_macro: ClassVar[bool] = False
     takes_defaults: ClassVar[bool] = False  # a table without the survivors' moves
     takes_reference: ClassVar[bool] = False
+    is_conjugate: ClassVar[bool] = False  # its draws are exact, and cost nothing
+    # What a parameter's name leaves unsaid; and under `mle`, what the estimate's PDs are.
+    footnotes: ClassVar[Mapping[str, str]] = {}
 
     as_published: bool = False
     priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
@@ -108,6 +111,18 @@ class Model(Settings):
         table = self.parameter_table(observed)
         logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
         return np.column_stack(logs).sum(1)
+
+    def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed] | None:
+        """With the prior's odds of default multiplied; None if it has no such level.
+
+        The data come back as a copy where the draws cannot be reweighted to the new prior.
+        """
+        level = self.parameter_table(observed).get("pd_shift")
+        if level is None or (moved := level.prior.shifted(np.log(factor))) is None:
+            return None
+        bounded = np.isfinite(moved.twin.support()).any()
+        model = self.model_copy(update={"priors": {**self.priors, "pd_shift": moved}})
+        return model, replace(observed) if bounded else observed
 
     def has_shock(self, observed: Observed) -> bool:
         """Whether a period's obligors share a latent shock."""

@@ -31,6 +31,13 @@ def _assumed(book: Book) -> Iterator[str]:
             f"{poci:,} loan(s) were credit-impaired at origination, and have a lifetime ECL in "
             "stage 2. The loss priced in at origination is not taken off it."
         )
+    if book.loans.borrower is not None:
+        obligor, impaired = book.loans.obligor, book.stage == 3
+        if beside := (~impaired & (np.bincount(obligor, impaired) > 0)[obligor]).sum():
+            yield (
+                f"{beside:,} loan(s) stay in stage 1 or 2, though their borrower has another in "
+                "stage 3. Loans are staged one by one: flag them if default spreads."
+            )
     by_grade = book.origination.by_grade(np.flatnonzero(book.tested)).sum()
     if by_grade and paths.TTC not in book.weights:
         outlook = {
@@ -54,6 +61,16 @@ def _doubts(book: Book) -> Iterator[str]:
             yield f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
     if lenient := ((book.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))).sum():
         yield f"{lenient:,} loan(s) keep the tape's stage 1, though forborne or on the watch list."
+    if abs((factor := book.factor.mean()) - 1) > 0.02:
+        yield f"lgd_factor has a mean of {factor:.3f}, so it moves the ECL as well as its band."
+    owing = (book.stage < 3) & (loans.exposure > 0)
+    if loans.write_off is not None and (lenient := (owing & (loans.write_off > 0)).sum()):
+        yield f"{lenient:,} loan(s) are partly written off, and yet not in stage 3."
+    if owed := (loans.flag("written_off") & (loans.exposure > 0)).sum():
+        yield (
+            f"{owed:,} written-off loan(s) still show an exposure, and so have an ECL. If they are "
+            "off the balance sheet, set it to 0."
+        )
     at = np.flatnonzero(book.tested)
     at = at[book.origination.by_grade(at)]
     for name in (name for name in book.fit.obligor_columns if name != DOWNGRADED):

@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt import limits
+from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.transitions import DOWNGRADED
+from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing
-from bayes_rt.losses import loss_weights, origination, staging
+from bayes_rt.losses import grades, loss_weights, origination, staging
 from bayes_rt.losses.origination import Curves, Origination
 from bayes_rt.projection import paths
+from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import Projectable
 from bayes_rt.projection.survival import Survival, weighted_pd
 
@@ -33,6 +36,32 @@ class Part:
     survival: dict[str, Survival]
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What loans are valued on. `paths` are the `scenarios` as the fit sees them. See `ecl`."""
+
+    fit: Projectable
+    scenarios: Mapping[str, Scenario]
+    paths: dict[str, Path]
+    reversion: float
+    step: str
+    discounting: str
+    lgd_factor: Prior | None
+    seed: int
+
+    def factors(self) -> Array:
+        """Each draw's multiplier on all LGDs."""
+        if self.lgd_factor is None:
+            return np.ones(self.fit.size)
+        order = np.random.default_rng([self.seed, 3]).permutation(self.fit.size)
+        factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
+        if factor.min() < 0:
+            raise InputError(
+                f"lgd_factor {self.lgd_factor} can be negative. Use LogNormal or Gamma, say."
+            )
+        return factor
+
+
 class Book:
     """Everything about a valuation that comes before the sums.
 
@@ -40,23 +69,15 @@ class Book:
     `factor` is each draw's multiplier on all LGDs.
     """
 
-    def __init__(
-        self,
-        fit: Projectable,
-        loans: Loans,
-        scenarios: Mapping[str, Scenario],
-        resolved: dict[str, paths.Path],
-        rule: staging.Staging,
-        step: int,
-        mid: bool,
-        factor: Array,
-    ) -> None:
-        self.fit, self.loans, self.paths, self.rule = fit, loans, resolved, rule
-        self.step, self.mid, self.factor = step, mid, factor
+    def __init__(self, loans: Loans, basis: Basis, rule: staging.Staging) -> None:
+        fit, resolved, scenarios = basis.fit, basis.paths, basis.scenarios
+        self.basis, self.fit, self.loans, self.paths, self.rule = basis, fit, loans, resolved, rule
+        self.step = 1 if basis.step == "month" else calendar.months_in(fit.data.period)
+        self.mid, self.factor = basis.discounting == "mid", basis.factors()
         self.weights = paths.weights_of(resolved) or {paths.TTC: 1.0}
         self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
         self.notes: list[str] = []
-        self.grade = grades_of(loans, fit, self.notes)
+        self.grade = grades.of(loans, fit.scale, self.notes)
         self.lgd = {
             name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
         }
@@ -76,14 +97,18 @@ class Book:
                 "and so needs an eir and a maturity. Fill them in."
             )
 
-    def for_prediction(self) -> Book:
-        """See `Fit.for_prediction`."""
+    def on(self, fit: Projectable, factor: Array) -> Book:
+        """The same loans in the same stages, on other draws of the model."""
         book = copy.copy(self)
-        book.fit = self.fit.for_prediction()
-        book.factor = np.repeat(self.factor, book.fit.size // self.fit.size)
-        if book.fit is not self.fit:
+        book.fit, book.factor = fit, factor
+        if fit is not self.fit:
             vars(book).pop("_whole", None)
         return book
+
+    def for_prediction(self) -> Book:
+        """See `Fit.for_prediction`."""
+        fit = self.fit.for_prediction()
+        return self.on(fit, np.repeat(self.factor, fit.size // self.fit.size))
 
     def blocks(self, which: Array, most: int = 8192) -> Iterator[loss_weights.Block]:
         return loss_weights.blocks(self.loans, which, self.step, self.mid, most)
@@ -108,7 +133,7 @@ class Book:
         names = part.fit.obligor_columns
         then = {n: v for n, v in (then | {DOWNGRADED: 0}).items() if n in names and np.isfinite(v)}
         oldest = int((self.origination.age + self.loans.months)[self.tested].max())
-        return Survival(part.fit.for_obligor(then) if then else part.fit, paths.Path(), oldest)
+        return Survival(part.fit.for_obligor(then) if then else part.fit, Path(), oldest)
 
     def _reasons(self, part: Part, past: Survival, at: Array, at_mean: bool) -> Array:
         """The staging test, at the posterior mean or in each draw. Shape (loan, 1 or draw)."""
@@ -123,7 +148,10 @@ class Book:
             today if self.rule.origination_outlook == "today" else ttc, ttc
         )
         then = curves({paths.TTC: past}, {paths.TTC: 1})
-        expected = self.origination.expected(at, left, now, one_year, then, outlook)
+        like = one_year  # what an origination PD is set against: the tape's own PD, if it has one
+        if self.loans.pd is not None:
+            like = np.where(np.isnan(own := self.loans.pd[at, None]), one_year, own)
+        expected = self.origination.expected(at, left, now, like, then, outlook)
         return self.rule.by_pds(now, expected, one_year)
 
     def in_stage_2(self, part: Part, past: Survival, at: Array) -> Array:
@@ -139,31 +167,7 @@ class Book:
         if (self.loans.stage > 0).all():  # all that matters then is a default at origination
             is_default = [self.loans.labels.means_default(label) for label in labels.categories]
             return np.where(is_default, self.k, self.k + 1)[labels.codes]
-        return _states(labels, self.loans, self.fit, "origination_grade", self.notes)
-
-
-def _states(
-    labels: pd.Categorical, loans: Loans, fit: Projectable, role: str, notes: list[str]
-) -> Array:
-    names = [name or "NR" for name in labels.categories]
-    counts = np.bincount(labels.codes, minlength=len(names)) * (labels.categories != "")
-    states, changed = loans.labels.on(fit.scale.grades).states(
-        names, counts, f"{loans.source}, {role}"
-    )
-    notes += [f"{loans.source}: {note}" for note in changed]
-    return states[labels.codes]
-
-
-def grades_of(loans: Loans, fit: Projectable, notes: list[str]) -> Array:
-    """Each loan's position on the fit's scale; default comes after the grades."""
-    grade = _states(loans.grade, loans, fit, "grade", notes)
-    grade[(grade > len(fit.scale)) & loans.flag("default")] = len(fit.scale)
-    if (unrated := grade > len(fit.scale)).any():
-        raise InputError(
-            f"{loans.source}: loan {listing(loans.id[unrated].tolist())} is not rated. Give it a "
-            "grade, or map its label to one with aliases."
-        )
-    return grade
+        return grades.states(labels, self.loans, self.fit.scale, "origination_grade", self.notes)
 
 
 def lgd_in(
@@ -181,17 +185,17 @@ def lgd_in(
 
 
 def by_grade(
-    given: float | Mapping[str, float], grades: tuple[str, ...], what: str, most: float = np.inf
+    given: float | Mapping[str, float], names: tuple[str, ...], what: str, most: float = np.inf
 ) -> Array:
     """One value for each grade; NaN for those that a mapping leaves out."""
-    table = given if isinstance(given, Mapping) else dict.fromkeys(grades, given)
-    if unknown := [grade for grade in table if grade not in grades]:
-        raise InputError(f"{what} names {listing(unknown)}. Choose from {listing(grades, 30)}.")
+    table = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    if unknown := [grade for grade in table if grade not in names]:
+        raise InputError(f"{what} names {listing(unknown)}. Choose from {listing(names, 30)}.")
     if not all(0 <= value <= most for value in table.values()):
         raise InputError(
             f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}."
         )
-    return np.array([table.get(grade, np.nan) for grade in grades], dtype=float)
+    return np.array([table.get(grade, np.nan) for grade in names], dtype=float)
 
 
 def by_obligor_drivers(loans: Loans, fit: Projectable) -> Iterator[tuple[Projectable, Array]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,15 +11,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, warn
-from bayes_rt.losses import assumptions, valuation
-from bayes_rt.losses.book import Book
+from bayes_rt.losses import assumptions, ledger, valuation
+from bayes_rt.losses.book import Basis, Book
+from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.realised import realised_loss
 from bayes_rt.losses.staging import REASONS, Staging
 from bayes_rt.losses.worked import worked_example
@@ -41,6 +42,7 @@ def ecl(
     discounting: Literal["end", "mid"] = "end",
     staging: Staging | None = None,
     lgd_factor: Prior | None = None,
+    overlays: Mapping[str, Overlay] | None = None,
     reversion: float = 2,
     seed: int = 0,
     progress: bool = True,
@@ -57,6 +59,8 @@ def ecl(
         The rule for loans whose tape gives no stage.
     lgd_factor
         A prior on one multiplier of all LGDs, with a mean of about 1.
+    overlays
+        By name. They are kept apart: only `ecl_with_overlays` in `ECL.committee` has them.
     reversion
         See `Fit.lifetime_pd`.
     seed
@@ -67,34 +71,12 @@ def ecl(
     if step not in ("month", "period") or discounting not in ("end", "mid"):
         raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
     warn_if_unconverged(fit)
-    book = Book(
-        fit,
-        loans,
-        scenarios or {},
-        paths.resolve(fit, scenarios, reversion),
-        staging or Staging(),
-        step=1 if step == "month" else calendar.months_in(fit.data.period),
-        mid=discounting == "mid",
-        factor=_factor(lgd_factor, fit.size, seed),
-    )
+    resolved = paths.resolve(fit, scenarios, reversion)
+    basis = Basis(fit, scenarios or {}, resolved, reversion, step, discounting, lgd_factor, seed)
+    book = Book(loans, basis, staging or Staging())
     book.notes += assumptions.of(book)
     book.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
-    return ECL(book, seed, progress)
-
-
-def _factor(prior: Prior | None, size: int, seed: int) -> Array:
-    if prior is None:
-        return np.ones(size)
-    levels = (np.random.default_rng([seed, 3]).permutation(size) + 0.5) / size
-    factor = prior.twin.ppf(levels)
-    if factor.min() < 0:
-        raise InputError(f"lgd_factor {prior} can be negative. Use LogNormal or Gamma, say.")
-    if abs(factor.mean() - 1) > 0.02:
-        warn(
-            f"lgd_factor has a mean of {factor.mean():.3f}, so it moves the ECL as well as its "
-            "band."
-        )
-    return factor
+    return ECL(book, overlays or {}, progress)
 
 
 class ECL:
@@ -108,10 +90,14 @@ class ECL:
         The scenario to book: `weighted` if scenarios have weights, or else `ttc`.
     notes : tuple of str
         What was assumed or changed.
+    overlays : pandas.DataFrame
+        Columns `name, amount, reason`.
     """
 
-    def __init__(self, book: Book, seed: int, progress: bool) -> None:
-        self._book, self._seed, self._progress = book, seed, progress
+    def __init__(self, book: Book, overlays: Mapping[str, Overlay], progress: bool) -> None:
+        self.book, self._progress = book, progress
+        rows = [(name, overlay.amount, overlay.reason) for name, overlay in overlays.items()]
+        self.overlays = pd.DataFrame(rows, columns=["name", "amount", "reason"])
         self.fit, self.loans, self.notes = book.fit, book.loans, tuple(book.notes)
         self._groups = valuation.Groups.of(book)
         draws, self._means = valuation.value(book, self._groups)
@@ -128,11 +114,23 @@ class ECL:
         self.draws = xr.DataArray(
             np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl"
         )
+        if self.total.mean() + self.overlays["amount"].sum() < 0:
+            warn("The overlays take the ECL below zero. Check their signs and their unit.")
 
     @property
     def total(self) -> Array:
         """Draws of the headline staged ECL. Their mean is the amount to book."""
         return self.draws.sel(scenario=self.headline, measure="staged", group="total").values
+
+    @property
+    def loan_means(self) -> Array:
+        """Each loan's part in the amount to book."""
+        return np.where(self.book.stage == 1, *self._means[self.headline])
+
+    def mean_on(self, fit: Projectable) -> float:
+        """The amount to book on another fit of the model, with the loans in the same stages."""
+        book = self.book.on(fit, replace(self.book.basis, fit=fit).factors())
+        return float(ECL(book, {}, progress=False).total.mean())
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Credible bands: columns `scenario, measure, group, mean, lower, median, upper`."""
@@ -140,7 +138,7 @@ class ECL:
 
     def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
         """Each loan's stage, its reason, and its posterior mean ECL; on request, credible bands."""
-        book, means = self._book, self._means
+        book, loans, means = self.book, self.loans, self._means
         staged = {name: np.where(book.stage == 1, *pair) for name, pair in means.items()}
         columns = {
             "id": self.loans.id,
@@ -155,16 +153,37 @@ class ECL:
             "ecl_lifetime": means[self.headline][1],
             **({f"scenario={name}": staged[name] for name in book.paths} if len(means) > 1 else {}),
             **(valuation.loan_bands(book, interval, self._progress) if bands else {}),
+            **({} if loans.borrower is None else {"borrower": loans.borrower}),
+            **({} if loans.booked_ecl is None else {"booked_ecl": loans.booked_ecl}),
+            "lgd": loans.lgd,
+            **{f"lgd={name}": lgd for name, lgd in book.lgd.items() if lgd is not loans.lgd},
+            **{f"driver={name}": values for name, values in loans.drivers.items()},
         }
         return self.fit.tagged(pd.DataFrame(columns))
+
+    def against_booked(self, interval: float = 0.9) -> pd.DataFrame:
+        """The tape's `booked_ecl` beside the headline ECL and its credible band, by group."""
+        draws = self.draws.sel(scenario=self.headline, measure="staged").values
+        table = ledger.against_booked(self.book, self._groups, self.loan_means, draws, interval)
+        return self.fit.tagged(table)
+
+    def largest_differences(self, most: int = 20) -> pd.DataFrame:
+        """The loans whose ECL is furthest from their `booked_ecl`."""
+        return ledger.largest_differences(self.book, self.loan_means, most)
+
+    def largest_names(self, most: int = 20) -> pd.DataFrame:
+        """The borrowers with the most exposure; where the tape names none, the loans."""
+        return ledger.largest_names(self.book, self.loan_means, most)
 
     def exposure(self) -> pd.DataFrame:
         """Loans, exposure and headline ECL by group, to reconcile with the tape."""
         groups, loans = self._groups, self.loans
-        amounts = {"loans": None, "drawn": loans.ead, "undrawn_x_ccf": loans.committed}
-        table = pd.DataFrame(
-            {name: groups.member @ np.bincount(groups.cell, v) for name, v in amounts.items()}
-        )
+        amounts = {
+            "loans": np.ones(len(loans)),
+            "drawn": loans.ead,
+            "undrawn_x_ccf": loans.committed,
+        }
+        table = pd.DataFrame({name: groups.sums(v) for name, v in amounts.items()})
         table.insert(0, "group", groups.names)
         table["exposure"] = table["drawn"] + table["undrawn_x_ccf"]
         table["ecl"] = self.draws.sel(scenario=self.headline, measure="staged").mean("draw").values
@@ -195,7 +214,7 @@ class ECL:
 
     @cached_property
     def _restaged(self) -> tuple[Array, Array]:
-        return valuation.restaged(self._book, self._progress)
+        return valuation.restaged(self.book, self._progress)
 
     @property
     def staged_by_draw(self) -> Array:
@@ -209,17 +228,17 @@ class ECL:
         In `weighted`, each draw meets one scenario, chosen by the weights. A fit with few draws
         has each of them repeated.
         """
-        rng, book = np.random.default_rng([self._seed, 4]), self._book.for_prediction()
+        rng, book = np.random.default_rng([self.book.basis.seed, 4]), self.book.for_prediction()
         losses = {name: realised_loss(book, name, rng) for name in book.paths}
         if self.headline == paths.WEIGHTED:
-            losses[paths.WEIGHTED] = paths.mixed(losses, book.weights, self._seed)
+            losses[paths.WEIGHTED] = paths.mixed(losses, book.weights, self.book.basis.seed)
         coords = {"scenario": list(losses), "measure": list(valuation.MEASURES)}
         values = np.array(list(losses.values()))
         return xr.DataArray(values, coords, (*coords, "draw"), name="realised_loss")
 
     def spread(self) -> dict[str, float]:
         """Shares of parameters, scenarios and chance in the realised loss's variance."""
-        weights, staged = self._book.weights, self.draws.sel(measure="staged", group="total")
+        weights, staged = self.book.weights, self.draws.sel(measure="staged", group="total")
         parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
         for name, weight in weights.items():
             expected = staged.sel(scenario=name).values
@@ -253,6 +272,9 @@ class ECL:
             )
             above = (realised.sel(measure="staged").values > provision).mean()
             rows["probability_loss_above_provision"] = ("", {"mean": above})
+        if len(self.overlays):
+            with_overlays = self.total + self.overlays["amount"].sum()
+            rows["ecl_with_overlays"] = ("credible", band(with_overlays, interval))
         records = [
             {"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()
         ]
@@ -264,10 +286,10 @@ class ECL:
         `loss` is `weight x ead x lgd x (survival_start - survival_end) x discount`, and sums to the
         loan's ECL. Survival is the posterior mean; `lgd` includes any LGD factor.
         """
-        book = self._book
+        book = self.book
         if loan is None:
-            amounts = np.where(book.stage == 1, *self._means[self.headline])
-            return worked_example(book, int(np.argmax(np.where(book.stage < 3, amounts, -1))))
+            amounts = np.where(book.stage < 3, self.loan_means, -1)
+            return worked_example(book, int(np.argmax(amounts)))
         found = np.flatnonzero(self.loans.id == loan)
         if not len(found):
             raise InputError(
@@ -276,13 +298,16 @@ class ECL:
         return worked_example(book, int(found[0]))
 
     def plot(self, interval: float = 0.9) -> Figure:
-        """The ECL's posterior beside the predictive distribution of the realised loss."""
+        """The ECL's posterior beside the predictive distribution of the loss over 12 months."""
         from bayes_rt.figures.losses import ecl_distribution
 
-        realised = self.realised.sel(scenario=self.headline, measure="staged").values
+        realised = self.realised.sel(scenario=self.headline, measure="12m").values
         return ecl_distribution(self.total, realised, interval, self.fit.converged)
 
     def __repr__(self) -> str:
         figures = {name: float(value) for name, value in band(self.total, 0.9).items()}
         line = "ECL {mean:,.0f}, 90% credible band {lower:,.0f} to {upper:,.0f}".format(**figures)
-        return "\n".join([f"{line} (staged, {self.headline})", *self.fit.caveats])
+        lines = [f"{line} (staged, {self.headline})"]
+        if len(self.overlays):
+            lines.append(f"With overlays, {figures['mean'] + self.overlays['amount'].sum():,.0f}")
+        return "\n".join([*lines, *self.fit.caveats])

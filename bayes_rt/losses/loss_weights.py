@@ -57,11 +57,14 @@ def blocks(loans: Loans, which: Array, step: int, mid: bool, most: int = 8192) -
 def _block(loans: Loans, at: Array, edges: Array, mid: bool) -> Block:
     force, length = np.log1p(loans.eir[at])[:, None], edges[-1] - edges[-2]
     discount = np.exp(-force * ((edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12))
-    if loans.unused_month is None or not (early := loans.unused_month[at]).any():
-        return Block(at, edges, _exposure(loans, at, edges, edges[-1:], force), discount)
-    discount[:, -1] *= np.exp(force[:, 0] * early / (24 if mid else 12))
-    exposure = _exposure(loans, at, edges, edges[-1] - early[:, None], force)
-    return Block(at, edges, exposure, discount, 1 - early / length)
+    term, last_share = edges[-1:], None
+    if loans.unused_month is not None and (early := loans.unused_month[at]).any():
+        discount[:, -1] *= np.exp(force[:, 0] * early / (24 if mid else 12))
+        term, last_share = edges[-1] - early[:, None], 1 - early / length
+    exposure = _exposure(loans, at, edges, term, force)
+    if loans.prepayment is not None:
+        exposure = exposure * (1 - loans.prepayment[at, None]) ** (edges[:-1] / 12)
+    return Block(at, edges, exposure, discount, last_share)
 
 
 def _exposure(loans: Loans, at: Array, edges: Array, term: Array, force: Array) -> Array:

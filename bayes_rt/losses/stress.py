@@ -15,8 +15,9 @@ from bayes_rt.data.bands import band
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.errors import InputError, warn
-from bayes_rt.losses import book
+from bayes_rt.losses import book, grades, loss_weights
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
+from bayes_rt.losses.valuation import add_by_month
 from bayes_rt.projection import correction, paths
 from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
 from bayes_rt.projection.protocol import Projectable
@@ -26,7 +27,8 @@ ByGrade = float | Mapping[str, float]
 
 @dataclass(frozen=True)
 class _Portfolio:
-    """By starting grade: obligors, their exposure, and by scenario their exposure times LGD."""
+    """Obligors by starting grade. Their exposure at the start of each period, (grade, period); and
+    by scenario, what a default in each month loses of it, (grade, period, month)."""
 
     fit: Projectable
     obligors: Array
@@ -47,6 +49,7 @@ def stress(
     reversion: float = 2,
     interval: float = 0.9,
     seed: int = 0,
+    run_off: bool = True,
 ) -> pd.DataFrame:
     """A closed portfolio's rating distribution, default rates and losses, period by period.
 
@@ -55,7 +58,7 @@ def stress(
     Parameters
     ----------
     loans
-        The portfolio: each performing loan is an obligor, and keeps its exposure and LGD.
+        The portfolio: each borrower, or else each performing loan, is an obligor.
     obligors
         Instead of loans, the number in each grade. By default, as the data's last period ends.
     lgd, ead
@@ -65,6 +68,9 @@ def stress(
         Its backstop decides which loans are in default already.
     horizon
         In years. By default the longest scenario, or else three.
+    run_off
+        Loans' exposures follow their maturities, repayments and prepayments, as in the ECL. If
+        false they stay for the whole horizon, as in the paper. Default rates are the same in both.
 
     Returns
     -------
@@ -72,7 +78,7 @@ def stress(
     `predictive_lower, predictive_median, predictive_upper`.
     """
     warn_if_unconverged(fit)
-    plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion)
+    plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion, run_off)
     resolved, steps, severity, parts, totals = plan
 
     def project(simulate: bool) -> dict[str, Array]:
@@ -123,6 +129,7 @@ def planned(
     staging: Staging | None = None,
     horizon: float | None = None,
     reversion: float = 2,
+    run_off: bool = True,
 ) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Portfolio], tuple[float, float]]:
     """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
@@ -134,19 +141,16 @@ def planned(
     if loans is None:
         size = _each_grade(1 if ead is None else ead, fit, "ead")
         counts = _obligors(fit, obligors)
-        parts = [_Portfolio(fit, counts, counts * size, dict.fromkeys(resolved, counts))]
+        parts = [_constant(fit, counts, counts * size, dict.fromkeys(resolved, counts), steps)]
         for name in resolved if lgd is not None else ():
             own = scenarios[name].lgd if name in scenarios else None
             severity[name] = size * _each_grade(own if own is not None else lgd or 0, fit, "lgd", 1)
     elif (obligors, lgd, ead) != (None, None, None):
         raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
     else:
-        parts = list(
-            _from_loans(
-                fit, loans, {name: scenarios.get(name) for name in resolved}, staging or Staging()
-            )
-        )
-    totals = sum(p.obligors.sum() for p in parts), sum(p.exposure.sum() for p in parts)
+        each = {name: scenarios.get(name) for name in resolved}
+        parts = list(_from_loans(fit, loans, each, staging or Staging(), steps, run_off))
+    totals = sum(p.obligors.sum() for p in parts), sum(p.exposure[:, 0].sum() for p in parts)
     if not min(totals) > 0:
         raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
     return resolved, steps, severity, parts, totals
@@ -177,10 +181,36 @@ def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
     return counts.astype(np.int64)
 
 
+def _constant(
+    fit: Projectable, obligors: Array, exposure: Array, at_risk: dict[str, Array], steps: int
+) -> _Portfolio:
+    by_period = {name: np.outer(v, np.ones(steps))[..., None] for name, v in at_risk.items()}
+    return _Portfolio(fit, obligors, np.outer(exposure, np.ones(steps)), by_period)
+
+
+def _running_off(
+    fit: Projectable, loans: Loans, at: Array, grade: Array, lgds: dict[str, Array], steps: int
+) -> tuple[Array, dict[str, Array]]:
+    k, length = len(fit.scale), calendar.months_in(fit.data.period)
+    totals = np.zeros((1 + len(lgds), k, max(int(loans.months.max()), steps * length)))
+    for block in loss_weights.blocks(loans, at, 1, mid=False):
+        own, undiscounted = block.loans, replace(block, discount=np.ones_like(block.discount))
+        add_by_month(totals[0], grade[own], np.ones(len(own)), undiscounted.losses(), block.edges)
+        for total, lgd in zip(totals[1:], lgds.values(), strict=True):
+            add_by_month(total, grade[own], lgd[own], undiscounted.weights(), block.edges)
+    exposure, *at_risk = totals[..., : steps * length].reshape(-1, k, steps, length)
+    return exposure[..., 0], dict(zip(lgds, at_risk, strict=True))
+
+
 def _from_loans(
-    fit: Projectable, loans: Loans, scenarios: Mapping[str, Scenario | None], rule: Staging
+    fit: Projectable,
+    loans: Loans,
+    scenarios: Mapping[str, Scenario | None],
+    rule: Staging,
+    steps: int,
+    run_off: bool,
 ) -> Iterator[_Portfolio]:
-    grade, k = book.grades_of(loans, fit, []), len(fit.scale)
+    grade, k = grades.of(loans, fit.scale, []), len(fit.scale)
     lgds = {name: book.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
     split = (
         book.by_obligor_drivers(loans, fit)
@@ -192,10 +222,12 @@ def _from_loans(
     for view, at in split:
         live = at[performing[at]]
         start, exposure = grade[live], loans.exposure[live]
-        at_risk = {name: np.bincount(start, exposure * lgd[live], k) for name, lgd in lgds.items()}
-        yield _Portfolio(
-            view, np.bincount(start, minlength=k), np.bincount(start, exposure, k), at_risk
-        )
+        obligors = np.bincount(pd.unique(loans.obligor[live] * k + start) % k, minlength=k)
+        if run_off:
+            yield _Portfolio(view, obligors, *_running_off(fit, loans, live, grade, lgds, steps))
+        else:
+            at_risk = {n: np.bincount(start, exposure * lgd[live], k) for n, lgd in lgds.items()}
+            yield _constant(view, obligors, np.bincount(start, exposure, k), at_risk, steps)
 
 
 def _flows(
@@ -207,7 +239,7 @@ def _flows(
     seed: int | None,
     part: int,
 ) -> Array:
-    """Each period's defaults, defaulted exposure, loss, and then the obligors in each grade.
+    """Each period's defaults, opening exposure, loss, and then the obligors in each grade.
 
     Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected. Every
     `part` of a portfolio meets the same shocks, and has its own luck.
@@ -223,7 +255,8 @@ def _flows(
     states = fit.matrices().shape[1]
     alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))
     left = np.tile(p.obligors[held], (fit.size, 1))
-    each = np.array([p.obligors, p.exposure, p.at_risk[name]])[:, held] / p.obligors[held]
+    exposure = p.exposure[held] / p.obligors[held, None]
+    at_risk = p.at_risk[name][held] / p.obligors[held, None, None]
     result, factors = np.empty((3 + k, steps, fit.size)), correction.by_period(fit, steps)
     for step, matrix in enumerate(itertools.islice(matrices, steps)):
         falls, alive = alive * matrix[:, None, :, -1], alive @ matrix[..., :-1]
@@ -237,17 +270,26 @@ def _flows(
                 luck.multinomial(left, chances / chances.sum(-1, keepdims=True)), 2, axis=-1
             )
             left = there.sum(-1)
-        result[:2, step] = each[:2] @ lost.sum(-1).T
-        result[2, step] = (lost @ np.tile(severity, states // k)) @ each[2]
+        result[0, step] = lost.sum((1, 2))
+        result[1, step] = (lost + there).sum(-1) @ exposure[:, step]
+        each = _on_default(at_risk[:, step], alive.sum(-1), falls.sum(-1))
+        result[2, step] = ((lost @ np.tile(severity, states // k)) * each).sum(-1)
         result[3:, step] = there.sum(1).reshape(fit.size, -1, k).sum(1).T
     return result
 
 
+def _on_default(by_month: Array, alive: Array, falls: Array) -> Array:
+    """The mean over a period's months, as a constant hazard spreads its defaults: (draw, grade)."""
+    survival, months = alive / np.maximum(alive + falls, 1e-300), by_month.shape[1]
+    weights = survival[..., None] ** (np.arange(months) / months)
+    return (weights * by_month).sum(-1) / weights.sum(-1)
+
+
 def _measures(flows: Array, totals: tuple[float, float], fit: Projectable) -> dict[str, Array]:
     """Each of shape (draw, period)."""
-    defaults, exposure, loss, *grades = flows.transpose(0, 2, 1)
+    defaults, exposure, loss, *rated = flows.transpose(0, 2, 1)
     cumulative, marginal = np.cumsum(defaults, axis=1) / totals[0], loss / totals[1]
-    surviving = 1 - (np.cumsum(exposure, axis=1) - exposure) / totals[1]
+    surviving = exposure / totals[1]
     with np.errstate(divide="ignore", invalid="ignore"):
         forward = np.where(surviving > 1e-12, marginal / surviving, np.nan)
     return {
@@ -258,7 +300,5 @@ def _measures(flows: Array, totals: tuple[float, float], fit: Projectable) -> di
         "marginal_loss": marginal,
         "forward_loss": forward,
         "cumulative_loss": np.cumsum(marginal, axis=1),
-        **{
-            f"share={name}": n / totals[0] for name, n in zip(fit.scale.grades, grades, strict=True)
-        },
+        **{f"share={name}": n / totals[0] for name, n in zip(fit.scale.grades, rated, strict=True)},
     }

@@ -50,6 +50,9 @@ class Groups:
             list(member), cell, stage + 1, grade, np.array(list(member.values()), dtype=float)
         )
 
+    def sums(self, by_loan: Array) -> Array:
+        return self.member @ np.bincount(self.cell, by_loan, self.member.shape[1])
+
 
 def value(book: Book, groups: Groups) -> tuple[dict[str, Array], dict[str, Array]]:
     """By scenario: draws of shape (measure, group, draw), and means of shape (2, loan).

@@ -14,10 +14,11 @@ NO = (
     r"0(?:[.,]0+)?(?:e\+0+)?|n|no|f|false|nein|nee|falsch|non|faux|performing|normal|current|active|live"
     r"|standard|pass|ok|cured|no[nt]?[ _-]?(?:in )?(?:default(?:ed)?|forborne|poci|impaired)"
 )
+WRITTEN_OFF = r"(?:writ(?:ten|e)|charged?)[ _-]?off"
 # The words by which a cell says each thing itself.
 SAYS = {
     "default": r"(?:in[ _-])?default(?:ed)?|def|non[ _-]?performing|np[lea]|non[ _-]?accrual"
-    r"|(?:credit[ _-])?impaired|(?:written|charged)[ _-]?off|ausgefallen|ausfall"
+    rf"|(?:credit[ _-])?impaired|{WRITTEN_OFF}|ausgefallen|ausfall"
     r"|doubtful|bankrupt(?:cy)?|insolven(?:t|cy)",
     "forborne": r"(?:performing[ _-])?forborne|forbearance|restructured",
     "watch_list": r"(?:on[ _-])?watch(?:[ _-]?list(?:ed)?)?",

@@ -8,18 +8,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import flags
+from bayes_rt.readers import dates, flags
 from bayes_rt.readers.column import Column
-from bayes_rt.readers.headers import Role, header_of
-from bayes_rt.readers.source import Readable
+from bayes_rt.readers.headers import Role, candidates, header_of
+from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
-from bayes_rt.readers.tape import amounts, terms
+from bayes_rt.readers.tape import amounts, behaviour, ledger, terms
 from bayes_rt.readers.tape.roles import ROLES
 from bayes_rt.readers.tape.schedule import read_schedule
 from bayes_rt.readers.units import PER_YEAR
@@ -30,7 +31,12 @@ _STAGES = {"": 0, "poci": 0} | {
     for prefix in ("", "s", "st", "stg", "stage", "ifrs9stage", "stufe", "bucket", "b")
     for written in (n, f"0{n}", f"{n}.0", f"{n},0", f"{n}a", f"{n}b", "i" * n)
 }
-_PROFILES = {"": 0, "interestonly": 0, "straightline": 1} | {n: i for i, n in enumerate(PROFILES)}
+_REVOLVING = len(PROFILES)  # a bullet that may have no maturity
+_PROFILES = {
+    **{"": 0, "interestonly": 0, "straightline": 1},
+    **{name: i for i, name in enumerate(PROFILES)},
+    **dict.fromkeys(("revolving", "revolver", "rcf", "overdraft", "creditcard"), _REVOLVING),
+}
 # The cells by which a column with this role would change a stage.
 _MATTERS = {"stage": "(?i)[23]|ii", "days_past_due": "[1-9]", "origination_grade": "."}
 
@@ -45,6 +51,8 @@ def read_loans(
     labels: Labels | None = None,
     drivers: Sequence[str] = (),
     currencies: Mapping[str, float] | None = None,
+    revolving_life: float | None = None,
+    prepayment: float | Mapping[str, float] | None = None,
 ) -> Loans:
     """Read a loan tape. Every row is kept, or reported.
 
@@ -63,19 +71,32 @@ def read_loans(
         Columns that the ordinal model takes as obligor drivers.
     currencies
         What one unit of each currency on the tape is worth in the currency to report.
+    revolving_life
+        In years, for loans whose profile is `revolving` and that have no maturity.
+    prepayment
+        The yearly rate for loans that have none of their own. It may be given by segment.
     """
     labels = labels or Labels()
     required = ["id", "grade", "ead", "eir", "maturity", *(["lgd"] if lgd is None else [])]
     then = [f"origination_{name}" for name in drivers if name != DOWNGRADED]
     wanted = ROLES | dict.fromkeys([*drivers, *then], Role())
-    table = Table(source, wanted, required, more_units=r"lgd_.+", summed="ead")
-    ids, grades = table.text("id"), table.text("grade")
+
+    def is_header(row: Sequence[str]) -> bool:
+        found = set(candidates(row, wanted, source_of(source).columns))
+        found |= {"grade"} if "pd" in found else set()
+        return found | ({"maturity"} if revolving_life else set()) >= set(required)
+
+    table = Table(source, wanted, required, is_header, more_units=r"lgd_.+", summed="ead")
+    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, keep="pd" in drivers)
     if len(ids.texts) < len(table):
         remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
         table.flag(table.repeats(ids.codes), remedy, "id")
     today = terms.reporting_day(table, reporting_date)
     in_default = np.array([labels.means_default(g) for g in grades.texts.to_pylist()])[grades.codes]
+    in_default |= pds is not None and pds == 1
     stage, overdue, marks = _standing(table, in_default)
+    marks["written_off"] = ledger.written_off(table)
+    marks["default"] |= marks["written_off"]
     marks["default"] |= _dated_defaults(table, today, (stage == 0) & ~in_default)
     impaired = in_default | marks["default"] | (stage == 3)
     if overdue is not None:
@@ -86,7 +107,8 @@ def read_loans(
 
     drawn, undrawn, conversion = amounts.exposure(table, ccf_of, ccf is not None or "ccf" in table)
     rate = amounts.exchange_rates(table, currencies)
-    eir, months = _yearly_rate(table, impaired), terms.maturity(table, today, impaired, drawn)
+    eir, profile = _yearly_rate(table, impaired), _profiles(table)
+    months = terms.lives(table, today, impaired, drawn, profile == _REVOLVING, revolving_life)
     marks["incomplete"] = np.isnan(eir) | np.isnan(months)
     months = np.nan_to_num(months, nan=1)
     whole_months = terms.rounded_up(months)
@@ -94,7 +116,9 @@ def read_loans(
     age, marks["new"] = terms.age(table, today)
     own_lgd = _shares(table, "lgd", _by_grade(lgd, grades))
     scenario_lgd, unreadable_lgd = _scenario_lgds(table, own_lgd)
-    profile, values = _profiles(table), _drivers(table, drivers)
+    values, prepaid = _drivers(table, drivers), behaviour.prepayment(table, prepayment)
+    borrower, booked = ledger.borrowers(table), ledger.booked(table, rate)
+    write_off = ledger.write_offs(table, rate)
     first_pds = [_origination_pd(table, r) for r in ("origination_pd", "origination_lifetime_pd")]
     first_values = {r: table.numbers(r, optional=True) for r in then if r in table}
     table.finish()
@@ -121,7 +145,7 @@ def read_loans(
         eir=np.nan_to_num(eir),
         months=whole_months.astype(np.int16),
         stage=stage,
-        profile=np.where(scheduled, by_schedule, profile).astype(np.int8),
+        profile=np.where(scheduled, by_schedule, profile % _REVOLVING).astype(np.int8),
         committed=undrawn * conversion,
         segment=_categories(table["segment"]) if "segment" in table else None,
         origination_grade=_categories(table["origination_grade"])
@@ -142,7 +166,32 @@ def read_loans(
         origination_lifetime_pd=first_pds[1],
         origination_drivers={r.removeprefix("origination_"): v for r, v in first_values.items()},
         unreadable_lgd=unreadable_lgd,
+        borrower=borrower,
+        pd=pds,
+        prepayment=prepaid,
+        booked_ecl=booked,
+        write_off=write_off,
+        reporting_date=None if today is None else dates.iso(today),
     )
+
+
+def _grades_or_pds(table: Table, keep: bool) -> tuple[Column, Array | None]:
+    """The grades; and the PDs of the loans that have none, if there are such loans."""
+    none = Column.of("grade", pa.array([""])).taken(np.zeros(len(table), dtype=int))
+    (grades, *_) = table.all_for("grade") or [none]
+    if "pd" not in table or not (ungraded := grades.equals("")).any():
+        if not keep:
+            table.release("pd")
+        return table.text("grade"), None
+    if table.rivals["pd"]:
+        raise table.ambiguous("pd")
+    for column in table.unused().values() if "grade" not in table else ():
+        if "rating" in header_of(column.header).usual and not header_of(column.header).is_elsewhere:
+            table.doubt("grade", column)
+    pds = table.fractions("pd", usual=0.3, optional=True)
+    table.flag(ungraded & table.blank("pd"), "is needed without a grade. Fill one in.", "pd")
+    table.flag((pds < 0) | (pds > 1), "must be from 0 to 100%. Correct it.", "pd")
+    return grades, np.where(ungraded, pds, np.nan)
 
 
 def _standing(table: Table, in_default: Array) -> tuple[Array, Array | None, dict[str, Array]]:
@@ -281,7 +330,7 @@ def _profiles(table: Table) -> Array:
     for column in table.suspects("profile") if "profile" not in table else ():
         if column.matches("(?i)linear|annuity|straight|amorti").any():
             table.doubt("profile", column)
-    return _choices(table, "profile", _PROFILES, "bullet, linear or annuity")
+    return _choices(table, "profile", _PROFILES, "bullet, linear, annuity or revolving")
 
 
 def _origination_pd(table: Table, role: str) -> Array | None:

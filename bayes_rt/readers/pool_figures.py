@@ -70,7 +70,7 @@ class Figures:
             "needs both the number at risk and the defaults. Write 0 for none.",
         )
         later = ~np.isnan(size[..., 1:])
-        is_start = not (np.diff(size)[later] != 0).any() and (lost[..., :-1][later] > 0).any()
+        is_start = not np.diff(size)[later].any() and bool((lost[..., :-1][later] > 0).any())
         cumulative = self._is_cumulative(lost, infer=bool(is_start or is_rate))
         if is_rate:
             lost, cumulative = np.round(self._as_counts(size, lost, cumulative, is_start)), is_start

@@ -91,6 +91,14 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:,.2f}"
 
 
+def change(value: float) -> str:
+    return "+" * bool(value > 0) + amount(value)
+
+
+def group(name: str) -> str:
+    return name.replace("=", " ", 1)
+
+
 def percent(value: float) -> str:
     return finding.percent(value) if math.isfinite(value) else "\u2013"
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.movement import Movement
 from bayes_rt.projection.curves import PDCurves
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
@@ -19,7 +20,8 @@ from bayes_rt.review.comparison import Comparison
 class Evidence:
     # The fields that come straight from a run's results.
     SHARED: ClassVar = (
-        "fit curves checks provenance ecl stress backtest comparison notes warnings tables reading"
+        "fit curves checks provenance ecl stress backtest comparison notes warnings tables reading "
+        "movement"
     ).split()
 
     title: str
@@ -38,6 +40,7 @@ class Evidence:
     warnings: list[str]
     tables: dict[str, pd.DataFrame]
     reading: pd.DataFrame | None
+    movement: Movement | None
 
     @property
     def level(self) -> str:

@@ -10,31 +10,49 @@ import jinja2
 
 from bayes_rt.errors import warn
 from bayes_rt.report import blocks as b
-from bayes_rt.report import model_sections, result_sections, review_sections
+from bayes_rt.report import (
+    close_sections,
+    model_sections,
+    result_sections,
+    review_sections,
+    summary,
+    trust,
+)
 from bayes_rt.report.evidence import Evidence
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.comparison import Comparison
 
-SECTIONS: dict[str, Callable[[Evidence], Iterable[b.Block]]] = {
-    "Summary": review_sections.summary,
-    "Data": model_sections.data,
-    "Model and priors": model_sections.model,
-    "Credit cycle": model_sections.cycle,
-    "Borrowing from the reference": review_sections.reference,
-    "Convergence": model_sections.convergence,
-    "Transition matrix": model_sections.matrix,
-    "PD curves": result_sections.curves,
-    "Scenarios": result_sections.scenarios,
-    "Expected credit loss": result_sections.ecl,
-    "Predictive checks": review_sections.predictive,
-    "Lifetimes against what happened": review_sections.lifetime_backtest,
-    "Prior sensitivity": review_sections.sensitivity,
-    "Structure and supervisory tests": review_sections.supervisory,
-    "Backtest": lambda e: review_sections.backtest(e.backtest),
-    "Challengers": lambda e: review_sections.challengers(e.comparison, e.interval),
-    "Limitations": review_sections.limitations,
-    "How to reproduce this": review_sections.reproduction,
+PARTS: dict[str, dict[str, Callable[[Evidence], Iterable[b.Block]]]] = {
+    "Results": {
+        "Summary": summary.section,
+        "Why it moved": close_sections.movement,
+        "Expected credit loss": result_sections.ecl,
+        "Against the booked allowance": close_sections.booked,
+        "PD curves": result_sections.curves,
+        "Scenarios": result_sections.scenarios,
+    },
+    "Whether to trust them": {
+        "Findings": trust.section,
+        "Prior sensitivity": review_sections.sensitivity,
+        "Backtest": lambda e: review_sections.backtest(e.backtest),
+        "Lifetimes against what happened": review_sections.lifetime_backtest,
+        "Calibration, ranking and stability": review_sections.validation,
+        "Predictive checks": review_sections.predictive,
+        "Structure and supervisory tests": review_sections.supervisory,
+        "Challengers": lambda e: review_sections.challengers(e.comparison, e.interval),
+        "Limitations": review_sections.limitations,
+    },
+    "The model and the workings": {
+        "Data": model_sections.data,
+        "Model and priors": model_sections.model,
+        "Credit cycle": model_sections.cycle,
+        "Borrowing from the reference": review_sections.reference,
+        "Convergence": model_sections.convergence,
+        "Transition matrix": model_sections.matrix,
+        "How to reproduce this": review_sections.reproduction,
+    },
 }
+SECTIONS = {name: make for sections in PARTS.values() for name, make in sections.items()}
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("bayes_rt.report"),
     autoescape=True,
@@ -94,6 +112,7 @@ def _page(
             warn(alarms[-1])
         if blocks:
             sections[name] = blocks
+    parts = {next((n for n in names if n in sections), None): part for part, names in PARTS.items()}
     return _TEMPLATES.get_template("page.html").render(
-        title=title, description=description, sections=sections, alarms=alarms
+        title=title, description=description, sections=sections, parts=parts, alarms=alarms
     )

@@ -167,7 +167,8 @@ def one_period(fit: Fit, cells: pd.DataFrame, level: str) -> b.Block:
         "stays": b.with_band(stays, b.percent),
         "PD": b.with_band(pds, b.percent),
     }
-    frame = pd.DataFrame({**columns, "PD, maximum likelihood": pds["mle"].to_numpy()})
+    beside = "PD of the scale" if "mle" in fit.model.footnotes else "PD, maximum likelihood"
+    frame = pd.DataFrame({**columns, beside: pds["mle"].to_numpy()})
     return b.table(
         frame, f"In one {fit.data.period}: means, and {level} credible bands.", rest=b.percent
     )

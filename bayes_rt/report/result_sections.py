@@ -62,11 +62,15 @@ def scenarios(e: Evidence) -> Iterator[b.Block]:
             ),
         )
     if e.stress is not None:
+        asked = spec["stress"] or {}
+        by_grade = any(asked.get(key) is not None for key in ("obligors", "lgd", "ead"))
+        runs_off = e.ecl is not None and asked.get("run_off", True) and not by_grade
         yield b.picture(
             loss_figures.stress_fans(e.stress, e.interval),
             (
-                "Today's portfolio, run off without new business. Default rates count obligors; "
-                "losses are undiscounted shares of today's exposure."
+                "Today's portfolio, without new business. Default rates count obligors, whatever "
+                "their loans' terms. Losses are undiscounted shares of today's exposure, "
+                + ("which runs off as the loans are repaid." if runs_off else "which stays whole.")
             ),
         )
         last = e.stress[
@@ -110,9 +114,23 @@ def ecl(e: Evidence) -> Iterator[b.Block]:
         f"Staged ECL ({e.ecl.headline}), with {e.level} credible bands. Means add up to the "
         "total; bands do not."
     )
-    yield b.table(groups, caption, {"coverage": b.percent, "loans": "{:,}".format}, b.amount)
+    yield b.table(
+        groups, caption, {"group": b.group, "coverage": b.percent, "loans": "{:,}".format}, b.amount
+    )
     yield b.heading("For the committee")
     yield b.bullets(_committee(e))
+    yield b.picture(
+        e.ecl.plot(e.interval),
+        "Above, how well the expected loss is known: more data would narrow it. Below, what this "
+        "book may really lose in a year, which adds future shocks and each borrower's luck.",
+    )
+    names = "loans; the tape names no borrowers" if e.ecl.loans.borrower is None else "borrowers"
+    yield b.table(
+        e.tables["largest_names"].head(10).rename(columns={"ecl": "ECL"}),
+        f"The largest {names}.",
+        {"loans": "{:,}".format, "worst_stage": str, "share": b.percent},
+        b.amount,
+    )
     by_reason = e.tables["ecl_loans"].groupby(["stage", "reason"], observed=True)
     reasons = by_reason.agg(
         loans=("ecl", "size"), exposure=("exposure", "sum"), ECL=("ecl", "sum")
@@ -137,15 +155,15 @@ def _committee(e: Evidence) -> Iterator[str]:
         yield (
             f"A provision of {b.amount(options['provision'])} falls short of the ECL with "
             f"{mean['probability_ecl_above_provision']:.1%} probability, and of the realised loss "
-            f"with {mean['probability_loss_above_provision']:.1%}."
+            f"over the ECL's own horizons with {mean['probability_loss_above_provision']:.1%}."
         )
     yield (
-        "The loss that this book realises over the same horizons: "
-        f"{banded('realised_loss_staged')}, a {e.level} predictive band."
+        "The loss on defaults within 12 months, and on loans in default already: "
+        f"{banded('realised_loss_12m')}, a {e.level} predictive band."
     )
     yield (
-        "Of its variance, {:.0%} comes from the parameters, {:.0%} from the scenarios and {:.0%} "
-        "from chance."
+        "Over the ECL's own horizons, {:.0%} of the realised loss's variance comes from the "
+        "parameters, {:.0%} from the scenarios and {:.0%} from chance."
     ).format(*(mean[f"variance_share_{name}"] for name in ("parameters", "scenarios", "chance")))
     if not figures.loc["ecl"].equals(figures.loc["ecl_staged_by_draw"]):
         yield (

@@ -11,81 +11,11 @@ import pandas as pd
 from bayes_rt.figures.reviews import lifetime_curves
 from bayes_rt.losses.ecl import FIXED_LGD
 from bayes_rt.report import blocks as b
-from bayes_rt.report import result_sections
+from bayes_rt.report import trust
 from bayes_rt.report.evidence import Evidence
 from bayes_rt.review import lifetimes
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.comparison import Comparison
-
-_TOP = 5
-
-
-def summary(e: Evidence) -> Iterator[b.Block]:
-    found, cards = e.checks.findings, []
-    if e.ecl is not None:
-        figures = e.tables["ecl_summary"].set_index("figure")
-        ecl, exposure = figures.loc["ecl"], e.tables["exposure"].iloc[0]
-        where = "through the cycle" if e.ecl.headline == "ttc" else "weighted over the scenarios"
-        cards = [
-            (
-                "Expected credit loss",
-                b.amount(ecl["mean"]),
-                (
-                    f"{b.percent(exposure['coverage'])} of an exposure of "
-                    f"{b.amount(exposure['exposure'])}; staged, {where}."
-                ),
-                "",
-            ),
-            (
-                f"{e.level} credible band",
-                f"{b.amount(ecl['lower'])} to {b.amount(ecl['upper'])}",
-                (
-                    f"Given the model and {e.fit.data.counts.sum():,} transitions, the ECL "
-                    f"lies here with {e.level} probability."
-                ),
-                "",
-            ),
-        ]
-    tally = e.checks.table["status"].value_counts()
-    state, verdict = next(
-        (state, words)
-        for applies, state, words in (
-            (not e.fit.converged, "fail", "Do not use"),
-            ("fail" in tally, "fail", "Checks fail"),
-            ("warn" in tally or e.warnings, "warn", "Read the findings"),
-            (True, "pass", "All checks pass"),
-        )
-        if applies
-    )
-    counts = ", ".join(f"{tally.get(status, 0)} {status}" for status in ("pass", "warn", "fail"))
-    sampler = "The sampler converged." if e.fit.converged else "The sampler did NOT converge."
-    untested = "" if _lifetimes_tested(e) else " Lifetimes were not tested."
-    yield b.Block(
-        "cards",
-        content=[
-            *cards,
-            ("Can the model be trusted?", verdict, f"{sampler} Checks: {counts}.{untested}", state),
-        ],
-    )
-    yield from _other_term_structure(e)
-    if len(found):
-        yield b.heading(
-            "Main findings" if len(found) <= _TOP else f"Main findings ({_TOP} of {len(found)})"
-        )
-        yield b.findings(found.head(_TOP))
-    if warnings := list(dict.fromkeys([*e.fit.caveats, *e.warnings])):
-        yield b.heading("Warnings")
-        yield b.bullets(warnings)
-    if e.ecl is None:
-        yield result_sections.cumulative_pds(e)
-        return
-    yield b.picture(
-        e.ecl.plot(e.interval),
-        (
-            "Above, how well the expected loss is known: more data would narrow it. Below, "
-            "what this book may really lose, which adds future shocks and each loan's luck."
-        ),
-    )
 
 
 def _checks(e: Evidence, *prefixes: str) -> b.Block:
@@ -133,12 +63,8 @@ def _side_by_side(e: Evidence, table: pd.DataFrame, column: str, header: str) ->
     return b.table(pd.DataFrame(columns), caption)
 
 
-def _lifetimes_tested(e: Evidence) -> bool:
-    return lifetimes.CHECK in set(e.checks.table["check"])
-
-
 def lifetime_backtest(e: Evidence) -> Iterator[b.Block]:
-    if not _lifetimes_tested(e):
+    if not trust.lifetimes_tested(e):
         yield b.text(f"{lifetimes.UNTESTED} A rating history, or [data] pools, would test them.")
         return
     yield b.text(
@@ -157,17 +83,6 @@ def lifetime_backtest(e: Evidence) -> Iterator[b.Block]:
             "powers. Calibrated ones are corrected by the pools, from the second year on."
         )
         yield _side_by_side(e, e.tables["term_structure"], "term_structure", "{}")
-
-
-def _other_term_structure(e: Evidence) -> Iterator[b.Block]:
-    table = e.tables.get("term_structure")
-    if e.ecl is None or table is None:
-        return
-    rows = table[table["figure"] == "ECL"]
-    if abs(rows["mean"].iloc[1] - rows["mean"].iloc[0]) > 0.01 * rows["mean"].iloc[0]:
-        how = "corrected by the static pools"
-        how = how if e.fit.term_structure == "markov" else f"as plain matrix powers, not {how}"
-        yield b.text(f"With PD curves {how}, the ECL would be {b.with_band(rows, b.amount)[1]}.")
 
 
 def reference(e: Evidence) -> Iterator[b.Block]:
@@ -197,11 +112,53 @@ def reference(e: Evidence) -> Iterator[b.Block]:
 
 
 def sensitivity(e: Evidence) -> Iterator[b.Block]:
-    yield b.text(
-        "How much of the answer is the prior? Draws are reweighted as if the priors were a "
-        "little stronger or weaker (power scaling)."
-    )
+    if e.ecl is not None and (level := e.tables.get("prior_level")) is not None:
+        own = pd.DataFrame([{"factor": 1, "ecl": e.ecl.total.mean(), "method": "this run"}])
+        table = pd.concat([own, level]).sort_values("factor")[level.columns]
+        yield b.table(
+            table.rename(columns={"factor": "prior's PDs, times", "ecl": "ECL"}),
+            "The model's ECL under another prior level of PDs, with each loan in its stage. Data "
+            "that said everything would leave it unchanged.",
+            {"ECL": b.amount, "change": "{:+.0%}".format},
+        )
+    yield b.text("The other checks weigh all the priors a little more or less (power scaling).")
     yield _checks(e, "prior")
+
+
+def validation(e: Evidence) -> Iterator[b.Block]:
+    table = e.tables["jeffreys"].dropna(axis=1, how="all")
+    formats = dict.fromkeys(("obligors", "defaults"), "{:,}".format)
+    yield b.table(
+        table.rename(columns=lambda name: name.replace("_pd", "_PD")),
+        f"The Jeffreys test, for one {e.fit.data.period}: a p-value below 0.05 says that the PD is "
+        "too low. It takes defaults as independent, and the fitted PDs have seen them.",
+        formats | {name: "{:.3f}".format for name in table if name.endswith("p_value")},
+        b.percent,
+    )
+    few = e.fit.data.counts[..., -1].sum() < 20
+    yield b.table(
+        e.tables["auc"].drop(columns="median").rename(columns={"mean": "AUC"}),
+        f"How well the grades rank one period's defaults (AUC; 0.5 is chance), with {e.level} "
+        "bands. Observed is from the counts, with DeLong's variance. Fitted is from the model's "
+        f"PDs, and so partly from the prior.{' On so few defaults, both are rough.' * bool(few)}",
+        rest="{:.2f}".format,
+    )
+    mix = e.tables["grade_mix"].dropna(subset="psi")
+    if len(mix):
+        shown = (
+            mix
+            if len(mix) <= 13
+            else mix.loc[sorted({*mix["psi"].nlargest(10).index, mix.index[-1]})]
+        )
+        yield b.table(
+            shown.iloc[:, : 14 if len(mix.columns) <= 14 else 4].rename(
+                columns=lambda name: name.removeprefix("share=").replace("psi", "PSI")
+            ),
+            "The stability of the grade mix. PSI sets each row against all other periods: above "
+            "0.25 is a shift, unless chance alone reaches that. grade_mix.csv has every row.",
+            {"obligors": "{:,}".format, "PSI": "{:.2f}".format, "by_chance": "{:.2f}".format},
+            "{:.0%}".format,
+        )
 
 
 def supervisory(e: Evidence) -> Iterator[b.Block]:
@@ -212,7 +169,9 @@ def supervisory(e: Evidence) -> Iterator[b.Block]:
     others = {
         name
         for name in e.checks.table["check"]
-        if not name.startswith(("predictive", "prior", "convergence", "reference", "rating"))
+        if not name.startswith(
+            ("predictive", "prior", "convergence", "reference", "rating", "backtest", "jeffreys")
+        )
     }
     yield _checks(e, *others)
 
@@ -301,7 +260,12 @@ def limitations(e: Evidence) -> Iterator[b.Block]:
         )
     if e.ecl is not None:
         lines += [FIXED_LGD] * (FIXED_LGD in e.ecl.notes)
-        lines.append("Each loan is its own obligor, and is neither prepaid nor cured.")
+        loans = e.ecl.loans
+        lines += ["Each loan is its own borrower."] * (loans.borrower is None)
+        prepaid = (
+            "No loan is prepaid" if loans.prepayment is None else "Prepayment ignores the economy"
+        )
+        lines.append(f"{prepaid}, and no default is cured.")
     yield b.bullets(lines)
 
 

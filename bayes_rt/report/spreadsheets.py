@@ -31,6 +31,15 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     safe.to_csv(target, index=False, float_format="%.15g", lineterminator="\n", quoting=quoting)
 
 
+def read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
+    """A file that `write_csv` wrote, with the columns `text` as they were before it."""
+    as_text = dict.fromkeys(text, object)
+    table = pd.read_csv(path, dtype=as_text, keep_default_na=False)
+    for name in table.columns.intersection(list(text)):
+        table[name] = table[name].str.replace(f"^'(?={_FORMULA})", "", regex=True)
+    return table
+
+
 def write_workbook(
     tables: Mapping[str, pd.DataFrame],
     bands: Mapping[str, str],
@@ -95,7 +104,7 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
                 sheet.write_string(i, j, value)
             elif name == "worked_example" and table.columns[j] == "loss":
                 sheet.write_formula(i, j, _loss_formula(list(table.columns), i), None, value)
-            elif abs(value) < float("inf"):
+            elif value is not pd.NA and abs(value) < float("inf"):
                 sheet.write(i, j, value)
     if name == "worked_example":
         j = list(table.columns).index("loss")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import shares
@@ -22,6 +24,8 @@ from bayes_rt.families.structural.family import Structural
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import paths
+from bayes_rt.review import power
+from bayes_rt.review.finding import WARN_BELOW, Finding, status_of
 from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
 from bayes_rt.review.scoring import Job, log_score, seed_for
 
@@ -75,6 +79,24 @@ class Backtest:
             r_squared = 1 - (error**2).mean() / spread if spread > 0 else np.nan
             rows.append((years, len(rates), r_squared, error.abs().mean()))
         return pd.DataFrame(rows, columns=["years", "origins", "r_squared", "mad"])
+
+    def findings(self) -> Iterator[Finding]:
+        """Whether the portfolio's counts left their bands more often than chance would have it."""
+        totals = self.table[(self.table["grade"] == "all") & (self.table["obligors"] > 0)]
+        for outcome, t in totals.groupby("outcome", sort=False):
+            above, below = (t["observed"] > t["upper"]).sum(), (t["observed"] < t["lower"]).sum()
+            tail = stats.binom(len(t), 1 - self.interval)
+            message = (
+                f"Of {len(t)} period(s) predicted from those before, the {outcome} lay above the "
+                f"{self.interval:.0%} band in {above}, and below it in {below}."
+            )
+            p = float(tail.sf(above + below - 1))
+            remedy = "Compare with a default model, and look for a break in the data."
+            found = Finding(
+                f"backtest_{outcome}", "all", status_of(p), p, message, remedy * (p < WARN_BELOW)
+            )
+            missed = power.typical(((t["upper"] + 1) / t["mean"]).to_numpy(), t["mean"].to_numpy())
+            yield found.with_power(missed if tail.sf(len(t) - 1) < WARN_BELOW else np.inf)
 
     def plot(self) -> Figure:
         """The portfolio's observed rates against their predictive bands."""

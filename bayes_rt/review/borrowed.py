@@ -56,6 +56,16 @@ def table(fit: Fit, interval: float) -> pd.DataFrame:
     return fit.tagged(found.astype(dict.fromkeys(BAND, float)))
 
 
+def _could_miss(fit: Fit, own: Array) -> float:
+    """The posterior goes only part of the way from the reference to the truth: by as much as it is
+    narrower than the prior, in variance."""
+    prior = _rates(replace(fit, sample=fit.prior))[_ALL][1]
+    before, after = (
+        np.diff(np.log(np.quantile(v, [1 - _SURE, _SURE])))[0] / 2 for v in (prior, own)
+    )
+    return float(np.exp(max(after, np.log(_MATERIAL)) / max(1 - (after / before) ** 2, 0.01)))
+
+
 def checks(fit: Fit) -> Iterator[Finding]:
     if not borrowing.learned(fit.observed):
         return
@@ -70,7 +80,8 @@ def checks(fit: Fit) -> Iterator[Finding]:
                 f"{name}: the portfolio's rate is {ratio:.2f} times the reference's "
                 f"{percent(theirs)} ({low:.2f} to {high:.2f}, with 90% probability)."
             )
-            yield verdict("reference_conflict", name, bool(differs), ratio, message, _REMEDY)
+            found = verdict("reference_conflict", name, bool(differs), ratio, message, _REMEDY)
+            yield found.with_power(_could_miss(fit, own))
     if fit.data.scale.pd is not None:
         stated = (1 - (1 - fit.data.scale.pd) ** fit.data.years) @ shares(fit.data.pooled.sum(1))
         ratio = stated / rates[_ALL][0]

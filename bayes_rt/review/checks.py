@@ -15,7 +15,17 @@ from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_in
-from bayes_rt.review import borrowed, lifetimes, predictive, prior_checks, structure, supervisory
+from bayes_rt.review import (
+    borrowed,
+    lifetimes,
+    power,
+    predictive,
+    prior_checks,
+    prior_level,
+    structure,
+    supervisory,
+    validation,
+)
 from bayes_rt.review.finding import STATUSES, Finding
 from bayes_rt.review.lifetimes import Lifetimes
 
@@ -27,12 +37,27 @@ if TYPE_CHECKING:
 class Checks:
     """What `check` returns.
 
-    `table` has the columns `check, subject, status, value, message, remedy`, worst first.
+    `table` has the columns `check, subject, status, value, message, remedy, could_miss`, worst
+    first. `prior_level` is the ECL with the prior's level of PDs halved and doubled.
     """
 
     table: pd.DataFrame
     replicates: predictive.Replicates
     lifetimes: Lifetimes | None = None
+    prior_level: pd.DataFrame | None = None
+
+    def plus(self, more: Iterable[Finding]) -> Checks:
+        own = (Finding(*row) for row in self.table.itertuples(index=False))
+        return replace(self, table=_table(self.replicates.fit, [*own, *more]))
+
+    def passed(self) -> pd.Series:
+        """The tests against the data that pass throughout, and the error that each could miss.
+
+        A test of several subjects has the figure of its weakest.
+        """
+        by_check = self.table.groupby("check", sort=False)
+        sound = by_check["status"].agg(lambda statuses: statuses.isin(["pass", "info"]).all())
+        return by_check["could_miss"].max()[sound].dropna().sort_values()
 
     def lifetime_backtest(self, interval: float = 0.9) -> pd.DataFrame:
         """The static pools' cumulative default rates, and the model's predictive bands on them."""
@@ -58,15 +83,20 @@ class Checks:
 
     def __repr__(self) -> str:
         tally = ", ".join(f"{(self.table['status'] == s).sum()} {s}" for s in STATUSES)
+        if weak := (self.passed() >= power.TOO_WEAK).sum():
+            tally += f". Of {len(self.passed())} tests that pass, {weak} could miss a doubling."
         return "\n".join(
             [f"Checks: {tally}", *(f"{f.status}: {f.message}" for f in self.findings.itertuples())]
         )
 
 
-def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int = 0) -> Checks:
+def check(
+    fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int = 0, refit: bool = True
+) -> Checks:
     """Run every check that applies to a fit.
 
     The priors' influence is measured on the cumulative PD after `horizon` years, and on `loss`.
+    Where reweighting the draws cannot tell the latter, the model is fitted again, if `refit`.
     """
     if fit.convergence is None:
         raise InputError("Checks need a posterior. Fit a model to data first.")
@@ -77,10 +107,18 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
     quantities = {} if loss is None else {"ECL": loss.total}
     quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
     replicates, pooled = predictive.Replicates.of(fit, seed), Lifetimes.of(fit, seed)
+    level = None
+
+    def in_money() -> list[Finding]:
+        nonlocal level
+        level = None if loss is None else prior_level.table(fit, loss, refit)
+        return [] if level is None else [prior_level.finding(level)]
+
     groups: dict[str, Callable[[], Iterable[Finding]]] = {
         "convergence": lambda: _about(fit),
         "predictive": lambda: _predictive(replicates),
         lifetimes.CHECK: lambda: lifetimes.checks(fit, pooled, seed),
+        prior_level.CHECK: in_money,
         "prior_sensitivity": lambda: prior_checks.power_scaling(fit, quantities),
         "prior_only": lambda: [prior_checks.prior_only(fit)],
         "prior_predictive": lambda: prior_checks.prior_predictive(
@@ -89,6 +127,7 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
         "reference_conflict": lambda: borrowed.checks(fit),
         "structure": lambda: structure.checks(fit, curves.mean(0)[:, 1:]),
         "supervisory": lambda: supervisory.checks(own, seed),
+        "grade_mix": lambda: validation.checks(own),
     }
     found: list[Finding] = []
     for name, group in groups.items():
@@ -97,9 +136,13 @@ def check(fit: Fit, loss: ECL | None = None, *, horizon: float = 10, seed: int =
         except Exception as error:  # shown as failed, so that the other results are not lost
             message = f"This check could not run ({type(error).__name__}: {error})."
             found.append(Finding(name, "all", "fail", np.nan, message, "Please report this."))
-    found.sort(key=lambda finding: STATUSES.index(finding.status))
+    return Checks(_table(fit, found), replicates, pooled, level)
+
+
+def _table(fit: Fit, found: list[Finding]) -> pd.DataFrame:
+    found = sorted(found, key=lambda finding: STATUSES.index(finding.status))
     table = pd.DataFrame(map(vars, found), columns=[field.name for field in fields(Finding)])
-    return Checks(fit.tagged(table, "none"), replicates, pooled)
+    return fit.tagged(table, "none")
 
 
 def _about(fit: Fit) -> Iterator[Finding]:

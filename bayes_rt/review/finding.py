@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Status = Literal["fail", "warn", "info", "pass"]
@@ -12,7 +13,10 @@ FAIL_BELOW, WARN_BELOW = 0.005, 0.05
 
 @dataclass(frozen=True)
 class Finding:
-    """`subject` names the period and grades. `remedy` is empty where nothing is wrong."""
+    """`subject` names the period and grades. `remedy` is empty where nothing is wrong.
+
+    A test against the data that passes says how large an error it `could_miss`: see `power`.
+    """
 
     check: str
     subject: str
@@ -20,6 +24,10 @@ class Finding:
     value: float
     message: str
     remedy: str = ""
+    could_miss: float = math.nan
+
+    def with_power(self, could_miss: float) -> Finding:
+        return replace(self, could_miss=could_miss) if self.status == "pass" else self
 
 
 def status_of(p: float) -> Status:

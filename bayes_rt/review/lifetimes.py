@@ -16,7 +16,7 @@ from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.pools import Expected
-from bayes_rt.review import tails
+from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, status_of, verdict
 
 CHECK = "predictive_lifetime_defaults"
@@ -71,7 +71,7 @@ class Lifetimes:
     def findings(self) -> Iterator[Finding]:
         pools, longest = self.pools, self.simulated.shape[-1]
         years = np.unique(np.minimum([*_HORIZONS, longest], longest))
-        misfit = self._misfit(years)
+        misfit, unit = self._misfit(years)
         seen, usual = (
             pools.curves(n)[:, years - 1]
             for n in (pools.defaults.sum(0), self.expected.defaults.mean(0))
@@ -94,14 +94,19 @@ class Lifetimes:
             )
         if not bad:
             message = f"The model could have produced the default curves of {pools!r}."
-            yield Finding(CHECK, "all", "pass", p.min(), message + caveat)
+            limit, early = np.quantile(misfit[1:].max((1, 2)), 1 - WARN_BELOW), years <= 5
+            factors = np.maximum((1 + limit * unit[:, early][:, -1]) ** 2, _MATERIAL)
+            missed = power.typical(factors, self.expected.defaults.mean(0)[:, :5].sum(1))
+            missed = np.inf if caveat else missed
+            yield Finding(CHECK, "all", "pass", p.min(), message + caveat, could_miss=missed)
 
-    def _misfit(self, years: Array) -> Array:
+    def _misfit(self, years: Array) -> tuple[Array, Array]:
         """Of the defaults so far, in standard deviations: observed first, and then simulated.
 
         It is the larger of two. The second allows for the first year's defaults, which are the same
         events as most later ones, and so shows a wrong shape far sooner.
-        Shape (1 + draw, grade, horizon).
+        Shape (1 + draw, grade, horizon). With it, the relative error of the count's root that makes
+        one standard deviation.
         """
         totals = np.vstack([self.pools.defaults.sum(0)[None], self.simulated]).cumsum(-1)
         totals = totals[..., years - 1]
@@ -113,12 +118,13 @@ class Lifetimes:
         so_far = mean.cumsum(1)[:, years - 1] + 1e-9
         distinct = so_far**2 / (variance[:, years - 1, years - 1] + 1e-9)
         roots = np.sqrt(totals * distinct / so_far + 3 / 8)
-        roots -= roots[1:].mean(0)
+        roots -= (centre := roots[1:].mean(0))
         first, flat = roots[..., 0], roots.reshape(len(roots), -1)
         rest = (flat - first @ np.linalg.lstsq(first[1:], flat[1:])[0]).reshape(roots.shape)
-        level = np.abs(roots) / np.maximum(roots[1:].std(0), 0.4)
-        shape = np.abs(rest) / np.maximum(rest[1:].std(0), 0.1)
-        return np.maximum(level, shape * (distinct >= 10))
+        level = np.maximum(roots[1:].std(0), 0.4)
+        shape = np.where(distinct >= 10, np.maximum(rest[1:].std(0), 0.1), np.inf)
+        misfit = np.maximum(np.abs(roots) / level, np.abs(rest) / shape)
+        return misfit, np.minimum(level, shape) / centre
 
 
 def _binomial(z: Array, n: Array, p: Array) -> Array:
@@ -165,4 +171,5 @@ def _momentum(fit: Fit, outcomes: Array, rng: np.random.Generator) -> Iterator[F
             found = replace(
                 found, status="info", message=f"{message} The fit allows for it.", remedy=""
             )
-        yield found
+        limit = np.quantile(shuffled, 1 - WARN_BELOW / 2) + 1
+        yield found.with_power(max(limit / usual, _MATERIAL) if usual else np.inf)

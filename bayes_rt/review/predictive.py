@@ -17,7 +17,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.errors import listing
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.chance import Noise, Shocks
-from bayes_rt.review import past_shocks, tails
+from bayes_rt.review import past_shocks, power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
 from bayes_rt.review.held_out_noise import held_out_noise
@@ -57,7 +57,7 @@ class Replicates:
     ----------
     observed, simulated
         By kind of outcome: shapes (period, grade) and (draw, period, grade).
-    counts, expected, cell_p
+    counts, expected, variance, cell_p
         Shape (period, grade, grade + 1).
     """
 
@@ -68,11 +68,12 @@ class Replicates:
     counts: Array
     expected: Array
     cell_p: Array
+    variance: Array
 
     @classmethod
     def of(cls, fit: Fit, seed: int = 0) -> Replicates:
         rng, masks = np.random.default_rng([seed, 8]), outcome_masks(fit.data)
-        each, expected, cell_p = forecasts(fit), [], []
+        each, expected, cell_p, variance = forecasts(fit), [], [], []
         totals: dict[str, list[Array]] = {name: [] for name in masks}
         if noises := held_out_noise(fit, each[0].fit.size, rng):
             default = each[0].fit.sample.flat.get("default_concentration")
@@ -82,6 +83,7 @@ class Replicates:
         for forecast, shock in zip(each, past_shocks.afresh(each[0].fit, rng), strict=True):
             copies = forecast.simulate(shock, rng)
             expected.append(copies.mean(0))
+            variance.append(copies.var(0))
             cell_p.append(_cell_p(forecast, copies, rng))
             for name, mask in masks.items():
                 totals[name].append((copies * mask).sum(-1))
@@ -94,6 +96,7 @@ class Replicates:
             counts,
             np.array(expected),
             np.array(cell_p),
+            np.array(variance),
         )
 
     def plot(self, by: str, interval: float = 0.9) -> Figure:
@@ -154,7 +157,12 @@ def checks(replicates: Replicates) -> Iterator[Finding]:
 
 
 def _worst(
-    check: str, p: Array, describe: Callable[[int], tuple[str, str]], what: str, remedy: str
+    check: str,
+    p: Array,
+    describe: Callable[[int], tuple[str, str]],
+    what: str,
+    remedy: str,
+    could_miss: float,
 ) -> Iterator[Finding]:
     """The misfits among the comparisons `p`, where NaN marks none; or else one pass."""
     made = int(np.isfinite(p).sum())
@@ -170,7 +178,7 @@ def _worst(
         yield Finding(check, subject, status_of(adjusted[i]), adjusted[i], message + more, remedy)
     if not bad:
         message = f"The model could have produced {what} ({made:,} comparisons)."
-        yield Finding(check, "all", "pass", adjusted.min(), message)
+        yield Finding(check, "all", "pass", adjusted.min(), message, could_miss=could_miss)
 
 
 def _cells(r: Replicates) -> Iterator[Finding]:
@@ -188,7 +196,8 @@ def _cells(r: Replicates) -> Iterator[Finding]:
         )
 
     remedy = _BREAK if r.fit.has_shock else _SHAPE if len(r.periods) == 1 else f"{_CYCLE} {_BREAK}"
-    return _worst("predictive_cells", p.ravel(), describe, "every count of moves", remedy)
+    missed = power.of_counts(r.expected[np.isfinite(p)], r.variance[np.isfinite(p)])
+    return _worst("predictive_cells", p.ravel(), describe, "every count of moves", remedy, missed)
 
 
 def _totals(
@@ -211,7 +220,9 @@ def _totals(
         )
 
     p = np.where(sizes > 0, tails.two_sided(simulated, observed), np.nan)
-    return _worst(check, p, describe, f"the {words} of each {check.rpartition('_')[2]}", remedy)
+    each = simulated[:, (sizes > 0) & (np.array(labels) != "all")]
+    what = f"the {words} of each {check.rpartition('_')[2]}"
+    return _worst(check, p, describe, what, remedy, power.of_counts(each.mean(0), each.var(0)))
 
 
 def _by_grade(r: Replicates, name: str, remedy: str) -> Iterator[Finding]:
@@ -249,7 +260,8 @@ def _variation(r: Replicates, name: str) -> Finding:
     )
     remedy = _CALM if seen < usual.mean() else _BREAK if r.fit.has_shock else _CYCLE
     remedy *= p < WARN_BELOW
-    return Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
+    found = Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
+    return found.with_power(power.of_swings(usual, WARN_BELOW / 4, pattern.sum()))
 
 
 def _bad_periods(r: Replicates) -> Finding:
@@ -264,8 +276,11 @@ def _bad_periods(r: Replicates) -> Finding:
         level = pattern * (totals.sum(-1, keepdims=True) + 1e-9) / pattern.sum()
         return (totals - level) / np.sqrt(level + 1)
 
+    def statistic(totals: Array) -> Array:
+        return np.sort(excess(totals))[..., -most:].sum(-1)
+
     observed = r.observed["defaults"].sum(-1)
-    seen, usual = (np.sort(excess(n))[..., -most:].sum(-1) for n in (observed, simulated))
+    seen, usual = statistic(observed), statistic(simulated)
     p, worst = float((usual >= seen).mean()), np.sort(np.argsort(excess(observed))[-most:])
     above = (observed > np.quantile(simulated, 0.95, axis=0)).sum()
     names = listing([r.periods[t] for t in worst])
@@ -275,7 +290,15 @@ def _bad_periods(r: Replicates) -> Finding:
         f"{p:.1%} of the time. {above} of {len(observed)} periods lie above its 95% point."
     )
     remedy = "" if p >= WARN_BELOW else _TAILS if r.fit.has_shock else _CYCLE
-    return Finding("predictive_bad_periods", names, status_of(p), p, message, remedy)
+    is_worst = np.argsort(np.argsort(-excess(simulated))) < most
+    limit = np.quantile(usual, 1 - WARN_BELOW)
+    caught = (
+        factor
+        for factor in np.geomspace(1.1, 20, 40)
+        if np.median(statistic(np.where(is_worst, factor, 1) * simulated)) > limit
+    )
+    found = Finding("predictive_bad_periods", names, status_of(p), p, message, remedy)
+    return found.with_power(next(caught, np.inf))
 
 
 def _autocorrelation(fit: Fit) -> Iterator[Finding]:
@@ -292,6 +315,8 @@ def _autocorrelation(fit: Fit) -> Iterator[Finding]:
         [lag_one(np.stack(list(past_shocks.afresh(fit, rng)), 1)[..., 0]) for _ in range(5)]
     )
     p = float((usual >= seen).mean())
+    # An autocorrelation a multiplies the variance of a sum of many shocks by (1 + a) / (1 - a).
+    missed = np.exp(2 * (np.arctanh(np.quantile(usual, 1 - WARN_BELOW)) - np.arctanh(usual.mean())))
     yield verdict(
         "predictive_shock_autocorrelation",
         "all",
@@ -305,4 +330,4 @@ def _autocorrelation(fit: Fit) -> Iterator[Finding]:
             "Bad periods cluster, so bands over several periods are too narrow. Add or lag macro "
             "drivers, or raise the prior on persistence."
         ),
-    )
+    ).with_power(missed)

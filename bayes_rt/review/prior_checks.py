@@ -44,7 +44,7 @@ def prior_predictive(fit: Fit, pds: Array, steps: int, years: str) -> Iterator[F
 
 
 def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding]:
-    """The value is ArviZ's sensitivity. The sentence gives the slope of the mean in the power."""
+    """The value is ArviZ's sensitivity."""
     from arviz_stats.base import array_stats
 
     log_prior, shape = fit.model.log_prior(fit.sample.flat, fit.observed), fit.sample.shape
@@ -53,12 +53,11 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
     ]
     lower, upper = (w / w.sum() for w in weights)
     for subject, draws in quantities.items():
-        sense = shift = 0.0
+        sense = 0.0
         if np.ptp(draws) > 1e-12 * draws.max():
             sense = float(
                 array_stats.power_scale_sense(draws.reshape(shape), lower, upper, *_ALPHAS)
             )
-            shift = np.log(2) * np.cov(draws, log_prior)[0, 1] / draws.mean()
         yield verdict(
             "prior_sensitivity",
             subject,
@@ -66,8 +65,7 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
             sense,
             (
                 f"The {subject} {'is' if sense >= THRESHOLD else 'is not'} sensitive to the "
-                "priors, relative to its band. Twice their strength would move its mean by "
-                f"about {shift:+.1%}."
+                "priors, relative to its band."
             ),
             "Justify the priors, and report the result under others too.",
         )

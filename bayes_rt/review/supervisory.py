@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import pandas as pd
+from scipy import special, stats
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
-from bayes_rt.review import tails
+from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, verdict
 
 LOW_DEFAULT = 20  # a grade with fewer defaults gets the Pluto-Tasche bound
 
 
-def jeffreys(pd: Array | float, defaults: Array | int, obligors: Array | int) -> Array:
+def jeffreys(stated: Array | float, defaults: Array | int, obligors: Array | int) -> Array:
     """Small when the PD is too low."""
-    return special.betainc(defaults + 0.5, obligors - defaults + 0.5, pd)
+    return special.betainc(defaults + 0.5, obligors - defaults + 0.5, stated)
 
 
 def bandwidths(moves: Array) -> tuple[float, float]:
@@ -92,29 +94,43 @@ def _bandwidths(counts: Array) -> Iterator[Finding]:
         )
 
 
+def jeffreys_table(data: Transitions, fitted: Array) -> pd.DataFrame:
+    """For each grade and for all: the test of the scale's PD, if any, and of the `fitted` one."""
+    sizes, defaults = data.pooled.sum(1), data.pooled[:, -1]
+    n, d = np.r_[sizes, sizes.sum()], np.r_[defaults, defaults.sum()]
+    table = pd.DataFrame({"grade": [*data.scale.grades, "all"], "obligors": n, "defaults": d})
+    table["default_rate"] = table["defaults"] / table["obligors"]
+    stated = np.nan * fitted if data.scale.pd is None else 1 - (1 - data.scale.pd) ** data.years
+    for whose, pds in (("scale", stated), ("fitted", fitted)):
+        table[f"{whose}_pd"] = pds = np.r_[pds, pds @ sizes / sizes.sum()]
+        table[f"{whose}_p_value"] = np.where(n > 0, jeffreys(pds, d, n), np.nan)
+    return table
+
+
 def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
     """Of the scale's PDs, or without any, of the posterior means."""
-    data, sizes = fit.data, fit.data.pooled.sum(1)
-    whose, pds = (
-        ("fitted", fitted)
-        if data.scale.pd is None
-        else ("scale's", 1 - (1 - data.scale.pd) ** data.years)
+    table, whose = (
+        jeffreys_table(fit.data, fitted),
+        "fitted" if fit.data.scale.pd is None else "scale",
     )
-    n, d = np.r_[sizes, sizes.sum()], np.r_[data.pooled[:, -1], data.pooled[:, -1].sum()]
-    pds, names = np.r_[pds, pds @ sizes / sizes.sum()], [*data.scale.grades, "all"]
-    p, tested = jeffreys(pds, d, n), np.flatnonzero(n)
-    for i in tested:
-        low = p[i] * len(tested) < WARN_BELOW and d[i] > 0
+    tested, words = table.loc[table["obligors"] > 0], whose.replace("scale", "scale's")
+    columns = ["grade", "obligors", "defaults", f"{whose}_pd", f"{whose}_p_value"]
+    for i, grade, n, d, stated, p in tested[columns].itertuples():
+        low = p * len(tested) < WARN_BELOW and d > 0
+        least = stats.binom.isf(WARN_BELOW / len(tested), n, stated)  # defaults at which it warns
+        least += least == 0 or jeffreys(stated, least, n) * len(tested) >= WARN_BELOW
+        missed = least / max(n * stated, 1e-300) if i == len(fitted) else np.nan
         yield verdict(
             "jeffreys",
-            names[i],
+            grade,
             low,
-            p[i],
-            f"The {whose} PD for {names[i] if i < len(sizes) else 'all grades'}, "
-            f"{percent(pds[i])}, is {'too low for' if low else 'not significantly too low for'} "
-            f"{d[i]:,} default(s) in {n[i]:,}.",
+            p,
+            f"The {words} PD for "
+            f"{grade if i < len(fitted) else 'all grades'}, {percent(stated)}, is "
+            f"{'too low for' if low else 'not significantly too low for'} {d:,} default(s) in "
+            f"{n:,}.",
             "Recalibrate the scale, unless these were unusually bad periods.",
-        )
+        ).with_power(missed)
 
 
 def _z_tests(counts: Array, grades: tuple[str, ...]) -> Iterator[Finding]:
@@ -138,7 +154,11 @@ def _z_tests(counts: Array, grades: tuple[str, ...]) -> Iterator[Finding]:
         message = (
             f"No move is significantly more frequent than the shorter one beside it ({made} tests)."
         )
-        yield Finding("migration_z_test", "all", "pass", float(np.nanmin(p)), message)
+        # f times as many as n shorter moves are (f - 1) n / sqrt((f + 1) n) deviations more.
+        shorter = np.r_[np.diag(counts, 1)[:-2], np.diag(counts, -1)[1:]]
+        c = special.ndtri(WARN_BELOW / made) ** 2 / np.maximum(shorter, 1)
+        missed = power.typical(1 + c / 2 + np.sqrt(c**2 / 4 + 2 * c), shorter)
+        yield Finding("migration_z_test", "all", "pass", float(np.nanmin(p)), message, "", missed)
 
 
 def _homogeneity(fit: Fit, rng: np.random.Generator) -> Finding:
@@ -155,9 +175,9 @@ def _homogeneity(fit: Fit, rng: np.random.Generator) -> Finding:
     )
     p = float(tails.upper_tail(null, np.array(ratio(counts))))
     if p >= WARN_BELOW:
-        return Finding(
-            "time_homogeneity", "all", "pass", p, "One matrix could have produced every period."
-        )
+        missed = power.of_swings(null, WARN_BELOW, fit.data.pooled.sum() - fit.data.pooled.trace())
+        message = "One matrix could have produced every period."
+        return Finding("time_homogeneity", "all", "pass", p, message, could_miss=missed)
     message = "The matrix differs between periods by more than chance"
     if fit.has_shock:
         return Finding(

@@ -11,7 +11,10 @@ from bayes_rt.files import PathLike, staged_file
 
 
 def init(folder: PathLike) -> list[Path]:
-    """Copy the examples into `folder`, and return the specs. An edited copy is never replaced."""
+    """Copy the examples into `folder`, and return the specs that run on their own.
+
+    An edited copy is never replaced.
+    """
     package = Path(__file__).parents[1]
     source = package / "models" if (package / "models").is_dir() else package.parent / "models"
     targets = {
@@ -30,4 +33,6 @@ def init(folder: PathLike) -> list[Path]:
     for target, path in targets.items():
         with staged_file(target) as scratch:
             shutil.copyfile(path, scratch)
-    return [target for target in targets if target.suffix == ".toml"]
+    return [
+        target for target in targets if target.suffix == ".toml" and target.parent == Path(folder)
+    ]

@@ -20,6 +20,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.families.cohort import Cohort
 from bayes_rt.files import sha256
 from bayes_rt.inference.family import Family
+from bayes_rt.losses.movement import Earlier
 from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
 from bayes_rt.readers.defaults import read_defaults
@@ -30,6 +31,7 @@ from bayes_rt.readers.matrix import read_matrix, read_reference
 from bayes_rt.readers.pools import read_pools
 from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
+from bayes_rt.workflow import previous
 from bayes_rt.workflow.spec import Spec, read_spec
 
 
@@ -212,8 +214,27 @@ class Inputs:
             labels=self.labels,
             drivers=self.spec.model.chosen.obligor_columns(),
             currencies=ecl.currencies,
+            revolving_life=ecl.revolving_life,
+            prepayment=ecl.prepayment,
         )
         return self._noted(loans)
+
+    def _previous_files(self) -> dict[str, Path]:
+        name = self.spec.ecl and self.spec.ecl.previous
+        names = [Path(name, file) for file in previous.FILES] if name else []
+        return {path.as_posix(): self.spec.path.parent / path.expanduser() for path in names}
+
+    @cached_property
+    def earlier(self) -> Earlier | None:
+        if not (files := list(self._previous_files().values())):
+            return None
+        now = {"spec": self.spec.resolved(), "inputs": self.checksums()}
+        found = previous.read(files[0].parent, self.scenarios, now)
+        self.notes.append(
+            f"{files[0].parent.name}: Read the previous ECL, {found.loans['ecl'].sum():,.2f}, of "
+            f"{len(found.loans):,} loans{f' at {found.date}' if found.date else ''}."
+        )
+        return found
 
     @cached_property
     def challengers(self) -> list[Spec]:
@@ -223,11 +244,12 @@ class Inputs:
         """The spec, and every file that it or a challenger names."""
         specs = [self.spec, *self.challengers]
         named = (Path(Inputs(spec).located(s).file) for spec in specs for s in _sources(spec))
-        return [*(spec.path for spec in specs), *named]
+        return [*(spec.path for spec in specs), *named, *self._previous_files().values()]
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of each file that the spec names and that exists, by its name there."""
         files = {Path(s.file).as_posix(): Path(self.located(s).file) for s in _sources(self.spec)}
+        files |= self._previous_files()
         found = {name: sha256(path) for name, path in files.items() if path.is_file()}
         for spec in self.challengers:
             own = spec.model_copy(update={"review": type(spec.review)()})

@@ -18,6 +18,7 @@ from bayes_rt.executor import Executor
 from bayes_rt.files import PathLike, distinct_names, require_writable
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL, ecl
+from bayes_rt.losses.movement import between
 from bayes_rt.losses.stress import planned, stress
 from bayes_rt.progress import say
 from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
@@ -29,6 +30,7 @@ from bayes_rt.workflow.results import Results, files_of_run, provenance
 from bayes_rt.workflow.spec import Spec, read_spec
 
 _PROJECTED = ("projection_scale", "macro", "loans", "scenarios")
+_BESIDE = ("earlier", "challengers")
 
 
 def run(
@@ -77,7 +79,7 @@ def check_inputs(spec: PathLike | Spec) -> pd.DataFrame:
     How each file was understood: columns `file`, `part` and `read as`.
     """
     inputs = Inputs(read_spec(spec))
-    inputs.read("scale", "model", "data", *_PROJECTED, "challengers")
+    inputs.read("scale", "model", "data", *_PROJECTED, *_BESIDE)
     _rehearse(inputs)
     _rehearse_review(inputs)
     return inputs.reading()
@@ -86,7 +88,7 @@ def check_inputs(spec: PathLike | Spec) -> pd.DataFrame:
 def _run(
     inputs: Inputs, saved: PathLike | Fit | None, executor: Executor | None, progress: bool
 ) -> Results:
-    inputs.read("scale", "model", *(["data"] if saved is None else []), *_PROJECTED, "challengers")
+    inputs.read("scale", "model", *(["data"] if saved is None else []), *_PROJECTED, *_BESIDE)
     checksums = inputs.checksums()
     fit = None if saved is None else reuse.reused(saved, inputs)
     spec = inputs.spec = seeded(inputs.spec, None if fit is None else fit.sampler.seed)
@@ -109,13 +111,16 @@ def _run(
         fit.lifetime_pd(
             max(options.horizon, longest), inputs.scenarios, reversion=options.reversion
         ),
-        check(fit, loss, horizon=options.horizon, seed=seed),
+        check(fit, loss, horizon=options.horizon, seed=seed, refit=saved is None),
         record,
         loss,
         _stressed(fit, inputs),
         notes=[*inputs.notes, *(loss.notes if loss else ())],
         reading=inputs.reading(),
     )
+    if loss and inputs.earlier:
+        results = replace(results, movement=(moved := between(inputs.earlier, loss)))
+        results.notes.extend(moved.notes)
     if fit.data.pools and fit.data.pools.has_lifetimes and fit.view.scale is None:
         results = _beside_other_term_structure(results, inputs)
     if fit.data.reference and saved is None:
@@ -123,9 +128,8 @@ def _run(
     elif fit.data.reference:
         results.notes.append("The fit without the reference needs sampling, so it is skipped.")
     if spec.review.backtest_from and saved is None:
-        results = replace(
-            results, backtest=backtested(inputs, spec.review.backtest_from, executor, progress)
-        )
+        tested = backtested(inputs, spec.review.backtest_from, executor, progress)
+        results = replace(results, backtest=tested, checks=results.checks.plus(tested.findings()))
     if inputs.challengers and saved is None:
         results = replace(
             results,
@@ -237,9 +241,8 @@ def valued(fit: Fit, inputs: Inputs, progress: bool) -> ECL | None:
     spec = inputs.spec
     if spec.ecl is None or inputs.loans is None:
         return None
-    options = {
-        name: getattr(spec.ecl, name) for name in ("step", "discounting", "staging", "lgd_factor")
-    }
+    names = "step", "discounting", "staging", "lgd_factor", "overlays"
+    options = {name: getattr(spec.ecl, name) for name in names}
     options |= {"reversion": spec.projection.reversion, "seed": spec.sampler.seed or 0}
     return ecl(
         _for_loans(fit, inputs), inputs.loans, inputs.scenarios, **options, progress=progress
@@ -262,7 +265,7 @@ def _stress_arguments(
 ) -> tuple[Fit, dict[str, Scenario], Loans | None, dict[str, Any]]:
     spec = inputs.spec
     options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
-    loans = None if options.keys() - {"horizon"} else inputs.loans
+    loans = None if options.keys() - {"horizon", "run_off"} else inputs.loans
     options["staging"] = spec.ecl.staging if spec.ecl else None
     options["reversion"] = spec.projection.reversion
     return _for_loans(fit, inputs) if loans else fit, inputs.scenarios, loans, options

@@ -17,13 +17,15 @@ from bayes_rt import __version__
 from bayes_rt.files import PathLike, is_among, staged_folder
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.movement import Movement
 from bayes_rt.projection.curves import PDCurves
 from bayes_rt.report.evidence import Evidence
 from bayes_rt.report.spreadsheets import write_csv, write_workbook
-from bayes_rt.review import borrowed
+from bayes_rt.review import borrowed, validation
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison
+from bayes_rt.workflow import previous
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
@@ -44,8 +46,11 @@ _FILES = {
     "backtest": "backtest.csv backtest_scores.csv backtest_coverage.csv backtest_accuracy.csv",
     "compare": "compare.csv compare_scores.csv compare_lifetime_pd.csv compare_ecl.csv",
     "select": "select.csv select_screened.csv select_candidates.csv",
-    "ecl": "ecl_summary.csv ecl.csv exposure.csv ecl_loans.csv worked_example.csv",
-    "run": "parameters.csv matrix.csv lifetime_pd.csv checks.csv results.xlsx run.json",
+    "ecl": "ecl_summary.csv ecl.csv exposure.csv ecl_loans.csv worked_example.csv "
+    "largest_names.csv",
+    "run": "parameters.csv matrix.csv lifetime_pd.csv checks.csv jeffreys.csv auc.csv "
+    "grade_mix.csv results.xlsx run.json",
+    "movement": "movement.csv movement_causes.csv movement_figures.csv movement_loans.csv",
 }
 
 
@@ -60,6 +65,8 @@ def files_of_run(spec: Spec, samples: bool) -> list[str]:
     parts = {
         _FILES["run"]: True,
         _FILES["ecl"]: spec.ecl,
+        _FILES["movement"]: spec.ecl and spec.ecl.previous,
+        "overlays.csv": spec.ecl and spec.ecl.overlays,
         "stress.csv": spec.stress or spec.scenarios,
         "lifetime_backtest.csv term_structure.csv": has_pools,
         "reference.csv": spec.reference,
@@ -156,6 +163,7 @@ class Results:
     fit_file: Path | None = None
     reference_effect: pd.DataFrame | None = None
     term_structures: pd.DataFrame | None = None
+    movement: Movement | None = None
 
     @property
     def converged(self) -> bool:
@@ -175,14 +183,27 @@ class Results:
                 "exposure": self.ecl.exposure(),
                 "ecl_loans": self.ecl.by_loan(bands=options.loan_bands, interval=interval),
                 "worked_example": self.ecl.worked(options.worked_loan),
+                "largest_names": self.ecl.largest_names(),
             }
+            if options.overlays:
+                tables["overlays"] = self.ecl.overlays
+            if self.ecl.loans.booked_ecl is not None:
+                tables["against_booked"] = self.ecl.against_booked(interval)
+                tables["largest_differences"] = self.ecl.largest_differences()
+        if self.movement:
+            parts = "causes", "figures", "loans"
+            tables["movement"] = self.movement.table
+            tables |= {f"movement_{name}": getattr(self.movement, name) for name in parts}
         tables |= {
             "parameters": self.fit.summary(interval),
             "matrix": self.fit.matrix_summary(interval),
             "lifetime_pd": self.curves.summary(interval),
             **({} if self.stress is None else {"stress": self.stress}),
             "checks": self.checks.table,
+            **validation.tables(self.fit, self.ecl, interval),
         }
+        if self.checks.prior_level is not None:
+            tables["prior_level"] = self.checks.prior_level
         if self.checks.lifetimes:
             tables["lifetime_backtest"] = self.checks.lifetime_backtest(interval)
         if self.term_structures is not None:
@@ -241,8 +262,11 @@ class Results:
                     "\n".join([*failed, ""]), encoding="utf-8"
                 )
             record = {**self.provenance, **about, "bands": bands}
+            record |= {"valuation": previous.record_of(self.ecl)} if self.ecl else {}
             _write_record(record, folder / "run.json", ["fit.nc"] if stays else [])
 
     def __repr__(self) -> str:
-        lines = "\n".join(repr(part) for part in (self.fit, self.ecl, self.checks) if part)
+        lines = "\n".join(
+            repr(part) for part in (self.fit, self.ecl, self.movement, self.checks) if part
+        )
         return "\n".join(dict.fromkeys(lines.splitlines()))

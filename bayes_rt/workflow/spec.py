@@ -21,6 +21,7 @@ from bayes_rt.files import PathLike
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.model import PriorField
 from bayes_rt.inference.posterior import TermStructure
+from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
 from bayes_rt.readers.sheets import as_utf8
@@ -34,15 +35,16 @@ def _moment(value: object) -> str:
     return str(value)
 
 
-def _by_grade(value: Any) -> float | dict[str, float]:
+def _numbers(value: Any, each: str) -> float | dict[str, float]:
     numbers = value.values() if isinstance(value, dict) else [value]
     if not all(type(number) in (int, float) and 0 <= number < float("inf") for number in numbers):
-        raise InputError('must be a number, zero or more, or one for each grade: { "A" = 0.4 }.')
+        raise InputError(f"must be a number, zero or more, or one for each {each}.")
     return value
 
 
 Moment = Annotated[str, PlainValidator(_moment)]
-ByGrade = Annotated[Any, PlainValidator(_by_grade)]
+ByGrade = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'grade: { "A" = 0.4 }'))]
+BySegment = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'segment: { "Homes" = 0.1 }'))]
 
 
 SOURCES = ("counts", "history", "matrix", "pds", "defaults")
@@ -164,6 +166,10 @@ class Ecl(Settings):
     quantile: float = Field(default=0.9, gt=0, lt=1)
     loan_bands: bool = False
     worked_loan: str | None = None
+    previous: str | None = None
+    revolving_life: float | None = Field(default=None, gt=0)
+    prepayment: BySegment = None
+    overlays: dict[str, Overlay] = {}  # noqa: RUF012
 
 
 class Stress(Settings):
@@ -171,6 +177,7 @@ class Stress(Settings):
     lgd: ByGrade = None
     ead: ByGrade = None
     horizon: float | None = Field(default=None, gt=0)
+    run_off: bool = True
 
 
 class Review(Settings):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from scipy import special
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.sample import Sample
+from bayes_rt.data.scale import Scale
 from bayes_rt.engine.backend import Derived, Draws, Inputs, Values
 from bayes_rt.engine.priors import Parameter, Prior, log_normal
 from bayes_rt.engine.sampler import Sampler
@@ -79,6 +80,12 @@ class Structural(Extended):
         *borrowing.PRIOR_NAMES,
     )
 
+    footnotes: ClassVar[Mapping[str, str]] = {
+        "upgrade_probability": "Any fall of the PD, and not a change of grade.",
+        "downgrade_probability": "Any rise of the PD, and not a change of grade.",
+        "mle": "mle is the scale's PD, and not an estimate.",
+    }
+
     subintervals: int = Field(default=1, ge=1, le=50)
     link: Literal["logit", "probit"] | None = None
     pd_intervals: bool = False
@@ -109,6 +116,16 @@ class Structural(Extended):
 
     def reference_model(self) -> Merton:
         return Merton()
+
+    def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed] | None:
+        """As published the level is the scale's, so the scale moves."""
+        if self.form(observed) != "published" or observed.data.has_pds:
+            return super().with_pd_level(observed, factor)
+        scale = observed.data.scale
+        pds = (scale.pd, scale.pd_low, scale.pd_high)
+        mid, low, high = (None if p is None else factor * p / (1 - p + factor * p) for p in pds)
+        data = replace(observed.data, scale=Scale(scale.grades, mid, low, high))
+        return self, replace(observed, data=data)
 
     def has_shock(self, observed: Observed) -> bool:
         return self.form(observed) == "cycle"

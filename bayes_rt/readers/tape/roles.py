@@ -57,7 +57,7 @@ ROLES = {
         "repayment, repayment type, repayment profile, amortisation, amortization",
         "amortisation type, amortization type, amortisation profile, repayment method",
         hint=".",
-        cells="bullet|linear|annuity|straight.line|interest.only|amorti[sz]ing",
+        cells="bullet|linear|annuity|straight.line|interest.only|amorti[sz]ing|revolving",
     ),
     "segment": Role("portfolio"),
     "undrawn": Role(
@@ -114,6 +114,37 @@ ROLES = {
         filler="id",
         hint=r"\bdpd|(?=.*(?:day|month)).*(?:past due|overdue|arrear|delinq)|verzug",
         cells=r".*\d.*",
+    ),
+    "pd": Role(
+        "probability of default, default probability",
+        takes=("share",),
+        filler="12 m month months 1 y yr one year annual pit ttc obligor borrower",
+        several=True,
+    ),
+    "prepayment": Role(
+        "cpr, smm, conditional prepayment, constant prepayment, prepay",
+        takes=("share", "time"),
+        filler="rate speed expected assumed",
+    ),
+    "borrower": Role(
+        "borrower id, obligor id, customer id, client id, counterparty id, debtor id",
+        "obligor, customer, client, counterparty, debtor, borrower name, obligor name, "
+        "customer name, client name, counterparty name",
+        several=True,
+    ),
+    "booked_ecl": Role(
+        "booked provision, booked allowance",
+        "ecl, expected credit loss, provision, allowance, loss allowance, ecl allowance, "
+        "ecl provision, impairment allowance, loan loss provision",
+        MONEY,
+        "amount total closing reported",
+        several=True,
+    ),
+    "write_off": Role(
+        "write offs, written off, charge off, charge offs, charged off",
+        takes=MONEY,
+        filler="amount flag gross period month quarter",
+        several=True,
     ),
     **flags.ROLES,
 }

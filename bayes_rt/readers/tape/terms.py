@@ -123,12 +123,44 @@ def rounded_up(months: Array) -> Array:
     return np.where(months > 0, np.maximum(np.ceil(months - 0.001), 1), np.ceil(months))
 
 
-def maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> Array:
+def lives(
+    table: Table,
+    today: float | None,
+    impaired: Array,
+    ead: Array,
+    revolving: Array,
+    revolving_life: float | None,
+) -> Array:
     """Each loan's remaining months. NaN only for an impaired loan that has none."""
+    longest = limits.LIMITS["years of horizon"][0]
+    if revolving_life is not None and not 0 < revolving_life <= longest:
+        raise InputError(f"revolving_life must be a number of years, above 0 and up to {longest}.")
+    months, role = np.full(len(table), np.nan), "id"
+    if "maturity" in table and not table.blank("maturity").all():
+        months, role = _maturity(table, today, impaired, ead), "maturity"
+    is_open = revolving & np.isnan(months)
+    if revolving_life is not None:
+        months = np.where(is_open, rounded_up(np.array(12 * revolving_life)), months)
+        table.notes.append(
+            f"{is_open.sum():,} revolving line(s) have a life of {revolving_life:g} years, and "
+            f"{(revolving & ~is_open).sum():,} keep their own maturity."
+        )
+        if not is_open.any():
+            warn(
+                f"{table.name}: revolving_life acts on nothing. It is for loans whose profile is "
+                "revolving, and whose maturity is blank."
+            )
+    if not table.problems:
+        lacking = np.isnan(months) & ~impaired
+        problem = "is needed." if role == "maturity" else "has no maturity."
+        table.flag(lacking & ~revolving, f"{problem} Fill it in.", role)
+        table.flag(lacking & revolving, f"{problem} Fill it in, or set revolving_life.", role)
+    return months
+
+
+def _maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> Array:
     _choose_maturity(table, today)
     months, unit = months_from_now(table, "maturity", today, optional=True)
-    if not table.problems:
-        table.flag(np.isnan(months) & ~impaired, "is needed. Fill it in.", "maturity")
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
     if past := (months <= 0).sum():
         table.notes.append(f"{past:,} loan(s) at or past maturity are given one month.")

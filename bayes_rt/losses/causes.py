@@ -1,0 +1,185 @@
+"""Why a loan's ECL changed: it is valued as it was, and then one thing at a time moves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import Labels, fold
+from bayes_rt.errors import InputError, collected, listing
+from bayes_rt.losses import valuation
+from bayes_rt.losses.book import Basis, Book
+from bayes_rt.projection import paths
+
+WRITE_OFFS, TIME, RATINGS, STAGES, LGDS, SCENARIOS, MODEL = CAUSES = (
+    "write_offs",
+    "time_and_repayment",
+    "rating_changes",
+    "stage_changes",
+    "lgds",
+    "scenarios_and_weights",
+    "model",
+)
+JOINED = " + "  # between causes that cannot be told apart
+
+
+@dataclass(frozen=True)
+class _State:
+    """All that a valuation takes besides the loans' terms. `lgd` is by scenario."""
+
+    basis: Basis
+    grade: Array
+    drivers: Mapping[str, Array]
+    stage: Array
+    lgd: Mapping[str, Array]
+
+    def value(self, today: Book) -> Array:
+        fit, unset = self.basis.fit, dict.fromkeys(("origination_grade", "days_past_due", "pd"))
+        loans = replace(
+            today.loans,
+            grade=pd.Categorical.from_codes(self.grade, list(fit.scale.grades)),
+            stage=self.stage.astype(np.int8),
+            scenario_lgd={fold(name): lgd for name, lgd in self.lgd.items()},
+            drivers=self.drivers,
+            labels=Labels(),
+            flags={},
+            unreadable_lgd={},
+            origination_drivers={},
+            origination_pd=None,
+            **unset,  # type: ignore[arg-type]
+        )
+        book = Book(loans, replace(self.basis, scenarios={}), today.rule)
+        means = valuation.value(book, valuation.Groups.of(book))[1]
+        return np.sum(
+            [w * np.where(book.stage == 1, *means[name]) for name, w in book.weights.items()], 0
+        )
+
+
+def split(
+    then: pd.DataFrame, basis: Basis | None, today: Book, closing: Array, notes: list[str]
+) -> dict[str, Array]:
+    """Each cause's part in each of today's loans' change of ECL.
+
+    `then` is the earlier table by loan, in the order of today's loans, and blank for new ones.
+    `basis` lacks its paths if the earlier scenarios are not known.
+    """
+    both, opening = then["ecl"].notna().to_numpy(), then["ecl"].to_numpy(dtype=float)
+    was = np.maximum(then["exposure"].to_numpy(dtype=float), 1e-300)
+    parts, last, pending = {}, opening, [TIME]
+    if (written := _written_off(today, was)) is not None:
+        parts[WRITE_OFFS] = -opening * written
+        last = opening + parts[WRITE_OFFS]
+    done = [WRITE_OFFS]
+    try:
+        if basis is None:
+            raise InputError("The earlier folder has no fit.nc.")
+        with collected():  # what is valued here is not booked
+            state, unknown = _as_it_was(then, basis, today, both)
+            pending += unknown
+            if unknown:
+                notes.append(
+                    f"The earlier results do not hold the {listing(unknown).replace('_', ' ')} "
+                    "that they used, so changes in those are counted with time and repayment."
+                )
+            value = state.value(today)
+            # A loan that has since defaulted may have lost its terms.
+            termless = today.loans.flag("incomplete") & (state.stage < 3)
+            value = np.where(termless, opening * today.loans.exposure / was, value)
+            parts[JOINED.join(pending)], last = value - last, value
+            done += pending
+            for cause in (cause for cause in _STEPS if cause not in unknown):
+                moved = _STEPS[cause](state, today, then)
+                value = last if moved is state else moved.value(today)
+                value = np.where(termless & (moved.stage < 3), last, value)
+                parts[cause], last, state = value - last, value, moved
+                done.append(cause)
+    except InputError as error:
+        notes.append(f"Some causes of the remeasurement cannot be told apart. {error}")
+    parts[JOINED.join(cause for cause in CAUSES if cause not in done)] = closing - last
+    return {cause: np.where(both, part, 0) for cause, part in parts.items()}
+
+
+def _written_off(today: Book, was: Array) -> Array | None:
+    """The share of each earlier exposure."""
+    loans = today.loans
+    if loans.write_off is None and "written_off" not in loans.flags:
+        return None
+    fall = np.maximum(was - loans.exposure, 0)
+    amount = 0 if loans.write_off is None else np.minimum(loans.write_off, was)
+    return np.where(loans.flag("written_off") & (amount == 0), fall, amount) / was
+
+
+def _as_it_was(
+    then: pd.DataFrame, basis: Basis, today: Book, both: Array
+) -> tuple[_State, list[str]]:
+    """With today's LGDs or scenarios where the earlier ones are not known; and which those are."""
+    unknown = [LGDS] * ("lgd" not in then) + [SCENARIOS] * (not basis.paths)
+    if SCENARIOS in unknown:
+        basis = _with_scenarios(basis, today)
+    if LGDS in unknown:
+        basis = _with_lgd_factor(basis, today)
+        lgd = {name: today.lgd.get(name, today.loans.lgd) for name in basis.paths}
+    else:
+        own = {name: then.get(f"lgd={name}", then["lgd"]) for name in basis.paths}
+        lgd = {name: values.fillna(0).to_numpy(dtype=float) for name, values in own.items()}
+    drivers = dict(today.loans.drivers)
+    for column in then.columns[then.columns.str.startswith("driver=")]:
+        name = column.removeprefix("driver=")
+        others = drivers.get(name, then[column].min())
+        drivers[name] = np.where(both, then[column].to_numpy(dtype=float), others)
+    stage = then["stage"].fillna(3).to_numpy(dtype=int)
+    grade = _positions(then["grade"].to_numpy(), stage < 3, basis)
+    return _State(basis, grade, drivers, stage, lgd), unknown
+
+
+def _positions(names: Array, needed: Array, basis: Basis) -> Array:
+    found = pd.Index(basis.fit.scale.grades).get_indexer(names)
+    if (missing := needed & (found < 0)).any():
+        raise InputError(f"The earlier model has no grade {listing(pd.unique(names[missing]))}.")
+    return np.maximum(found, 0)
+
+
+def _with_scenarios(basis: Basis, today: Book) -> Basis:
+    now = today.basis
+    resolved = paths.resolve(basis.fit, now.scenarios, now.reversion)
+    return replace(basis, paths=resolved, reversion=now.reversion)
+
+
+def _with_lgd_factor(basis: Basis, today: Book) -> Basis:
+    return replace(basis, lgd_factor=today.basis.lgd_factor, seed=today.basis.seed)
+
+
+def _ratings(state: _State, today: Book, then: pd.DataFrame) -> _State:
+    """With the obligors' own drivers. A default is a change of stage, and not of rating."""
+    rated = (today.grade < today.k) & then["ecl"].notna().to_numpy()
+    names = np.array(today.fit.scale.outcomes, dtype=object)[today.grade]
+    grade = np.where(rated, _positions(names, rated, state.basis), state.grade)
+    return replace(state, grade=grade, drivers={**state.drivers, **today.loans.drivers})
+
+
+def _stages(state: _State, today: Book, then: pd.DataFrame) -> _State:
+    stage = np.where(then["ecl"].notna(), today.stage, state.stage)
+    return state if (stage == state.stage).all() else replace(state, stage=stage)
+
+
+def _lgds(state: _State, today: Book, then: pd.DataFrame) -> _State:
+    """A scenario that has gone keeps its distance from the loan's own LGD."""
+    rise = today.loans.lgd - then["lgd"].fillna(0).to_numpy(dtype=float)
+    lgd = {name: today.lgd.get(name, own + rise) for name, own in state.lgd.items()}
+    return replace(state, lgd=lgd, basis=_with_lgd_factor(state.basis, today))
+
+
+def _scenarios(state: _State, today: Book, then: pd.DataFrame) -> _State:
+    return replace(state, lgd=today.lgd, basis=_with_scenarios(state.basis, today))
+
+
+_STEPS: dict[str, Callable[[_State, Book, pd.DataFrame], _State]] = {
+    RATINGS: _ratings,
+    STAGES: _stages,
+    LGDS: _lgds,
+    SCENARIOS: _scenarios,
+}

@@ -1,0 +1,79 @@
+"""The ECL beside the ledger: the allowance that is booked, overlays, and the largest names."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band
+from bayes_rt.errors import InputError
+from bayes_rt.losses.book import Book
+from bayes_rt.losses.valuation import Groups
+from bayes_rt.settings import Settings
+
+
+class Overlay(Settings):
+    """An amount that management adds to the model's ECL, or takes off it, and why."""
+
+    amount: float
+    reason: str = Field(pattern=r"\S")
+
+
+def _booked(book: Book) -> Array:
+    if book.loans.booked_ecl is None:
+        raise InputError(f"{book.loans.source} has no booked ECL. Add a column booked_ecl.")
+    return book.loans.booked_ecl
+
+
+def against_booked(
+    book: Book, groups: Groups, means: Array, draws: Array, interval: float
+) -> pd.DataFrame:
+    """Loans without a booked figure are left out of both sides; their groups then have no band."""
+    known = np.isfinite(booked := _booked(book))
+    amounts = {"loans": known, "booked_ecl": np.nan_to_num(booked), "ecl": means * known}
+    table = pd.DataFrame({"group": groups.names} | {n: groups.sums(v) for n, v in amounts.items()})
+    table["difference"] = table["ecl"] - table["booked_ecl"]
+    lacking, ends = groups.sums(~known).astype(int), band(draws.T, interval)
+    for end in ("lower", "upper"):
+        table[end] = np.where(lacking, np.nan, ends[end])
+    return table.astype({"loans": int}).assign(loans_not_booked=lacking)
+
+
+def largest_differences(book: Book, means: Array, most: int) -> pd.DataFrame:
+    difference = means - _booked(book)
+    at = np.argsort(-np.abs(difference), kind="stable")[: min(most, np.isfinite(difference).sum())]
+    columns = {
+        "id": book.loans.id[at],
+        "grade": np.array(book.fit.scale.outcomes)[book.grade[at]],
+        "stage": book.stage[at],
+        "exposure": book.loans.exposure[at],
+        "booked_ecl": _booked(book)[at],
+        "ecl": means[at],
+        "difference": difference[at],
+    }
+    return pd.DataFrame(columns)
+
+
+def largest_names(book: Book, means: Array, most: int) -> pd.DataFrame:
+    loans, obligor = book.loans, book.loans.obligor
+    exposure = np.bincount(obligor, loans.exposure)
+    lgd = np.sum([weight * book.lgd[name] for name, weight in book.weights.items()], axis=0)
+    rows = []
+    for name in np.argsort(-exposure, kind="stable")[:most]:
+        at = np.flatnonzero(obligor == name)
+        label = None if loans.borrower is None else loans.borrower[at[0]]
+        rows.append(
+            {
+                "name": loans.id[at[0]] if pd.isna(label) else label,
+                "loans": len(at),
+                "worst_grade": book.fit.scale.outcomes[book.grade[at].max()],
+                "worst_stage": book.stage[at].max(),
+                "exposure": exposure[name],
+                "share": exposure[name] / (exposure.sum() or 1),
+                "ecl": means[at].sum(),
+                "loss_if_default": lgd[at] @ loans.exposure[at] * book.factor.mean(),
+            }
+        )
+    return pd.DataFrame(rows)

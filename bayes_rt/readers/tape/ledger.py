@@ -1,0 +1,98 @@
+"""A tape's columns that leave the ECL alone: borrowers, the allowance booked, and write-offs.
+
+So one that cannot be read is a warning, unless the settings name it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import warn
+from bayes_rt.readers import flags
+from bayes_rt.readers.table import Table
+from bayes_rt.readers.tape import amounts
+
+_FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{flags.WRITTEN_OFF})$"
+
+
+def _if_clear(table: Table, role: str, read: Callable[[], Array]) -> Array | None:
+    if role not in table:
+        return None
+    header = table[role].header
+    if table.rivals[role]:
+        warn(f"{table.ambiguous(role)} Until then, none is used.")
+    elif role in table.source.columns or table.trial(role, table.roles[role], read) is not None:
+        return read()
+    else:
+        warn(
+            f"{table.name}: '{header}' cannot be read as {role}, and is not used. To see why, set "
+            f'columns = {{ {role} = "{header}" }}; or else, ignore = ["{header}"].'
+        )
+    table.release(role)
+    return None
+
+
+def borrowers(table: Table) -> pd.Categorical | None:
+    """NaN for a loan whose borrower is not named."""
+    if "borrower" not in table:
+        return None
+    column = table["borrower"]
+    table.rivals["borrower"] = [  # a name beside an id may group the loans alike
+        i
+        for i in table.rivals["borrower"]
+        if (table.repeats(table.columns[i].codes) != table.repeats(column.codes)).any()
+    ]
+    codes = _if_clear(table, "borrower", lambda: np.where(column.blank(), -1, column.codes))
+    if codes is None:
+        return None
+    if blank := (codes < 0).sum():
+        table.notes.append(f"Took each of {blank:,} loan(s) without a borrower as its own.")
+    return pd.Categorical.from_codes(codes, pd.Index(column.texts.to_pylist(), dtype=object))
+
+
+def _money(table: Table, role: str, rate: Array | float) -> Array:
+    """In the unit of the results; NaN where blank. A ledger may show credits as negative."""
+    values, unit, drawn = table.numbers(role, optional=True), table.unit(role), table.unit("ead")
+    if (values < 0).any() and not (values > 0).any():
+        table.notes.append(f"Took the negative amounts of {role} as credits.")
+        values = -values
+    table.flag(values < 0, "is negative, and others are not. Correct it.", role)
+    if (drawn.size and not unit.size and unit.currency is None) or (
+        unit.currency is not None and unit.currency != drawn.currency and np.any(rate != 1)
+    ):
+        table.problems.append(
+            f"{table.name}: '{table[role].header}' may not be in the unit and currency of "
+            f"'{table['ead'].header}'. Give both headers the same, or set units."
+        )
+    table.read_as[role] = f"{np.nansum(values):,.2f} {unit.size or 'in all'}"
+    return values * rate * amounts.size_of(table, role) / amounts.tape_size(table)
+
+
+def booked(table: Table, rate: Array | float) -> Array | None:
+    if "booked_ecl" in table and table.blank("booked_ecl").all():
+        table.release("booked_ecl")
+    return _if_clear(table, "booked_ecl", lambda: _money(table, "booked_ecl", rate))
+
+
+def written_off(table: Table) -> Array:
+    """The loans that a flag or a status says are written off."""
+    marked, says = np.zeros(len(table), dtype=bool), f"(?i)^(?:{flags.WRITTEN_OFF})$"
+    for column in (*table.all_for("status"), *table.all_for("default")):
+        marked |= column.matches(says)
+    for column in (column for column in table.all_for("write_off") if column.says_only(_FLAG)):
+        marked |= column.matches(f"{says}|^(?:{flags.YES})$")
+    return marked
+
+
+def write_offs(table: Table, rate: Array | float) -> Array | None:
+    places = [table.roles["write_off"], *table.rivals["write_off"]] if "write_off" in table else []
+    if not (sums := [i for i in places if not table.columns[i].says_only(_FLAG)]):
+        return None
+    table.as_data |= {*places} - {*sums}
+    table.roles["write_off"], *table.rivals["write_off"] = sums
+    values = _if_clear(table, "write_off", lambda: _money(table, "write_off", rate))
+    return None if values is None else np.nan_to_num(values)

@@ -1,0 +1,77 @@
+"""The prior's part in money: the ECL, had the prior's level of PDs been half or twice as high."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.errors import InputError, collected
+from bayes_rt.inference.fit import Fit
+from bayes_rt.losses.ecl import ECL
+from bayes_rt.review.finding import Finding, verdict
+
+CHECK, FACTORS = "prior_pd_level", (0.5, 2.0)
+_FEWEST_DRAWS = 100  # that the weights must be worth
+_MATERIAL = 0.1
+
+
+def table(fit: Fit, loss: ECL, refit: bool) -> pd.DataFrame | None:
+    """Columns `factor, ecl, change, method`. Loans keep their stages. None if there is no level."""
+    if fit.model.with_pd_level(fit.observed, FACTORS[0]) is None:
+        return None
+    rows = [(factor, *_ecl(fit, loss, factor, refit)) for factor in FACTORS]
+    found = pd.DataFrame(rows, columns=["factor", "ecl", "method"])
+    found.insert(2, "change", found["ecl"] / (loss.total.mean() or np.nan) - 1)
+    return found
+
+
+def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
+    try:
+        with collected():  # the same warnings again
+            model, observed = fit.model.with_pd_level(fit.observed, factor)
+            if observed is fit.observed:
+                logs = (m.log_prior(fit.sample.flat, observed) for m in (model, fit.model))
+                if (weights := _reliable(next(logs) - next(logs))) is not None:
+                    return float(weights @ loss.total), "reweighted"
+            if not (refit or model.is_conjugate):
+                return np.nan, "needs a refit"
+            options = fit.sampler.model_dump()
+            again = model.fit(observed.data, observed.macro, **options, progress=False)
+            again = replace(again.with_term_structure(fit.term_structure), view=loss.fit.view)
+            method = "refitted" if again.converged else "refitted, NOT CONVERGED"
+            return loss.mean_on(again), method
+    except InputError as error:
+        return np.nan, f"cannot be fitted: {error}"
+
+
+def _reliable(log_ratios: Array) -> Array | None:
+    """Importance weights, unless they are worth few draws or their tail is too heavy."""
+    from arviz_stats.base import array_stats
+
+    if not np.isfinite(log_ratios).all() or len(log_ratios) < _FEWEST_DRAWS:
+        return None
+    weights = np.exp(log_ratios - log_ratios.max())
+    weights /= weights.sum()
+    if 1 / (weights @ weights) < _FEWEST_DRAWS:
+        return None
+    return weights if array_stats.psislw(-log_ratios)[1] <= 0.7 else None
+
+
+def finding(found: pd.DataFrame) -> Finding:
+    if found["ecl"].isna().any():
+        why = found.loc[found["ecl"].isna(), "method"].iloc[0].rstrip(".")
+        message = f"The ECL under another prior level of PDs is not known: it {why}."
+        return Finding(CHECK, "ECL", "info", np.nan, message)
+    (low, high), (down, up) = found["ecl"], found["change"].fillna(0)
+    largest, digits = max(abs(down), abs(up)), 0 if high >= 100 else 2
+    message = (
+        f"With the prior's level of PDs halved, the ECL would be {low:,.{digits}f} ({down:+.0%}); "
+        f"with it doubled, {high:,.{digits}f} ({up:+.0%})."
+    )
+    if found["method"].str.contains("NOT CONVERGED").any():
+        message += " A refit behind these did not converge, so they are only a guide."
+    remedy = "Justify that level: it comes from the reference, or else from the scale's PDs."
+    return verdict(CHECK, "ECL", largest > _MATERIAL, largest, message, remedy)

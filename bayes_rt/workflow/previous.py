@@ -1,0 +1,124 @@
+"""An earlier results folder, as the opening side of a movement."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_rt.data.macro import Scenario
+from bayes_rt.data.observed import Condition
+from bayes_rt.data.scale import Scale
+from bayes_rt.engine.priors import Prior
+from bayes_rt.errors import InputError, collected
+from bayes_rt.families.registry import load
+from bayes_rt.files import PathLike
+from bayes_rt.losses.book import Basis
+from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.movement import Earlier, Movement, between
+from bayes_rt.projection import paths
+from bayes_rt.readers import dates
+from bayes_rt.report.spreadsheets import read_csv
+
+FILES = ("run.json", "ecl_loans.csv", "ecl_summary.csv", "fit.nc")
+
+
+def movement(earlier: ECL | PathLike, today: ECL) -> Movement:
+    """Why the ECL moved, since an earlier valuation or the results folder of one.
+
+    Loans are matched by their ids.
+    """
+    return between(Earlier.of(earlier) if isinstance(earlier, ECL) else read(earlier), today)
+
+
+def record_of(loss: ECL) -> dict[str, Any]:
+    """What a later movement needs of a valuation, besides its spec, its fit and its loans."""
+    view = loss.fit.view
+
+    def plain(path: paths.Path) -> dict[str, Any]:
+        known = [{key: np.asarray(v).tolist() for key, v in each.items()} for each in path.known]
+        return {"known": known, "reversion": path.reversion, "weight": path.weight}
+
+    return {
+        "reporting_date": loss.loans.reporting_date,
+        "scale": view.scale and view.scale.to_dict(),
+        "obligor": dict(view.obligor),
+        "paths": {name: plain(path) for name, path in loss.book.paths.items()},
+    }
+
+
+def read(
+    folder: PathLike,
+    scenarios: Mapping[str, Scenario] | None = None,
+    record_now: Mapping[str, Any] | None = None,
+) -> Earlier:
+    """A folder in format 1 holds no scenarios. Today's serve, if `record_now` shows them alike."""
+    folder = Path(folder)
+    try:
+        record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        if record["spec"]["ecl"] is None:
+            raise InputError(f"{folder}: that run valued no loans. Name a folder of one that did.")
+        loans = read_csv(folder / "ecl_loans.csv", text=("id", "grade", "segment"))
+        figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")["mean"]
+        total = figures["ecl"]
+        ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6) and loans["id"].is_unique
+        ties = ties and loans["stage"].isin([1, 2, 3]).all() and loans["exposure"].notna().all()
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if isinstance(error, InputError):
+            raise
+        cause = f"it has no {Path(error.filename).name}" if isinstance(error, OSError) else error
+        raise InputError(
+            f"{folder}: is not the whole folder of an earlier run ({cause}). Name the folder that "
+            "`bayes-rt run --out` wrote; the path counts from the spec's own folder."
+        ) from None
+    if not ties:
+        raise InputError(
+            f"{folder}: the loans of ecl_loans.csv no longer add up to the ECL of ecl_summary.csv. "
+            "Restore the files as the run wrote them."
+        )
+    basis = None
+    if (folder / "fit.nc").is_file():
+        with collected():  # they were given at the time
+            basis = _basis(folder, record)
+            if not basis.paths and record_now and _same_scenarios(record, record_now):
+                weights = {name: s["weight"] for name, s in record["spec"]["scenarios"].items()}
+                own = {n: replace((scenarios or {})[n], weight=w) for n, w in weights.items()}
+                basis = replace(basis, paths=paths.resolve(basis.fit, own, basis.reversion))
+    date = record.get("valuation", {}).get("reporting_date")
+    if date is None and (written := record["spec"]["ecl"]["reporting_date"]):
+        date = dates.iso(dates.readings(written)[0])
+    overlays = float(figures.get("ecl_with_overlays", total) - total)
+    return Earlier(loans, basis, date, overlays, "warning" not in loans)
+
+
+def _basis(folder: Path, record: Mapping[str, Any]) -> Basis:
+    spec, kept = record["spec"], record.get("valuation")
+    ecl, projection, fit = spec["ecl"], spec["projection"], load(folder / "fit.nc")
+    resolved = {}
+    if kept:
+        view = Condition(scale=kept["scale"] and Scale(**kept["scale"]), obligor=kept["obligor"])
+        if fit.term_structure != projection["term_structure"]:
+            fit = replace(fit, view=Condition()).with_term_structure(projection["term_structure"])
+        fit = replace(fit, view=view)
+        for name, path in kept["paths"].items():
+            known = tuple({k: np.array(v)[()] for k, v in each.items()} for each in path["known"])
+            resolved[name] = paths.Path(known, path["reversion"], path["weight"])
+    elif not any(scenario["weight"] for scenario in spec["scenarios"].values()):
+        resolved[paths.TTC] = paths.Path()
+    factor = ecl["lgd_factor"] and Prior.from_dict(ecl["lgd_factor"])
+    options = ecl["step"], ecl["discounting"], factor, record["seed"] or 0
+    return Basis(fit, {}, resolved, projection["reversion"], *options)
+
+
+def _same_scenarios(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    def made_of(record: Mapping[str, Any], name: str) -> Any:
+        section = record["spec"]["scenarios"].get(name) or {}
+        file = section.get("file") or {}
+        source = record["inputs"].get(file.get("file")), file.get("sheet"), file.get("rows") or {}
+        return source, section.get("downgrade_rates"), section.get("start")
+
+    return all(made_of(then, name) == made_of(now, name) for name in then["spec"]["scenarios"])

@@ -30,6 +30,7 @@ from bayes_rt.engine.statement import Problem
 from bayes_rt.progress import say
 
 _PACKAGE = Path(__file__).parent.parent
+_COMPILED = ("machine", "kernels", "elementary", "codes", "internals")
 _KEPT = 200  # entries on disk; the least recently used go first
 _memory: dict[str, Any] = {}
 _lock = threading.RLock()
@@ -80,9 +81,7 @@ def machine(progress: bool = False) -> Machine:
         if "machine" not in _memory:
             from llvmlite import binding
 
-            files = tuple(
-                f"engine/{name}.py" for name in ("machine", "kernels", "tape", "internals")
-            )
+            files = tuple(f"engine/{name}.py" for name in _COMPILED)
             cpu = [
                 platform.machine(),
                 binding.get_host_cpu_name(),

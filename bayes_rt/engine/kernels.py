@@ -2,7 +2,9 @@
 
 PyTensor lacks the t distribution's derivative in df, and its special functions call into SciPy by
 address, which cannot be cached on disk. Each kernel takes vectors and returns the value, then one
-partial derivative for each leading argument. Tests hold them to SciPy and to finite differences.
+partial derivative for each leading argument. The inlined ones take one number, and have no branch
+but a choice between values, so that the machine's loops over them vectorise.
+Tests hold them to SciPy and to finite differences.
 """
 
 from __future__ import annotations
@@ -12,67 +14,115 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine.elementary import OPTIONS, exp, inlined, log, log1p, polynomial
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-kernel: Any = njit(**_OPTIONS)
-_ROOT_HALF = math.sqrt(0.5)
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+kernel: Any = njit(**OPTIONS)
+_PEAK = 1 / math.sqrt(2 * math.pi)
+_MIDDLE = 4.0  # of the map from z in (0, infinity) to t in (-1, 1)
+_ROOM = 200  # powers of 2 that keep a ratio of products from underflowing
 
 
-@kernel
+def _mills_terms() -> Array:
+    def smooth(t: Array) -> Array:
+        z = _MIDDLE * (1 + t) / (1 - t)
+        return special.erfcx(z / math.sqrt(2)) / 2 * (z + _MIDDLE)
+
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(smooth, 19))
+
+
+_mills_series = polynomial(_mills_terms().tolist())
+
+
+@inlined
+def _mills(z: float) -> float:
+    """The normal tail beyond z, over exp(-z^2 / 2), for z of 0 or more."""
+    w = 1 / (z + _MIDDLE)
+    return w * _mills_series(1 - 2 * _MIDDLE * w)
+
+
+@inlined
+def normal_part(x: float) -> tuple[float, float]:
+    """The normal cdf, less 1 where x is positive; and the density.
+
+    Far tails stay accurate, and the sign, even of a zero, tells whether 1 was taken off.
+    """
+    bell = exp(-0.5 * x * x)
+    tail = bell * _mills(abs(x))
+    return -tail if x > 0 else tail, _PEAK * bell
+
+
+@inlined
+def log_ndtr_at(x: float) -> tuple[float, float]:
+    bell, ratio = exp(-0.5 * x * x), _mills(abs(x))
+    tail = bell * ratio
+    mass = 1 - tail if x > 0 else ratio
+    rest = (1 - mass) - tail if x > 0 else -0.5 * x * x  # the first was lost in rounding
+    return log(mass) + rest, _PEAK * (bell if x > 0 else 1.0) / mass
+
+
+@inlined
+def _halley(z: float, p: float) -> float:
+    """The step from z towards the point whose normal tail is p."""
+    step = (_mills(abs(z)) - p * exp(0.5 * z * z)) * (1 / _PEAK)
+    return step / (1 - 0.5 * z * step)
+
+
+@inlined
+def probit_of_logit_at(x: float) -> tuple[float, float]:
+    p = 1 / (1 + exp(abs(x)))
+    t = math.sqrt(-2 * log(p))
+    z = abs(t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)))  # Hastings' start
+    z = abs(z + _halley(z, p))
+    z += _halley(z, p)
+    return z if x > 0 else -z, (1 - p) * _mills(abs(z)) * (1 / _PEAK)
+
+
+@inlined
 def _stirling(x: float) -> tuple[float, float]:
-    """What lgamma(x) and digamma(x) add to their leading terms, for x of 10 or more."""
+    """What lgamma(x) and digamma(x) add to their leading terms, for x of 8 or more."""
     w = 1 / x
     v = w * w
     return (
-        w * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v * (1 / 1680 - v / 1188)))),
-        -w / 2 - v * (1 / 12 - v * (1 / 120 - v * (1 / 252 - v * (1 / 240 - v / 132)))),
+        w * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v * (1 / 1680 - v * (1 / 1188))))),
+        -0.5 * w - v * (1 / 12 - v * (1 / 120 - v * (1 / 252 - v * (1 / 240 - v * (1 / 132))))),
     )
 
 
-@kernel
-def _log_rising(a: float, n: float) -> tuple[float, float]:
-    """lgamma(a + n) - lgamma(a), and its derivative in a."""
-    product, slope = 1.0, 0.0
-    if n <= 12 and n == math.floor(n) and a < 1e20:
-        for k in range(int(n)):
-            slope = slope * (a + k) + product
-            product *= a + k
-        return math.log(product), slope / product
-    if not a > 0:
-        return -math.inf, math.inf
-    b, top, top_slope = a + n, 1.0, 0.0
-    while a < 10:  # lgamma(a) = lgamma(a + 1) - log(a)
-        slope, product = slope * a + product, product * a
-        a += 1
-    while b < 10:
-        top_slope, top = top_slope * b + top, top * b
-        b += 1
-    (rest_a, psi_a), (rest_b, psi_b) = _stirling(a), _stirling(b)
-    gap = n if product == 1 and top == 1 else b - a
-    ratio = math.log1p(gap / a)
-    value = (a - 0.5) * ratio + gap * (math.log(b) - 1) + rest_b - rest_a
-    if product != top:
-        value += math.log(product / top)
-    return value, ratio + psi_b - psi_a + slope / product - top_slope / top
+@inlined
+def _eight_factors(x: float) -> tuple[float, float]:
+    """x (x + 1) ... (x + 7), and the derivative of its log. The outer pairs have a common part."""
+    u = x * (x + 7)
+    outer, inner = u * (u + 12), (u + 6) * (u + 10)
+    product = outer * inner
+    return product, (2 * x + 7) * ((2 * u + 12) * inner + (2 * u + 16) * outer) / product
+
+
+@inlined
+def log_rising_at(a: float, n: float) -> tuple[float, float]:
+    """lgamma(a + n) - lgamma(a), and its derivative in a. A small a is first raised by 8."""
+    (below, below_slope), (above, above_slope) = _eight_factors(a), _eight_factors(a + n)
+    mend, mend_slope = (
+        log(below * 2.0**_ROOM / above) - _ROOM * math.log(2),
+        below_slope - above_slope,
+    )
+    low = a + 8 if a < 8 else a
+    (rest_low, psi_low), (rest_high, psi_high) = _stirling(low), _stirling(low + n)
+    ratio = log1p(n * (1 / low))
+    value = (low - 0.5) * ratio + n * (log(low + n) - 1) + (rest_high - rest_low)
+    value, slope = value + (mend if a < 8 else 0.0), ratio + (psi_high - psi_low)
+    slope += mend_slope if a < 8 else 0.0
+    return value if n > 0 else 0.0, slope if n > 0 else 0.0
 
 
 @kernel
 def log_rising(a: Array, n: Array) -> tuple[Array, Array]:
     value, slope = np.empty(a.size), np.empty(a.size)
     for i in range(a.size):
-        value[i], slope[i] = _log_rising(a[i], n[i])
+        value[i], slope[i] = log_rising_at(a[i], n[i])
     return value, slope
-
-
-@kernel
-def _normal_tail(x: float) -> tuple[float, float]:
-    """The standard normal's mass beyond |x|, and its density."""
-    if abs(x) > 38:
-        return 0.0, 0.0
-    return 0.5 * math.erfc(abs(x) * _ROOT_HALF), math.exp(-0.5 * x * x - _LOG_ROOT_2PI)
 
 
 @kernel
@@ -88,14 +138,9 @@ def _between(low: float, high: float, at_low: float, at_high: float) -> tuple[fl
 @kernel
 def normal_interval(low: Array, high: Array) -> tuple[Array, Array, Array]:
     value, by_low, by_high = np.empty(low.size), np.empty(low.size), np.empty(low.size)
-    last, tail_low, density_low = math.nan, 0.0, 0.0
     for i in range(low.size):
-        # Neighbouring cells share an edge.
-        tail_high, density = (tail_low, density_low) if high[i] == last else _normal_tail(high[i])
-        tail_low, density_low = _normal_tail(low[i])
-        last = low[i]
-        whole, part = _between(low[i], high[i], tail_low, tail_high)
-        value[i], by_low[i], by_high[i] = whole + part, -density_low, density
+        (below, density), (above, by_high[i]) = normal_part(low[i]), normal_part(high[i])
+        value[i], by_low[i] = (1.0 * (high[i] > 0) - (low[i] > 0)) + (above - below), -density
     return value, by_low, by_high
 
 
@@ -103,19 +148,7 @@ def normal_interval(low: Array, high: Array) -> tuple[Array, Array, Array]:
 def log_ndtr(x: Array) -> tuple[Array, Array]:
     value, slope = np.empty(x.size), np.empty(x.size)
     for i in range(x.size):
-        z = x[i]
-        if z < -30:  # Mills' ratio
-            v = 1 / (z * z)
-            slope[i] = -z / (1 - v * (1 - 3 * v * (1 - 5 * v * (1 - 7 * v))))
-            value[i] = -0.5 * z * z - _LOG_ROOT_2PI - math.log(slope[i])
-            continue
-        tail, density = _normal_tail(z)
-        if z <= 0:
-            value[i], slope[i] = math.log(tail), density / tail
-        else:
-            small = -tail * (1 + tail * (0.5 + tail / 3))
-            value[i] = small if tail < 1e-5 else math.log1p(-tail)
-            slope[i] = density / (1 - tail)
+        value[i], slope[i] = log_ndtr_at(x[i])
     return value, slope
 
 
@@ -123,15 +156,7 @@ def log_ndtr(x: Array) -> tuple[Array, Array]:
 def probit_of_logit(x: Array) -> tuple[Array, Array]:
     value, slope = np.empty(x.size), np.empty(x.size)
     for i in range(x.size):
-        p = 1 / (1 + math.exp(abs(x[i])))
-        t = math.sqrt(-2 * math.log(p))
-        z = t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t))  # Hastings' start
-        density = 0.0
-        for _ in range(3):  # Halley's method
-            density = math.exp(-0.5 * z * z - _LOG_ROOT_2PI)
-            step = (0.5 * math.erfc(z * _ROOT_HALF) - p) / density
-            z += step / (1 - 0.5 * z * step)
-        value[i], slope[i] = (z if x[i] > 0 else -z), p * (1 - p) / density
+        value[i], slope[i] = probit_of_logit_at(x[i])
     return value, slope
 
 
@@ -155,7 +180,7 @@ def _t_tails(x: Array, df: float) -> Array:
     a hypergeometric series in u, or near the centre in 1 - u.
     """
     a, switch = df / 2, min(df, 12.0)
-    log_ratio, ratio_slope = _log_rising(a, 0.5)
+    log_ratio, ratio_slope = log_rising_at(a, 0.5)
     constant = log_ratio - 0.5 * math.log(math.pi * df)
     outer = _series_terms(a + 0.5, a + 1, 1.0, int(40 / math.log1p(switch / df)) + 8)
     inner = _series_terms(a + 0.5, 1.5, 0.0, 90)

@@ -65,10 +65,11 @@ class Split:
     within: Multinomial
 
     def log_sequence(self, counts: Tensor, xp: Namespace, axis: int | None = -1) -> Tensor:
+        is_free = self.second.sum(axis=-1)[..., None] > 1  # a part of one cell has no choice
         return (
             self.between.log_sequence(part_totals(counts, self.second, xp), xp, axis)
             + self.within.log_sequence(counts * (1 - self.second), xp, axis)
-            + self.within.log_sequence(counts * self.second, xp, axis)
+            + self.within.log_sequence(counts * self.second * is_free, xp, axis)
         )
 
     def draw(self, sizes: Array, rng: np.random.Generator) -> Array:

@@ -1,7 +1,7 @@
-"""Runs a program forwards for the log density, and backwards for its gradient.
+"""Runs a `Program`: instructions on vectors of numbers, one after another.
 
-This is the only code that is ever compiled, and it serves every model. Each instruction stores its
-results with their partial derivatives, so one loop does the whole backward pass.
+This is the only code that is ever compiled, and it serves every model. An instruction is a code, a
+length and addresses. A function stores its partial derivatives beside its results, a `plane` apart.
 """
 
 from __future__ import annotations
@@ -14,193 +14,236 @@ import numpy as np
 from numba import carray, types
 from numba.extending import intrinsic
 
-from bayes_rt.data.arrays import Array
+from bayes_rt.engine import codes as op
 from bayes_rt.engine import kernels
-from bayes_rt.engine import tape as op
-from bayes_rt.engine.kernels import kernel
+from bayes_rt.engine.elementary import OPTIONS, bits, exp, log, log1p
+
+Pointer = Any
+part: Any = numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"contract"})
 
 
-@kernel
-def _arithmetic(code: int, memory: Array, at: Array, out: Array, slope: Array) -> None:
-    if code == op.SUM:
-        for k in range(out.size):
-            total = 0.0
-            for j in range(at.shape[1]):
-                total += memory[at[k, j]]
-            out[k] = total
-    elif code == op.MUL:
-        for k in range(out.size):
-            a, b = memory[at[k, 0]], memory[at[k, 1]]
-            out[k], slope[k, 0], slope[k, 1] = a * b, b, a
-    elif code == op.MAX:
-        for k in range(out.size):
-            best = 0
-            for j in range(at.shape[1]):
-                slope[k, j] = 0.0
-                if memory[at[k, j]] > memory[at[k, best]]:
-                    best = j
-            out[k], slope[k, best] = memory[at[k, best]], 1.0
-    elif code == op.SWITCH:
-        for k in range(out.size):
-            first = memory[at[k, 0]] != 0
-            out[k] = memory[at[k, 1 if first else 2]]
-            slope[k, 0], slope[k, 1], slope[k, 2] = 0.0, first, not first
-    else:
-        for k in range(out.size):
-            a, b = memory[at[k, 0]], memory[at[k, 1]]
-            if code == op.SUB:
-                value, by_a, by_b = a - b, 1.0, -1.0
-            elif code == op.DIV:
-                value, by_a, by_b = a / b, 1 / b, -(a / b) / b
-            elif code == op.POW:
-                value, by_a, by_b = a**b, b * a ** (b - 1), a**b * math.log(abs(a))
-            else:
-                value, by_a, by_b = 1.0 * (a < b if code == op.LESS else a == b), 0.0, 0.0
-            out[k], slope[k, 0], slope[k, 1] = value, by_a, by_b
+def _pointer_to(kind: Any) -> Any:
+    def typed(_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(kind)(address), generate
+
+    return intrinsic(typed)
 
 
-@kernel
-def _function(code: int, memory: Array, at: Array, out: Array, slope: Array) -> None:
-    for k in range(out.size):
-        x = memory[at[k, 0]]
-        if code == op.EXP:
-            value = by_x = math.exp(x)
-        elif code == op.LOG:
-            value, by_x = math.log(x), 1 / x
-        elif code == op.LOG1P:
-            value, by_x = math.log1p(x), 1 / (1 + x)
-        elif code == op.SQRT:
-            value = math.sqrt(x)
-            by_x = 0.5 / value
-        elif code == op.SINH:
-            value = math.sinh(x)
-            by_x = math.sqrt(1 + value * value)
-        else:
-            small = math.exp(-abs(x))
-            sigmoid = (1 if x > 0 else small) / (1 + small)
-            if code == op.SIGMOID:
-                value, by_x = sigmoid, small / (1 + small) ** 2
-            else:
-                value, by_x = (x if x > 0 else 0.0) + math.log1p(small), sigmoid
-        out[k], slope[k, 0] = value, by_x
+_numbers, _places, _words = map(_pointer_to, (types.float64, types.uint32, types.int64))
 
 
-@kernel
-def _special(code: int, memory: Array, at: Array, out: Array, slope: Array, series: Array) -> None:
-    x = np.empty((at.shape[1], out.size))
-    for j in range(at.shape[1]):
-        for k in range(out.size):
-            x[j, k] = memory[at[k, j]]
-    second, third = np.zeros(out.size if code == op.LOG_RISING else 0), np.zeros(0)
-    if code == op.LOG_RISING:
-        value, first = kernels.log_rising(x[0], x[1])
-    elif code == op.NORMAL_INTERVAL:
-        value, first, second = kernels.normal_interval(x[0], x[1])
-    elif code == op.LOG_NDTR:
-        value, first = kernels.log_ndtr(x[0])
-    elif code == op.PROBIT_OF_LOGIT:
-        value, first = kernels.probit_of_logit(x[0])
-    elif code == op.T_INTERVAL:
-        value, first, second, third = kernels.t_interval(x[0], x[1], x[2])
-    else:
-        value, first = kernels.chebyshev(x[0], series)
-    for k in range(out.size):
-        out[k], slope[k, 0] = value[k], first[k]
-    for k in range(second.size):
-        slope[k, 1] = second[k]
-    for k in range(third.size):
-        slope[k, 2] = third[k]
+def _exchange_atomically(_context: Any, pointer: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.atomic_rmw("xchg", arguments[0], arguments[1], "seq_cst")
 
-
-def _address_as_pointer(_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(address), generate
-
-
-_pointer: Any = intrinsic(_address_as_pointer)
-
-
-def _exchange_atomically(_context: Any, address: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        pointer = builder.inttoptr(
-            arguments[0], context.get_value_type(types.CPointer(types.int64))
-        )
-        return builder.atomic_rmw("xchg", pointer, arguments[1], "seq_cst")
-
-    return types.int64(types.int64, types.int64), generate
+    return types.int64(pointer, types.int64), generate
 
 
 _exchange: Any = intrinsic(_exchange_atomically)
 
 
-def _run(size: Any, x: Any, gradient: Any, logp: Any, table: Any) -> int:
+@part
+def _arithmetic(code: int, n: int, out: Pointer, a: Pointer, b: Pointer) -> None:
+    if code == op.MUL:
+        for k in range(n):
+            out[k] = a[k] * b[k]
+    elif code == op.ADD:
+        for k in range(n):
+            out[k] = a[k] + b[k]
+    elif code == op.SUB:
+        for k in range(n):
+            out[k] = a[k] - b[k]
+    elif code == op.ADD_TO:
+        for k in range(n):
+            out[k] += a[k]
+    elif code == op.TAKE_FROM:
+        for k in range(n):
+            out[k] -= a[k]
+    elif code == op.ADD_PRODUCT:  # the unused side of a switch may have no derivative
+        for k in range(n):
+            product = a[k] * b[k]
+            out[k] += product if a[k] != 0 else 0.0
+    else:
+        value = a[0]
+        for k in range(n):
+            out[k] = value
+
+
+@numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"reassoc"})
+def _total(n: int, a: Pointer) -> float:
+    total = 0.0
+    for k in range(n):
+        total += a[k]
+    return total
+
+
+@numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+def _stretch(n: int, rank: int, out: Pointer, a: Pointer, vectors: int, gains: Pointer) -> None:
+    """a, plus its part along each of some vectors times that one's gain."""
+    for k in range(n):
+        out[k] = a[k]
+    for j in range(rank):
+        vector, along = _numbers(vectors + 8 * n * j), 0.0
+        for k in range(n):
+            along += vector[k] * a[k]
+        along *= gains[j]
+        for k in range(n):
+            out[k] += along * vector[k]
+
+
+@part
+def _indexed(code: int, n: int, width: int, own: Pointer, base: Pointer, at: Pointer) -> None:
+    """`own` has one number for each run of `width` places, which count from `base`."""
+    if code == op.GATHER:
+        for k in range(n):
+            own[k] = base[at[k]]
+    elif code == op.SCATTER and width == 1:
+        for k in range(n):
+            base[at[k]] += own[k]
+    elif code == op.SUM and width == 2:
+        for k in range(n):
+            own[k] = base[at[2 * k]] + base[at[2 * k + 1]]
+    elif code == op.BETWEEN:  # see `kernels.normal_part`
+        for k in range(n):
+            low, high = base[at[2 * k]], base[at[2 * k + 1]]
+            own[k] = ((bits(low) >> 63) - (bits(high) >> 63)) + (high - low)
+    elif code == op.SCATTER_BETWEEN:
+        for k in range(n):
+            base[at[2 * k]] -= own[k]
+            base[at[2 * k + 1]] += own[k]
+    elif code == op.SCATTER:  # last first: a cumulative sum uses its own results
+        for k in range(n - 1, -1, -1):
+            weight = own[k]
+            for j in range(k * width, (k + 1) * width):
+                base[at[j]] += weight
+    else:
+        for k in range(n):
+            total = 0.0
+            for j in range(k * width, (k + 1) * width):
+                total += base[at[j]]
+            own[k] = total
+
+
+@part
+def _function(
+    code: int, n: int, out: Pointer, by_a: Pointer, by_b: Pointer, a: Pointer, b: Pointer
+) -> None:
+    if code == op.DIV:
+        for k in range(n):
+            inverse, value = 1 / b[k], a[k] / b[k]
+            out[k], by_a[k], by_b[k] = value, inverse, -value * inverse
+    elif code == op.EXP:
+        for k in range(n):
+            out[k] = exp(a[k])
+    elif code == op.LOG:
+        for k in range(n):
+            out[k], by_a[k] = log(a[k]), 1 / a[k]
+    elif code == op.LOG1P:
+        for k in range(n):
+            out[k], by_a[k] = log1p(a[k]), 1 / (1 + a[k])
+    elif code == op.SQRT:
+        for k in range(n):
+            root = math.sqrt(a[k])
+            out[k], by_a[k] = root, 0.5 / root
+    elif code == op.LOG_RISING:
+        for k in range(n):
+            out[k], by_a[k] = kernels.log_rising_at(a[k], b[k])
+    elif code == op.NORMAL_PART:
+        for k in range(n):
+            out[k], by_a[k] = kernels.normal_part(a[k])
+    elif code == op.LOG_NDTR:
+        for k in range(n):
+            out[k], by_a[k] = kernels.log_ndtr_at(a[k])
+    else:
+        for k in range(n):
+            out[k], by_a[k] = kernels.probit_of_logit_at(a[k])
+
+
+@part
+def _rare(code: int, n: int, out: Pointer, plane: int, a: Pointer, b: Pointer, c: Pointer) -> None:
+    """Functions that no model applies to many numbers."""
+    for k in range(n):
+        x, by_a, by_b, by_c = a[k], 0.0, 0.0, 0.0
+        if code == op.SWITCH:
+            value, by_b, by_c = (b[k], 1.0, 0.0) if x != 0 else (c[k], 0.0, 1.0)
+        elif code == op.MAX:
+            value, by_a, by_b = (b[k], 0.0, 1.0) if b[k] > x else (x, 1.0, 0.0)
+        elif code == op.LESS:
+            value = 1.0 * (x < b[k])
+        elif code == op.EQUAL:
+            value = 1.0 * (x == b[k])
+        elif code == op.POW:
+            value = x ** b[k]
+            by_a, by_b = b[k] * x ** (b[k] - 1), value * math.log(abs(x))
+        elif code == op.SINH:
+            value = math.sinh(x)
+            by_a = math.sqrt(1 + value * value)
+        else:
+            small = math.exp(-abs(x))
+            sigmoid = (1 if x > 0 else small) / (1 + small)
+            if code == op.SIGMOID:
+                value, by_a = sigmoid, small / ((1 + small) * (1 + small))
+            else:
+                value, by_a = (x if x > 0 else 0.0) + math.log1p(small), sigmoid
+        out[k], out[k + plane], out[k + 2 * plane], out[k + 3 * plane] = value, by_a, by_b, by_c
+
+
+@part
+def _series(
+    code: int, n: int, terms: int, out: Pointer, plane: int, a: Pointer, b: Pointer, c: Pointer
+) -> None:
+    if code == op.T_INTERVAL:
+        value, by_a, by_b, by_c = kernels.t_interval(carray(a, n), carray(b, n), carray(c, n))
+        for k in range(n):
+            out[k + 2 * plane], out[k + 3 * plane] = by_b[k], by_c[k]
+    else:
+        value, by_a = kernels.chebyshev(carray(a, n), carray(b, (terms, n)))
+    for k in range(n):
+        out[k], out[k + plane] = value[k], by_a[k]
+
+
+def _run(size: Any, x: Any, result: Any, logp: Any, table: Any) -> int:
     """nutpie's signature and return codes. `Program` lays out the table.
 
-    Chains share the table, so each call claims a workspace, whose first word is its lock. Fresh
-    memory for each call would double the time of a large program.
+    Chains share the table, so each call claims a workspace, whose first word is its lock.
     """
+    rows, places, plane, wanted = _words(table[0]), table[2], table[3], _places(table[4])
     slot = 0
-    while _exchange(table[11] + 8 * table[12] * slot, 1):
-        slot = (slot + 1) % table[13]
-    lock = table[11] + 8 * table[12] * slot
-    memory = carray(_pointer(lock + 8), table[8] + table[4], np.float64)
-    code = _evaluate(size, x, gradient, logp, table, memory, lock + 8 + 8 * memory.size)
-    _exchange(lock, 0)
-    return code
+    while _exchange(_words(table[7] + table[8] * slot), 1):
+        slot = (slot + 1) % table[9]
+    start = table[7] + table[8] * slot
+    memory = _numbers(start)
+    for k in range(np.int64(size)):
+        memory[table[6] + k] = x[k]
 
-
-@kernel
-def _evaluate(
-    size: int, x: Any, gradient: Any, logp: Any, table: Any, memory: Array, first_slope: int
-) -> int:
-    instructions = carray(_pointer(table[0]), (table[1], 7), np.int64)
-    constants = carray(_pointer(table[3]), table[4], np.float64)
-    first_constant, result = table[8], table[9]
-    slopes = carray(_pointer(first_slope), table[5], np.float64)
-    for k in range(size):
-        memory[k] = x[k]
-    for k in range(constants.size):
-        memory[first_constant + k] = constants[k]
-
-    for i in range(instructions.shape[0]):
-        row = instructions[i]
-        code, shape, out = row[0], (row[1], row[2]), memory[row[3] : row[3] + row[1]]
-        at = carray(_pointer(table[2] + 4 * row[4]), shape, np.uint32)
-        slope = carray(_pointer(first_slope + 8 * row[4]), shape, np.float64)
-        if code < op.EXP:
-            _arithmetic(code, memory, at, out, slope)
-        elif code < op.LOG_RISING:
-            _function(code, memory, at, out, slope)
+    for i in range(0, 7 * table[1], 7):
+        code, n, width, at = rows[i], rows[i + 1], rows[i + 2], start + 8 * rows[i + 3]
+        out, a = _numbers(at), _numbers(start + 8 * rows[i + 4])
+        b, c = _numbers(start + 8 * rows[i + 5]), _numbers(start + 8 * rows[i + 6])
+        if code < op.ADD_TOTAL:
+            _arithmetic(code, n, out, a, b)
+        elif code == op.ADD_TOTAL:
+            out[0] = b[0] + _total(n, a)
+        elif code == op.STRETCH:
+            _stretch(n, width, out, a, start + 8 * rows[i + 5], c)
+        elif code < op.DIV:
+            _indexed(code, n, width, out, a, _places(places + 4 * rows[i + 5]))
+        elif code < op.SWITCH:
+            _function(code, n, out, _numbers(at + 8 * plane), _numbers(at + 16 * plane), a, b)
+        elif code < op.T_INTERVAL:
+            _rare(code, n, out, plane, a, b, c)
         else:
-            series = carray(_pointer(table[6] + 8 * row[5]), (row[6], row[1]), np.float64)
-            _special(code, memory, at, out, slope, series)
-    logp[0] = memory[result]
-    if table[10]:  # the reported values are wanted, in place of the gradient
-        wanted = carray(_pointer(table[7]), table[10], np.uint32)
-        for k in range(wanted.size):
-            gradient[k] = memory[wanted[k]]
-        return 0
+            _series(code, n, width, out, plane, a, b, c)
 
-    operands = carray(_pointer(table[2]), table[5], np.uint32)
-    for k in range(memory.size):  # the memory now holds derivatives of the log density
-        memory[k] = 0.0
-    memory[result] = 1.0
-    for i in range(instructions.shape[0] - 1, -1, -1):
-        row = instructions[i]
-        is_sum, width = row[0] == op.SUM, np.uint64(row[2])
-        for k in range(row[1] - 1, -1, -1):
-            weight = memory[np.uint64(row[3] + k)]
-            if weight != 0:  # the unused side of a switch may have no derivative
-                first = np.uint64(row[4] + k * row[2])
-                for j in range(first, first + width):
-                    memory[operands[j]] += weight if is_sum else weight * slopes[j]
-    for k in range(size):
-        gradient[k] = memory[k]
-        if not math.isfinite(memory[k]):
-            return 3
-    return 0 if math.isfinite(logp[0]) else 4
+    logp[0], status = memory[wanted[0]], 0
+    for k in range(table[5]):
+        result[k] = memory[wanted[k + 1]]
+        status = status if math.isfinite(result[k]) else 3
+    _exchange(_words(start), 0)
+    return status if math.isfinite(logp[0]) else 4
 
 
 def _copy(size: Any, _size: Any, x: Any, out: Any, _table: Any) -> int:

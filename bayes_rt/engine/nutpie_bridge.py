@@ -4,33 +4,84 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine import internals
+from bayes_rt.engine.frame import Frame
+from bayes_rt.engine.program import Program
 from bayes_rt.engine.sampler import STATS, Sampler
 from bayes_rt.engine.target import Target
+from bayes_rt.progress import has_bars, now_and_then
+
+_FEW = 20  # parameters, whose ridges nutpie learns well enough by itself
+_SHORT = 300  # warm-up draws; more are asked for where the posterior is hard
+
+Draws = tuple[Array, dict[str, Array]]
 
 
-def nuts(target: Target, sampler: Sampler, progress: bool) -> tuple[Array, dict[str, Array]]:
-    """Points of shape (chain, draw, size), and the sampler's statistics for each."""
+def nuts(target: Target, sampler: Sampler, progress: bool) -> Draws:
+    """Points of shape (chain, draw, size), and the sampler's statistics for each.
+
+    With many parameters, the first two fifths of the warm-up are a pilot with short trajectories. It
+    gives a `Frame` that all chains share.
+    """
+    tune = sampler.tune or 0
+    if target.size <= _FEW or tune < 60:
+        options = _low_rank(2.0, 1e-5) if target.size <= _FEW else {}
+        return _run(target, target.density, target.initial_point, sampler, progress, options)
+    lengths = {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
+    pilot = sampler.model_copy(update=lengths)
+    depth = {"maxdepth": 4 if tune <= _SHORT else 7}
+    draws, _ = _run(target, target.density, target.initial_point, pilot, False, depth)
+    frame = Frame.around(draws.reshape(-1, target.size), lambda x: target.logp(x)[1])
+
+    def start(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(-1, 1, target.size)
+
+    rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
+    z, stats = _run(target, target.density_in(frame), start, rest, progress, {})
+    return frame.points(z), stats
+
+
+def _nutpie() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces ArviZ 1
         import nutpie
-        import pyarrow as pa
 
-    run, copy = target.machine.run, target.machine.copy
-    model = internals.nutpie_model(
-        run, copy, target.density.table, target.size, target.initial_point
-    )
-    # The posteriors have ridges, which a diagonal mass matrix crawls along. With many parameters,
-    # nutpie's own regularisation of the low-rank one is too weak for so few warm-up draws.
-    cutoff, gamma = (2.0, 1e-5) if target.size <= 20 else (4.0, 0.1)
+    return nutpie
+
+
+def _low_rank(cutoff: float, gamma: float) -> dict[str, Any]:
     options: dict[str, Any] = {"mass_matrix_eigval_cutoff": cutoff, "mass_matrix_gamma": gamma}
-    has_choice = "adaptation" in inspect.signature(nutpie.sample).parameters
-    options |= {"adaptation": "low_rank"} if has_choice else {"low_rank_modified_mass_matrix": True}
+    if "adaptation" in inspect.signature(_nutpie().sample).parameters:
+        return options | {"adaptation": "low_rank"}
+    return options | {"low_rank_modified_mass_matrix": True}
+
+
+def _run(
+    target: Target,
+    density: Program,
+    start: Callable[[int], Array],
+    sampler: Sampler,
+    progress: bool,
+    options: dict[str, Any],
+) -> Draws:
+    import pyarrow as pa
+
+    nutpie, machine = _nutpie(), target.machine
+    model = internals.nutpie_model(machine.run, machine.copy, density.table, target.size, start)
+    state = [f"Sampling {sampler.chains} chains"]
+
+    def note(chains: Any) -> None:
+        done, total = np.sum([(c.finished_draws, c.total_draws) for c in chains], axis=0)
+        state[0] = f"Sampling: {done:,} of {total:,} draws"
+
+    if progress and "progress_callback" in inspect.signature(nutpie.sample).parameters:
+        options = options | {"progress_callback": note}
     # Not blocking: nutpie would answer Ctrl-C with a short trace that looks like a result.
     running = nutpie.sample(
         model,
@@ -40,13 +91,14 @@ def nuts(target: Target, sampler: Sampler, progress: bool) -> tuple[Array, dict[
         cores=sampler.parallel_chains,
         seed=(sampler.seed or 0) + 1,
         target_accept=sampler.target_accept,
-        progress_bar=progress,
+        progress_bar=progress and has_bars(),
         blocking=False,
         return_raw_trace=True,
         **options,
     )
     try:
-        draws, stats = internals.nutpie_batches(running)
+        with now_and_then(lambda: state[0], progress):
+            draws, stats = internals.nutpie_batches(running)
     except KeyboardInterrupt:
         running.cancel()
         raise

@@ -13,10 +13,12 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-from bayes_rt.engine import kernels
+from bayes_rt.engine import elementary, kernels
 from bayes_rt.engine.backend import PLAIN, Tensor
 
-_KERNEL_SOURCE = hashlib.sha256(inspect.getsource(kernels).encode()).hexdigest()
+_KERNEL_SOURCE = hashlib.sha256(
+    "".join(map(inspect.getsource, (kernels, elementary))).encode()
+).hexdigest()
 
 
 class Kernel(Op):

@@ -1,71 +1,217 @@
-"""The part of a tape that leads to some outputs, laid out for `machine`.
+"""The part of a tape that leads to some outputs, and its gradient, laid out for `machine`.
 
 A statement gives the probability of every cell, but most cells hold no count. Only the elements
-that an output depends on are kept, so the plain statement runs as fast as a sparse one.
+that an output depends on are kept, so the plain statement runs as fast as a sparse one. Operands
+that do not lie side by side are first gathered, so that all arithmetic is on whole vectors.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine import codes as op
+from bayes_rt.engine.frame import Frame
 from bayes_rt.engine.tape import Instruction, Tape
+
+# A workspace has planes of one size. A value's partial derivatives in up to three operands, and the
+# output's derivative in it, have the value's own address in the next four. The last has constants.
+_VALUE, _SLOPE, _ADJOINT, _CONSTANT = (plane << 40 for plane in (0, 1, 4, 5))
+_FIRST = 8  # the lock has a cache line to itself
+
+
+class _Row(NamedTuple):
+    """For the codes that take indices, `a` is where they count from and `b` where they are kept."""
+
+    code: int
+    n: int
+    width: int
+    out: int
+    a: int
+    b: int = 0
+    c: int = 0
+
+
+class _Step(NamedTuple):
+    code: int
+    results: Array
+    operands: Array
+    series: Array | None
 
 
 class Program:
-    """Memory holds the free values, then each instruction's results, then the constants.
+    """`table` is what the machine is handed.
 
-    `table` is what the machine is handed. With `gradient` it returns the one output and its
-    gradient, and otherwise all the outputs. `threads` calls may run at once.
+    With `gradient` it returns the one output and its gradient, and otherwise all the outputs.
+    `threads` calls may run at once. `work` counts the numbers that one call reads. With a `frame`, the
+    free values are given in that.
     """
 
-    def __init__(self, tape: Tape, outputs: Array, threads: int, *, gradient: bool) -> None:
+    def __init__(
+        self,
+        tape: Tape,
+        outputs: Array,
+        threads: int,
+        *,
+        gradient: bool,
+        frame: Frame | None = None,
+    ) -> None:
         used = np.zeros(tape.end + len(tape.constants), dtype=bool)
         used[: tape.size] = used[outputs] = True
         steps = [_needed(step, used) for step in reversed(tape.instructions)][::-1]
-        steps = [step for step in steps if len(step.operands)]
-        address = (np.cumsum(used) - 1).astype(np.uint32)  # constants count back from the end
-        constants = tape.constants[::-1][used[tape.end :]]
-        operands = address[np.concatenate([step.operands.ravel() for step in steps])]
-        series = [np.zeros((0, 0)) if step.series is None else step.series for step in steps]
-        rows, first_operand, first_term = [], 0, 0
-        for step, terms in zip(steps, series, strict=True):
-            shape, start = step.operands.shape, address[step.start]
-            rows.append([step.code, *shape, start, first_operand, first_term, len(terms)])
-            first_operand, first_term = first_operand + step.operands.size, first_term + terms.size
-        instructions, wanted = np.array(rows, dtype=np.int64), address[outputs]
-        coefficients = np.concatenate([terms.ravel() for terms in series])
-        workspaces = np.zeros((threads, 8 + used.sum() + len(operands)))
-        self.work = len(operands)
-        self._owned = instructions, operands, constants, coefficients, wanted, workspaces
+        code = _Code(tape, used)
+        if frame is not None:
+            code.enter(frame)
+        for step in (step for step in steps if len(step.operands)):
+            code.forward(step)
+        wanted = code.address[outputs]
+        if gradient:
+            code.backward(int(wanted[0]))
+        results = _ADJOINT + _FIRST + np.arange(tape.size) if gradient else wanted
+        plane = (code.end // 512 + 1) * 512 + 88  # so that planes do not share cache sets
+
+        def placed(addresses: Array) -> Array:
+            return (addresses >> 40) * plane + (addresses & (_SLOPE - 1))
+
+        self.rows = np.array(code.rows, dtype=np.int64).reshape(-1, 7)
+        self.rows[:, 3:] = placed(self.rows[:, 3:])
+        self.work = int(self.rows[:, 1] @ np.maximum(self.rows[:, 2], 1))
+        places = placed(np.concatenate(code.places)).astype(np.uint32)
+        returned = placed(np.r_[wanted[0], results]).astype(np.uint32)
+        constants = np.concatenate(code.constants)
+        # Indices may point at constants, whose adjoints then go beyond them, and are never read.
+        workspaces = np.zeros((threads, 9 * plane + len(constants) // 8 * 8 + 8))
+        workspaces[:, 5 * plane : 5 * plane + len(constants)] = constants
+        self._owned = places, returned, workspaces
         self.table = np.array(  # in the order that `machine` reads
             [
-                *(instructions.ctypes.data, len(instructions)),
-                operands.ctypes.data,
-                *(constants.ctypes.data, len(constants)),
-                len(operands),
-                coefficients.ctypes.data,
-                wanted.ctypes.data,
-                used[: tape.end].sum(),  # the first constant's address
-                wanted[0],
-                0 if gradient else len(wanted),
-                *(workspaces.ctypes.data, workspaces.shape[1], threads),
+                *(self.rows.ctypes.data, len(self.rows), places.ctypes.data, plane),
+                *(returned.ctypes.data, len(results), _FIRST),
+                *(workspaces.ctypes.data, workspaces.strides[0], threads),
             ],
             dtype=np.int64,
         )
 
 
-def _needed(step: Instruction, used: Array) -> Instruction:
+def _needed(step: Instruction, used: Array) -> _Step:
     """`step` with only the results that are used. Marks their operands as used."""
     results, count = used[step.start : step.start + len(step.operands)], -1
     while count < (count := results.sum()):  # a cumulative sum uses its own results
         operands = step.operands[results]
         used[operands] = True
-    return replace(
-        step,
-        start=step.start + int(results.argmax()) if count else 0,
-        operands=operands,
-        series=None if step.series is None else step.series[:, results],
-    )
+    series = None if step.series is None else step.series[:, results]
+    return _Step(step.code, step.start + np.flatnonzero(results), operands, series)
+
+
+class _Code:
+    """Writes the rows. `address` is where each of the tape's values lies in a workspace."""
+
+    def __init__(self, tape: Tape, used: Array) -> None:
+        self.rows: list[_Row] = []
+        self.places: list[Array] = [np.zeros(0, dtype=np.int64)]
+        self.constants: list[Array] = []
+        self.end, self._placed, self._stored = _FIRST + tape.size, 0, 0
+        self._vectors: dict[bytes, int] = {}
+        self._by_address = tape.constants[::-1][used[tape.end :]]  # indices point at these
+        self.address = np.zeros(len(used), dtype=np.int64)
+        self.address[: tape.size] = _FIRST + np.arange(tape.size)
+        self.address[tape.end :] = self._constant(self._by_address) + used[tape.end :].cumsum() - 1
+        self._zero, self._one = (self._constant(np.array([value])) for value in (0.0, 1.0))
+
+    def _new(self, n: int) -> int:
+        start = self.end if n < 16 else -(-self.end // 4) * 4
+        self.end = start + n
+        return start
+
+    def _constant(self, values: Array) -> int:
+        if (key := b"constant" + values.tobytes()) not in self._vectors:
+            self._vectors[key] = _CONSTANT + self._stored
+            self.constants.append(values.ravel())
+            self._stored += values.size
+        return self._vectors[key]
+
+    def _indexed(self, code: int, out: int, at: Array) -> None:
+        self.rows.append(_Row(code, len(at), at.shape[1], out, _VALUE, self._placed))
+        self.places.append(at.ravel())
+        self._placed += at.size
+
+    def _vector(self, at: Array) -> int:
+        """The start of these values, side by side."""
+        if (at >= _CONSTANT).all():
+            return self._constant(self._by_address[at - _CONSTANT])
+        if (np.diff(at) == 1).all():
+            return int(at[0])
+        if (key := at.tobytes()) not in self._vectors:
+            self._vectors[key] = out = self._new(len(at))
+            if (at == at[0]).all():
+                self.rows.append(_Row(op.FILL, len(at), 1, out, int(at[0])))
+            else:
+                self._indexed(op.GATHER, out, at[:, None])
+        return self._vectors[key]
+
+    def enter(self, frame: Frame) -> None:
+        """`Frame.points`, before all else."""
+        n, rank = len(frame.centre), len(frame.gains)
+        stretched, scaled, moved = (self._new(n) for _ in range(3))
+        vectors, gains = self._constant(frame.vectors), self._constant(frame.gains)
+        self.rows += [
+            _Row(op.STRETCH, n, rank, stretched, _FIRST, vectors, gains),
+            _Row(op.MUL, n, 2, scaled, stretched, self._constant(frame.scale)),
+            _Row(op.ADD, n, 2, moved, scaled, self._constant(frame.centre)),
+        ]
+        self.address[:n] = moved + np.arange(n)
+
+    def forward(self, step: _Step) -> None:
+        n, width = step.operands.shape
+        if step.code in (op.SUM, op.BETWEEN):
+            out = self._new(n)
+            self.address[step.results] = out + np.arange(n)
+            at = self.address[step.operands]
+            if step.code == op.SUM and n == 1 and (np.diff(np.sort(at[0])) == 1).all():
+                self.rows.append(_Row(op.ADD_TOTAL, width, 1, out, int(at.min()), self._zero))
+            else:
+                self._indexed(step.code, out, at)
+            return
+        operands = [self._vector(column) for column in self.address[step.operands].T]
+        if step.series is not None:
+            operands, width = [*operands, self._constant(step.series)], len(step.series)
+        self.address[step.results] = (out := self._new(n)) + np.arange(n)
+        self.rows.append(_Row(step.code, n, width, out, *operands))
+
+    def backward(self, output: int) -> None:
+        """Append the chain rule, from the output back to the free values."""
+        forward = self.rows[::-1]
+        self.rows.append(_Row(op.FILL, self.end, 1, _ADJOINT, self._zero))
+        self.rows.append(_Row(op.FILL, 1, 1, _ADJOINT + output, self._one))
+        for row in forward:
+            self.rows += self._adjoint(row)
+
+    def _adjoint(self, row: _Row) -> list[_Row]:
+        code, n, weight = row.code, row.n, _ADJOINT + row.out
+        if code in (op.GATHER, op.SUM, op.BETWEEN):
+            back = op.SCATTER_BETWEEN if code == op.BETWEEN else op.SCATTER
+            return [row._replace(code=back, out=weight, a=_ADJOINT)]
+        if code == op.STRETCH:  # it is symmetric, and nothing else reads its operand
+            return [row._replace(out=_ADJOINT + row.a, a=weight)]
+        if code == op.FILL:
+            return [_Row(op.ADD_TOTAL, n, 1, _ADJOINT + row.a, weight, _ADJOINT + row.a)]
+        rows = []
+        if code == op.ADD_TOTAL:
+            spread = self._new(n)
+            rows, weight = [_Row(op.FILL, n, 1, spread, weight)], spread
+        slopes = {op.MUL: (row.b, row.a), op.EXP: (row.out,)}.get(code)
+        varying = {op.LESS: 0, op.EQUAL: 0, op.LOG_RISING: 1, op.CHEBYSHEV: 1}.get(code, row.width)
+        for j, operand in enumerate((row.a, row.b, row.c)[:varying]):
+            if operand >= _CONSTANT:
+                continue
+            total = _ADJOINT + operand
+            if code in (op.ADD, op.SUB, op.ADD_TOTAL):
+                rows.append(
+                    _Row(op.TAKE_FROM if code == op.SUB and j else op.ADD_TO, n, 1, total, weight)
+                )
+            else:
+                slope = slopes[j] if slopes else (j + 1) * _SLOPE + row.out
+                rows.append(_Row(op.ADD_PRODUCT, n, 2, total, weight, slope))
+        return rows

@@ -16,58 +16,50 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine import codes as op
 from bayes_rt.engine.backend import NUMPY
 from bayes_rt.engine.sampler import EngineError
 from bayes_rt.engine.statement import Problem
 
-(
-    SUM, SUB, MUL, DIV, POW, MAX, SWITCH, LESS, EQUAL, EXP, LOG, LOG1P, SQRT, SINH, SIGMOID,
-    SOFTPLUS, LOG_RISING, NORMAL_INTERVAL, LOG_NDTR, PROBIT_OF_LOGIT, T_INTERVAL, CHEBYSHEV,
-) = range(22)  # fmt: skip
-
 _KERNELS = {
-    "log_rising": LOG_RISING,
-    "normal_interval": NORMAL_INTERVAL,
-    "log_ndtr": LOG_NDTR,
-    "probit_of_logit": PROBIT_OF_LOGIT,
-    "t_interval": T_INTERVAL,
+    "log_rising": op.LOG_RISING,
+    "log_ndtr": op.LOG_NDTR,
+    "probit_of_logit": op.PROBIT_OF_LOGIT,
+    "t_interval": op.T_INTERVAL,
 }
 # PyTensor's scalar operations: each on data, and as instructions `do(code, *values)`.
 _ELEMENTWISE: dict[str, tuple[Any, Any]] = {
-    "Add": (lambda *xs: functools.reduce(np.add, xs), SUM),
-    "Sub": (np.subtract, SUB),
-    "Mul": (
-        lambda *xs: functools.reduce(np.multiply, xs),
-        lambda do, *xs: functools.reduce(lambda a, b: do(MUL, a, b), xs),
-    ),
-    "TrueDiv": (np.true_divide, DIV),
-    "Pow": (np.float_power, lambda do, x, y: do(MUL, x, x) if _is(y, 2) else do(POW, x, y)),
-    "Neg": (np.negative, lambda do, x: do(MUL, x, -1)),
-    "Sqr": (np.square, lambda do, x: do(MUL, x, x)),
-    "Reciprocal": (lambda x: 1 / x, lambda do, x: do(DIV, 1, x)),
-    "Abs": (np.abs, lambda do, x: do(MAX, x, do(MUL, x, -1))),
-    "Minimum": (np.minimum, lambda do, x, y: do(SWITCH, do(LESS, x, y), x, y)),
-    "Maximum": (np.maximum, MAX),
-    "Exp": (np.exp, EXP),
-    "Log": (np.log, LOG),
-    "Log1p": (np.log1p, LOG1P),
-    "Sqrt": (np.sqrt, SQRT),
-    "Sinh": (np.sinh, SINH),
-    "Sigmoid": (special.expit, SIGMOID),
-    "Softplus": (NUMPY.softplus, SOFTPLUS),
+    "Add": (lambda *xs: functools.reduce(np.add, xs), op.ADD),
+    "Sub": (np.subtract, op.SUB),
+    "Mul": (lambda *xs: functools.reduce(np.multiply, xs), op.MUL),
+    "TrueDiv": (np.true_divide, op.DIV),
+    "Pow": (np.float_power, lambda do, x, y: do(op.MUL, x, x) if _is(y, 2) else do(op.POW, x, y)),
+    "Neg": (np.negative, lambda do, x: do(op.MUL, x, -1)),
+    "Sqr": (np.square, lambda do, x: do(op.MUL, x, x)),
+    "Reciprocal": (lambda x: 1 / x, lambda do, x: do(op.DIV, 1, x)),
+    "Abs": (np.abs, lambda do, x: do(op.MAX, x, do(op.MUL, x, -1))),
+    "Minimum": (np.minimum, lambda do, x, y: do(op.SWITCH, do(op.LESS, x, y), x, y)),
+    "Maximum": (np.maximum, op.MAX),
+    "Exp": (np.exp, op.EXP),
+    "Log": (np.log, op.LOG),
+    "Log1p": (np.log1p, op.LOG1P),
+    "Sqrt": (np.sqrt, op.SQRT),
+    "Sinh": (np.sinh, op.SINH),
+    "Sigmoid": (special.expit, op.SIGMOID),
+    "Softplus": (NUMPY.softplus, op.SOFTPLUS),
     "GammaLn": (special.gammaln, None),
     "Sign": (np.sign, None),
     "IntDiv": (np.floor_divide, None),
-    "Switch": (np.where, SWITCH),
-    "LT": (np.less, LESS),
-    "GT": (np.greater, lambda do, x, y: do(LESS, y, x)),
-    "LE": (np.less_equal, lambda do, x, y: do(SUB, 1, do(LESS, y, x))),
-    "GE": (np.greater_equal, lambda do, x, y: do(SUB, 1, do(LESS, x, y))),
-    "EQ": (np.equal, EQUAL),
-    "NEQ": (np.not_equal, lambda do, x, y: do(SUB, 1, do(EQUAL, x, y))),
-    "AND": (np.logical_and, MUL),
-    "OR": (np.logical_or, MAX),
-    "Invert": (np.logical_not, lambda do, x: do(SUB, 1, x)),
+    "Switch": (np.where, op.SWITCH),
+    "LT": (np.less, op.LESS),
+    "GT": (np.greater, lambda do, x, y: do(op.LESS, y, x)),
+    "LE": (np.less_equal, lambda do, x, y: do(op.SUB, 1, do(op.LESS, y, x))),
+    "GE": (np.greater_equal, lambda do, x, y: do(op.SUB, 1, do(op.LESS, x, y))),
+    "EQ": (np.equal, op.EQUAL),
+    "NEQ": (np.not_equal, lambda do, x, y: do(op.SUB, 1, do(op.EQUAL, x, y))),
+    "AND": (np.logical_and, op.MUL),
+    "OR": (np.logical_or, op.MAX),
+    "Invert": (np.logical_not, lambda do, x: do(op.SUB, 1, x)),
 }
 _REDUCTIONS: dict[str, Any] = {
     "Sum": np.sum,
@@ -178,7 +170,27 @@ class Tape:
         return self._known[key]
 
     def _do(self, code: int, *values: Value) -> _Cells:
-        return self._emit(code, np.stack(np.broadcast_arrays(*map(self._cells, values)), axis=-1))
+        """A function of each element. Elements with the same operands share their result."""
+        if code in (op.ADD, op.MUL) and len(values) > 2:
+            return self._do(code, self._do(code, *values[:2]), *values[2:])
+        operands = np.stack(np.broadcast_arrays(*map(self._cells, values)), axis=-1)
+        if operands.size > 32 and len(values) < 3:
+            keys = operands[..., 0].ravel() * 2**32 + operands[..., -1].ravel()
+            _, first, each = np.unique(keys, return_index=True, return_inverse=True)
+            if len(first) < len(keys) / 2:
+                at = self._emit(code, operands.reshape(len(keys), -1)[first]).at[each]
+                return self._folded(code, values, at.reshape(operands.shape[:-1]))
+        return self._folded(code, values, self._emit(code, operands).at)
+
+    def _folded(self, code: int, values: tuple[Value, ...], at: Array) -> _Cells:
+        """Without the products and sums that data make trivial, where those are most of them."""
+        for data, other in (values, values[::-1]) if code in (op.ADD, op.MUL) else ():
+            if not isinstance(data, _Cells):
+                same = np.asarray(data) == (code == op.MUL)
+                nothing = (np.asarray(data) == 0) & (code == op.MUL)
+                if same.all() or nothing.mean() > 0.5:
+                    at = np.where(nothing, self._cells(0.0), np.where(same, self._cells(other), at))
+        return _Cells(at)
 
     def _node(self, name: str, setting: Any, values: list[Value]) -> Value:
         varies = any(isinstance(value, _Cells) for value in values)
@@ -244,22 +256,34 @@ class Tape:
         return instruction(self._do, *values)
 
     def _kernel(self, name: str, values: list[Value]) -> _Cells:
+        if name == "normal_interval":  # neighbouring cells share an edge
+            edges = np.stack([self._cells(value) for value in values], axis=-1)
+            distinct, each = np.unique(edges, return_inverse=True)
+            kinds = np.split(distinct, [distinct.searchsorted(0)])  # constants first
+            parts = np.concatenate([self._emit(op.NORMAL_PART, at[:, None]).at for at in kinds])
+            return self._emit(op.BETWEEN, parts[each.reshape(edges.shape)])
         if name != "chebyshev":
             return self._do(_KERNELS[name], *values)
         point = np.broadcast_to(self._cells(values[0]), (values[1].shape[1], 1))
-        return self._emit(CHEBYSHEV, point, values[1])
+        return self._emit(op.CHEBYSHEV, point, values[1])
 
     def _reduce(self, name: str, at: Array, axes: tuple[int, ...]) -> Value:
         kept = [axis for axis in range(at.ndim) if axis not in axes]
         shape = [at.shape[axis] for axis in kept]
         runs = at.transpose(*kept, *axes).reshape(*shape, math.prod(at.shape[a] for a in axes))
         if name in ("Min", "All"):
-            return self._do(MUL, self._emit(MAX, self._do(MUL, _Cells(runs), -1).at), -1)
-        if name == "Sum" and not kept:
-            runs = runs[runs != self._cells(0.0)]
-        if runs.shape[-1] == 1:
-            return _Cells(runs[..., 0])
-        return self._emit({"Sum": SUM, "Max": MAX, "Any": MAX}[name], runs)
+            return self._do(
+                op.MUL, self._reduce("Max", self._do(op.MUL, _Cells(at), -1).at, axes), -1
+            )
+        if name == "Sum":  # zeros go to the end of each run, and as many as can be are cut off
+            is_zero = runs == self._cells(0.0)
+            runs = np.take_along_axis(runs, np.argsort(is_zero, axis=-1, kind="stable"), -1)
+            runs = runs[..., : (~is_zero).sum(-1).max(initial=1)]
+            return _Cells(runs[..., 0]) if runs.shape[-1] == 1 else self._emit(op.SUM, runs)
+        code = {"Max": op.MAX, "Any": op.MAX}[name]
+        while (half := runs.shape[-1] - runs.shape[-1] // 2) < runs.shape[-1]:
+            runs = self._do(code, _Cells(runs[..., :half]), _Cells(runs[..., -half:])).at
+        return _Cells(runs[..., 0])
 
     def _cumsum(self, at: Array, axis: int | None) -> _Cells:
         """Each result adds one value to the result before it; the machine works in order."""
@@ -268,6 +292,6 @@ class Tape:
         before[..., :1] = self._cells(0.0)
         key = ("cumsum", runs.shape, runs.tobytes())
         if key not in self._known:
-            self._known[key] = self._emit(SUM, np.stack([before, runs], axis=-1)).at
+            self._known[key] = self._emit(op.SUM, np.stack([before, runs], axis=-1)).at
         result = self._known[key]
         return _Cells(result if axis is None else np.moveaxis(result, -1, axis))

@@ -14,6 +14,7 @@ from scipy import special
 from bayes_rt.cores import available_cores
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.cache import Machine
+from bayes_rt.engine.frame import Frame
 from bayes_rt.engine.priors import STRAIGHT_LENGTH, Parameter
 from bayes_rt.engine.program import Program
 from bayes_rt.engine.statement import Problem
@@ -28,6 +29,7 @@ class Target:
         self.machine, self.size, self.free = machine, tape.size, tape.free
         self.dims = {name: tuple(dims) for name, dims, _ in graph["reported"]}
         self.density = Program(tape, tape.logp.ravel(), threads, gradient=True)
+        self._tape, self._threads = tape, threads
         wanted = np.concatenate([at.ravel() for at in tape.reported.values()])
         self._report = Program(tape, wanted, threads, gradient=False)
         self._shapes = {name: at.shape for name, at in tape.reported.items()}
@@ -39,6 +41,11 @@ class Target:
             for level in (0.3, 0.7)
         ]
         self._call = _CALL(machine.run.address)
+
+    def density_in(self, frame: Frame) -> Program:
+        return Program(
+            self._tape, self._tape.logp.ravel(), self._threads, gradient=True, frame=frame
+        )
 
     def initial_point(self, seed: int) -> Array:
         low, high = self._start

@@ -104,7 +104,7 @@ def priors(own: dict[str, Parameter], observed: Observed, unit: float = 1) -> di
         "upgrade_shift": shift(0.25, "The log odds of upgrades"),
         "downgrade_shift": shift(0.25, "The log odds of downgrades"),
         "reference_weight": Parameter(
-            Prior("Beta", alpha=6, beta=1),
+            Prior("Beta", alpha=6 if observed.data.moves_known else 100, beta=1),
             "The reference's share in the centre of the rows, against the model's own shape",
         ),
     }

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft, special
 
+from bayes_rt.cores import available_cores
 from bayes_rt.data.arrays import Array
 
 MAX_R_HAT = 1.01
@@ -16,17 +19,65 @@ MIN_ESS = 400
 def ess_and_r_hat(values: Array) -> tuple[Array, Array]:
     """Bulk ESS and rank-normalised R-hat of values of shape (chain, draw, ...).
 
-    Both are NaN for a value that never varies.
+    Both are NaN for a value that never varies. They are ArviZ's figures, after Vehtari and others,
+    "Rank-normalization, folding, and localization" (2021), worked out for many values at once.
     """
-    from arviz_stats.base import array_stats
+    flat, half = np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0), values.shape[1] // 2
+    found = np.full((2, len(flat)), np.nan)
+    at = np.flatnonzero(np.ptp(flat, axis=(1, 2)) > 0) if half > 1 else np.zeros(0, dtype=int)
+    size = 2 * half * len(values)
+    scores = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
 
-    flat = np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0)
-    ess, r_hat = np.full((2, len(flat)), np.nan)
-    if (varies := np.ptp(flat, axis=(1, 2)) > 0).any():
+    def fill(some: Array) -> None:
+        split = np.concatenate([flat[some, :, :half], flat[some, :, -half:]], axis=1)
+        bulk = scores[_twice_ranks(split)]
+        tails = scores[_twice_ranks(np.abs(split - np.median(split, (1, 2), keepdims=True)))]
         with np.errstate(all="ignore"):
-            ess[varies] = array_stats.ess(flat[varies], method="bulk")
-            r_hat[varies] = array_stats.rhat(flat[varies])
-    return ess.reshape(values.shape[2:]), r_hat.reshape(values.shape[2:])
+            found[:, some] = _ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tails))
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        list(pool.map(fill, (at[i : i + 16] for i in range(0, len(at), 16))))
+    found[1] = found[1] if len(values) > 1 else np.nan
+    return found[0].reshape(values.shape[2:]), found[1].reshape(values.shape[2:])
+
+
+def _twice_ranks(values: Array) -> Array:
+    """From 0, within each value's draws. Tied draws share their mean rank."""
+    flat = values.reshape(len(values), -1)
+    order = np.argsort(flat) + flat.shape[1] * np.arange(len(flat))[:, None]
+    firsts = np.flatnonzero(np.diff(flat.ravel()[order], prepend=np.nan) != 0)
+    tied, ranks = np.diff(firsts, append=flat.size), np.empty(flat.size, dtype=int)
+    ranks[order.ravel()] = np.repeat(2 * (firsts % flat.shape[1]) + tied - 1, tied)
+    return ranks.reshape(values.shape)
+
+
+def _variances(z: Array) -> tuple[Array, Array]:
+    """Within chains, and over all of them."""
+    within, n = z.var(-1, ddof=1).mean(-1), z.shape[-1]
+    return within, within * (n - 1) / n + z.mean(-1).var(-1, ddof=1)
+
+
+def _r_hat(z: Array) -> Array:
+    within, whole = _variances(z)
+    return np.sqrt(whole / within)
+
+
+def _ess(z: Array) -> Array:
+    """Autocorrelations are summed in pairs, while those stay positive, and made to fall."""
+    (within, whole), n, size = _variances(z), z.shape[-1], z[0].size
+    spectrum = fft.rfft(z - z.mean(-1, keepdims=True), 2 * n)
+    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(1))[:, :n] / n
+    rho = 1 - (within[:, None] - covariance) / whole[:, None]
+    rho[:, 0] = 1
+    pairs = rho[:, : 2 * max((n - 1) // 2, 1)].reshape(len(z), -1, 2).sum(-1)
+    kept = np.logical_and.accumulate(pairs > 0, axis=1)[:, :-1]
+    total, rows, stop = (
+        (np.minimum.accumulate(pairs, 1)[:, :-1] * kept).sum(1),
+        range(len(z)),
+        kept.sum(1),
+    )
+    last = np.where(pairs[rows, stop] >= 0, rho[rows, 2 * stop], np.maximum(rho[rows, 2 * stop], 0))
+    return size / np.maximum(2 * total - 1 + last, 1 / np.log10(size))
 
 
 @dataclass(frozen=True)

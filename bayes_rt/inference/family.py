@@ -56,6 +56,9 @@ class Family(Model):
         """From draws of the graph's variables, all that a fit keeps."""
         raise NotImplementedError
 
+    def default_tune(self, engine: Engine) -> int:
+        return 500
+
     def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
         """With whatever must be fitted first: a reference."""
         return observed
@@ -129,8 +132,8 @@ class Family(Model):
         chosen = {
             "seed": secrets.randbits(31),
             "draws": DRAWS,
-            "tune": 500,
-            "target_accept": 0.95 if thin else 0.85,
+            "tune": self.default_tune(engine),
+            "target_accept": 0.95 if thin else 0.9 if self.has_shock(observed) else 0.85,
         }
         sampler = Sampler(**{**chosen, **asked.model_dump(exclude_none=True)})
         for name in self.priors.keys() - self.parameter_table(observed).keys():

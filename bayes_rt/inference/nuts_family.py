@@ -13,7 +13,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.engine import fast
 from bayes_rt.engine.backend import NUMPY, Derived, Draws, Inputs, Values
 from bayes_rt.engine.laws import Law, log_probability
-from bayes_rt.engine.sampler import Sampler
+from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.engine.statement import PriorDraw, Problem, Replay, Statement
 from bayes_rt.errors import InputError
 from bayes_rt.inference import traces
@@ -44,6 +44,9 @@ class NutsFamily(Family):
     def latents(self, draws: Draws, d: Values) -> Draws:
         """The latent vectors that the statement does not report, from those that it does."""
         return {}
+
+    def default_tune(self, engine: Engine) -> int:
+        return 300 if engine == "fast" else 500
 
     def problem(self, observed: Observed) -> Problem:
         if hasattr(self, "parameters") or hasattr(self, "log_likelihood"):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayes_rt as brt
-from bayes_rt.engine import cache, fast, internals, tape
+from bayes_rt.engine import cache, codes, fast, internals, tape
 from bayes_rt.engine.sampler import EngineError, Sampler
 from tests.shared import quick_fit, small
 
@@ -25,7 +25,7 @@ def new_graphs(monkeypatch):
 
 
 def test_a_wrong_operation_is_caught_by_pymc(monkeypatch, new_graphs):
-    monkeypatch.setitem(tape._ELEMENTWISE, "Sigmoid", (np.exp, tape.EXP))
+    monkeypatch.setitem(tape._ELEMENTWISE, "Sigmoid", (np.exp, codes.EXP))
     with pytest.raises(EngineError, match="where PyMC has"):
         fast.sample(problem(brt.Structural()), SHORT, False)
 

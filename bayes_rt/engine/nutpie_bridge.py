@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayes_rt.engine.target import Target
 from bayes_rt.progress import has_bars, now_and_then
 
 _FEW = 20  # parameters, whose ridges nutpie learns well enough by itself
-_SHORT = 300  # warm-up draws; more are asked for where the posterior is hard
+_PILOTS = 6
 
 Draws = tuple[Array, dict[str, Array]]
 
@@ -26,25 +27,38 @@ Draws = tuple[Array, dict[str, Array]]
 def nuts(target: Target, sampler: Sampler, progress: bool) -> Draws:
     """Points of shape (chain, draw, size), and the sampler's statistics for each.
 
-    With many parameters, the first two fifths of the warm-up are a pilot with short trajectories. It
-    gives a `Frame` that all chains share.
+    With many parameters, the first two fifths of the warm-up are a pilot with short trajectories.
+    It gives a `Frame` that all chains share. A pilot that has not settled is repeated in its frame.
     """
-    tune = sampler.tune or 0
+    tune, seed = sampler.tune or 0, sampler.seed or 0
+    density, start = target.density, target.initial_point
     if target.size <= _FEW or tune < 60:
         options = _low_rank(2.0, 1e-5) if target.size <= _FEW else {}
-        return _run(target, target.density, target.initial_point, sampler, progress, options)
-    lengths = {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
-    pilot = sampler.model_copy(update=lengths)
-    depth = {"maxdepth": 4 if tune <= _SHORT else 7}
-    draws, _ = _run(target, target.density, target.initial_point, pilot, False, depth)
-    frame = Frame.around(draws.reshape(-1, target.size), lambda x: target.logp(x)[1])
-
-    def start(seed: int) -> Array:
-        return np.random.default_rng(seed).uniform(-1, 1, target.size)
-
+        return _run(target, density, start, sampler, progress, options)
+    frame, short = None, {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
+    for stage in range(_PILOTS):
+        pilot = sampler.model_copy(update=short | {"seed": seed ^ (stage + 1) << 32})
+        z, _ = _run(target, density, start, pilot, False, {"maxdepth": 4 + stage // 2})
+        draws = z if frame is None else frame.points(z)
+        frame = Frame.around(draws.reshape(-1, target.size), lambda x: target.logp(x)[1])
+        density, start = target.density_in(frame), partial(_near_the_centre, target.size)
+        if _has_settled(draws):
+            break
+    assert frame is not None
     rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
-    z, stats = _run(target, target.density_in(frame), start, rest, progress, {})
+    z, stats = _run(target, density, start, rest, progress, {})
     return frame.points(z), stats
+
+
+def _near_the_centre(size: int, seed: int) -> Array:
+    return np.random.default_rng(seed).uniform(-1, 1, size)
+
+
+def _has_settled(draws: Array) -> bool:
+    """Whether no parameter differs more between half chains than within them."""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    return bool((halves.mean(1).var(0) < halves.var(1).mean(0)).all())
 
 
 def _nutpie() -> Any:

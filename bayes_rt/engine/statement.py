@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -42,8 +42,8 @@ class Builder(Protocol):
         With `carry` it is a Markov chain: that is each element's correlation with the one before.
         """
 
-    def guess(self, name: str, shift: Tensor) -> None:
-        """Move the rough estimate of a latent vector that is still to be declared."""
+    def guess(self, rough: Callable[[], Values]) -> None:
+        """Replace rough estimates of latent vectors that are still to be declared."""
 
     def half_normal(self, name: str, dim: str) -> Tensor:
         """A latent standard half-normal vector."""
@@ -119,10 +119,10 @@ class Guesses:
     """The part of a builder that holds the data, and the rough estimates among them."""
 
     def __init__(self, data: Values) -> None:
-        self._given, self.data = data, dict(data)
+        self.data = dict(data)
 
-    def guess(self, name: str, shift: Tensor) -> None:
-        self.data[f"{name}_guess"] = self._given[f"{name}_guess"] + shift
+    def guess(self, rough: Callable[[], Values]) -> None:
+        self.data.update(rough())
 
 
 class _Recorder(Guesses):
@@ -147,6 +147,9 @@ class PriorDraw(_Recorder):
         self._coords, self._priors = problem.inputs.coords, problem.priors
         self._size, self._rng = size, rng
         self._pool: dict[str, Array] = {}
+
+    def guess(self, rough: Callable[[], Values]) -> None:
+        """The prior needs none."""
 
     def prior(
         self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.engine.backend import NUMPY, Draws, Inputs, Namespace, Tensor, Values
+from bayes_rt.engine.backend import FAR, NUMPY, Draws, Inputs, Namespace, Tensor, Values
 from bayes_rt.engine.laws import part_totals
 from bayes_rt.engine.statement import Builder
 from bayes_rt.families.cycle import DEFAULT_NOISE, TYPICAL_NOISE, Cycle, Factor
+
+_STEPS = 6  # towards each period's most likely shift
 
 
 def moves_of(square: Tensor, d: Values) -> Tensor:
@@ -30,13 +32,68 @@ def square_of(moves: Tensor, d: Values, xp: Namespace) -> Tensor:
     return xp.concatenate([moves, np.ones(1)])[d["place"]]
 
 
-def follow_cycle(g: Builder, default: Factor, migration: Factor) -> None:
-    """The data fix the matrix of their own periods. The worse those were, the better the long
-    run's must be, and the rough estimate of it moves that way."""
-    d = g.data
-    g.guess("logit_pd", -d["pd_slope"] * default.typical * (d["pd_share"] * default.s).sum())
-    effect = migration.typical * (d["odds_share"] * migration.s).sum()
-    g.guess("log_odds", -d["odds_slope"] * effect)
+def seen(d: Values, default_logs: Tensor, logs: Tensor) -> Values:
+    """The mean log sensitivities over the typical ones, weighted by what the data tell of each."""
+    return {
+        "default_effect": (d["default_weight"] * default_logs).sum(),
+        "period_effect": (d["move_weight"] * logs).sum(),
+    }
+
+
+def follow_thresholds(g: Builder, p: Values) -> None:
+    """The data fix the matrix of their own periods. The long run's follows from that, r and s, and
+    so does its rough estimate. This is for the threshold model."""
+    d, xp = g.data, g.xp
+
+    def rows(name: str, r: Tensor, s: Tensor) -> Tensor:
+        edges = _at_zero(d[f"{name}_edges"], r[:, None], *_moments(s, d[f"{name}_share"]), xp)
+        return xp.normal_cells(edges / xp.sqrt(1 + r[:, None] ** 2))
+
+    def rough() -> Values:
+        if "default_r" in p:
+            two = rows("default", p["default_r"], p["default_s"])
+            return _odds(two[:, 1] / two[:, 0], rows("move", p["r"], p["s"]), d, xp)
+        return _odds_of(rows("move", p["r"], p["s"]), d, xp)
+
+    g.guess(rough)
+
+
+def follow_terms(g: Builder, terms: Any, r: Tensor, default: Factor, other: Factor) -> None:
+    """The same, for the ordinal model's `Terms`."""
+    d, xp = g.data, g.xp
+
+    def rough() -> Values:
+        pairs = _moments(default.s, d["default_share"]), _moments(other.s, d["move_share"])
+        mean, variance = (xp.where(d["is_default_term"], *two) for two in zip(*pairs, strict=True))
+        own, unit = r[d["term_group"]], 1 if terms.link == "probit" else 3
+        x = _at_zero(
+            terms.intercepts(d["rough_rows"], xp), terms.sign * own, mean, variance / unit, xp
+        )
+        return _odds_of(terms.rows(x / terms.stretch(own, xp), xp), d, xp)
+
+    g.guess(rough)
+
+
+def _moments(s: Tensor, share: Tensor) -> tuple[Tensor, Tensor]:
+    mean = (share * s).sum()
+    return mean, (share * (s - mean) ** 2).sum()
+
+
+def _at_zero(probits: Tensor, r: Tensor, mean: Tensor, variance: Tensor, xp: Namespace) -> Tensor:
+    """From the probits of frequencies over periods whose s has these moments, those at s = 0."""
+    return probits * xp.sqrt(1 + r**2 * variance) - r * mean
+
+
+def _odds_of(rows: Tensor, d: Values, xp: Namespace) -> Values:
+    return _odds(rows[:, -1] / rows[:, :-1].sum(axis=1), rows[:, :-1], d, xp)
+
+
+def _odds(default: Tensor, survivors: Tensor, d: Values, xp: Namespace) -> Values:
+    logs = xp.log(survivors + 1e-30)
+    return {
+        "logit_pd_guess": xp.log(default + 1e-30),
+        "log_odds_guess": moves_of(logs - stays_of(logs, d), d),
+    }
 
 
 def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
@@ -48,16 +105,19 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
     worth = _worth(data, cycle.noise)
     n = (data.counts * worth[..., None]).sum(0)
     moved, stayed, lost, kept = n[start, end], n[start, start], n[:, -1], n[:, :-1].sum(1)
-    effect = default = _rough(data.counts, worth)
+    effect = default = _rough(data.counts, worth, _STEPS)
     if cycle.apart:
         two = part_totals(data.counts, np.eye(k + 1)[k], NUMPY)
         expected = two.sum(-1) * np.nan_to_num(shares(two.sum(0)))[:, 1]
         default_worth = 1 / (1 + expected * (2 * DEFAULT_NOISE) ** 2)
-        effect, default = _rough(data.counts[..., :-1], worth), _rough(two, default_worth)
+        effect = _rough(data.counts[..., :-1], worth, _STEPS)
+        default = _rough(two, default_worth, _STEPS)
         kept, lost = (two * default_worth[..., None]).sum(0).T
+    pds = (lost + 0.1) / (lost + kept + 0.2)
+    rows = np.column_stack([shares(n[:, :-1] + 0.1) * (1 - pds[:, None]), pds])
     large = (data.counts.sum(-1) > TYPICAL_NOISE / 3 / data.years).sum(0) * data.moves_known
     rough = {
-        "logit_pd": (np.log((lost + 0.1) / (kept + 0.1)), lost * kept / (lost + kept + 1e-9)),
+        "logit_pd": (special.logit(pds), lost * kept / (lost + kept + 1e-9)),
         "log_odds": (
             np.log((moved + 0.1) / (stayed + 0.1)),
             moved * stayed / (moved + stayed + 1e-9),
@@ -73,10 +133,14 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
         "move_cell": start * k + end,
         "stay_cell": np.arange(k) * (k + 1),
         "place": place,
-        "pd_slope": default.score[:, -1] / (1 - (lost + 1e-6) / (lost + kept + 1)),
-        "pd_share": default.precision / (default.precision.sum() + 1e-9),
-        "odds_slope": effect.score[start, end] - effect.score[start, start],
-        "odds_share": effect.precision / (effect.precision.sum() + 1e-9),
+        "rough_rows": rows,
+        "default_edges": _edges(part_totals(rows, np.eye(k + 1)[k], NUMPY)),
+        "move_edges": _edges(shares(rows[:, :-1]) if cycle.apart else rows),
+        "default_share": default.precision / (default.precision.sum() + 1e-9),
+        "move_share": effect.precision / (effect.precision.sum() + 1e-9),
+        "default_weight": shares(default.by_grade + 1e-9),
+        "move_weight": shares(effect.by_grade + 1e-9),
+        "default_information": default.information,
     }
     for name, pair in rough.items():
         arrays[f"{name}_guess"], arrays[f"{name}_precision"] = map(np.asarray, pair)
@@ -84,12 +148,19 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
     return Inputs(arrays, {"move": moves})
 
 
+def _edges(rows: Array) -> Array:
+    inner = -special.ndtri(np.cumsum(rows, axis=1)[:, :-1])
+    return np.pad(inner, [(0, 0), (1, 1)], constant_values=(FAR, -FAR))
+
+
 class _Rough(NamedTuple):
-    """Each period's probit shift and its precision; and the slope of each log cell in it."""
+    """Each period's probit shift and its precision; and what each row would tell of it
+    without noise, and each grade with it."""
 
     effect: Array
     precision: Array
-    score: Array
+    information: Array
+    by_grade: Array
 
     @property
     def signal(self) -> float:
@@ -97,13 +168,22 @@ class _Rough(NamedTuple):
         return max(self.precision @ self.effect**2 - len(self.effect), 0) / 2
 
 
-def _rough(counts: Array, worth: Array) -> _Rough:
-    rows = shares(counts.sum(0) + 1e-6)
-    thresholds = special.ndtri(np.cumsum(rows, axis=1)[:, :-1])
-    density = np.exp(-(thresholds**2) / 2) / np.sqrt(2 * np.pi)
-    score = -np.diff(density, axis=1, prepend=0, append=0) / rows
-    precision = (worth * counts.sum(-1)) @ (rows * score**2).sum(1)
-    return _Rough((worth * (counts * score).sum(-1)).sum(1) / (precision + 1e-9), precision, score)
+def _rough(counts: Array, worth: Array, steps: int = 1) -> _Rough:
+    """By Fisher scoring. With several steps, a weak prior keeps thin periods finite."""
+    edges, sizes = _edges(shares(counts.sum(0) + 1e-6)), counts.sum(-1)
+    effect, variance = np.zeros(len(counts)), 0.0
+    for step in range(steps):
+        shifted = edges * np.sqrt(1 + variance) + effect[:, None, None]
+        rows, density = NUMPY.normal_cells(shifted) + 1e-300, np.exp(-(shifted**2) / 2)
+        score = -np.diff(density) / np.sqrt(2 * np.pi) / rows
+        information = sizes * (rows * score**2).sum(-1)
+        precision, prior = (worth * information).sum(1) + 1e-9, 1.0 * (steps > 1)
+        change = ((worth * (counts * score).sum(-1)).sum(1) - prior * effect) / (precision + prior)
+        effect = effect + (change.clip(-0.5, 0.5) if steps > 1 else change)
+        if step < steps - 1:
+            effect -= shares(precision) @ effect
+            variance = max(shares(precision) @ (effect**2 - 1 / precision), 0)
+    return _Rough(effect, precision, information, (worth * information).sum(0))
 
 
 def rough_effects(data: Transitions, noisy: bool) -> tuple[Array, Array]:

@@ -34,10 +34,11 @@ PRIOR_NAMES = (
 
 
 class Factor(NamedTuple):
-    """The typical sensitivity to a factor, and s in each period."""
+    """The typical sensitivity to a factor, and s in each period. Default's own has its `noise`."""
 
     typical: Tensor
     s: Tensor
+    noise: Tensor = None
 
 
 class Noise(NamedTuple):
@@ -67,8 +68,11 @@ class Cycle:
     apart: bool = False
     borrowed: bool = False
 
-    def factors(self, g: Builder) -> tuple[Factor, Factor]:
-        """That of defaults, and that of migrations. Unless they are `apart`, these are the same."""
+    def factors(self, g: Builder, seen: Values) -> tuple[Factor, Factor]:
+        """That of defaults, and that of migrations. Unless they are `apart`, these are the same.
+
+        `seen` is for the sampler alone: see `_follow`.
+        """
         d, xp, typical = g.data, g.xp, g.prior("sensitivity")
         if not self.shock:
             return (self._index_alone(g, typical),) * 2
@@ -78,6 +82,7 @@ class Cycle:
         # e[t] = phi e[t - 1] + sqrt(1 - phi^2) u[t], where phi is the persistence over the gap.
         phi = xp.exp(xp.log(g.prior("persistence")) * d["gap"]) if self.persistent else None
         known, known_to_moves, sd = 0.0, 0.0, 1.0
+        noise = g.prior("default_noise") if self.apart else None
         if self.borrowed:
             sharing = g.prior("shock_sharing")
             known = sharing * d["reference_shock"]
@@ -92,7 +97,9 @@ class Cycle:
             if self.macro:
                 index = (d["drivers"] * w).sum(axis=1)
                 unit = r / xp.sqrt(1 + ((d["long_run_drivers"] * w).sum(axis=1) ** 2).mean())
-            effect = g.normal(names[0], unit * (index + mean), unit * sd, "period", carry=phi)
+            centre = unit * (index + mean)
+            g.guess(lambda: _follow(names[0], centre, seen[names[0]], noise, g))
+            effect = g.normal(names[0], centre, unit * sd, "period", carry=phi)
             shock = g.report(names[1], effect / unit - index, "period")
             return Factor(r, g.report(names[0], effect, "period") / r), shock
 
@@ -104,7 +111,8 @@ class Cycle:
         # Default's shock is rho times the migrations', plus sqrt(1 - rho^2) times one of its own.
         mean, sd = known + rho * (shock - known_to_moves), sd * xp.sqrt(1 - rho**2)
         weights = weights * g.prior("weight_ratio", "driver") if self.macro else None
-        return factor(("default_effect", "shock"), typical, weights, mean, sd)[0], migration
+        default = factor(("default_effect", "shock"), typical, weights, mean, sd)[0]
+        return default._replace(noise=noise), migration
 
     def _index_alone(self, g: Builder, typical: Tensor) -> Factor:
         """Without a shock, s is the credit index ci, and the sensitivity is that to the index."""
@@ -113,7 +121,7 @@ class Cycle:
         typical = g.xp.sqrt((effect**2).mean())
         return Factor(typical, g.report("period_effect", effect, "period") / typical)
 
-    def noise_around(self, g: Builder, matrix: Tensor) -> Noise:
+    def noise_around(self, g: Builder, matrix: Tensor, default_noise: Tensor) -> Noise:
         """Each grade's row in each period is Dirichlet around what the factors give."""
         if not self.noise:
             return Noise()
@@ -124,7 +132,7 @@ class Cycle:
             return Noise(row)
         xp, pd = g.xp, matrix[:, -1]
         density = xp.exp(-(xp.probit_of_logit(xp.log(pd / (1 - pd))) ** 2) / 2) / np.sqrt(2 * np.pi)
-        default = pd * (1 - pd) / (g.prior("default_noise") * density) ** 2
+        default = pd * (1 - pd) / (default_noise * density) ** 2
         return Noise(row, g.report("default_concentration", default, "grade"))
 
     def priors(self, observed: Observed, by_grade: bool = True) -> dict[str, Parameter]:
@@ -179,6 +187,21 @@ class Cycle:
         data, k = observed.data, len(observed.data.scale)
         gaps = np.r_[1e4, np.diff(data.numbers) * data.years]  # in years; the first has no past
         return driver_inputs(observed) | Inputs({"gap": gaps, "is_default": np.eye(k + 1)[k]})
+
+
+def _follow(name: str, centre: Tensor, seen: Tensor, noise: Tensor, g: Builder) -> Values:
+    """The rough estimate of the periods' effects, which changes no posterior.
+
+    The data tell the effects on the grades that hold most obligors, whose log sensitivity is `seen`
+    above the typical one. They do not tell the level, for which the matrix can make up.
+    """
+    d, times = g.data, g.xp.exp(seen)
+    precision, share = d[f"{name}_precision"], d["move_share"]
+    if name == "default_effect":
+        told, share = d["default_information"], d["default_share"]
+        precision = (told / (1 + told * noise**2)).sum(axis=1)
+    guess = d[f"{name}_guess"] / times + (share * centre).sum()
+    return {f"{name}_guess": guess, f"{name}_precision": precision * times**2}
 
 
 def grade_differences(g: Builder, spread: Tensor, monotone: bool, name: str = "steps") -> Tensor:

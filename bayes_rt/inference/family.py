@@ -127,13 +127,15 @@ class Family(Model):
             engine=engine,
         )
         observed = self.prepared(self.check_fit(data, macro, asked), engine, progress)
-        # With few obligors in a row, latent values keep the funnels of their priors.
-        thin = self.has_shock(observed) and data.counts.sum(-1).mean() < 50
+        # With few obligors in a row, latent values keep the funnels of their priors. With very
+        # many, ridges are so narrow that their bends count.
+        row = data.counts.sum(-1).mean()
+        careful = 0.95 if row < 50 else 0.93 if row > 2000 else 0.87
         chosen = {
             "seed": secrets.randbits(31),
             "draws": DRAWS,
             "tune": self.default_tune(engine),
-            "target_accept": 0.95 if thin else 0.9 if self.has_shock(observed) else 0.85,
+            "target_accept": careful if self.has_shock(observed) else 0.85,
         }
         sampler = Sampler(**{**chosen, **asked.model_dump(exclude_none=True)})
         for name in self.priors.keys() - self.parameter_table(observed).keys():

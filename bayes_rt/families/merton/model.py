@@ -34,8 +34,10 @@ class AllMigrations:
 
     def parameters(self, g: Builder) -> Values:
         p = sensitivities_and_factors(g, self.cycle, self.monotone)
+        coordinates.follow_thresholds(g, p)
         matrix = long_run.free_matrix(g, self.cycle.borrowed)
-        return {**p, "matrix": matrix, "noise": self.cycle.noise_around(g, matrix)}
+        noise = self.cycle.noise_around(g, matrix, p.get("default_noise"))
+        return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
         b = thresholds(p["matrix"], xp)
@@ -75,16 +77,19 @@ def worse_outcomes(likelihood: str, k: int) -> Array:
 
 def sensitivities_and_factors(g: Builder, cycle: Cycle, monotone: bool) -> Values:
     """r for each grade and s for each period; and default's own, if it has them."""
-    (default, migration), spread = cycle.factors(g), g.prior("sensitivity_spread")
-    coordinates.follow_cycle(g, default, migration)
-    r = migration.typical * g.xp.exp(grade_differences(g, spread, monotone))
+    spread = g.prior("sensitivity_spread")
+    logs = grade_differences(g, spread, monotone)
+    default_logs = grade_differences(g, spread, monotone, "default_steps") if cycle.apart else logs
+    default, migration = cycle.factors(g, coordinates.seen(g.data, default_logs, logs))
+    r = migration.typical * g.xp.exp(logs)
     if not cycle.apart:
         name = "grade_sensitivity" if cycle.shock else "index_sensitivity"
         return {"r": g.report(name, r, "grade"), "s": migration.s}
-    own = default.typical * g.xp.exp(grade_differences(g, spread, monotone, "default_steps"))
+    own = default.typical * g.xp.exp(default_logs)
     return {
         "default_r": g.report("grade_sensitivity", own, "grade"),
         "default_s": default.s,
+        "default_noise": default.noise,
         "r": g.report("migration_grade_sensitivity", r, "grade"),
         "s": migration.s,
     }

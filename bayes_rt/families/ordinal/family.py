@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import linalg
 
-from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.rows import Rows
 from bayes_rt.data.transitions import Transitions
@@ -144,6 +144,11 @@ class Ordinal(PointInTime):
         )
         shared = long_run.inputs(data) | form.inputs(observed)
         rough = coordinates.inputs(data, form, len(groups))
+        tells = np.isin(
+            groups[:, 0], (1 if self.backward else 3, 2)
+        )  # the terms with most obligors
+        for name, mask in (("default_weight", is_default), ("move_weight", tells)):
+            rough.arrays[name] = shares(rough.arrays[name][groups[:, 1]] * mask + 1e-12)
         return shared | rough | sensitivities | self._rows(data)
 
     def _rows(self, data: Transitions) -> Inputs:

@@ -36,15 +36,16 @@ class Ordinal:
 
     def parameters(self, g: Builder) -> Values:
         d, xp = g.data, g.xp
-        default, other = self.cycle.factors(g)
-        coordinates.follow_cycle(g, default, other)
-        matrix = long_run.free_matrix(g, self.cycle.borrowed)
-        r = xp.where(d["is_default_group"], default.typical, other.typical)
+        logs = xp.zeros_like(d["is_default_group"])
         if self.by_outcome:
             kinds = g.normal("kinds", 0.0, g.prior("outcome_spread"), "kind_step")
             by_grade = grade_differences(g, g.prior("sensitivity_spread"), self.monotone)
-            r = r * xp.exp((d["kind_design"] * kinds).sum(axis=1) + by_grade)
+            logs = (d["kind_design"] * kinds).sum(axis=1) + by_grade
+        default, other = self.cycle.factors(g, coordinates.seen(d, logs, logs))
+        r = xp.where(d["is_default_group"], default.typical, other.typical) * xp.exp(logs)
         g.report("outcome_sensitivity", r, "group")
+        coordinates.follow_terms(g, self.terms, r, default, other)
+        matrix = long_run.free_matrix(g, self.cycle.borrowed)
         default_score, score = default.s[d["row_period"]], other.s[d["row_period"]]
         if self.by_obligor:
             effects = g.prior("obligor_effect", "obligor_driver")
@@ -56,7 +57,8 @@ class Ordinal:
         score = score[..., None]
         if self.cycle.apart:
             score = xp.where(d["is_default_term"], default_score[..., None], score)
-        return {"matrix": matrix, "r": r, "s": score, "noise": self.cycle.noise_around(g, matrix)}
+        noise = self.cycle.noise_around(g, matrix, default.noise)
+        return {"matrix": matrix, "r": r, "s": score, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
         """Equation 3.7b."""

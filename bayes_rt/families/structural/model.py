@@ -15,7 +15,7 @@ from bayes_rt.engine.backend import Namespace, Tensor, Values
 from bayes_rt.engine.laws import Law, Multinomial, Split
 from bayes_rt.engine.statement import Builder
 from bayes_rt.families import long_run
-from bayes_rt.families.coordinates import stays_of
+from bayes_rt.families.coordinates import follow_thresholds, stays_of
 from bayes_rt.families.cycle import Cycle
 from bayes_rt.families.merton import model as merton
 from bayes_rt.families.structural import quantiles
@@ -137,9 +137,11 @@ class WithCycle:
     def parameters(self, g: Builder) -> Values:
         ordinary = self.paper.survivor_rows(g) + 1e-9  # a grade above F(-a0) has no log otherwise
         p = merton.sensitivities_and_factors(g, self.cycle, monotone=False)
+        follow_thresholds(g, p)
         rows = merton.averaged_rows(merton.thresholds(ordinary, g.xp), p["r"][:, None], g.xp)
         matrix = matrix_around(g, rows, self.cycle.borrowed)
-        return {**p, "matrix": matrix, "noise": self.cycle.noise_around(g, matrix)}
+        noise = self.cycle.noise_around(g, matrix, p.get("default_noise"))
+        return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
         form = merton.DefaultFirst if self.cycle.apart else merton.AllMigrations

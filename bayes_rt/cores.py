@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
 
+T = TypeVar("T")
+R = TypeVar("R")
 _share: ContextVar[int | None] = ContextVar("share", default=None)
 
 
@@ -25,3 +29,13 @@ def available_cores() -> int:
         return share
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """`map`, on up to four cores, for tasks that spend their time in NumPy."""
+    with ThreadPoolExecutor(min(available_cores(), 4)) as pool:
+        running = [pool.submit(copy_context().run, task, item) for item in items]
+        try:
+            yield from (future.result() for future in running)
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -45,8 +45,8 @@ class Program:
     """`table` is what the machine is handed.
 
     With `gradient` it returns the one output and its gradient, and otherwise all the outputs.
-    `threads` calls may run at once. `work` counts the numbers that one call reads. With a `frame`, the
-    free values are given in that.
+    `threads` calls may run at once. `work` counts the numbers that one call reads. With a
+    `frame`, the free values are given in that.
     """
 
     def __init__(

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, special
 
-from bayes_rt.cores import available_cores
+from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 
 MAX_R_HAT = 1.01
@@ -35,8 +34,7 @@ def ess_and_r_hat(values: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             found[:, some] = _ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tails))
 
-    with ThreadPoolExecutor(available_cores()) as pool:
-        list(pool.map(fill, (at[i : i + 16] for i in range(0, len(at), 16))))
+    list(in_threads(fill, (at[i : i + 16] for i in range(0, len(at), 16))))
     found[1] = found[1] if len(values) > 1 else np.nan
     return found[0].reshape(values.shape[2:]), found[1].reshape(values.shape[2:])
 

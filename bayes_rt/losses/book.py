@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from bayes_rt.losses.origination import Curves, Origination
 from bayes_rt.projection import paths
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import Projectable
-from bayes_rt.projection.survival import Survival, weighted_pd
+from bayes_rt.projection.survival import Survival
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ class Book:
         self.tested = self.reason == staging.UNCHANGED
         for part in self.parts() if self.tested.any() else ():
             if len(at := part.loans[self.tested[part.loans]]):
-                self.reason[at] = self._reasons(part, self.from_origination(part), at, True)[:, 0]
+                self.reason[at] = self._reasons(part, at)
         self.stage = np.where(
             self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
         )
@@ -135,11 +135,12 @@ class Book:
         oldest = int((self.origination.age + self.loans.months)[self.tested].max())
         return Survival(part.fit.for_obligor(then) if then else part.fit, Path(), oldest)
 
-    def _reasons(self, part: Part, past: Survival, at: Array, at_mean: bool) -> Array:
-        """The staging test, at the posterior mean or in each draw. Shape (loan, 1 or draw)."""
+    def _reasons(self, part: Part, at: Array) -> Array:
+        """The staging test, at the posterior mean."""
 
         def curves(survival: Mapping[str, Survival], weights: Mapping[str, float]) -> Curves:
-            return partial(weighted_pd, survival, weights, at_mean=at_mean)
+            table = np.sum([w * survival[name].mean for name, w in weights.items()], axis=0)
+            return lambda grade, month: table[grade, month, None]
 
         today, ttc = (curves(part.survival, w) for w in (self.weights, {paths.TTC: 1}))
         grade, left = self.grade[at], self.loans.months[at]
@@ -147,19 +148,12 @@ class Book:
         outlook = origination.outlook(
             today if self.rule.origination_outlook == "today" else ttc, ttc
         )
-        then = curves({paths.TTC: past}, {paths.TTC: 1})
+        then = curves({paths.TTC: self.from_origination(part)}, {paths.TTC: 1})
         like = one_year  # what an origination PD is set against: the tape's own PD, if it has one
         if self.loans.pd is not None:
             like = np.where(np.isnan(own := self.loans.pd[at, None]), one_year, own)
         expected = self.origination.expected(at, left, now, like, then, outlook)
-        return self.rule.by_pds(now, expected, one_year)
-
-    def in_stage_2(self, part: Part, past: Survival, at: Array) -> Array:
-        """The staging test in each draw, for loans of one grade and maturity."""
-        then = self.origination
-        keys = np.where(then.by_grade(at), then.age[at] * self.k + then.grade[at], -1 - at)
-        _, first, each = np.unique(keys, return_index=True, return_inverse=True)
-        return (staging.STAGE_OF[self._reasons(part, past, at[first], False)] == 2)[each]
+        return self.rule.by_pds(now, expected, one_year)[:, 0]
 
     def _origin(self, labels: pd.Categorical | None) -> Array | None:
         if labels is None:

@@ -109,7 +109,7 @@ def _written_off(today: Book, was: Array) -> Array | None:
     if loans.write_off is None and "written_off" not in loans.flags:
         return None
     fall = np.maximum(was - loans.exposure, 0)
-    amount = 0 if loans.write_off is None else np.minimum(loans.write_off, was)
+    amount = 0 if loans.write_off is None else np.clip(loans.write_off, 0, fall)
     return np.where(loans.flag("written_off") & (amount == 0), fall, amount) / was
 
 

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, warn
-from bayes_rt.losses import assumptions, ledger, valuation
+from bayes_rt.losses import assumptions, ledger, restaging, valuation
 from bayes_rt.losses.book import Basis, Book
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.realised import realised_loss
@@ -96,6 +97,7 @@ class ECL:
 
     def __init__(self, book: Book, overlays: Mapping[str, Overlay], progress: bool) -> None:
         self.book, self._progress = book, progress
+        self._simulated: dict[str, Array] = {}
         rows = [(name, overlay.amount, overlay.reason) for name, overlay in overlays.items()]
         self.overlays = pd.DataFrame(rows, columns=["name", "amount", "reason"])
         self.fit, self.loans, self.notes = book.fit, book.loans, tuple(book.notes)
@@ -214,7 +216,7 @@ class ECL:
 
     @cached_property
     def _restaged(self) -> tuple[Array, Array]:
-        return valuation.restaged(self.book, self._progress)
+        return restaging.restaged(self.book, self._progress)
 
     @property
     def staged_by_draw(self) -> Array:
@@ -228,13 +230,21 @@ class ECL:
         In `weighted`, each draw meets one scenario, chosen by the weights. A fit with few draws
         has each of them repeated.
         """
-        rng, book = np.random.default_rng([self.book.basis.seed, 4]), self.book.for_prediction()
-        losses = {name: realised_loss(book, name, rng) for name in book.paths}
-        if self.headline == paths.WEIGHTED:
-            losses[paths.WEIGHTED] = paths.mixed(losses, book.weights, self.book.basis.seed)
+        losses = {name: self._realised(name) for name in self.draws["scenario"].values.tolist()}
         coords = {"scenario": list(losses), "measure": list(valuation.MEASURES)}
         values = np.array(list(losses.values()))
         return xr.DataArray(values, coords, (*coords, "draw"), name="realised_loss")
+
+    def _realised(self, name: str) -> Array:
+        """Shape (measure, draw). Each scenario is simulated when it is first needed."""
+        book, seed = self.book, self.book.basis.seed
+        if name == paths.WEIGHTED:
+            each = dict(zip(book.weights, in_threads(self._realised, book.weights), strict=True))
+            return paths.mixed(each, book.weights, seed)
+        if name not in self._simulated:
+            rng = np.random.default_rng([seed, 4, list(book.paths).index(name)])
+            self._simulated[name] = realised_loss(book.for_prediction(), name, rng)
+        return self._simulated[name]
 
     def spread(self) -> dict[str, float]:
         """Shares of parameters, scenarios and chance in the realised loss's variance."""
@@ -242,7 +252,7 @@ class ECL:
         parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
         for name, weight in weights.items():
             expected = staged.sel(scenario=name).values
-            realised = self.realised.sel(scenario=name, measure="staged").values
+            realised = self._realised(name)[valuation.MEASURES.index("staged")]
             parts["scenarios"] += weight * ((expected - self.total) ** 2).mean()
             parts["chance"] += (
                 weight * ((realised.reshape(len(expected), -1).T - expected) ** 2).mean()
@@ -253,13 +263,13 @@ class ECL:
         self, *, provision: float | None = None, quantile: float = 0.9, interval: float = 0.9
     ) -> pd.DataFrame:
         """The headline figures in one table: columns `figure, band, mean, lower, median, upper`."""
-        realised = self.realised.sel(scenario=self.headline)
+        realised = dict(zip(valuation.MEASURES, self._realised(self.headline), strict=True))
         rows: dict[str, tuple[str, Mapping[str, Any]]] = {
             "ecl": ("credible", band(self.total, interval)),
             "ecl_monte_carlo_error": ("", self.monte_carlo_error(interval)),
             "ecl_staged_by_draw": ("credible", band(self.staged_by_draw, interval)),
             **{
-                f"realised_loss_{m}": ("predictive", band(realised.sel(measure=m).values, interval))
+                f"realised_loss_{m}": ("predictive", band(realised[m], interval))
                 for m in valuation.MEASURES
             },
             f"margin_at_quantile_{quantile:g}": ("", {"mean": self.margin(quantile)}),
@@ -270,7 +280,7 @@ class ECL:
                 "",
                 {"mean": self.probability_above(provision)},
             )
-            above = (realised.sel(measure="staged").values > provision).mean()
+            above = (realised["staged"] > provision).mean()
             rows["probability_loss_above_provision"] = ("", {"mean": above})
         if len(self.overlays):
             with_overlays = self.total + self.overlays["amount"].sum()
@@ -301,7 +311,7 @@ class ECL:
         """The ECL's posterior beside the predictive distribution of the loss over 12 months."""
         from bayes_rt.figures.losses import ecl_distribution
 
-        realised = self.realised.sel(scenario=self.headline, measure="12m").values
+        realised = self._realised(self.headline)[valuation.MEASURES.index("12m")]
         return ecl_distribution(self.total, realised, interval, self.fit.converged)
 
     def __repr__(self) -> str:

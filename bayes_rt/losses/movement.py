@@ -13,6 +13,7 @@ from bayes_rt.errors import warn
 from bayes_rt.losses import causes
 from bayes_rt.losses.book import Basis
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.projection import paths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +47,7 @@ class Movement:
     causes
         Columns `stage, cause, ecl`. They add up to the line `remeasured`.
     figures
-        Columns `figure, value`: write-offs, new defaults and overlays.
+        Columns `figure, value`: write-offs, the period's charge, new defaults and overlays.
     loans
         Each loan of either date: its stages, `opening`, each cause, and `closing`.
     dates
@@ -58,6 +59,7 @@ class Movement:
     figures: pd.DataFrame
     loans: pd.DataFrame
     dates: tuple[str | None, str | None]
+    earlier_weights: dict[str, float]
     notes: tuple[str, ...]
     converged: bool
 
@@ -124,6 +126,7 @@ def between(earlier: Earlier, today: ECL) -> Movement:
         pd.DataFrame(_figures(earlier, today, then), columns=["figure", "value"]),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
         (earlier.date, book.loans.reporting_date),
+        paths.weights_of(earlier.basis.paths) if earlier.basis else {},
         (*notes, *doubts),
         today.fit.converged,
     )
@@ -147,6 +150,8 @@ def _figures(earlier: Earlier, today: ECL, then: pd.DataFrame) -> Iterator[tuple
         yield "written_off_earlier_ecl", then["ecl"][written].sum()
     if loans.write_off is not None:
         yield "written_off_amount", loans.write_off.sum()
+    rise = today.total.mean() - earlier.loans["ecl"].sum()
+    yield "charge", rise + (0 if loans.write_off is None else loans.write_off.sum())
     defaulted = then[((today.book.stage == 3) | written) & (then["stage"] < 3).to_numpy()]
     straight = defaulted["stage"] == 1
     yield "new_defaults", len(defaulted)
@@ -179,6 +184,19 @@ def _doubts(earlier: Earlier, today: ECL, then: pd.DataFrame, gone: pd.DataFrame
         )
     elif not both.any():
         yield "No loan has an id of the previous results, so all count as new. Check the ids."
+    fall = (then["exposure"] - loans.exposure).fillna(0).to_numpy()
+    written = np.zeros(len(loans)) if loans.write_off is None else loans.write_off
+    if stale := (both & (written > 0) & (fall < written / 2)).sum():
+        yield (
+            f"{stale:,} loan(s) have a write_off that their exposure has not fallen by. Give only "
+            "what was written off since the previous results, and take it off ead."
+        )
+    vanished = (then["stage"] == 3).to_numpy() & (fall > 0) & (loans.exposure == 0)
+    if vanished := (vanished & (written == 0) & ~loans.flag("written_off")).sum():
+        yield (
+            f"{vanished:,} loan(s) in default have fallen to 0, and count as repaid. If they were "
+            "written off, give the amounts in a column write_off."
+        )
     sized = both & (then["exposure"] > 0).to_numpy() & (loans.exposure > 0)
     ratio = np.median(loans.exposure[sized] / then["exposure"][sized]) if sized.any() else 1
     if not 1 / 50 < ratio < 50:

@@ -18,7 +18,7 @@ from bayes_rt.losses import staging
 Curves = Callable[[Array, Array], Array]  # the cumulative PD of each grade after so many months
 
 
-def _hazard(pd: Array) -> Array:
+def hazard(pd: Array) -> Array:
     return -np.log1p(-np.clip(pd, 1e-300, 1 - 1e-16))
 
 
@@ -67,16 +67,19 @@ class Origination:
         An origination PD scales today's curve, whose PDs are `now` and `one_year`, to that level.
         An origination grade follows its `past` curve from its age on, times the `outlook`.
         """
-        hazard = _hazard(now) * _hazard(self.pd[at, None]) / _hazard(one_year)
-        given = self.lifetime_pd[at, None]
-        hazard = np.where(np.isnan(given), hazard, _hazard(given))
+        found = self.by_pd(at, hazard(now), hazard(one_year))
         if (own := self.by_grade(at)).any():
             grade, age, months = self.grade[at][own], self.age[at][own], left[own]
-            hazard[own] = _hazard(past(grade, age + months)) - _hazard(past(grade, age))
-            hazard[own] *= outlook(grade, months)
-        return -np.expm1(-hazard)
+            found[own] = hazard(past(grade, age + months)) - hazard(past(grade, age))
+            found[own] *= outlook(grade, months)
+        return -np.expm1(-found)
+
+    def by_pd(self, at: Array, now: Array, one_year: Array) -> Array:
+        """The expected hazard of loans that have a PD of origination, from today's hazards."""
+        given = self.lifetime_pd[at, None]
+        return np.where(np.isnan(given), now * hazard(self.pd[at, None]) / one_year, hazard(given))
 
 
 def outlook(weighted: Curves, through_the_cycle: Curves) -> Curves:
     """By how much the scenarios multiply a grade's hazard."""
-    return lambda *at: _hazard(weighted(*at)) / _hazard(through_the_cycle(*at))
+    return lambda *at: hazard(weighted(*at)) / hazard(through_the_cycle(*at))

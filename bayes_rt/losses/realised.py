@@ -45,12 +45,21 @@ def _one_by_one(book: Book, name: str, survival: Survival, at: Array, luck: int)
             if block.last_share is not None:
                 by_maturity = last + block.last_share[:, None] * (by_maturity - last)
             loan, draw = np.nonzero(chance < by_maturity)
-            step = (chance[loan, draw] >= curve[block.edges[1:-1, None], draw]).sum(0)
+            step = _steps_survived(curve, block.edges, draw, chance[loan, draw])
             loss = book.lgd[name][block.loans[loan]] * block.losses()[loan, step]
             early = step < block.first_year
             for i, counts in enumerate([early, True, early | (book.stage[block.loans[loan]] == 2)]):
                 total[i] += np.bincount(draw, loss * counts, draws)
     return total
+
+
+def _steps_survived(curve: Array, edges: Array, draw: Array, chance: Array) -> Array:
+    """By bisection, in each default's own draw of the curve."""
+    step, last = np.zeros(len(draw), dtype=int), len(edges) - 2
+    for power in reversed(range(last.bit_length())):
+        further = np.minimum(step + 2**power, last)
+        step = np.where(curve[edges[further], draw] <= chance, further, step)
+    return step
 
 
 def _in_bulk(

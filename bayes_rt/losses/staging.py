@@ -91,3 +91,9 @@ class Staging(Settings):
         if self.low_risk_pd is not None:
             reason[np.broadcast_to(one_year <= self.low_risk_pd, rise.shape)] = LOW_RISK
         return reason
+
+    def limit(self, now: Array, one_year: Array) -> Array:
+        """The expected PD below which `by_pds` gives stage 2."""
+        relative = np.minimum(now / self.relative, now - self.minimum_increase)
+        exempt = self.low_risk_pd is not None and one_year <= self.low_risk_pd
+        return np.where(exempt, 0, np.maximum(relative, now - self.absolute))

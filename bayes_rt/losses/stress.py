@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_rt.cores import in_threads
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
@@ -83,16 +84,12 @@ def stress(
 
     def project(simulate: bool) -> dict[str, Array]:
         each = [replace(p, fit=p.fit.for_prediction()) for p in parts] if simulate else parts
-        flows = {
-            name: np.sum(
-                [
-                    _flows(p, name, path, steps, severity[name], seed if simulate else None, i)
-                    for i, p in enumerate(each)
-                ],
-                axis=0,
-            )
-            for name, path in resolved.items()
-        }
+
+        def of_scenario(name: str) -> Array:
+            same = name, resolved[name], steps, severity[name], seed if simulate else None
+            return np.sum([_flows(p, *same, i) for i, p in enumerate(each)], axis=0)
+
+        flows = dict(zip(resolved, in_threads(of_scenario, resolved), strict=True))
         if weights := paths.weights_of(resolved):
             mean = np.sum([w * flows[name] for name, w in weights.items()], axis=0)
             flows[paths.WEIGHTED] = paths.mixed(flows, weights, seed) if simulate else mean

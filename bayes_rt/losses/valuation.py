@@ -12,7 +12,6 @@ from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.losses.book import Book, Part
-from bayes_rt.losses.loss_weights import Block
 from bayes_rt.progress import track
 
 MEASURES = ("12m", "lifetime", "staged")
@@ -105,53 +104,33 @@ def _mean_curves(book: Book, part: Part, name: str) -> Array:
     return np.array([survival.curve(g) @ book.factor for g in range(book.k)]) / len(book.factor)
 
 
-def _loan_draws(
-    book: Book, wanted: Array, label: str, progress: bool
-) -> Iterator[tuple[Part, Block, Array, Array]]:
-    """Blocks of one grade, with each loan's headline 12-month and lifetime ECL in each draw."""
-
-    def blocks() -> Iterator[tuple[Part, Block, Array, Array]]:
-        for part in book.parts():
-            chosen = part.loans[wanted[part.loans]]
-            for g in np.unique(book.grade[chosen]):
-                curves = {name: part.survival[name].curve(g) * book.factor for name in book.weights}
-                for block in book.blocks(
-                    chosen[book.grade[chosen] == g], 500_000 // book.fit.size + 1
-                ):
-                    weights, year = block.weights(), block.first_year
-                    short, later = np.zeros((2, len(weights), book.fit.size))
-                    for name, share in book.weights.items():
-                        losses = weights * (share * book.lgd[name][block.loans, None])
-                        steps = np.diff(curves[name][block.edges], axis=0)
-                        short += losses[:, :year] @ steps[:year]
-                        later += losses[:, year:] @ steps[year:]
-                    yield part, block, short, later
-
-    total = int(wanted.sum())
-    return iter(
-        track(blocks(), label, total, progress and total > 10_000, lambda x: len(x[1].loans))
-    )
-
-
 def loan_bands(book: Book, interval: float, progress: bool) -> dict[str, Array]:
     """Each loan's credible band on its headline staged ECL."""
     lgd = np.sum([share * book.lgd[name] for name, share in book.weights.items()], axis=0)
     bands = {name: v * lgd * book.loans.exposure for name, v in band(book.factor, interval).items()}
-    for _, block, short, later in _loan_draws(book, book.stage < 3, "Loan bands", progress):
-        short += later * (book.stage[block.loans, None] == 2)
-        for name, values in band(short.T, interval).items():
-            bands[name][block.loans] = values
+    total = int((book.stage < 3).sum())
+    each = track(_loan_draws(book), "Loan bands", total, progress and total > 10_000, _loans_in)
+    for at, draws in each:
+        for name, values in band(draws.T, interval).items():
+            bands[name][at] = values
     return {name: bands[name] for name in BAND[1:]}
 
 
-def restaged(book: Book, progress: bool) -> tuple[Array, Array]:
-    """Staging within each draw: each loan's P(stage 2), and each draw's change in headline ECL."""
-    chance, change = (book.stage == 2) * 1.0, np.zeros(book.fit.size)
-    current = past = None
-    for part, block, _, later in _loan_draws(book, book.tested, "Staging by draw", progress):
-        if past is None or part is not current:
-            current, past = part, book.from_origination(part)
-        raised = book.in_stage_2(part, past, block.loans)
-        change += np.einsum("ld,ld->d", later, raised) - chance[block.loans] @ later
-        chance[block.loans] = raised.mean(1)
-    return chance, change
+def _loans_in(pair: tuple[Array, Array]) -> int:
+    return len(pair[0])
+
+
+def _loan_draws(book: Book) -> Iterator[tuple[Array, Array]]:
+    """Some performing loans at a time, and each one's headline staged ECL in each draw."""
+    for part in book.parts():
+        live = part.loans[book.stage[part.loans] < 3]
+        for g in np.unique(book.grade[live]):
+            curves = {name: part.survival[name].curve(g) * book.factor for name in book.weights}
+            for block in book.blocks(live[book.grade[live] == g], 500_000 // book.fit.size + 1):
+                at, weights = block.loans, block.weights()
+                weights[book.stage[at] == 1, block.first_year :] = 0
+                draws = np.zeros((len(at), book.fit.size))
+                for name, share in book.weights.items():
+                    losses = weights * (share * book.lgd[name][at, None])
+                    draws += losses @ np.diff(curves[name][block.edges], axis=0)
+                yield at, draws

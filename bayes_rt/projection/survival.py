@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -48,18 +47,3 @@ class Survival:
     def mean(self) -> Array:
         """The posterior mean of each grade's `curve`. Shape (grade, month)."""
         return np.array([self.curve(grade).mean(1) for grade in range(len(self._logs))])
-
-
-def weighted_pd(
-    survival: Mapping[str, Survival],
-    weights: Mapping[str, float],
-    grade: Array,
-    month: Array,
-    at_mean: bool,
-) -> Array:
-    """The cumulative PD of each pair of a grade and a month. Shape (pair, 1 or draw)."""
-    if at_mean:
-        return np.sum([w * survival[n].mean for n, w in weights.items()], 0)[grade, month, None]
-    pairs, each = np.unique(month.astype(np.int64) << 8 | grade, return_inverse=True)
-    each_scenario = [w * survival[n].pd_at(pairs & 255, pairs >> 8) for n, w in weights.items()]
-    return np.sum(each_scenario, axis=0)[each]

@@ -87,7 +87,7 @@ def read_loans(
         return found | ({"maturity"} if revolving_life else set()) >= set(required)
 
     table = Table(source, wanted, required, is_header, more_units=r"lgd_.+", summed="ead")
-    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, keep="pd" in drivers)
+    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels, keep="pd" in drivers)
     if len(ids.texts) < len(table):
         remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
         table.flag(table.repeats(ids.codes), remedy, "id")
@@ -102,19 +102,26 @@ def read_loans(
     if overdue is not None:
         impaired |= (stage == 0) & (overdue > 90)
 
+    if pds is not None:
+        lacking = grades.equals("") & np.isnan(pds)
+        table.flag(lacking & ~impaired, "is needed without a grade. Fill one in.", "pd")
+        pds = np.where(lacking, 1, pds)
+
     def ccf_of(undrawn: Array) -> Array:
         return _shares(table, "ccf", np.where(undrawn > 0, np.nan if ccf is None else ccf, 0))
 
     drawn, undrawn, conversion = amounts.exposure(table, ccf_of, ccf is not None or "ccf" in table)
     rate = amounts.exchange_rates(table, currencies)
-    eir, profile = _yearly_rate(table, impaired), _profiles(table)
-    months = terms.lives(table, today, impaired, drawn, profile == _REVOLVING, revolving_life)
-    marks["incomplete"] = np.isnan(eir) | np.isnan(months)
+    is_nil = drawn + undrawn == 0  # such a loan has no ECL, whatever its terms
+    eir, profile = _yearly_rate(table, impaired | is_nil), _profiles(table)
+    revolving = profile == _REVOLVING
+    months = terms.lives(table, today, impaired | is_nil, drawn, revolving, revolving_life)
+    marks["incomplete"] = (np.isnan(eir) | np.isnan(months)) & (impaired | ~is_nil)
     months = np.nan_to_num(months, nan=1)
     whole_months = terms.rounded_up(months)
     unused_month = np.where(whole_months - months > 0.001, whole_months - months, 0)
     age, marks["new"] = terms.age(table, today)
-    own_lgd = _shares(table, "lgd", _by_grade(lgd, grades))
+    own_lgd = _shares(table, "lgd", _by_grade(lgd, grades, is_nil))
     scenario_lgd, unreadable_lgd = _scenario_lgds(table, own_lgd)
     values, prepaid = _drivers(table, drivers), behaviour.prepayment(table, prepayment)
     borrower, booked = ledger.borrowers(table), ledger.booked(table, rate)
@@ -175,11 +182,13 @@ def read_loans(
     )
 
 
-def _grades_or_pds(table: Table, keep: bool) -> tuple[Column, Array | None]:
+def _grades_or_pds(table: Table, labels: Labels, keep: bool) -> tuple[Column, Array | None]:
     """The grades; and the PDs of the loans that have none, if there are such loans."""
     none = Column.of("grade", pa.array([""])).taken(np.zeros(len(table), dtype=int))
     (grades, *_) = table.all_for("grade") or [none]
-    if "pd" not in table or not (ungraded := grades.equals("")).any():
+    unrated = {"", *map(fold, labels.withdrawn_codes)}
+    ungraded = np.array([fold(g) in unrated for g in grades.texts.to_pylist()])[grades.codes]
+    if "pd" not in table or not ungraded.any():
         if not keep:
             table.release("pd")
         return table.text("grade"), None
@@ -189,7 +198,6 @@ def _grades_or_pds(table: Table, keep: bool) -> tuple[Column, Array | None]:
         if "rating" in header_of(column.header).usual and not header_of(column.header).is_elsewhere:
             table.doubt("grade", column)
     pds = table.fractions("pd", usual=0.3, optional=True)
-    table.flag(ungraded & table.blank("pd"), "is needed without a grade. Fill one in.", "pd")
     table.flag((pds < 0) | (pds > 1), "must be from 0 to 100%. Correct it.", "pd")
     return grades, np.where(ungraded, pds, np.nan)
 
@@ -274,9 +282,9 @@ def _yearly_rate(table: Table, impaired: Array) -> Array:
     return yearly
 
 
-def _by_grade(lgd: float | Mapping[str, float] | None, grades: Column) -> Array:
+def _by_grade(lgd: float | Mapping[str, float] | None, grades: Column, is_nil: Array) -> Array:
     if not isinstance(lgd, Mapping):
-        return np.full(len(grades.codes), np.nan if lgd is None else lgd, dtype=float)
+        return np.where(is_nil, 0, np.nan) if lgd is None else np.full(len(is_nil), float(lgd))
     given = {fold(grade): value for grade, value in lgd.items()}
     return np.array([given.get(fold(g), np.nan) for g in grades.texts.to_pylist()])[grades.codes]
 
@@ -330,7 +338,10 @@ def _profiles(table: Table) -> Array:
     for column in table.suspects("profile") if "profile" not in table else ():
         if column.matches("(?i)linear|annuity|straight|amorti").any():
             table.doubt("profile", column)
-    return _choices(table, "profile", _PROFILES, "bullet, linear, annuity or revolving")
+    found = _choices(table, "profile", _PROFILES, "bullet, linear, annuity or revolving")
+    if "revolving" in table:
+        found[table["revolving"].matches(f"(?i)^(?:{flags.YES})$") & (found == 0)] = _REVOLVING
+    return found
 
 
 def _origination_pd(table: Table, role: str) -> Array | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayes_rt.losses.causes import WRITE_OFFS
 from bayes_rt.losses.movement import Movement, in_words
 from bayes_rt.report import blocks as b
 from bayes_rt.report.evidence import Evidence
@@ -15,7 +16,9 @@ def in_a_sentence(e: Evidence) -> str:
     if e.movement is None:
         return "No earlier results were given, so there is no reconciliation."
     steps, date = e.movement.steps(), e.movement.dates[0]
-    moves = steps.iloc[1:-1].rename({"new": "new loans", "derecognised": "loans gone"})
+    moves = steps.iloc[1:-1].rename(
+        {"new": "new loans", "derecognised": "loans gone", WRITE_OFFS: "allowance on write-offs"}
+    )
     moves = moves[moves != 0].sort_values(key=abs, ascending=False)
     parts = [f"{in_words(str(name))} {b.change(value)}" for name, value in moves.head(4).items()]
     parts += [f"the rest {b.change(moves.iloc[4:].sum())}"] * (len(moves) > 4)
@@ -25,6 +28,11 @@ def in_a_sentence(e: Evidence) -> str:
         f"{': ' * bool(parts)}{'; '.join(parts)}."
     )
     figures = e.movement.figures.set_index("figure")["value"]
+    if figures.get("written_off_amount"):
+        words += (
+            f" With {b.amount(figures['written_off_amount'])} written off, the period's charge is "
+            f"{b.amount(figures['charge'])}."
+        )
     if "opening_overlays" in figures:
         moved = figures["closing_overlays"] - figures["opening_overlays"]
         words += f" Overlays moved by {b.change(moved)}."
@@ -49,7 +57,7 @@ def movement(e: Evidence) -> Iterator[b.Block]:
         moved.table,
         "line",
         "The reconciliation of IFRS 7, 35H. A loan that changes stage is transferred at its "
-        "opening ECL, and then remeasured in its new stage.",
+        "opening ECL, and then remeasured in its new stage. Write-offs are within remeasured.",
     )
     yield _across_stages(
         moved.causes,
@@ -57,7 +65,13 @@ def movement(e: Evidence) -> Iterator[b.Block]:
         "Remeasured, by cause. Each is changed in this order, with those above it at today's "
         "values, so another order would give other parts. A default is a change of stage.",
     )
-    yield b.bullets([*_figures(moved), *moved.notes])
+    then_weights, now_weights = moved.earlier_weights, e.ecl.book.weights if e.ecl else {}
+    weights = [
+        ", ".join(f"{n} {w:.0%}" for n, w in ws.items()) for ws in (then_weights, now_weights)
+    ]
+    changed = ["The weights went from {} to {}.".format(*weights)]
+    changed *= bool(then_weights) and then_weights != now_weights
+    yield b.bullets([*_figures(moved), *changed, *moved.notes])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
     stages = dict.fromkeys(("earlier_stage", "stage"), "{:.0f}".format)
@@ -79,6 +93,8 @@ def _figures(moved: Movement) -> Iterator[str]:
             f"{b.amount(f['written_off_earlier_ecl'])}. The cause write-offs is the opening ECL "
             "of the amounts written off."
         )
+        if (short := f.get("written_off_amount", 0) - f["written_off_earlier_ecl"]) > 0:
+            yield f"The write-offs exceed those loans' opening ECL by {b.amount(short)}: see their LGDs."
     else:
         yield "The tape shows no write-offs. A loan that has left it counts as derecognised."
     if "share_by_exposure" in f:
@@ -97,22 +113,29 @@ def _figures(moved: Movement) -> Iterator[str]:
         )
 
 
+def booked_in_a_sentence(total: pd.Series) -> str:
+    words = (
+        f"The tape's own allowance is {b.amount(total['booked_ecl'])}. For the same loans the "
+        f"model gives {b.amount(total['ecl'])}, without overlays."
+    )
+    if total["loans_not_booked"]:
+        return f"{words} {total['loans_not_booked']:,} loan(s) with no booked figure are left out."
+    outside = total["booked_ecl"] < total["lower"] or total["booked_ecl"] > total["upper"]
+    return words + " The allowance lies outside the model's band." * bool(outside)
+
+
 def booked(e: Evidence) -> Iterator[b.Block]:
     if (table := e.tables.get("against_booked")) is None:
         return
-    total, names = table.iloc[0], {"booked_ecl": "booked", "ecl": "model"}
-    yield b.text(
-        f"The tape's own allowance is {b.amount(total['booked_ecl'])}. For the same loans the "
-        f"model gives {b.amount(total['ecl'])}, without overlays."
-        + f" {total['loans_not_booked']:,} loan(s) have no booked figure, and are left out."
-        * bool(total["loans_not_booked"])
-    )
+    names = {"booked_ecl": "booked", "ecl": "model"}
+    yield b.text(booked_in_a_sentence(table.iloc[0]))
     yield b.table(
-        table.drop(columns="loans_not_booked").rename(columns=names),
-        f"The difference is the model's less the booked. Lower and upper are the model's {e.level} "
-        "credible band.",
+        table[["group", "loans", "ecl", "lower", "upper", "booked_ecl", "difference"]].rename(
+            columns=names
+        ),
+        f"The model's ECL with its {e.level} credible band, and that less the booked allowance.",
         {"loans": "{:,}".format, "group": b.group},
-        b.amount,
+        b.amount if table["ecl"].iloc[0] < 10_000 else lambda value: f"{round(value):,}",
     )
     yield b.table(
         e.tables["largest_differences"].head(10).rename(columns=names),

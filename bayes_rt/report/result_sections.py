@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayes_rt.data import periods as calendar
 from bayes_rt.figures import losses as loss_figures
 from bayes_rt.report import blocks as b
 from bayes_rt.report.evidence import Evidence
@@ -61,6 +62,9 @@ def scenarios(e: Evidence) -> Iterator[b.Block]:
                 "each scenario."
             ),
         )
+        first = _at(e, 1).set_index(["grade", "scenario"])["mean"].unstack(sort=False)
+        yield b.table(first.reset_index(), "Mean PDs over the first year.", rest=b.percent)
+        yield from _macro_paths(e)
     if e.stress is not None:
         asked = spec["stress"] or {}
         by_grade = any(asked.get(key) is not None for key in ("obligors", "lgd", "ead"))
@@ -88,6 +92,21 @@ def scenarios(e: Evidence) -> Iterator[b.Block]:
         )
 
 
+def _macro_paths(e: Evidence) -> Iterator[b.Block]:
+    observed, rows = e.fit.observed, []
+    for name, path in e.ecl.book.paths.items() if e.ecl and observed.names else ():
+        known = [each["drivers"] for each in path.known if "drivers" in each]
+        if known and path.first is not None:
+            values = observed.raw_long_run.mean(0) + observed.raw_long_run.std(0) * np.array(known)
+            for t, row in enumerate(values):
+                rows.append(
+                    (name, calendar.label(path.first + t, e.fit.data.period), *row.round(9))
+                )
+    if rows:
+        frame = pd.DataFrame(rows, columns=["scenario", "period", *observed.names])
+        yield b.table(frame, "The scenarios' drivers, as the model takes them.")
+
+
 def ecl(e: Evidence) -> Iterator[b.Block]:
     if e.ecl is None:
         return
@@ -97,6 +116,10 @@ def ecl(e: Evidence) -> Iterator[b.Block]:
         f"{'end' if options['discounting'] == 'end' else 'middle'} of each step. Stage 1 counts "
         "12 months, stage 2 the remaining life, and stage 3 is LGD times exposure."
     )
+    if (rates := e.ecl.loans.prepayment) is not None:
+        yield b.text(
+            f"{np.count_nonzero(rates):,} loan(s) are prepaid, at up to {rates.max():.1%} a year."
+        )
     totals = table[table["group"] == "total"]
     by_scenario = {
         measure: b.with_band(rows, b.amount) for measure, rows in totals.groupby("measure")

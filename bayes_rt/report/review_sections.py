@@ -279,10 +279,13 @@ def reproduction(e: Evidence) -> Iterator[b.Block]:
         "code",
         (
             f"bayes-rt run {p['spec_file']} --seed "
-            f"{p['seed']}{' --fit fit.nc' * ('reused_fit' in p)} --out results"
+            f"{p['seed']}{' --fit FIT' * ('reused_fit' in p)} --out results"
         ),
     )
-    files = {**p["inputs"], **({"fit.nc": p["reused_fit"]} if "reused_fit" in p else {})}
+    files = {
+        **p["inputs"],
+        **({"FIT, the saved fit": p["reused_fit"]} if "reused_fit" in p else {}),
+    }
     yield b.table(pd.DataFrame(files.items(), columns=["file", "SHA-256"]), "Inputs.")
     yield b.text(", ".join(f"{name} {version}" for name, version in p["versions"].items()) + ".")
     yield b.Block(

@@ -6,13 +6,17 @@ import csv
 import datetime as dt
 import io
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
 
+from bayes_rt.report import long_sheets
+
 _FORMULA = r"\s*[=+\-@\t\r]"
 _MOST_ROWS = 100_000  # of a sheet; a longer table is slow to write and to open, and has its CSV
+_LONG = 2000  # rows, from which a sheet is left to `long_sheets`
 
 
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
@@ -28,7 +32,15 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
             safe[name] = text.mask(risky, "'" + text) if risky.any() else column
             if text.str.contains("\r", regex=False).any():  # not quoted unless all text is
                 quoting = csv.QUOTE_NONNUMERIC
-    safe.to_csv(target, index=False, float_format="%.15g", lineterminator="\n", quoting=quoting)
+    with ExitStack() as stack:
+        if isinstance(target, Path):
+            target = stack.enter_context(target.open("w", encoding="utf-8", newline=""))
+        for start in range(0, len(safe) or 1, 50_000):
+            part = safe.iloc[start : start + 50_000].copy(deep=False)
+            for name in part.select_dtypes("float"):  # several times as fast as `float_format`
+                written = [f"{x:.15g}" if x == x else "" for x in part[name].tolist()]
+                part[name] = pd.Series(written, part.index, dtype=object)
+            part.to_csv(target, index=False, header=not start, lineterminator="\n", quoting=quoting)
 
 
 def read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
@@ -77,15 +89,20 @@ def _workbook(
             if len(table) > _MOST_ROWS
         ]
         about.append(("all", "Probabilities are fractions. The amount to book is the mean."))
-        sheet = _sheet(book, "about", pd.DataFrame(about, columns=["about", "note"]))
+        sheet, _ = _sheet(book, "about", pd.DataFrame(about, columns=["about", "note"]))
         sheet.set_column(1, 1, 120, book.add_format({"text_wrap": True}))
-        for name, table in tables.items():
-            _sheet(book, name, table.head(_MOST_ROWS))
-    return image.getvalue()
+        long = {}
+        for number, (name, table) in enumerate(tables.items(), 2):
+            is_long = len(table) > _LONG and name != "worked_example"
+            _, styles = _sheet(book, name, table := table.head(_MOST_ROWS), rows=not is_long)
+            long |= {number: (table, styles)} if is_long else {}
+    numbered = {n: (t, [s and s.xf_index for s in styles]) for n, (t, styles) in long.items()}
+    return long_sheets.with_rows(image.getvalue(), numbered) if long else image.getvalue()
 
 
-def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
-    sheet = book.add_worksheet(name)
+def _sheet(book: Any, name: str, table: pd.DataFrame, rows: bool = True) -> tuple[Any, list[Any]]:
+    """With its columns' formats."""
+    sheet, styles = book.add_worksheet(name), []
     bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
     for j, (label, column) in enumerate(table.items()):
         width, style = column.head(200).astype(str).str.len().max(), None
@@ -98,7 +115,8 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
             j, j, min(max(len(str(label)) + 2, width if width > 0 else 0) + 2, 90), style
         )
         sheet.write_string(0, j, str(label), bold)
-    for i, row in enumerate(table.itertuples(index=False), 1):
+        styles.append(style)
+    for i, row in enumerate(table.itertuples(index=False) if rows else (), 1):
         for j, value in enumerate(row):
             if isinstance(value, str):
                 sheet.write_string(i, j, value)
@@ -119,7 +137,7 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> Any:
     else:
         sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
     sheet.freeze_panes(1, 0)
-    return sheet
+    return sheet, styles
 
 
 def _loss_formula(columns: list[str], row: int) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.losses import staging
@@ -62,12 +63,14 @@ def _by_stage(e: Evidence, loss: ECL) -> b.Block:
         "total": "The model's total",
     }
     table = groups.reindex(list(names)).fillna({"loans": 0, "exposure": 0, "ecl": 0}).rename(names)
+    nil = np.bincount(loss.book.stage, loss.loans.exposure == 0, 4)[1:]
+    caption = f"{nil.sum():,.0f} of the loans have no exposure left." * bool(nil.any())
     for overlay in loss.overlays.itertuples():
         table.loc[f"Overlay, {overlay.name}: {overlay.reason}", "ecl"] = overlay.amount
     if len(loss.overlays):
         table.loc["With overlays", "ecl"] = table["ecl"].iloc[3:].sum()
     table = table.rename(columns={"ecl": "ECL"}).rename_axis("").reset_index()
-    return b.table(table, "", {"loans": "{:,.0f}".format, "coverage": b.percent}, b.amount)
+    return b.table(table, caption, {"loans": "{:,.0f}".format, "coverage": b.percent}, b.amount)
 
 
 def _facts(e: Evidence) -> Iterator[tuple[str, str]]:
@@ -75,8 +78,10 @@ def _facts(e: Evidence) -> Iterator[tuple[str, str]]:
         yield "Scenarios", _scenarios(e)
         yield "Staging", _staging(e.ecl)
         yield "Why it moved", close_sections.in_a_sentence(e)
+        if (booked := e.tables.get("against_booked")) is not None:
+            yield "Booked so far", close_sections.booked_in_a_sentence(booked.iloc[0])
         level = e.checks.table.loc[e.checks.table["check"] == prior_level.CHECK, "message"]
-        yield "The prior's part", next(iter(level), trust.NO_LEVEL)
+        yield "The prior's part", next(iter(level), trust.NO_LEVEL) + _without_reference(e)
         if (table := e.tables.get("term_structure")) is not None:
             yield from _other_term_structure(e, table[table["figure"] == "ECL"])
     found = e.checks.findings.query("not check.str.startswith('prior_')")
@@ -88,13 +93,23 @@ def _facts(e: Evidence) -> Iterator[tuple[str, str]]:
 
 def _scenarios(e: Evidence) -> str:
     totals = e.tables["ecl"].query("group == 'total' and measure == 'staged'")
-    means = totals.set_index("scenario")["mean"].map(b.amount)
-    each = [
-        f"{name}, {'no weight' if s['weight'] is None else b.percent(s['weight'])} "
-        f"(ECL {means[name]})"
-        for name, s in e.provenance["spec"]["scenarios"].items()
-    ]
-    return f"{'; '.join(each)}. Through the cycle: {means['ttc']}." if each else "None."
+    means, each = totals.set_index("scenario")["mean"], []
+    for name, scenario in e.provenance["spec"]["scenarios"].items():
+        words = f"{name}: ECL {b.amount(means[name])}, "
+        if (weight := scenario["weight"]) is None:
+            each.append(f"{words}no weight.")
+        else:
+            share = weight * means[name] / (means["weighted"] or 1)
+            each.append(f"{words}weight {b.percent(weight)}, so {share:.0%} of the total.")
+    return f"{' '.join(each)} Through the cycle: {b.amount(means['ttc'])}." if each else "None."
+
+
+def _without_reference(e: Evidence) -> str:
+    if (table := e.tables.get("reference_effect")) is not None:
+        own, alone = table.loc[table["figure"] == "ECL", "mean"]
+        return f" Without the reference, {b.amount(alone)} ({alone / (own or 1) - 1:+.0%})."
+    skipped = " The reference's whole part shows only in a run that fits the model."
+    return skipped * bool(e.fit.data.reference)
 
 
 def _staging(loss: ECL) -> str:

@@ -56,8 +56,9 @@ def verdict(e: Evidence) -> tuple[str, str, str]:
         weak = passed.get("backtest_defaults", np.inf) >= TOO_WEAK
         out_of_sample = f"The backtest passes{', with little power' * bool(weak)}."
     grounds = (
-        f"{(found == 'fail').sum()} fail, {(found == 'warn').sum()} warn. {strong} pass, and "
-        f"{len(passed) - strong} more had no power. {out_of_sample}"
+        f"{(found == 'fail').sum()} check(s) fail and {(found == 'warn').sum()} warn. Of "
+        f"{len(passed)} tests of the data that pass, {len(passed) - strong} had no power. "
+        f"{out_of_sample}"
     )
     return state, words, grounds if e.fit.converged else f"The sampler did NOT converge. {grounds}"
 
@@ -92,12 +93,13 @@ def section(e: Evidence) -> Iterator[b.Block]:
     found, passed = e.checks.findings, e.checks.passed()
     yield b.findings(found) if len(found) else b.text("No check warns or fails.")
     yield b.text(
-        "A pass means little where the test could not have failed. Beside each test of the data is "
+        "Each check counts once here, by its worst result; checks.csv has a row for each grade or "
+        "period. A pass means little where the test could not have failed. Beside each test of the data is "
         "the smallest error that it would catch half the time, as a multiple of the model's rate. "
         "A fit follows its own data, so the true figures are larger."
     )
     for title, some in (
-        ("Tests that pass, and would have caught a doubling.", passed[passed < TOO_WEAK]),
+        ("Tests that pass, and had some power.", passed[passed < TOO_WEAK]),
         (
             "Tests that had no power on these data: a doubling could pass.",
             passed[passed >= TOO_WEAK],

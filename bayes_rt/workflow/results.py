@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -248,14 +249,19 @@ class Results:
             if "lower" in table
         }
         with staged_folder(out, "run.json", self.inputs) as folder:
-            for name, table in self.tables.items():
-                write_csv(table, folder / f"{name}.csv")
-            write_workbook(self.tables, bands, interval, caveats, folder / "results.xlsx")
             stays = self.fit_file is not None and is_among(Path(out, "fit.nc"), [self.fit_file])
-            if not stays:
-                fit.save(folder / "fit.nc")
-            if report:
-                (folder / "report.html").write_text(self.html(), encoding="utf-8")
+            with ThreadPoolExecutor(1) as beside:  # most of a workbook's time is compression
+                path = folder / "results.xlsx"
+                workbook = beside.submit(
+                    write_workbook, self.tables, bands, interval, caveats, path
+                )
+                for name, table in self.tables.items():
+                    write_csv(table, folder / f"{name}.csv")
+                if not stays:
+                    fit.save(folder / "fit.nc")
+                if report:
+                    (folder / "report.html").write_text(self.html(), encoding="utf-8")
+            workbook.result()
             if not self.converged:
                 failed = [line for line in caveats if line.startswith("NOT CONVERGED")]
                 (folder / "NOT_CONVERGED.txt").write_text(

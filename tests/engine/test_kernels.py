@@ -1,8 +1,9 @@
+import numba
 import numpy as np
 import pytest
 from scipy import special
 
-from bayes_rt.engine import kernels
+from bayes_rt.engine import elementary, kernels
 from bayes_rt.engine.backend import NUMPY
 from bayes_rt.engine.export import BY_SCIPY
 from bayes_rt.families.structural import quantiles
@@ -42,3 +43,29 @@ def test_the_quantile_series_is_exact(df):
     pds = np.array([1e-8, 1e-4, 0.02, 0.31, 0.9])
     series = quantiles.quantiles(quantiles.quantile_series(pds), np.array(df), NUMPY)
     np.testing.assert_allclose(series, special.stdtrit(df, pds), rtol=1e-8)
+
+
+@numba.njit
+def elementary_functions(x):
+    return elementary.exp(x), elementary.log(x), elementary.log1p(x)
+
+
+def test_exp_and_log_are_numpys():
+    sizes = np.r_[np.geomspace(1e-320, 1e308, 999), np.linspace(0, 3, 301), 700, np.inf, np.nan]
+    x = np.r_[sizes, -sizes]
+    with np.errstate(all="ignore"):
+        expected = np.array([np.exp(x), np.log(x), np.log1p(x)]).T
+    np.testing.assert_allclose(list(map(elementary_functions, x)), expected, 2e-15, 1e-307)
+
+
+def test_kernels_hold_far_into_the_tails():
+    z = np.linspace(-37, 37, 2001)
+    np.testing.assert_allclose(kernels.log_ndtr(z)[0], special.log_ndtr(z), rtol=1e-11)
+    logit = special.log_ndtr(z) - special.log_ndtr(-z)
+    np.testing.assert_allclose(kernels.probit_of_logit(logit)[0], z, atol=1e-11)
+    a = np.geomspace(1e-300, 1e60, 999)
+    for n in (0, 1, 7, 5000):
+        terms = a[:, None] + np.arange(n)
+        value, slope = kernels.log_rising(a, np.full(len(a), float(n)))
+        np.testing.assert_allclose(value, np.log(terms).sum(1), rtol=1e-11, atol=1e-11)
+        np.testing.assert_allclose(slope, (1 / terms).sum(1), rtol=1e-9)

@@ -106,6 +106,7 @@ def test_new_defaults_write_offs_and_overlays():
             "written_off_earlier_exposure": 400,
             "written_off_earlier_ecl": 100,
             "written_off_amount": 400,
+            "charge": 0.25 * (600 + 50 - (10 + 20 + 30 + 400 + 50)) + 400,
             "new_defaults": 3,
             "new_defaults_from_stage_1": 1,
             "share_of_new_defaults_from_stage_1": 1 / 3,
@@ -121,6 +122,7 @@ def test_new_defaults_write_offs_and_overlays():
     [
         ({"id": ["1", "2"]}, "leading zeros"),
         ({"id": ["a", "b"]}, "all count as new"),
+        ({"write_off": 500, "stage": 3}, "has not fallen"),
         ({"ead": 1e3}, "same unit"),
         ({"reporting_date": "2024-11-30"}, "after this reporting date"),
     ],

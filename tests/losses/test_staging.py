@@ -1,6 +1,7 @@
 """Staging in a bad outlook, from origination PDs and with obligor drivers; and chance in bands."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pytest
 from scipy import stats
 
 import bayes_rt as brt
-from tests.shared import fit_of, flat_pds, loans, quick_fit, scenario, with_warnings
+from bayes_rt.losses import restaging
+from tests.shared import FILES, fit_of, flat_pds, loans, quick_fit, scenario, with_warnings
 
 
 def outcome(fit, scenarios=None, rule=None, **columns):
@@ -113,3 +115,32 @@ def test_obligors_with_different_drivers_have_their_own_luck():
     each = with_warnings(brt.stress, fit, loans=book, horizon=1)[0]
     together = with_warnings(brt.stress, alike, obligors={"A": 100}, horizon=1)[0]
     assert first_year_band(each)[1] == pytest.approx(first_year_band(together)[1], abs=0.03)
+
+
+@pytest.mark.parametrize("rule", [{}, {"minimum_increase": 0.02, "low_risk_pd": 0.02}])
+@pytest.mark.parametrize("screen", [200, 20])
+def test_staging_by_draw_is_the_plain_test_on_each_draw(rule, screen, monkeypatch):
+    monkeypatch.setattr(restaging, "SCREEN", screen)
+    rng, fit, n = np.random.default_rng(0), brt.load(FILES / "format_1/merton.nc").thinned(40), 300
+    book = loans(
+        n,
+        grade=rng.choice(fit.scale.grades, n),
+        origination_grade=rng.choice(fit.scale.grades, n),
+        origination_date=rng.choice(["2005-03-31", "2007-01-31"], n),
+        origination_pd=rng.choice([np.nan, np.nan, 0.002, 0.02], n),
+        maturity=rng.choice([0.5, 3, 7], n),
+        lgd_bad=0.6,
+        reporting_date="2007-12-31",
+    )
+    views = {"good": scenario([0.0], 0.7), "bad": scenario([1.5], 0.3)}
+
+    def valued(draws):
+        values = {name: v[None, draws] for name, v in fit.sample.flat.items()}
+        some = replace(fit, sample=replace(fit.sample, values=values))
+        return brt.ecl(some, book, views, staging=brt.Staging(**rule))
+
+    loss, each = valued(slice(None)), [valued([d]) for d in range(fit.size)]
+    chance = np.mean([one.book.stage == 2 for one in each], axis=0)
+    assert ((chance > 0) & (chance < 1)).any()
+    np.testing.assert_allclose(loss.by_loan()["p_stage_2"], chance)
+    np.testing.assert_allclose(loss.staged_by_draw, [one.total[0] for one in each], rtol=1e-6)

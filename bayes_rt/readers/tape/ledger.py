@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
@@ -16,22 +17,21 @@ from bayes_rt.readers import flags
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
 
+_NOBODY = r"(?i)^(?:unknown|various|other|tb[acd]|not available|\?+)$"
 _FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{flags.WRITTEN_OFF})$"
 
 
 def _if_clear(table: Table, role: str, read: Callable[[], Array]) -> Array | None:
     if role not in table:
         return None
-    header = table[role].header
     if table.rivals[role]:
         warn(f"{table.ambiguous(role)} Until then, none is used.")
-    elif role in table.source.columns or table.trial(role, table.roles[role], read) is not None:
-        return read()
     else:
-        warn(
-            f"{table.name}: '{header}' cannot be read as {role}, and is not used. To see why, set "
-            f'columns = {{ {role} = "{header}" }}; or else, ignore = ["{header}"].'
-        )
+        before, values = len(table.problems), read()
+        if role in table.source.columns or len(table.problems) == before:
+            return values
+        warn(f"{table.problems[before]} Until then, the column is not used as {role}.")
+        del table.problems[before:]
     table.release(role)
     return None
 
@@ -46,27 +46,37 @@ def borrowers(table: Table) -> pd.Categorical | None:
         for i in table.rivals["borrower"]
         if (table.repeats(table.columns[i].codes) != table.repeats(column.codes)).any()
     ]
-    codes = _if_clear(table, "borrower", lambda: np.where(column.blank(), -1, column.codes))
+    codes = _if_clear(table, "borrower", lambda: column.codes)
     if codes is None:
         return None
-    if blank := (codes < 0).sum():
-        table.notes.append(f"Took each of {blank:,} loan(s) without a borrower as its own.")
-    return pd.Categorical.from_codes(codes, pd.Index(column.texts.to_pylist(), dtype=object))
+    unnamed = column.blank() | column.matches(_NOBODY)
+    if unnamed.any():
+        table.notes.append(f"Took each of {unnamed.sum():,} loan(s) without a borrower as its own.")
+    spelled = pc.index_in(folded := pc.utf8_lower(column.texts), folded).to_numpy()  # as at first
+    names = pd.Index(column.texts.to_pylist(), dtype=object)
+    return pd.Categorical.from_codes(np.where(unnamed, -1, spelled[codes]), names)
 
 
 def _money(table: Table, role: str, rate: Array | float) -> Array:
-    """In the unit of the results; NaN where blank. A ledger may show credits as negative."""
+    """In the unit of the results; NaN where blank. A ledger may show credits as negative.
+
+    Among write-offs, a few negative amounts are recoveries.
+    """
     values, unit, drawn = table.numbers(role, optional=True), table.unit(role), table.unit("ead")
     if (values < 0).any() and not (values > 0).any():
         table.notes.append(f"Took the negative amounts of {role} as credits.")
         values = -values
-    table.flag(values < 0, "is negative, and others are not. Correct it.", role)
-    if (drawn.size and not unit.size and unit.currency is None) or (
-        unit.currency is not None and unit.currency != drawn.currency and np.any(rate != 1)
-    ):
+    if role != "write_off" or (values < 0).sum() > (values > 0).sum():
+        table.flag(values < 0, "is negative, and others are not. Correct it.", role)
+    if drawn.size and not unit.size and unit.currency is None:
         table.problems.append(
-            f"{table.name}: '{table[role].header}' may not be in the unit and currency of "
-            f"'{table['ead'].header}'. Give both headers the same, or set units."
+            f"{table.name}: '{table['ead'].header}' is in {drawn.size}, and '{table[role].header}' "
+            f'does not say. Set units = {{ {role} = "{drawn.size}" }} or "ones".'
+        )
+    if unit.currency is not None and unit.currency != drawn.currency and np.any(rate != 1):
+        table.problems.append(
+            f"{table.name}: '{table[role].header}' is not in the currency of "
+            f"'{table['ead'].header}'. Give both in the same."
         )
     table.read_as[role] = f"{np.nansum(values):,.2f} {unit.size or 'in all'}"
     return values * rate * amounts.size_of(table, role) / amounts.tape_size(table)

@@ -121,6 +121,7 @@ ROLES = {
         filler="12 m month months 1 y yr one year annual pit ttc obligor borrower",
         several=True,
     ),
+    "revolving": Role("revolver, is revolving", filler="flag y n"),
     "prepayment": Role(
         "cpr, smm, conditional prepayment, constant prepayment, prepay",
         takes=("share", "time"),
@@ -143,7 +144,7 @@ ROLES = {
     "write_off": Role(
         "write offs, written off, charge off, charge offs, charged off",
         takes=MONEY,
-        filler="amount flag gross period month quarter",
+        filler="amount flag gross net period month quarter",
         several=True,
     ),
     **flags.ROLES,

@@ -20,6 +20,7 @@ from bayes_rt.readers.headers import header_of, words_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR, Unit
 
+_OR_REVOLVING = "; or for a credit line, give it the profile revolving and set revolving_life"
 TOO_LONG = "is past the limit of 100 years. Give years left or a date, and cap open-ended loans."
 _AS_OF = r"as (?:of|at)|snapshot|cut ?off|report|position|period|month end|stichtag"
 _PLANNED = r"due|review|matur|expir|end|reset|repric|pay|renew|until"
@@ -137,7 +138,8 @@ def lives(
         raise InputError(f"revolving_life must be a number of years, above 0 and up to {longest}.")
     months, role = np.full(len(table), np.nan), "id"
     if "maturity" in table and not table.blank("maturity").all():
-        months, role = _maturity(table, today, impaired, ead), "maturity"
+        has_life = revolving & (revolving_life is not None)
+        months, role = _maturity(table, today, impaired, ead, has_life), "maturity"
     is_open = revolving & np.isnan(months)
     if revolving_life is not None:
         months = np.where(is_open, rounded_up(np.array(12 * revolving_life)), months)
@@ -153,14 +155,18 @@ def lives(
     if not table.problems:
         lacking = np.isnan(months) & ~impaired
         problem = "is needed." if role == "maturity" else "has no maturity."
-        table.flag(lacking & ~revolving, f"{problem} Fill it in.", role)
+        table.flag(lacking & ~revolving, f"{problem} Fill it in{_OR_REVOLVING}.", role)
         table.flag(lacking & revolving, f"{problem} Fill it in, or set revolving_life.", role)
     return months
 
 
-def _maturity(table: Table, today: float | None, impaired: Array, ead: Array) -> Array:
+def _maturity(
+    table: Table, today: float | None, impaired: Array, ead: Array, has_life: Array
+) -> Array:
+    """A line that `has_life` has no maturity if that is past, or so far off as to mean none."""
     _choose_maturity(table, today)
     months, unit = months_from_now(table, "maturity", today, optional=True)
+    months = np.where(has_life & ((months <= 0) | (months > 12 * 50)), np.nan, months)
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
     if past := (months <= 0).sum():
         table.notes.append(f"{past:,} loan(s) at or past maturity are given one month.")

@@ -1,0 +1,69 @@
+"""The rows of a workbook's long sheets, written a column at a time.
+
+XlsxWriter takes ten seconds for 100,000 loans. It still writes all else, and these rows are then
+put into its file. A test holds the two ways to the same cells.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+Styles = Sequence[int | None]  # each column's number among the workbook's formats
+_UNWRITABLE = r"[\x00-\x08\x0b-\x1f]|_x[0-9a-fA-F]{4}_"
+
+
+def with_rows(workbook: bytes, sheets: Mapping[int, tuple[pd.DataFrame, Styles]]) -> bytes:
+    """`sheets` are by position, from 1. Each has only its header so far."""
+    files = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in sheets.items()}
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook)) as old,
+        zipfile.ZipFile(image := io.BytesIO(), "w") as new,
+    ):
+        for entry in old.infolist():
+            content = old.read(entry)
+            if entry.filename in files:
+                table, styles = files[entry.filename]
+                head, end, tail = content.partition(b"</sheetData>")
+                last = str(len(table) + 1).encode()
+                head = re.sub(rb'(<dimension ref="A1:[A-Z]+)1', rb"\g<1>" + last, head)
+                content = b"".join([head, *_rows(table, styles), end, tail])
+            new.writestr(entry, content, compresslevel=1)
+    return image.getvalue()
+
+
+def _rows(table: pd.DataFrame, styles: Styles) -> Iterator[bytes]:
+    for start in range(0, len(table), 10_000):
+        part = table.iloc[start : start + 10_000]
+        numbers = pc.cast(pa.array(np.arange(len(part)) + start + 2), pa.string())
+        cells = map(_cells, (column for _, column in part.items()), styles)
+        rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
+        yield "".join(rows.to_pylist()).encode()
+
+
+def _cells(column: pd.Series, style: int | None) -> Any:
+    if pd.api.types.is_numeric_dtype(column):
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        values = pc.cast(pa.array(numbers, mask=~np.isfinite(numbers)), pa.string())
+        kind = ' t="b"' * pd.api.types.is_bool_dtype(column) + f' s="{style}"' * bool(style)
+        ends = f"<c{kind}><v>", "</v></c>"
+    else:
+        values = pa.array(column.astype(object), pa.string(), from_pandas=True)
+        if pc.any(pc.match_substring_regex(values, _UNWRITABLE)).as_py():
+            values = pa.array([text and _escaped(text) for text in values.to_pylist()])
+        for sign, name in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
+            values = pc.replace_substring(values, sign, name)
+        ends = '<c t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
+    return pc.fill_null(pc.binary_join_element_wise(ends[0], values, ends[1], ""), "<c/>")
+
+
+def _escaped(text: str) -> str:
+    return re.sub(_UNWRITABLE, lambda found: f"_x{ord(found[0][0]):04X}_{found[0][1:]}", text)

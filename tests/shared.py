@@ -33,9 +33,11 @@ def macro_for(model):
     return small()[1] if model.family in ("merton", "ordinal") else None
 
 
-def quick_fit(model, *data, **options):
+def quick_fit(model, *data, falls_back=False, **options):
     with collected():
-        return model.fit(*data, **QUICK | options)
+        fit = model.fit(*data, **QUICK | options)
+    assert falls_back or fit.sampler.engine == options.get("engine", "fast"), fit.notes
+    return fit
 
 
 @functools.cache

@@ -178,7 +178,10 @@ class Replay(_Recorder):
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
         super().__init__(problem)
-        self._draws, self.at = draws, 0
+        self._draws, self._given, self.at = draws, problem.inputs.arrays, 0
+
+    def turn_to(self, at: int) -> None:
+        self.at, self.data = at, dict(self._given)  # without the last draw's rough estimates
 
     def prior(
         self, name: str, dim: str | None = None, *, below: Tensor = None, times: Tensor = None

@@ -275,6 +275,8 @@ class Tape:
             return self._do(
                 op.MUL, self._reduce("Max", self._do(op.MUL, _Cells(at), -1).at, axes), -1
             )
+        if name == "Sum" and not runs.shape[-1]:
+            return _Cells(self._cells(np.zeros(shape)))
         if name == "Sum":  # zeros go to the end of each run, and as many as can be are cut off
             is_zero = runs == self._cells(0.0)
             runs = np.take_along_axis(runs, np.argsort(is_zero, axis=-1, kind="stable"), -1)

@@ -93,7 +93,7 @@ class NutsFamily(Family):
         builder = Replay(problem, {**sample.flat, **self.latents(sample.flat, d)})
         logs, drawn = [], []
         for at in range(np.prod(sample.shape)):
-            builder.at = at
+            builder.turn_to(at)
             law = statement.likelihood(statement.parameters(builder), d, NUMPY)
             if isinstance(law, Law):
                 logs.append(log_probability(law, d["counts"], NUMPY))

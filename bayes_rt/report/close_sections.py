@@ -94,7 +94,7 @@ def _figures(moved: Movement) -> Iterator[str]:
             "of the amounts written off."
         )
         if (short := f.get("written_off_amount", 0) - f["written_off_earlier_ecl"]) > 0:
-            yield f"The write-offs exceed those loans' opening ECL by {b.amount(short)}: see their LGDs."
+            yield f"The write-offs exceed that ECL by {b.amount(short)}, which questions the LGDs."
     else:
         yield "The tape shows no write-offs. A loan that has left it counts as derecognised."
     if "share_by_exposure" in f:

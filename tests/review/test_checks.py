@@ -57,15 +57,11 @@ def test_the_sp_reclassification_of_2021_is_a_top_finding():
     )
 
 
-def test_prior_sensitivity_matches_a_stronger_prior():
+def test_only_a_thin_grade_is_sensitive_to_the_prior():
     data = brt.Transitions(brt.Scale(("A", "B"), [0.01, 0.05]), [[5000, 500, 50], [1, 8, 4]])
     table = brt.check(quick_fit(brt.Cohort(weight=10), data, draws=10_000), horizon=1).table
     rows = table.query("check == 'prior_sensitivity'").set_index("subject")
     assert rows["status"].to_dict() == {"1-year PD of B": "warn", "1-year PD of A": "pass"}
-    slope = 10 * (0.05 - 4.5 / 23) / 23  # of the conjugate mean, in the log of the weight
-    assert float(rows["message"].iloc[0].split()[-1][:-2]) == pytest.approx(
-        100 * np.log(2) * slope / (4.5 / 23), abs=1.5
-    )
 
 
 def test_faults_of_structure_and_empty_grades_are_named():

@@ -111,7 +111,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
         specs = examples.init(folder)
         say(
             f"Wrote {len(specs)} specs. Try: bayes-rt run "
-            f"{folder / 'small_portfolio.toml'} --out results"
+            f"{folder / 'small_lender.toml'} --out results"
         )
 
 

@@ -1,4 +1,4 @@
-"""Synthetic year-end snapshots on 7 grades, obligor by obligor. Newcomers replace those who go.
+"""Synthetic rating histories, obligor by obligor. In year-end snapshots, newcomers replace leavers.
 
 `frail`: some obligors default and fall more often than others of their grade, for life.
 `momentum`: those who fell last year do. `cycle`: Markov, with one persistent factor.
@@ -50,3 +50,28 @@ def _tilted(rows: Array, down: float, default: float) -> Array:
 
 def transitions(kind: str, obligors: int, years: int, seed: int) -> brt.Transitions:
     return brt.read_history(history(kind, obligors, years, seed), SCALE, kind="snapshots")
+
+
+def generator(on: brt.Scale = SCALE) -> Array:
+    """Yearly rates, with default's row last."""
+    rates = np.vstack([synthetic.long_run(on), np.zeros(len(on) + 1)])
+    return rates - np.diag(rates.sum(1))
+
+
+def events(obligors: int, years: int, seed: int, on: brt.Scale = SCALE) -> pd.DataFrame:
+    """Rating actions in continuous time, from the end of 2009. Half the obligors enter late, and
+    each leaves at a rate of 5% a year."""
+    rng, k = np.random.default_rng([17, seed]), len(on)
+    jumps = np.c_[np.maximum(generator(on), 0), np.full(k + 1, _LEAVE)]
+    ids, grade = np.arange(obligors), rng.integers(k, size=obligors)
+    time, found = np.maximum(rng.uniform(-years, years, obligors), 0), []
+    while len(ids):
+        found.append(np.array([ids, np.ceil(time * 365.25), grade], dtype=int))
+        ids, time, grade = (values[grade < k] for values in (ids, time, grade))
+        time = time + rng.exponential(1 / jumps[grade].sum(1))
+        grade = rng.multinomial(1, shares(jumps[grade])).argmax(1)
+        ids, time, grade = (values[time < years] for values in (ids, time, grade))
+    ids, days, grade = np.hstack(found)
+    dates, labels = np.datetime64("2009-12-31") + days, np.array([*on.outcomes, "NR"])
+    frame = pd.DataFrame({"id": ids, "date": dates.astype(str), "rating": labels[grade]})
+    return frame.drop_duplicates(["id", "date"], keep="last")

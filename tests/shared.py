@@ -33,10 +33,10 @@ def macro_for(model):
     return small()[1] if model.family in ("merton", "ordinal") else None
 
 
-def quick_fit(model, *data, falls_back=False, **options):
+def quick_fit(model, *data, **options):
     with collected():
         fit = model.fit(*data, **QUICK | options)
-    assert falls_back or fit.sampler.engine == options.get("engine", "fast"), fit.notes
+    assert fit.sampler.engine == options.get("engine", "fast"), fit.notes
     return fit
 
 

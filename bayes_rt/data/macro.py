@@ -27,7 +27,8 @@ class Driver(Settings):
     column
         The series.
     transform
-        `level`; `change` since the period before; or `growth` over it, as a fraction.
+        `level`; `change` since the period before; `growth` over it, as a fraction; or that growth
+        compounded over a year, `annualised-growth`.
     lag
         In the model's periods.
     minus
@@ -39,7 +40,7 @@ class Driver(Settings):
     """
 
     column: str
-    transform: Literal["level", "change", "growth"] = "level"
+    transform: Literal["level", "change", "growth", "annualised-growth"] = "level"
     lag: int = Field(default=0, ge=0, le=120)
     minus: str | None = None
     aggregate: Literal["mean", "last", "sum", "min", "max"] = "mean"
@@ -56,8 +57,8 @@ class Scenario:
         Macro series from the first projected period on.
     weight
         Its probability. Give one to every scenario or to none.
-    downgrade_rates
-        Instead of series, for the structural model: the portfolio's downgrade rate in each year.
+    downgrade_rates, upgrade_rates
+        Instead of series, for the structural model: one of the portfolio's rates in each year.
     lgd
         An LGD, or LGDs by grade, that replace the loans' own in this scenario.
     history
@@ -76,14 +77,18 @@ class Scenario:
     history: MacroSeries | None = None
     start: str | int | None = None
     today: int | None = None
+    upgrade_rates: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if (self.series is None) == (not len(self.downgrade_rates)):
-            raise InputError("A scenario needs either macro series or downgrade rates, not both.")
+        rates = self.downgrade_rates, self.upgrade_rates
+        if (self.series is not None) + sum(len(kind) > 0 for kind in rates) != 1:
+            raise InputError(
+                "A scenario needs either macro series or downgrade rates or upgrade rates."
+            )
         if self.weight is not None and not 0 <= self.weight <= 1:
             raise InputError(f"A scenario's weight must be from 0 to 1, not {self.weight}.")
-        if not all(0 < rate < 1 for rate in self.downgrade_rates):
-            raise InputError("Downgrade rates must be fractions between 0 and 1.")
+        if not all(0 < rate < 1 for kind in rates for rate in kind):
+            raise InputError("Downgrade and upgrade rates must be fractions between 0 and 1.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +131,14 @@ class Macro:
                 )
             now = level.reindex(numbers - driver.lag).to_numpy()
             before = level.reindex(numbers - driver.lag - 1).to_numpy()
-            if driver.transform == "growth" and (before <= 0).any():
+            if driver.transform.endswith("growth") and (before <= 0).any():
                 raise InputError(
                     f"Driver '{name}': growth needs a positive series, and '{driver.column}' is "
                     'not. Use transform = "change", or "level" if it is a growth rate already.'
                 )
-            if driver.transform == "growth":
-                now = now / before - 1
+            if driver.transform.endswith("growth"):
+                times = 1 if driver.transform == "growth" else 12 // calendar.months_in(period)
+                now = (now / before) ** times - 1
             columns.append(now - before if driver.transform == "change" else now)
         return np.column_stack(columns)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -98,6 +99,13 @@ class Observed:
         return (values - self.raw_long_run.mean(0)) / self.raw_long_run.std(0)
 
 
+class Target(NamedTuple):
+    """The share of obligors that end in a better grade; or else in a worse one, or in default."""
+
+    rate: float
+    up: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Condition:
     """What is known about a period and its obligors. What is not known is averaged out.
@@ -110,8 +118,8 @@ class Condition:
         The period's standard normal shock in each draw, shape (draw,); without `drivers`, it is the
         whole factor. If default has a shock of its own, this is that one. A second column then
         gives the part of the migrations' shock that is independent of it, also standard normal.
-    downgrade_rate
-        A target for the structural model.
+    downgrade_rate, upgrade_rate
+        A target for the structural model; one of the two.
     scale
         Another scale to project the structural model on.
     obligor
@@ -123,3 +131,14 @@ class Condition:
     downgrade_rate: float | None = None
     scale: Scale | None = None
     obligor: Mapping[str, float] = field(default_factory=dict)
+    upgrade_rate: float | None = None
+
+    @property
+    def target(self) -> Target | None:
+        if self.upgrade_rate is None:
+            return None if self.downgrade_rate is None else Target(self.downgrade_rate, up=False)
+        if self.downgrade_rate is not None:
+            raise InputError(
+                "One shift cannot meet both a downgrade and an upgrade rate. Give one."
+            )
+        return Target(self.upgrade_rate, up=True)

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array, freeze
+from bayes_rt.data.durations import Durations
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import WITHDRAWN, Scale
@@ -88,6 +89,8 @@ class Transitions:
         A population to borrow from. See `with_reference`.
     pools
         What became of each year's cohort. A history gives them; or see `read_pools`.
+    durations
+        Every move, and the time at risk. A history of events gives them.
     """
 
     scale: Scale
@@ -102,6 +105,7 @@ class Transitions:
     moves_known: bool = True
     reference: Reference | None = None
     pools: Pools | None = None
+    durations: Durations | None = None
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)
@@ -192,7 +196,8 @@ class Transitions:
         chosen = replace(
             self, moves=self.moves[keep], leavers=self.left[keep], periods=labels, records=records
         )
-        return replace(chosen, pools=self.pools and self.pools.within(chosen.whole_years))
+        pools = self.pools and self.pools.within(chosen.whole_years)
+        return replace(chosen, pools=pools, durations=self.durations and self.durations.where(keep))
 
     @property
     def has_pds(self) -> bool:
@@ -202,9 +207,9 @@ class Transitions:
     def without_periods(self) -> Transitions:
         """The same transitions, pooled."""
         records = self.records and replace(self.records, period=0 * self.records.period)
-        return replace(
-            self, moves=self.moves.sum(0), leavers=self.left.sum(0), periods=None, records=records
-        )
+        moves, leavers = self.moves.sum(0), self.left.sum(0)
+        pooled = replace(self, moves=moves, leavers=leavers, periods=None, records=records)
+        return replace(pooled, durations=self.durations and self.durations.pooled())
 
     def to_frame(self) -> pd.DataFrame:
         """Columns `period, from, to, count`, withdrawals included and empty cells left out."""

@@ -14,7 +14,8 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-inlined: Any = njit(**OPTIONS, no_cpython_wrapper=True, forceinline=True, fastmath={"contract"})
+INNER: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}  # never called from Python
+inlined: Any = njit(**INNER, forceinline=True, fastmath={"contract"})
 
 _LOG_2 = math.log(2)
 _LOG_2_HEAD = math.floor(_LOG_2 * 2**32) / 2**32  # its multiples are exact

@@ -26,7 +26,7 @@ _ROOM = 200  # powers of 2 that keep a ratio of products from underflowing
 
 
 def _mills_terms() -> Array:
-    def smooth(t: Array) -> Array:
+    def smooth(t: Any) -> Any:
         z = _MIDDLE * (1 + t) / (1 - t)
         return special.erfcx(z / math.sqrt(2)) / 2 * (z + _MIDDLE)
 

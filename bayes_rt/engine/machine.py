@@ -16,10 +16,10 @@ from numba.extending import intrinsic
 
 from bayes_rt.engine import codes as op
 from bayes_rt.engine import kernels
-from bayes_rt.engine.elementary import OPTIONS, bits, exp, log, log1p
+from bayes_rt.engine.elementary import INNER, bits, exp, log, log1p
 
 Pointer = Any
-part: Any = numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"contract"})
+part: Any = numba.njit(**INNER, fastmath={"contract"})
 
 
 def _pointer_to(kind: Any) -> Any:
@@ -72,7 +72,7 @@ def _arithmetic(code: int, n: int, out: Pointer, a: Pointer, b: Pointer) -> None
             out[k] = value
 
 
-@numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"reassoc"})
+@numba.njit(**INNER, fastmath={"reassoc"})
 def _total(n: int, a: Pointer) -> float:
     total = 0.0
     for k in range(n):
@@ -80,7 +80,7 @@ def _total(n: int, a: Pointer) -> float:
     return total
 
 
-@numba.njit(**OPTIONS, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+@numba.njit(**INNER, fastmath={"reassoc", "contract"})
 def _stretch(n: int, rank: int, out: Pointer, a: Pointer, vectors: int, gains: Pointer) -> None:
     """a, plus its part along each of some vectors times that one's gain."""
     for k in range(n):

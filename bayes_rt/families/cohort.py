@@ -11,11 +11,9 @@ from pydantic import Field, field_validator
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.random import dirichlet
-from bayes_rt.data.sample import Sample
 from bayes_rt.errors import InputError, listing
 from bayes_rt.families.centres import Centre
 from bayes_rt.families.dirichlet_rows import DirichletRows, empty_row_notes
-from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate
 
 if TYPE_CHECKING:
@@ -78,9 +76,6 @@ class Cohort(DirichletRows):
         self, alpha: Array, chains: int, draws: int, tune: int, rng: np.random.Generator
     ) -> Array:
         return dirichlet(np.broadcast_to(alpha, (chains, draws, *alpha.shape)), rng)
-
-    def convergence_of(self, sample: Sample) -> Convergence:
-        return Convergence(1.0, sample.shape[0] * sample.shape[1], 0)  # independent draws
 
     def maximum_likelihood(self, observed: Observed) -> Estimate:
         return Estimate({}, shares(observed.data.pooled), empty_row_notes(observed.data))

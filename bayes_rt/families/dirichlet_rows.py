@@ -1,4 +1,4 @@
-"""Families whose parameter is the matrix itself, with Dirichlet rows."""
+"""Families whose parameter is the matrix itself, most with Dirichlet rows."""
 
 from __future__ import annotations
 
@@ -19,22 +19,40 @@ from bayes_rt.engine.backend import NUMPY, Draws
 from bayes_rt.engine.laws import Multinomial, log_probability
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import listing
+from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.model import Replayed
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_DIMS = ("grade", "to")
+DIMS = ("grade", "to")
 
 
-class DirichletRows(Family):
-    def alpha(self, observed: Observed) -> Array:
-        """The prior's parameters. Shape (grade, grade + 1)."""
-        raise NotImplementedError
+class WholeMatrix(Family):
+    """One prior covers the matrix, which is the same in every period."""
 
     def describe_prior(self) -> tuple[str, bool]:
         """The prior in words, and whether the user chose it."""
+        raise NotImplementedError
+
+    def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
+        table, (words, by_user) = super().prior_table(data, macro), self.describe_prior()
+        table.loc[0] = ["matrix", words, "user" if by_user else "default", "Each grade's row"]
+        return table
+
+    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
+        return draws["matrix"]
+
+    def convergence_of(self, sample: Sample) -> Convergence:
+        if self.is_conjugate and not sample.stats:  # independent draws, and not a sampler's
+            return Convergence(1.0, sample.shape[0] * sample.shape[1], 0)
+        return super().convergence_of(sample)
+
+
+class DirichletRows(WholeMatrix):
+    def alpha(self, observed: Observed) -> Array:
+        """The prior's parameters. Shape (grade, grade + 1)."""
         raise NotImplementedError
 
     def draw_rows(
@@ -46,9 +64,6 @@ class DirichletRows(Family):
     def order(self, k: int) -> Array | None:
         """Pairs of flat cells, the greater in the first row and the lesser in the second."""
         return None
-
-    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        return draws["matrix"]
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
         """On the log-ratio scale, where a power of the prior is a multiple of its weight."""
@@ -73,8 +88,8 @@ class DirichletRows(Family):
         alpha = np.maximum(self.alpha(observed), 1e-12)  # PyMC has no Dirichlet with a zero
         with pm.Model(coords={"grade": scale.grades, "to": scale.outcomes}) as model:
             pm.Data("checksum", alpha)
-            rows = pm.Dirichlet("rows", alpha, dims=_DIMS)
-            pm.Multinomial("counts", counts.sum(-1), rows, observed=counts, dims=_DIMS)
+            rows = pm.Dirichlet("rows", alpha, dims=DIMS)
+            pm.Multinomial("counts", counts.sum(-1), rows, observed=counts, dims=DIMS)
             if (order := self.order(len(scale))) is not None:
                 ordered = (rows.ravel()[order[0]] >= rows.ravel()[order[1]]).all()
                 pm.Potential("order", pm.math.switch(ordered, 0, -np.inf))
@@ -90,20 +105,15 @@ class DirichletRows(Family):
         law = Multinomial(rows.values)
         return Replayed(
             {"rows": rows},
-            xr.DataArray(counts, {dim: rows[dim] for dim in _DIMS}, _DIMS),
+            xr.DataArray(counts, {dim: rows[dim] for dim in DIMS}, DIMS),
             log_probability(law, counts, NUMPY),
             law.draw(np.broadcast_to(counts.sum(-1), rows.shape[:-1]), rng),
         )
 
-    def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
-        table, (words, by_user) = super().prior_table(data, macro), self.describe_prior()
-        table.loc[0] = ["matrix", words, "user" if by_user else "default", "Each grade's row"]
-        return table
-
 
 def sample_of(matrices: Array, scale: Scale) -> Sample:
     coords = {"grade": scale.grades, "to": scale.outcomes}
-    return Sample({"matrix": matrices}, {"matrix": _DIMS}, coords)
+    return Sample({"matrix": matrices}, {"matrix": DIMS}, coords)
 
 
 def empty_row_notes(data: Transitions) -> tuple[str, ...]:

@@ -21,6 +21,15 @@ def pairs(k: int, strict: bool) -> Array:
     return np.array(found).T
 
 
+def pairs_of_yang_and_du(k: int) -> Array:
+    """Their section 2.3: on each side of a row's diagonal, and without it, moves get rarer with
+    distance; and the PD rises with the grade. The other columns have no order."""
+    cell = np.arange(k * (k + 1)).reshape(k, k + 1)
+    moves = ((i, j) for i, j in np.ndindex(k, k) if abs(j - i) > 1)
+    found = [(cell[i, j - np.sign(j - i)], cell[i, j]) for i, j in moves]
+    return np.array([*found, *zip(cell[1:, k], cell[:-1, k], strict=True)]).T
+
+
 def most_likely(counts: Array, order: Array) -> Array:
     """Maximise sum n log p over ordered matrices: a convex programme on exponential cones.
 

@@ -1,34 +1,56 @@
-"""Searches for maximum-likelihood estimates."""
+"""Searches for maximum-likelihood sensitivities."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bayes_rt.data.arrays import Array
 
 MAX_SENSITIVITY = 3.0
+Likelihoods = Callable[[Array], Array]  # several log likelihoods, each of its own r alone
 
 
-def best_sensitivities(log_likelihood: Callable[[Array], Array], size: int) -> Array:
+def best_sensitivities(logs: Likelihoods, size: int, rising: Sequence[Array] = ()) -> Array:
     """The r from 0 up that maximises each of `size` separate likelihoods.
 
-    They need not be concave in r, so a grid over the whole range comes first, and is then refined.
-    NaN where a likelihood is flat, or still rises at the end of the range.
+    Along each list of positions in `rising`, r must not fall: neighbours that break the order come
+    to share one r. NaN where a likelihood is flat, or still rises at the end of the range.
     """
-    grid = np.outer(np.linspace(0, 1, 31) ** 2, np.full(size, MAX_SENSITIVITY))
-    each, flat = np.arange(size), None
-    for _ in range(9):
+    block = np.arange(size)
+
+    def by_block(r: Array) -> Array:
+        return np.bincount(block, logs(r[block]), size)
+
+    r, unbounded, flat = _peaks(by_block, size)
+    pairs = [pair for chain in rising for pair in itertools.pairwise(chain[~flat[chain]])]
+    while broken := [(i, j) for i, j in pairs if r[block[i]] > r[block[j]]]:
+        for i, j in broken:
+            block[block == block[j]] = block[i]
+        r, unbounded, _ = _peaks(by_block, size)
+    return np.where(unbounded, np.nan, r)[block]
+
+
+def _peaks(logs: Likelihoods, size: int) -> tuple[Array, Array, Array]:
+    """The best r; whether the range's end is as good; and whether every r is.
+
+    The likelihoods need not be concave, so a grid over the whole range comes first.
+    """
+
+    def on(grid: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = np.nan_to_num([log_likelihood(r) for r in grid], nan=-1e300, neginf=-1e300)
-        if flat is None:
-            flat = values.max(0) - values[-1] < 1e-6
-        best = values.argmax(0)
-        found = grid[best, each]
-        low, high = (
-            grid[np.maximum(best - 1, 0), each],
-            grid[np.minimum(best + 1, len(grid) - 1), each],
-        )
-        grid = np.linspace(low, high, 7)
-    return np.where(np.asarray(flat), np.nan, found)
+            return np.nan_to_num([logs(r) for r in grid], nan=-1e300, neginf=-1e300)
+
+    grid, each = (
+        np.outer(np.linspace(0, 1, 31) ** 2, np.full(size, MAX_SENSITIVITY)),
+        np.arange(size),
+    )
+    values = on(grid)
+    unbounded, flat = values.max(0) - values[-1] < 1e-6, np.ptp(values, axis=0) < 1e-6
+    for _ in range(8):
+        low, high = (np.clip(values.argmax(0) + step, 0, len(grid) - 1) for step in (-1, 1))
+        grid = np.linspace(grid[low, each], grid[high, each], 7)
+        values = on(grid)
+    return grid[values.argmax(0), each], unbounded, flat

@@ -69,6 +69,20 @@ def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Fig
     return draw.finish(figure, "Period", "Share of obligors", converged)
 
 
+def default_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
+    """Each grade's, period by period: Yang and Du's figure 1. The table is in counts."""
+    by_grade = dict(list(table.groupby("grade", sort=False)))
+    figure, axes = draw.panels(list(map(str, by_grade)))
+    for ax, rows in zip(axes, by_grade.values(), strict=True):
+        obligors, x = rows["obligors"].where(rows["obligors"] > 0), np.arange(len(rows))
+        rates = rows[["observed", *BAND]].div(obligors, axis=0)
+        draw.fan(ax, x, rates, 0, "predicted", f"{100 * interval:g}% predictive band")
+        draw.observed(ax, x, rates["observed"].to_numpy(), rates)
+        draw.label_x(ax, rows["period"].tolist(), 3)
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, "Period", "Default rate", converged)
+
+
 def lifetime_curves(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
     by_grade = dict(list(table.groupby("grade", sort=False)))
     figure, axes = draw.panels(list(map(str, by_grade)))

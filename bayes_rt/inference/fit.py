@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from bayes_rt.data.bands import band, band_table
 from bayes_rt.data.macro import Scenario
@@ -65,9 +66,12 @@ class Fit(Posterior):
         return traces.to_arviz(self, seed)
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands on the parameters, beside their maximum-likelihood estimates."""
+        """Credible bands on the parameters, beside their maximum-likelihood estimates.
+
+        Where an estimate has a standard error, `mle_p` is the two-sided Wald test that it is 0.
+        """
         tables = []
-        estimates = self.mle.parameters
+        estimates, errors = self.mle.parameters, self.mle.errors
         for name, values in self.sample.values.items():
             if name in _NOT_LISTED:
                 continue
@@ -80,16 +84,19 @@ class Fit(Posterior):
                 "mle": np.broadcast_to(estimates.get(name, np.nan), values.shape[2:]).ravel(),
                 "ess": ess.ravel(),
                 "r_hat": r_hat.ravel(),
+                "mle_se": np.broadcast_to(errors.get(name, np.nan), values.shape[2:]).ravel(),
             }
             tables.append(pd.DataFrame(columns))
         for name in (name for name in estimates if name not in self.sample.values):
             by = "group" if "group" in self.sample.coords else "grade"
-            by = "driver" if name == "a0_fall" else by
+            by = "driver" if name in ("a0_fall", "index_share") else by
             labels = self.labels(name, (by,) * np.ndim(estimates[name]))
-            tables.append(pd.DataFrame({"parameter": labels, "mle": np.ravel(estimates[name])}))
+            columns = {"parameter": labels, "mle": np.ravel(estimates[name])}
+            tables.append(pd.DataFrame(columns).assign(mle_se=np.squeeze(errors.get(name, np.nan))))
         names = ["parameter", "mean", "lower", "median", "upper", "sd", "mle", "ess", "r_hat"]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-        table = table.reindex(columns=names)
+        table = table.reindex(columns=[*names, "mle_se"])
+        table["mle_p"] = 2 * special.ndtr(-(table["mle"] / table["mle_se"]).abs())
         if self.model.footnotes:
             by_name = table["parameter"].str.partition("[")[0]
             table["note"] = by_name.map(self.model.footnotes).fillna("")

@@ -30,11 +30,15 @@ PriorField = Annotated[
 
 @dataclass(frozen=True)
 class Estimate:
-    """A maximum-likelihood estimate. NaN marks what does not exist, and `notes` say why."""
+    """A maximum-likelihood estimate. NaN marks what does not exist, and `notes` say why.
+
+    `errors` are the standard errors of those parameters that have them.
+    """
 
     parameters: Mapping[str, float | Array] = field(default_factory=dict)
     matrix: Array | None = None
     notes: tuple[str, ...] = ()
+    errors: Mapping[str, float | Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -136,13 +140,13 @@ class Model(Settings):
         """Warn of obligor drivers that the data say nothing about."""
 
     def target_warning(self, draws: Draws, condition: Condition) -> str:
-        """What a user must know of a scenario that sets a downgrade rate."""
+        """What a user must know of a scenario that sets a downgrade or upgrade rate."""
         return ""
 
     def check_condition(self, condition: Condition) -> None:
-        if condition.scale is not None or condition.downgrade_rate is not None:
+        if condition.scale is not None or condition.target is not None:
             raise InputError(
-                "Another scale, or a target downgrade rate, needs the structural model; "
+                "Another scale, or a target rate of moves, needs the structural model; "
                 f"this is the {self.family} model."
             )
 

@@ -51,7 +51,7 @@ def _credit_cycle(fit: Posterior, interval: float) -> Figure:
         series = {f"{title}, from the macro drivers": weights @ fit.observed.drivers.T, **series}
     if not series:
         raise InputError("This fit has no cycle. Use counts by period and a default model.")
-    unit = "Standard deviations" if "sensitivity" in draws else "Units of a0"
+    unit = "Units of a0" if "a0_fall" in draws else "Standard deviations"
     return figures.credit_cycle(series, periods, unit, interval, fit.converged)
 
 

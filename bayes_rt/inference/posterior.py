@@ -89,11 +89,13 @@ class Posterior:
         drivers: Array | None = None,
         shock: Array | None = None,
         downgrade_rate: float | None = None,
+        upgrade_rate: float | None = None,
     ) -> Array:
         """One-period matrices of shape (draw, state, state + 1). See `Condition`."""
-        if drivers is None and shock is None and downgrade_rate is None:
+        condition = replace(self.view, downgrade_rate=downgrade_rate, upgrade_rate=upgrade_rate)
+        if drivers is None and shock is None and condition.target is None:
             return self._long_run
-        condition = replace(self.view, drivers=drivers, shock=shock, downgrade_rate=downgrade_rate)
+        condition = replace(condition, drivers=drivers, shock=shock)
         self.model.check_condition(condition)
         return self.model.matrices(self.sample.flat, self.observed, condition)
 
@@ -139,7 +141,7 @@ class Posterior:
 
     @property
     def target_warning(self) -> str:
-        """What a user must know of a scenario that sets a downgrade rate."""
+        """What a user must know of a scenario that sets a downgrade or upgrade rate."""
         return self.model.target_warning(self.sample.flat, self.view)
 
     def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:

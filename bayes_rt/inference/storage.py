@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_rt import __version__, limits
+from bayes_rt.data.durations import Durations
 from bayes_rt.data.macro import Driver, Macro
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.pools import Pools
@@ -86,6 +87,9 @@ def to_tree(fit: Posterior) -> xr.DataTree:
         groups["pools"] = xr.Dataset(
             {n: (_POOL_FIELDS[n], v) for n, v in held.items() if v is not None}
         )
+    if data.durations is not None:
+        dims, moves, years = ("period", "grade", "to"), data.durations.moves, data.durations.years
+        groups["durations"] = xr.Dataset({"moves": (dims, moves), "years": (dims[:2], years)})
     if fit.sample.stats:
         stats = {name: (("chain", "draw"), v) for name, v in fit.sample.stats.items()}
         coords = {dim: groups["posterior"][dim].values for dim in ("chain", "draw")}
@@ -107,6 +111,7 @@ def _describe(fit: Posterior) -> dict[str, Any]:
         **_describe_counts(data),
         "reference": reference and {**vars(reference), **_describe_counts(reference.data)},
         "first_cohort": data.pools and data.pools.first,
+        "duration_doubts": data.durations and data.durations.doubts,
         "record_columns": list(data.records.columns) if data.records else None,
         "macro": macro and _describe_macro(macro),
         "sampler": fit.sampler.model_dump(),
@@ -218,6 +223,9 @@ def _from_tree(tree: xr.DataTree, families: Mapping[str, type[Model]], kind: typ
     if "pools" in groups:
         held: dict[str, Any] = {str(name): v.values for name, v in groups["pools"].items()}
         data = replace(data, pools=Pools(data.scale, about["first_cohort"], **held))
+    if "durations" in groups:
+        moves, years = (groups["durations"][name].values for name in ("moves", "years"))
+        data = replace(data, durations=Durations(moves, years, tuple(about["duration_doubts"])))
     if borrowed := about.get("reference"):
         theirs = _counts_from(borrowed, groups["reference_data"])
         reference = Reference(theirs, tuple(borrowed["groups"]), borrowed["learned"])

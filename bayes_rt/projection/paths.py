@@ -79,6 +79,7 @@ def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> 
         if fit.target_warning:
             warn(fit.target_warning)
         rates = tuple({"downgrade_rate": rate} for rate in scenario.downgrade_rates)
+        rates += tuple({"upgrade_rate": rate} for rate in scenario.upgrade_rates)
         return Path(rates, reversion, scenario.weight)
     observed, period = fit.observed, fit.data.period
     if observed.macro is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.durations import Durations
 from bayes_rt.data.labels import Labels, Resolver, fold
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
@@ -19,6 +20,7 @@ from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.readers import (
     cohorts,
     dates,
+    durations,
     flags,
     history_columns,
     numbers,
@@ -167,8 +169,12 @@ class _Rules:
         return self._bound(self.start, "start"), self._bound(self.end, "end")
 
     def last_day(self) -> float | None:
-        last, length = self.bounds()[1], calendar.months_in(self.period)
-        return None if last is None else float(dates.last_day((last + 1) * length - self.shift - 1))
+        last = self.bounds()[1]
+        return None if last is None else float(self.close(last))
+
+    def close(self, number: int | Array) -> Array:
+        """The last day of a period."""
+        return dates.last_day((number + 1) * calendar.months_in(self.period) - self.shift - 1)
 
     def _bound(self, moment: Moment, name: str) -> int | None:
         if moment is None:
@@ -198,11 +204,12 @@ class _Counted:
     year_end: int
     kind: cohorts.Kind
     reach: float
+    durations: Durations | None
 
     def closed(self, data: Transitions, table: Table) -> Transitions:
         table.notes.append(f"Counted {data!r}.")
         data = replace(data, notes=table.close(), year_end=self.year_end)
-        return replace(data, pools=self._pools(data))
+        return replace(data, pools=self._pools(data), durations=self.durations)
 
     def _pools(self, data: Transitions) -> Pools | None:
         """These go by whole years, whatever the period."""
@@ -292,10 +299,13 @@ def _count(
         )
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+    at_risk = None
     if kind == "events":
-        opening = dates.last_day(counted[0] * calendar.months_in(rules.period) - rules.shift - 1)
+        opening, first = rules.close(counted[0] - 1), rules.bounds()[0]
         timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
-    return _Counted(ratings, found, counted, year_end, kind, reach)
+        since = None if first is None else max(int(rules.close(first - 1)), int(ratings.day.min()))
+        at_risk = durations.count(ratings, since, rules.close(counted))
+    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk)
 
 
 def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated, _Rules]:

@@ -25,6 +25,11 @@ MODELS = {
         "that PD rises with the grade."
     ),
     "cohort": "Each row is its observed frequencies, plus a prior worth a few obligors.",
+    "duration": "Each rate of moving is the dated moves over the time at risk, plus a prior worth "
+    "a few years (Lando and Sk\u00f8deberg, \u201cAnalyzing rating transitions and rating drift "
+    "with continuous observations\u201d). It has no period shock.",
+    "ordered": "An ordered regression: the macro drivers shift all of a grade's thresholds alike. "
+    "It has no period shock.",
 }
 _ADDITIONS = {
     "pd_shift": "the level of the PDs is learned from the defaults",
@@ -60,6 +65,15 @@ def data(e: Evidence) -> Iterator[b.Block]:
     yield b.table(
         frame, caption, {"obligor-periods": "{:,}".format, "defaults": "{:,}".format}, b.percent
     )
+    if d.durations and e.fit.model.family == "duration":
+        moves, years = d.durations.moves.sum(0), d.durations.years.sum(0)
+        counts = {"changes of grade": moves[:, :-1].sum(1), "defaults": moves[:, -1]}
+        yield b.table(
+            pd.DataFrame({"grade": d.scale.grades, "years at risk": years, **counts}),
+            "What the duration model is fitted to. It is checked against the cohorts above.",
+            dict.fromkeys(counts, "{:,}".format),
+            "{:,.1f}".format,
+        )
     yield b.heading("What was read, dropped and changed")
     shown = set()
     if e.reading is not None:
@@ -95,6 +109,14 @@ def model(e: Evidence) -> Iterator[b.Block]:
     )
     if len(e.tables["parameters"]):
         yield parameters(e.tables["parameters"], e.level)
+    table = e.tables["parameters"].astype({"parameter": str})
+    tested = table["parameter"].str.startswith(("index_weight", "index_share", "coefficient"))
+    if (shown := table[tested & table["mle_se"].notna()]).size:
+        yield b.table(
+            shown[["parameter", "mle", "mle_se", "mle_p"]].head(20),
+            "The drivers' maximum-likelihood weights, with standard errors and p-values.",
+            {"mle_p": "{:.4f}".format},
+        )
     yield b.bullets(f"Maximum likelihood: {note}" for note in fit.mle.notes)
 
 

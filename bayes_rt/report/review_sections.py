@@ -49,6 +49,12 @@ def predictive(e: Evidence) -> Iterator[b.Block]:
                 "dots fall outside their bars by chance."
             ),
         )
+    if e.fit.observed.names:
+        yield b.picture(
+            e.checks.replicates.plot("defaults", e.interval),
+            "Each grade's default rate as the macro drivers predict it, and as it was. The fit has "
+            "seen these periods.",
+        )
     names = set(e.checks.table["check"]) - {lifetimes.CHECK}
     yield _checks(e, *(name for name in names if name.startswith("predictive")))
 
@@ -187,6 +193,7 @@ def backtest(result: Backtest | None) -> Iterator[b.Block]:
     yield b.picture(
         result.plot(), f"A sound model holds about {result.interval:.0%} of the dots in its band."
     )
+    yield b.picture(result.plot("defaults"), "The same for each grade's default rate.")
     held = (
         result.coverage()
         .groupby(["grade", "outcome"], sort=False)["coverage"]

@@ -91,7 +91,7 @@ def _workbook(
         about.append(("all", "Probabilities are fractions. The amount to book is the mean."))
         sheet, _ = _sheet(book, "about", pd.DataFrame(about, columns=["about", "note"]))
         sheet.set_column(1, 1, 120, book.add_format({"text_wrap": True}))
-        long = {}
+        long: dict[Any, Any] = {}
         for number, (name, table) in enumerate(tables.items(), 2):
             is_long = len(table) > _LONG and name != "worked_example"
             _, styles = _sheet(book, name, table := table.head(_MOST_ROWS), rows=not is_long)

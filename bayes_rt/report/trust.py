@@ -95,8 +95,8 @@ def section(e: Evidence) -> Iterator[b.Block]:
     yield b.text(
         "Each check counts once here, by its worst result; checks.csv has a row for each grade or "
         "period. A pass means little where the test could not have failed. Beside each test "
-        "of the data is the smallest error that it would catch half the time, as a multiple of the model's rate. "
-        "A fit follows its own data, so the true figures are larger."
+        "of the data is the smallest error that it would catch half the time, as a multiple of "
+        "the model's rate. A fit follows its own data, so the true figures are larger."
     )
     for title, some in (
         ("Tests that pass, and had some power.", passed[passed < TOO_WEAK]),

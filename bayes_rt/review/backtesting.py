@@ -98,10 +98,15 @@ class Backtest:
             missed = power.typical(((t["upper"] + 1) / t["mean"]).to_numpy(), t["mean"].to_numpy())
             yield found.with_power(missed if tail.sf(len(t) - 1) < WARN_BELOW else np.inf)
 
-    def plot(self) -> Figure:
-        """The portfolio's observed rates against their predictive bands."""
-        from bayes_rt.figures.reviews import backtest_rates
+    def plot(self, by: str = "period") -> Figure:
+        """Observed rates against their predictive bands: the portfolio's by `period`, or each
+        grade's `defaults`."""
+        from bayes_rt.figures.reviews import backtest_rates, default_rates
 
+        if by not in ("period", "defaults"):
+            raise InputError(f"by must be 'period' or 'defaults', not '{by}'.")
+        if by == "defaults":
+            return default_rates(self.table.query("outcome == @by"), self.interval, self.converged)
         return backtest_rates(self.table, self.interval, self.converged)
 
     def __repr__(self) -> str:

@@ -71,10 +71,10 @@ class Checks:
         return self.table[self.table["status"].isin(["fail", "warn"])].drop_duplicates("check")
 
     def plot(self, by: str = "grade") -> Figure:
-        """Observed rates against the model's predictive bands, by `grade`, by `period`, or for
-        the static pools by `years`."""
-        if by not in ("grade", "period", "years"):
-            raise InputError(f"by must be 'grade', 'period' or 'years', not '{by}'.")
+        """Observed rates against the model's predictive bands, by `grade`, by `period`, each
+        grade's `defaults` by period, or the static pools' by `years`."""
+        if by not in ("grade", "period", "defaults", "years"):
+            raise InputError(f"by must be 'grade', 'period', 'defaults' or 'years', not '{by}'.")
         if by == "years":
             from bayes_rt.figures.reviews import lifetime_curves
 

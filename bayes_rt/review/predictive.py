@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.bands import band
 from bayes_rt.errors import listing
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.chance import Noise, Shocks
@@ -99,9 +101,25 @@ class Replicates:
             np.array(variance),
         )
 
-    def plot(self, by: str, interval: float = 0.9) -> Figure:
-        from bayes_rt.figures.reviews import predictive_rates
+    def defaults(self, interval: float = 0.9) -> pd.DataFrame:
+        """Counts for each grade and `all`, in each period, given its drivers but not its shock."""
+        grades = self.fit.data.scale.grades
+        total = np.c_[np.eye(len(grades), dtype=int), np.ones(len(grades), dtype=int)]
+        rows = pd.MultiIndex.from_product(
+            [self.periods, [*grades, "all"]], names=["period", "grade"]
+        )
+        columns = {
+            "observed": self.observed["defaults"] @ total,
+            **band(self.simulated["defaults"] @ total, interval),
+            "obligors": self.counts.sum(-1) @ total,
+        }
+        return pd.DataFrame({name: v.ravel() for name, v in columns.items()}, rows).reset_index()
 
+    def plot(self, by: str, interval: float = 0.9) -> Figure:
+        from bayes_rt.figures.reviews import default_rates, predictive_rates
+
+        if by == "defaults":
+            return default_rates(self.defaults(interval), interval, self.fit.converged)
         data = self.fit.data
         axis, labels = (-2, data.scale.grades) if by == "grade" else (-1, tuple(self.periods))
         sizes = self.counts.sum(-1).sum(axis)

@@ -15,6 +15,7 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected
 from bayes_rt.executor import Executor
 from bayes_rt.families.cohort import Cohort
+from bayes_rt.families.duration import Duration
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
 from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
@@ -99,6 +100,11 @@ def _by_importance(fit: Fit) -> pd.DataFrame:
             raise InputError(
                 "One period leaves none to learn a shock from. Remove the period column."
             )
+        if isinstance(fit.model, Duration):
+            raise InputError(
+                "The duration model is scored on left-out periods, and these data have one. Count "
+                "them by a shorter period."
+            )
         i, j = np.nonzero(data.pooled)
         units = [
             f"{data.scale.grades[a]} to {data.scale.outcomes[b]}" for a, b in zip(i, j, strict=True)
@@ -109,8 +115,8 @@ def _by_importance(fit: Fit) -> pd.DataFrame:
             cells = np.where(np.eye(*cells.shape[1:]), 1 - cells[..., -1:], cells)
         logs = np.log(cells[:, i, j].T + 1e-300)
     scores, pareto_k = np.array([smoothed_score(row) for row in logs]).T
-    # A cohort refit is exact, and takes no time.
-    refit = (~(pareto_k <= MAX_PARETO_K) | isinstance(fit.model, Cohort)) & whole
+    # A conjugate refit is exact, and takes no time.
+    refit = (~(pareto_k <= MAX_PARETO_K) | fit.model.is_conjugate) & whole
     columns = {"unit": units, "weight": weights, "score": np.where(whole, scores, np.nan)}
     return pd.DataFrame(
         {**columns, "pareto_k": pareto_k, "refitted": refit, "converged": fit.converged}

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from bayes_rt.data.macro import Macro
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.macro import Driver, Macro
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import InputError
 from bayes_rt.executor import Executor
 from bayes_rt.inference.family import Family
+from bayes_rt.review import downturn as in_downturn
 from bayes_rt.review import screening
 from bayes_rt.review.comparison import rank
 from bayes_rt.review.scoring import Job, seed_for
@@ -21,6 +25,10 @@ NONE = "(no drivers)"
 OPTIMISM = (
     "The screening saw every period, so the scores flatter the chosen sets a little. Sets within "
     "two standard errors of the best are not told apart: choose among them on economic grounds."
+)
+IN_SAMPLE = (
+    "The fits saw the downturn, and among many sets some match a few periods by chance. Prefer a "
+    "set whose log score, on left-out periods, is also within two standard errors of the best."
 )
 
 
@@ -31,9 +39,10 @@ class Selection:
     Attributes
     ----------
     table
-        The sets that were fitted in full, as in `Comparison.table`.
+        The sets that were fitted in full, as in `Comparison.table`. With a downturn, also its
+        `downturn_mad` and `downturn_r_squared`.
     screened
-        The best thousand sets of the first pass: `drivers, bic`.
+        The best thousand sets of the first pass: `drivers, bic`, and perhaps `downturn_mad`.
     candidates
         Each driver at each lag, and why it was left out if it was.
     best
@@ -50,7 +59,8 @@ class Selection:
         return bool(self.table["converged"].all())
 
     def __repr__(self) -> str:
-        return f"{self.table.to_string(index=False)}\n{OPTIMISM}"
+        caveat = IN_SAMPLE if "downturn_mad" in self.table else OPTIMISM
+        return f"{self.table.to_string(index=False)}\n{caveat}"
 
 
 def select(
@@ -62,6 +72,7 @@ def select(
     max_lag: int = 3,
     keep: int = 4,
     unit_root: float = 0.1,
+    downturn: in_downturn.Span | None = None,
     seed: int = 0,
     engine: Engine = "fast",
     executor: Executor | None = None,
@@ -71,6 +82,9 @@ def select(
 
     Each driver is tried at lags 0 to `max_lag`, in place of its own. A driver is left out if the
     unit-root test's p-value is above `unit_root`, and a set if a weight has the wrong sign.
+
+    With `downturn`, its first and last period, both passes rank instead by the error in the
+    portfolio's default rate in those periods, as in Yang and Du's table 2.
     """
     if min(max_drivers, keep) < 1 or max_lag < 0 or not 0 < unit_root <= 1:
         raise InputError(
@@ -78,6 +92,7 @@ def select(
         )
     if not model.takes_macro:
         raise InputError(f"The {model.family} model takes no drivers. Use merton or ordinal.")
+    inside = None if downturn is None else in_downturn.periods_in(data, downturn)
     candidates = screening.candidates(data, macro, max_lag, unit_root)
     if not candidates["used"].any():
         reasons = [
@@ -92,12 +107,12 @@ def select(
             "No set of drivers has the expected signs. Check the signs, and that there "
             "are four periods or more."
         )
-    sets: dict[str, Macro | None] = {
-        _name(lags): replace(
-            macro, drivers={n: screening.lagged(macro.drivers[n], lag) for n, lag in lags.items()}
-        )
-        for _, lags in screened[:keep]
-    }
+    each = {_name(lags): _with_lags(macro, lags) for _, lags in screened[:1000]}
+    first_pass = pd.DataFrame({"drivers": list(each), "bic": [bic for bic, _ in screened[:1000]]})
+    if inside is not None:
+        first_pass["downturn_mad"] = _rough_errors(data, list(each.values()), inside)
+        first_pass = first_pass.sort_values("downturn_mad", kind="stable", ignore_index=True)
+    sets: dict[str, Macro | None] = {name: each[name] for name in first_pass["drivers"][:keep]}
     with_drivers, executor = Observed(data, next(iter(sets.values()))), executor or Executor()
     if model.has_shock(with_drivers):  # otherwise no drivers would win by its shock alone
         sets[NONE] = None
@@ -109,10 +124,30 @@ def select(
         zip(sets, executor.map(Job.fit, jobs, "Fitting the best sets", progress), strict=True)
     )
     table = rank(fits, executor, progress)[0].rename(columns={"model": "drivers"})
-    first_pass = pd.DataFrame(
-        [(_name(lags), bic) for bic, lags in screened[:1000]], columns=["drivers", "bic"]
-    )
+    if inside is not None:
+        expected = (in_downturn.expected_defaults(fits[name]) for name in table["drivers"])
+        errors = [in_downturn.errors(defaults, data, inside) for defaults in expected]
+        table[["downturn_mad", "downturn_r_squared"]] = errors
+        table = table.sort_values("downturn_mad", kind="stable", ignore_index=True)
     return Selection(table, first_pass, candidates, sets[table["drivers"][0]])
+
+
+def _with_lags(macro: Macro, lags: dict[str, int]) -> Macro:
+    drivers = {name: screening.lagged(macro.drivers[name], lag) for name, lag in lags.items()}
+    return replace(macro, drivers=drivers)
+
+
+def _rough_errors(data: Transitions, sets: list[Macro], inside: Array) -> list[float]:
+    @functools.cache
+    def series(driver: Driver) -> Observed:
+        return Observed(data, replace(sets[0], drivers={"": driver}))
+
+    def error(macro: Macro) -> float:
+        each = [series(driver) for driver in macro.drivers.values()]
+        drivers, signs = np.hstack([o.drivers for o in each]), np.hstack([o.signs for o in each])
+        return in_downturn.errors(in_downturn.rough_defaults(data, drivers, signs), data, inside)[0]
+
+    return [error(macro) for macro in sets]
 
 
 def _name(lags: dict[str, int]) -> str:

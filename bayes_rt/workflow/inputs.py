@@ -190,6 +190,7 @@ class Inputs:
                 history,
                 s.start,
                 self._today(),
+                s.upgrade_rates,
             )
             for name, s in self.spec.scenarios.items()
         }

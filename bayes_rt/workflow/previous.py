@@ -119,6 +119,7 @@ def _same_scenarios(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
         section = record["spec"]["scenarios"].get(name) or {}
         file = section.get("file") or {}
         source = record["inputs"].get(file.get("file")), file.get("sheet"), file.get("rows") or {}
-        return source, section.get("downgrade_rates"), section.get("start")
+        rates = section.get("downgrade_rates"), section.get("upgrade_rates") or []
+        return source, rates, section.get("start")
 
     return all(made_of(then, name) == made_of(now, name) for name in then["spec"]["scenarios"])

@@ -6,6 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.families.registry import load
 from bayes_rt.files import PathLike, sha256
@@ -63,6 +66,8 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         require_same_counts("", now, "", fit.data)
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)
+        if fit.model.family == "duration" and not _same_durations(now, fit.data):
+            raise InputError("The dates have changed.")
         pools = pools or now.pools  # a fit in format 1 kept none
     except InputError:
         warn(
@@ -76,6 +81,13 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
             fit = replace(fit, observed=replace(fit.observed, data=replace(fit.data, pools=pools)))
     inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
     return fit
+
+
+def _same_durations(a: Transitions, b: Transitions) -> bool:
+    if a.durations is None or b.durations is None:
+        return False
+    same_moves = np.array_equal(a.durations.moves, b.durations.moves)
+    return same_moves and np.allclose(a.durations.years, b.durations.years, rtol=1e-12)
 
 
 def record_of(record: dict[str, Any], spec: Spec, fit: Fit, file: Path | None) -> dict[str, Any]:

@@ -129,14 +129,15 @@ class MacroSection(Settings):
 class ScenarioSection(Settings):
     file: Source | None = None
     downgrade_rates: tuple[float, ...] = ()
+    upgrade_rates: tuple[float, ...] = ()
     weight: float | None = Field(default=None, ge=0, le=1)
     lgd: ByGrade = None
     start: Moment | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> ScenarioSection:
-        if bool(self.file) == bool(self.downgrade_rates):
-            raise InputError("needs either a file or downgrade_rates.")
+        if sum(map(bool, (self.file, self.downgrade_rates, self.upgrade_rates))) != 1:
+            raise InputError("needs either a file or downgrade_rates or upgrade_rates.")
         if self.start and not self.file:
             raise InputError("start chooses a period of a file. Remove it.")
         return self
@@ -191,6 +192,7 @@ class Select(Settings):
     max_lag: int = Field(default=3, ge=0)
     keep: int = Field(default=4, ge=1)
     unit_root: float = Field(default=0.1, gt=0, le=1)
+    downturn: tuple[Moment, Moment] | None = None
 
 
 class Spec(Settings):

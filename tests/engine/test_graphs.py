@@ -31,6 +31,12 @@ FORMS = {
         POOLED,
         None,
     ),
+    "structural stationary": (
+        brt.Structural(as_published=True, subintervals=3, subinterval_weights="stationary"),
+        DATA,
+        MACRO,
+    ),
+    "ordered": (brt.Ordered(slopes="by-grade"), DATA, MACRO),
     "structural continuous": (brt.Structural(interval_above=0.02), PDS, None),
     "structural reference": (brt.Structural(), brt.with_reference(DATA, REFERENCE), MACRO),
     "structural pooled reference": (brt.Structural(), brt.with_reference(POOLED, REFERENCE), None),

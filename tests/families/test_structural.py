@@ -128,6 +128,22 @@ def test_subintervals_spread_the_starting_grade():
     )
 
 
+def test_stationary_weights_start_obligors_from_the_long_run_distribution():
+    scale, rng = synthetic.scale(4, 1e-4, 0.1), np.random.default_rng(0)
+    ability = np.zeros(400_000)
+    for _ in range(40):  # normal returns with the t's variance, as appendix 2 approximates
+        ability = 1.2 + 0.8 * ability + rng.normal(0, stats.t.std(3.5), len(ability))
+    pds = stats.t.cdf(-1.2 - 0.8 * ability, 3.5)
+    later = scale.grade_of(synthetic.next_pd(pds[scale.grade_of(pds) == 1], rng))
+    expected = np.bincount(later)[:4] / (later < 4).sum()
+    gaps = {}
+    for weights in ("stationary", "equal"):
+        model = brt.Structural(as_published=True, subintervals=30, subinterval_weights=weights)
+        row = at(scale, model).matrices()[0, 1, :-1]
+        gaps[weights] = np.abs(row / row.sum() - expected).max()
+    assert gaps["stationary"] < 0.004 and gaps["equal"] > 0.02
+
+
 def test_the_link_variant_is_an_autoregression_of_the_logit():
     scale = synthetic.scale(6)
     score = (
@@ -142,8 +158,15 @@ def test_the_link_variant_is_an_autoregression_of_the_logit():
     np.testing.assert_allclose(row / row.sum(), np.bincount(ends) / len(ends), atol=0.005)
 
 
-@pytest.mark.parametrize("options", [{}, {"subintervals": 5}, {"subintervals": 3, "link": "logit"}])
-def test_a0_can_be_solved_for_a_downgrade_rate(options):
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"subintervals": 5, "subinterval_weights": "stationary"},
+        {"subintervals": 3, "link": "logit"},
+    ],
+)
+def test_a0_can_be_solved_for_a_downgrade_or_upgrade_rate(options):
     fit = at(
         synthetic.scale(6),
         brt.Structural(as_published=True, **options),
@@ -152,6 +175,9 @@ def test_a0_can_be_solved_for_a_downgrade_rate(options):
     matrix = fit.matrices(downgrade_rate=0.3)[0]
     assert np.triu(matrix, 1).sum(1).mean() == pytest.approx(0.3)
     np.testing.assert_allclose(matrix[:, -1], fit.scale.pd)
+    assert np.tril(fit.matrices(upgrade_rate=0.1)[0], -1).sum(1).mean() == pytest.approx(0.1)
+    with pytest.raises(brt.InputError, match="best grade cannot rise"):
+        fit.matrices(upgrade_rate=0.9)
 
 
 def test_macro_drivers_move_migrations_only():
@@ -201,6 +227,11 @@ def test_a_downgrade_target_moves_the_first_pd_with_the_rows():
     matrices = fit.matrices(downgrade_rate=0.3)
     np.testing.assert_allclose(np.triu(matrices, 1).sum(-1) @ mix, 0.3, rtol=1e-4)
     assert (matrices[..., -1] > fit.matrices()[..., -1]).all()
+    matrices = fit.matrices(upgrade_rate=0.02)
+    np.testing.assert_allclose(np.tril(matrices, -1).sum(-1) @ mix, 0.02, rtol=1e-4)
+    with pytest.warns(brt.BayesRtWarning, match="no shock"):
+        curves = fit.lifetime_pd(1, {"s": brt.Scenario(upgrade_rates=(0.02,))})
+    np.testing.assert_allclose(curves.cumulative.values[1, ..., 0], matrices[..., -1])
 
 
 def test_in_a_fit_of_format_1_a_downgrade_target_keeps_the_first_pd_and_says_so():

@@ -144,3 +144,30 @@ def test_selection_finds_the_driver_and_its_lag():
     result = brt.select(brt.Merton(), *candidates(), max_drivers=1, keep=1, **HERE)
     assert result.table["drivers"].tolist() == ["lead (lag 1)", "(no drivers)"]
     assert result.best.drivers["lead"].lag == 1
+
+
+def test_a_downturn_ranks_drivers_by_their_error_in_it():
+    data, macro = candidates()
+    span = data.periods[3], data.periods[6]
+    options = {"max_drivers": 1, "max_lag": 1, "keep": 1, "downturn": span}
+    result = brt.select(brt.Merton(as_published=True), data, macro, **options, **HERE)
+    assert result.table["drivers"].tolist() == ["lead (lag 1)"]
+    assert result.screened["downturn_mad"].dropna().is_monotonic_increasing
+    fit, n = quick_fit(brt.Merton(as_published=True), data, result.best), data.counts.sum(-1)
+    errors = [
+        (fit.matrices(x)[..., -1].mean(0) @ n[t] - data.counts[t, :, -1].sum()) / n[t].sum()
+        for t, x in enumerate(fit.observed.drivers)
+    ]
+    assert result.table["downturn_mad"][0] == pytest.approx(np.abs(errors[3:7]).mean(), rel=0.05)
+    shown = brt.check(fit).replicates.defaults().query("grade == 'all'")
+    gaps = (shown["mean"] - shown["observed"]) / shown["obligors"]
+    np.testing.assert_allclose(gaps, errors, atol=1e-3)
+    with pytest.raises(brt.InputError, match="must lie in the data"):
+        brt.select(brt.Merton(), data, macro, downturn=(1990, 1991))
+
+
+def test_growth_is_annualised_by_compounding():
+    history = pd.DataFrame({"date": ["2020Q1", "2020Q2", "2020Q3"], "gdp": [100, 110, 99]})
+    macro = brt.read_macro(history, {"g": brt.Driver(column="gdp", transform="annualised-growth")})
+    found = macro.values(np.array([2020 * 4 + 1, 2020 * 4 + 2]), "quarter")
+    np.testing.assert_allclose(found[:, 0], [0.4641, -0.3439])

@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Observed
 from bayes_rt.engine.backend import NUMPY, TINY
 from bayes_rt.engine.laws import part_totals
 from bayes_rt.errors import listing
-from bayes_rt.families import ordering
+from bayes_rt.families import ordering, standard_errors
 from bayes_rt.families.dirichlet_rows import empty_row_notes
 from bayes_rt.families.merton import model
 from bayes_rt.families.search import best_sensitivities
+from bayes_rt.families.standard_errors import Named
 from bayes_rt.inference.model import Estimate
 
 
-def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate:
+def estimate(observed: Observed, likelihood: str, thresholds: str, monotone: bool) -> Estimate:
     data, k = observed.data, len(observed.data.scale)
     matrix = shares(data.pooled)  # equation 2.18
-    if constrained:
-        ordered = ordering.most_likely(data.pooled, ordering.pairs(k, strict=False))
-        matrix = np.where(np.isnan(matrix), np.nan, ordered)
+    if thresholds != "observed":
+        order = (
+            ordering.pairs_of_yang_and_du(k) if thresholds == "paper" else ordering.pairs(k, False)
+        )
+        matrix = np.where(np.isnan(matrix), np.nan, ordering.most_likely(data.pooled, order))
     target = (
         "downgrades" if likelihood == "downgrades" or not data.pooled[:, -1].any() else "defaults"
     )
     worse = model.worse_outcomes(target, k)
     counts = part_totals(data.counts, worse, NUMPY)
     b = model.thresholds(part_totals(np.nan_to_num(matrix), worse, NUMPY), NUMPY)
-    r = _one_factor(counts, b)
+    rising = [np.flatnonzero(counts.any(0).all(1))] if monotone else []
+    r = _one_factor(counts, b, rising)
+    errors: Named = {}
     found: dict[str, float | Array] = {
         "grade_sensitivity": r,
         "asset_correlation": model.asset_correlation(r),
@@ -48,14 +53,17 @@ def estimate(observed: Observed, likelihood: str, constrained: bool) -> Estimate
     if observed.names and not (r > 0).any():
         notes.append(f"No estimate of the credit index exists: the {target} show no cycle.")
     elif observed.names:
-        weights, found["lambda"] = _credit_index(counts, observed.drivers, b, r)
-        index = observed.drivers @ weights
+        first, errors = _credit_index(counts, observed, b, r)
+        index = observed.drivers @ first["index_weight"]
 
         def by_grade(slope: Array) -> Array:  # step 2
             return (counts * _logs(b, slope, index)).sum((0, 2))
 
-        found |= {"index_weight": weights, "index_sensitivity": best_sensitivities(by_grade, k)}
-    return Estimate(found, matrix, tuple(notes))
+        slopes = best_sensitivities(by_grade, k, rising)
+        found |= {**first, "index_sensitivity": slopes}
+        errors["index_sensitivity"] = standard_errors.of_sensitivities(by_grade, slopes)
+        notes += standard_errors.notes_on(first["index_weight"], observed)
+    return Estimate(found, matrix, tuple(notes), errors)
 
 
 def _logs(b: Array, r: Array, s: Array) -> Array:
@@ -63,7 +71,7 @@ def _logs(b: Array, r: Array, s: Array) -> Array:
     return np.log(model.rows_given(b, r, s, NUMPY) + TINY)
 
 
-def _one_factor(counts: Array, b: Array) -> Array:
+def _one_factor(counts: Array, b: Array, rising: list[Array]) -> Array:
     """Section 2.1: each grade's r, with each period's s integrated out on a grid."""
     s = np.linspace(-6, 6, 601)
 
@@ -71,31 +79,41 @@ def _one_factor(counts: Array, b: Array) -> Array:
         given_s = counts.transpose(1, 0, 2) @ _logs(b, r, s).transpose(1, 2, 0)
         return special.logsumexp(given_s - s**2 / 2, axis=-1).sum(1)
 
-    return np.where(counts.any(0).all(1), best_sensitivities(by_grade, len(b)), np.nan)
+    return np.where(counts.any(0).all(1), best_sensitivities(by_grade, len(b), rising), np.nan)
 
 
-def _credit_index(counts: Array, drivers: Array, b: Array, r: Array) -> tuple[Array, float]:
-    """Step 1: equation 3.8 with free intercepts, from several starts."""
-    usable = np.flatnonzero(r > 0)
-    counts, start, r = counts[:, usable], b[usable, 0], r[usable]
+def _credit_index(counts: Array, observed: Observed, b: Array, r: Array) -> tuple[Named, Named]:
+    """Step 1: equation 3.8 with free intercepts, from several starts; and its standard errors."""
+    usable, drivers = np.flatnonzero(r > 0), observed.drivers
+    counts, start, r, m = counts[:, usable], b[usable, 0], r[usable], drivers.shape[1]
 
-    def cost(x: Array) -> float:
+    def probits(x: Array) -> Array:
         intercepts, share, weights = np.split(x, [len(r), len(r) + 1])
         index = drivers @ weights
-        z = intercepts + model.index_sensitivity(r, share) * (index / index.std())[:, None]
-        logs = np.log(model.normal_rows(z[..., None], NUMPY) + TINY)
+        slopes = model.index_sensitivity(r, share)
+        return intercepts + slopes * (index / (index.std() + TINY))[:, None]
+
+    def cost(x: Array) -> float:
+        logs = np.log(model.normal_rows(probits(x)[..., None], NUMPY) + TINY)
         return -float((counts * logs).sum()) / np.sqrt(counts.sum())
 
-    bounds = [(None, None)] * len(usable) + [(0, 1)] + [(None, None)] * drivers.shape[1]
-    directions = np.vstack([np.eye(drivers.shape[1]), -np.eye(drivers.shape[1])])
-    starts = sorted((np.r_[start, 0.3, a] for a in directions), key=cost)[
-        : max(2, drivers.shape[1])
-    ]
-    options = {"ftol": 1e-13, "gtol": 1e-7}
-    results = [
-        optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options)
+    def report(x: Array) -> Named:
+        return {"lambda": x[len(r)], **standard_errors.index_weights(x[-m:], observed)}
+
+    least, most = standard_errors.weight_bounds(observed)
+    low, high = np.r_[np.full(len(r), -np.inf), 0, least], np.r_[np.full(len(r), np.inf), 1, most]
+    directions = [a for a in np.vstack([np.eye(m), -np.eye(m)]) if a @ observed.signs >= 0]
+    starts = sorted((np.r_[start, 0.3, a] for a in directions), key=cost)[: max(2, m)]
+    options, bounds = {"ftol": 1e-13, "gtol": 1e-7}, optimize.Bounds(low, high)
+    ends = [
+        optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options).x
         for x in starts
     ]
-    best = min(results, key=lambda result: result.fun).x
-    weights = best[len(usable) + 1 :]
-    return weights / (drivers @ weights).std(), float(best[len(usable)])
+    best = min([x for x in ends if x[-m:].any()] or [np.r_[start, 0, starts[0][-m:]]], key=cost)
+    z, slopes = probits(best).ravel(), standard_errors.jacobian(probits, best)
+    each = np.exp(2 * stats.norm.logpdf(z) - special.log_ndtr(z) - special.log_ndtr(-z))
+    information = (slopes.T * each * counts.sum(-1).ravel()) @ slopes
+    free = (low < best) & (best < high)
+    free[len(r) + 1 + np.abs(best[-m:]).argmax()] = False  # the weights' length is not identified
+    covariance = standard_errors.covariance(information, free)
+    return report(best), standard_errors.by_delta_method(report, best, covariance)

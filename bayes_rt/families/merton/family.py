@@ -32,14 +32,15 @@ class Merton(PointInTime):
         Sensitivities rise from the best grade to the worst.
     ml_thresholds
         For the maximum-likelihood estimate only: take thresholds from the `observed` frequencies,
-        or from the `constrained` matrix (section 2.3).
+        from the matrix in the `paper`'s order (section 2.3), or from the `constrained` family's,
+        which also orders the diagonal and every column.
     """
 
     family: ClassVar[str] = "merton"
 
     likelihood: Literal["all", "defaults", "downgrades"] = "all"
     monotone: bool = False
-    ml_thresholds: Literal["observed", "constrained"] = "observed"
+    ml_thresholds: Literal["observed", "paper", "constrained"] = "observed"
 
     @property
     def allows_two_factors(self) -> bool:
@@ -86,7 +87,7 @@ class Merton(PointInTime):
     def maximum_likelihood(self, observed: Observed) -> Estimate:
         from bayes_rt.families.merton.estimate import estimate
 
-        return estimate(observed, self.likelihood, self.ml_thresholds == "constrained")
+        return estimate(observed, self.likelihood, self.ml_thresholds, self.monotone)
 
     def validate_data(self, observed: Observed) -> None:
         super().validate_data(observed)

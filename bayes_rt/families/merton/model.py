@@ -96,10 +96,15 @@ def sensitivities_and_factors(g: Builder, cycle: Cycle, monotone: bool) -> Value
 
 
 def thresholds(matrix: Tensor, xp: Namespace) -> Tensor:
-    """Section 2.3: b, from the second outcome on. Both tails are summed, to stay accurate."""
+    """Section 2.3: b, from the second outcome on."""
+    return xp.probit_of_logit(log_odds_of_worse(matrix, xp))
+
+
+def log_odds_of_worse(matrix: Tensor, xp: Namespace) -> Tensor:
+    """Of each outcome or worse, from the second on. Both tails are summed, to stay accurate."""
     worse = xp.cumsum(matrix[..., ::-1], axis=-1)[..., ::-1][..., 1:]
     better = xp.cumsum(matrix, axis=-1)[..., :-1]
-    return xp.probit_of_logit(xp.log((worse + TINY) / (better + TINY)))
+    return xp.log((worse + TINY) / (better + TINY))
 
 
 def normal_rows(z: Tensor, xp: Namespace) -> Tensor:

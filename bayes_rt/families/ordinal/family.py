@@ -23,8 +23,6 @@ from bayes_rt.families.ordinal import matrices, model
 from bayes_rt.families.point_in_time import PointInTime
 from bayes_rt.inference.model import Estimate
 
-_MONOTONE = (1, 1, -1, -1)  # for each kind: whether sensitivity rises or falls with the grade
-
 
 class Ordinal(PointInTime):
     """Each outcome in turn, with sensitivities for default, downgrade, stay and upgrade.
@@ -122,7 +120,7 @@ class Ordinal(PointInTime):
         data, grades = observed.data, observed.data.scale.grades
         groups, term_group = self.groups(len(grades))
         used, kind, sizes = np.unique(groups[:, 0], return_inverse=True, return_counts=True)
-        orders = [_MONOTONE[u] if self.monotone else 0 for u in used]
+        orders = [model.MONOTONE[u] if self.monotone else 0 for u in used]
         design = linalg.block_diag(*map(cycle.grade_design, sizes, orders))
         form, is_default = self.cycle_of(observed), groups[:, 0] == 0
         kind_design = cycle.grade_design(len(used) - form.apart, 0)[kind - form.apart]

@@ -22,6 +22,7 @@ from bayes_rt.families import coordinates, long_run
 from bayes_rt.families.cycle import Cycle, Noise, grade_differences
 
 KINDS = ("default", "downgrade", "stay", "upgrade")
+MONOTONE = (1, 1, -1, -1)  # for each kind: whether sensitivity rises or falls with the grade
 
 
 @dataclass(frozen=True)

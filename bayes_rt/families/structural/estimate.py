@@ -12,6 +12,7 @@ from bayes_rt.data.observed import Observed
 from bayes_rt.engine.backend import NUMPY, Draws, Tensor, Values
 from bayes_rt.engine.laws import Law
 from bayes_rt.engine.statement import Statement
+from bayes_rt.families.structural.model import STATIONARY
 from bayes_rt.families.structural.quantiles import DF_RANGE
 
 _A0_RANGE = (-10.0, 20.0)
@@ -35,13 +36,16 @@ class _Point:
         return self.values.setdefault(name, self._given[name])
 
 
-def estimate(published: Statement, d: Values, observed: Observed, link: bool) -> tuple[Draws, bool]:
+def estimate(
+    published: Statement, d: Values, observed: Observed, link: bool, stationary: bool
+) -> tuple[Draws, bool]:
     """The estimate as one draw, or none; and whether df is held at the end of its range."""
     names = ("a1", "df", "return_scale") if link else ("a1", "df")
+    ranges = _RANGES | (STATIONARY if stationary else {})
     bounds: list[Any] = [
         (0.0, 1.0),
-        *(np.log(_RANGES[name]) for name in names),
-        *[(-5, 5)] * len(observed.names),
+        *(np.log(ranges[name]) for name in names),
+        *((0 if sign else -5, 5) for sign in observed.signs),
     ]
 
     def unpack(x: Array) -> tuple[Values, Values]:
@@ -66,7 +70,7 @@ def estimate(published: Statement, d: Values, observed: Observed, link: bool) ->
         )
 
     starts = []
-    for a1, df in ((0.85, 3.5), (0.6, 8), (0.95, 2)):
+    for a1, df in ((0.85, 3.5), (0.6, 8), (0.95, 2.2)):
         x = np.r_[0, np.log([a1, df, 0.5][: len(names)]), np.zeros(len(observed.names))]
         x[0] = max(unpack(x)[1]["a0"] - 1, 0.1) / (_A0_RANGE[1] - _A0_RANGE[0])
         starts.append(x)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy import special
 
 from bayes_rt.data.arrays import Array
@@ -25,7 +25,7 @@ from bayes_rt.families.merton import matrices as merton
 from bayes_rt.families.merton.family import Merton
 from bayes_rt.families.merton.inputs import threshold_inputs
 from bayes_rt.families.structural import inputs, model
-from bayes_rt.families.structural.matrices import Structure, at_downgrade_rate
+from bayes_rt.families.structural.matrices import Structure, shifted_to
 from bayes_rt.families.structural.quantiles import DF_RANGE
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.model import Estimate
@@ -41,9 +41,9 @@ MIGRATIONS_ONLY = (
     "The macro adjustment of a0 moves migrations only, on the structural rows without discrepancy: "
     "the first year's PD, and so stage 1 ECL, are the same in every scenario."
 )
-_TARGET_NO_SHOCK = "A target downgrade rate leaves no shock: do not use its bands for tail loss."
+_TARGET_NO_SHOCK = "A target rate leaves no shock: do not use its bands for tail loss."
 _TARGET_MIGRATIONS_ONLY = (
-    "A target downgrade rate moves migrations only: the first year's PD, and so stage 1 ECL, "
+    "A target rate moves migrations only: the first year's PD, and so stage 1 ECL, "
     "stay the same. Its years have no shock, so do not use their bands for tail loss."
 )
 _OTHER_ROWS = (
@@ -62,6 +62,8 @@ class Structural(Extended):
         See `Family` and `Extended`.
     subintervals
         Spread each starting grade over this many PDs (appendix 2).
+    subinterval_weights
+        `equal`, or by the process's `stationary` distribution, which needs a1 < 1 and df > 2.
     link
         `logit` or `probit` for the link-function variant, with its scale (appendix 2).
     pd_intervals
@@ -87,10 +89,25 @@ class Structural(Extended):
     }
 
     subintervals: int = Field(default=1, ge=1, le=50)
+    subinterval_weights: Literal["equal", "stationary"] = "equal"
     link: Literal["logit", "probit"] | None = None
     pd_intervals: bool = False
     interval_above: float | None = Field(default=None, gt=0, lt=1)
     defaults_recorded: bool = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.stationary and self.subintervals == 1:
+            raise InputError("Stationary weights need several subintervals. Set subintervals = 5.")
+        return self
+
+    @property
+    def stationary(self) -> bool:
+        return self.subinterval_weights == "stationary"
+
+    def structure(self, draws: Draws, observed: Observed) -> Structure:
+        moves_a0 = self.drivers_move_a0(observed)
+        return Structure(draws, self.subintervals, self.link, moves_a0, self.stationary)
 
     def form(self, observed: Observed) -> Form:
         """Which of the additions apply to these data."""
@@ -148,6 +165,8 @@ class Structural(Extended):
                 observed, 0.25, "Fall in a0 for one standard deviation of a driver"
             ),
         }
+        for name, (lower, upper) in model.STATIONARY.items() if self.stationary else ():
+            table[name] = replace(table[name], lower=lower, upper=upper)
         if self.link:
             table["return_scale"] = Parameter(log_normal(0.5, 0.75), "Scale of returns", lower=0)
         if form != "published":
@@ -162,7 +181,7 @@ class Structural(Extended):
     def statement(self, observed: Observed) -> Statement:
         form, paper = (
             self.form(observed),
-            model.Paper(bool(self.link), self.drivers_move_a0(observed)),
+            model.Paper(bool(self.link), self.drivers_move_a0(observed), self.stationary),
         )
         if observed.data.has_pds:
             return model.ContinuousPDs(paper, form == "calibrated", self.defaults_respond(observed))
@@ -203,7 +222,7 @@ class Structural(Extended):
         self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
     ) -> Derived:
         data, form = observed.data, self.form(observed)
-        structure = Structure(draws, self.subintervals, self.link)
+        structure = self.structure(draws, observed)
         values: Derived = {
             name: (value, ("grade",) if value.ndim > 1 else ())
             for name, value in structure.properties(np.asarray(data.scale.pd)).items()
@@ -219,15 +238,15 @@ class Structural(Extended):
         return values
 
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        structure = Structure(draws, self.subintervals, self.link, self.drivers_move_a0(observed))
-        rate, has_cycle = condition.downgrade_rate, self.has_shock(observed)
-        if "matrix" in draws and condition.scale is None and (rate is None or self.revised):
-            if rate is not None:
+        structure = self.structure(draws, observed)
+        target, has_cycle = condition.target, self.has_shock(observed)
+        if "matrix" in draws and condition.scale is None and (target is None or self.revised):
+            if target is not None:
                 long_run = self.matrices(draws, observed, Condition())
-                return at_downgrade_rate(long_run, observed, rate)
+                return shifted_to(target, long_run, observed)
             return merton.given(draws, observed, condition) if has_cycle else draws["matrix"]
         matrix = structure.matrices(observed, condition)
-        if not (has_cycle and observed.names) or rate is not None:
+        if not (has_cycle and observed.names) or target is not None:
             return matrix
         on_other_scale = {  # each of its grades has the typical sensitivities
             "matrix": matrix,
@@ -255,7 +274,7 @@ class Structural(Extended):
         published = self.model_copy(update={"as_published": True})
         same = published._sufficient(observed)
         d = published.inputs(same).arrays
-        draws, held = estimate(published.statement(same), d, same, bool(self.link))
+        draws, held = estimate(published.statement(same), d, same, bool(self.link), self.stationary)
         if not draws:
             return Estimate(
                 notes=("No estimate exists: the likelihood has no peak on so few moves.",)

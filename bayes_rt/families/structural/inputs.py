@@ -28,20 +28,25 @@ def check_scale(scale: Scale) -> None:
         )
 
 
-def starting_pds(scale: Scale, subintervals: int) -> Array:
-    """The PDs that stand for each grade. Shape (grade, subinterval).
+def subinterval_edges(scale: Scale, subintervals: int) -> Array:
+    """Of equal parts of each grade (appendix 2). Shape (grade, subinterval + 1).
 
-    One is the assigned PD. More are the midpoints of equal parts of the grade (appendix 2). A worst
-    grade without an upper bound reaches as far above its PD, in odds, as its lower bound is below.
+    A worst grade without an upper bound reaches as far above its PD, in odds, as its lower bound is
+    below.
     """
+    assert scale.pd is not None
+    mirrored = special.expit(2 * special.logit(scale.pd[-1]) - special.logit(scale.boundaries[-1]))
+    edges = np.r_[0, scale.boundaries, mirrored if scale.pd_high is None else scale.pd_high[-1]]
+    return np.linspace(edges[:-1], edges[1:], subintervals + 1, axis=1)
+
+
+def starting_pds(scale: Scale, subintervals: int) -> Array:
+    """The assigned PD, or the subintervals' midpoints. Shape (grade, subinterval)."""
     assert scale.pd is not None
     if subintervals == 1:
         return scale.pd[:, None]
-    mirrored = special.expit(2 * special.logit(scale.pd[-1]) - special.logit(scale.boundaries[-1]))
-    edges = np.r_[0, scale.boundaries, mirrored if scale.pd_high is None else scale.pd_high[-1]]
-    return (
-        edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(subintervals) + 0.5) / subintervals
-    )
+    edges = subinterval_edges(scale, subintervals)
+    return (edges[:, :-1] + edges[:, 1:]) / 2
 
 
 def from_counts(
@@ -55,13 +60,14 @@ def from_counts(
     worst = np.where(reached, np.arange(k), 0).max(-1)
     arrays = {
         "counts": data.counts if data.periods else data.pooled,
-        "survival": np.full(k, float(subintervals)) if link else (1 - starts).sum(1),
+        "survival": np.ones_like(starts) if link else 1 - starts,
         "pd": scale.pd if defaults_recorded else np.zeros(k),
         "logit_pd": special.logit(scale.pd),
         "is_default": np.eye(k + 1)[k],
     }
     dims = ("period", "grade", "to") if data.periods else ("grade", "to")
     pds = {"start": starts, "bounds": bounds, "highest": bounds[worst]}
+    pds |= {"edges": subinterval_edges(scale, subintervals)} if subintervals > 1 else {}
     return located(pds, link) | Inputs(arrays, {}, dims)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
-from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.observed import Condition, Observed, Target
 from bayes_rt.data.random import dirichlet
 from bayes_rt.data.scale import Scale
 from bayes_rt.engine.backend import FAR, NUMPY, Draws
@@ -18,7 +18,7 @@ from bayes_rt.families import cycle
 from bayes_rt.families.merton import model as merton
 from bayes_rt.families.quadrature import normal_nodes
 from bayes_rt.families.structural import quantiles
-from bayes_rt.families.structural.inputs import starting_pds
+from bayes_rt.families.structural.inputs import starting_pds, subinterval_edges
 from bayes_rt.families.structural.model import Process, default_law, with_default
 
 
@@ -30,6 +30,7 @@ class Structure:
     subintervals: int
     link: str | None
     drivers_move_a0: bool = False
+    stationary: bool = False
 
     def process(self, a0: Array | None = None) -> Process:
         """With the shape (draw, 1, 1), and perhaps another a0."""
@@ -40,12 +41,22 @@ class Structure:
     def quantiles(self, pd: Array) -> Array:
         return quantiles.in_draws(pd, self.draws["df"], self.link)
 
+    def weights(self, scale: Scale) -> Array:
+        """Of each grade's starting PDs. Shape (draw, grade, subinterval)."""
+        if not self.stationary:
+            return np.ones((len(self.draws["df"]), len(scale), self.subintervals))
+        edges = subinterval_edges(scale, self.subintervals)
+        inner = self.quantiles(np.where((edges > 0) & (edges < 1), edges, 0.5).ravel())
+        q = np.select([edges <= 0, edges >= 1], [-FAR, FAR], inner.reshape(-1, *edges.shape))
+        return self.process().stationary_shares(q, NUMPY)
+
     def survivor_rows(self, scale: Scale, a0: Array | None = None) -> Array:
         """Where survivors end: equation 28 over 1 - PD. Shape (draw, grade, grade)."""
         process, bounds = self.process(a0), _outermost(self.quantiles(scale.boundaries))[:, None]
         total = np.zeros(())
-        for pd in starting_pds(scale, self.subintervals).T:
-            total = total + process.move(self.quantiles(pd)[..., None], bounds, NUMPY)
+        weights = np.moveaxis(self.weights(scale), -1, 0)[..., None]
+        for pd, weight in zip(starting_pds(scale, self.subintervals).T, weights, strict=True):
+            total = total + weight * process.move(self.quantiles(pd)[..., None], bounds, NUMPY)
         return total / total.sum(-1, keepdims=True)
 
     def matrices(self, observed: Observed, condition: Condition) -> Array:
@@ -55,13 +66,13 @@ class Structure:
 
         def at(a0: Array) -> Array:
             own = pd
-            if "pd_response" in self.draws and condition.downgrade_rate is None:
+            if "pd_response" in self.draws and condition.target is None:
                 rise = self.draws["pd_response"] * (self.draws["a0"] - a0)
                 own = special.expit(special.logit(pd) + rise[:, None])
             return with_default(self.survivor_rows(scale, a0), own, NUMPY)
 
-        if condition.downgrade_rate is not None:
-            return at(self.a0_for_downgrade_rate(observed, condition.downgrade_rate))
+        if condition.target is not None:
+            return at(self.a0_for(condition.target, observed))
         if not self.drivers_move_a0:
             return at(a0)
         weights = self.draws["weights"] * cycle.directions(observed)
@@ -105,45 +116,55 @@ class Structure:
             }
         return {**levels, "upgrade_probability": up, "downgrade_probability": down}
 
-    def a0_for_downgrade_rate(self, observed: Observed, rate: float) -> Array:
-        """The a0 at which the observed obligors fall to a worse grade, or default, at `rate`."""
+    def a0_for(self, target: Target, observed: Observed) -> Array:
+        """The a0 at which the observed obligors meet the target: equations 21 and 24, for changes
+        of grade."""
         scale, pd = observed.data.scale, self._pds(None, observed)
-        mix = observed.data.pooled.sum(1) / observed.data.pooled.sum()
-        starts = starting_pds(scale, self.subintervals)[:-1]
+        mix, starts = shares(observed.data.pooled.sum(1)), starting_pds(scale, self.subintervals)
         q = self.quantiles(starts.ravel())[..., None]
-        e = np.repeat(self.quantiles(scale.boundaries), self.subintervals, axis=1)[..., None]
-        worse = _outermost(e)[..., 1:]
-        survive = (1 - pd[:, :-1]) / (self.subintervals if self.link else (1 - starts).sum(1))
+        bounds = _outermost(self.quantiles(scale.boundaries))
+        own = (bounds[:, :-1] if target.up else bounds[:, 1:]).repeat(self.subintervals, axis=1)
+        beyond = _outermost(own[..., None])[..., slice(2) if target.up else slice(1, 3)]
+        weights = self.weights(scale)
+        survive = (1 - pd) / (weights * (1 if self.link else 1 - starts)).sum(-1)
 
-        def rate_at(a0: Array) -> Array:
-            falls = self.process(a0).move(q, worse, NUMPY).reshape(-1, *starts.shape)
-            return pd @ mix + (survive * falls.sum(-1)) @ mix[:-1]
+        def rate_at(fall: Array) -> Array:
+            moves = self.process(-fall).move(q, beyond, NUMPY).reshape(weights.shape)
+            return (survive * (weights * moves).sum(-1) + pd * (not target.up)) @ mix
 
-        return -_solved(lambda fall: rate_at(-fall), rate, len(q), 50.0)
+        return -_solved(rate_at, target, len(q), 50.0)
 
 
-def at_downgrade_rate(matrix: Array, observed: Observed, rate: float) -> Array:
+def shifted_to(target: Target, matrix: Array, observed: Observed) -> Array:
     """Each draw's matrix with all its probit thresholds moved alike, as a credit factor moves them,
-    until the observed obligors fall to a worse grade, or default, at `rate`."""
+    until the observed obligors meet the target."""
     b, mix = merton.thresholds(matrix, NUMPY), shares(observed.data.pooled.sum(1))
-    falls = np.diagonal(b, axis1=1, axis2=2)
-    shift = _solved(lambda x: special.ndtr(falls + x[:, None]) @ mix, rate, len(b), 10.0)
-    return merton.normal_rows(b + shift[:, None, None], NUMPY)
+    own = np.diagonal(b, -1 if target.up else 0, axis1=1, axis2=2)
+
+    def rate_at(shift: Array) -> Array:
+        z = own + shift[:, None]
+        return special.ndtr(-z) @ mix[1:] if target.up else special.ndtr(z) @ mix
+
+    return merton.normal_rows(b + _solved(rate_at, target, len(b), 10.0)[:, None, None], NUMPY)
 
 
-def _solved(rate_at: Callable[[Array], Array], rate: float, size: int, reach: float) -> Array:
-    """In each draw, where a rising downgrade rate meets its target."""
-    low, high = np.full(size, -reach), np.full(size, reach)
+def _solved(rate_at: Callable[[Array], Array], target: Target, size: int, reach: float) -> Array:
+    """In each draw, how much worse things must get for the rate to meet its target."""
+    low, high = (np.full(size, -end if target.up else end) for end in (-reach, reach))
     least, most = rate_at(low).max(), rate_at(high).min()
-    if not least < rate < most:
+    if not least < target.rate < most:
+        what, why = (
+            ("an upgrade", "the best grade cannot rise")
+            if target.up
+            else ("a downgrade", "defaults count as downgrades, and the worst grade cannot fall")
+        )
         raise InputError(
-            f"No a0 gives a downgrade rate of {rate:g} in every draw: defaults count as "
-            f"downgrades, and the worst grade cannot fall. Choose one from {least:.3f} to "
-            f"{most:.3f}."
+            f"No a0 gives {what} rate of {target.rate:g} in every draw: {why}. Choose one from "
+            f"{least:.3f} to {most:.3f}."
         )
     for _ in range(40):
         middle = (low + high) / 2
-        too_many = rate_at(middle) > rate
+        too_many = rate_at(middle) > target.rate
         low, high = np.where(too_many, low, middle), np.where(too_many, middle, high)
     return (low + high) / 2
 

@@ -20,6 +20,9 @@ from bayes_rt.families.cycle import Cycle
 from bayes_rt.families.merton import model as merton
 from bayes_rt.families.structural import quantiles
 
+# Where the process has a stationary variance.
+STATIONARY = {"a1": (0.01, 0.999), "df": (2.01, quantiles.DF_RANGE[1])}
+
 
 @dataclass(frozen=True)
 class Process:
@@ -39,6 +42,16 @@ class Process:
         """P(next PD lies between two neighbouring bounds): equations 18, 20 and 23."""
         return xp.t_cells(self.return_to(bounds, q, xp), self.df)
 
+    def stationary_shares(self, edges: Tensor, xp: Namespace) -> Tensor:
+        """Appendix 2: the long-run share of obligors between neighbouring quantiles.
+
+        AP is roughly normal, with the mean a0 / (1 - a1) and the variance Var(r) / (1 - a1^2). The
+        paper prints (1 - a1)^2. q is -a0 - a1 AP, or in the link variant the score turned round.
+        """
+        unit = self.a1 if self.return_scale is None else self.return_scale
+        sd = unit * xp.sqrt(self.df / (self.df - 2) / (1 - self.a1**2))
+        return xp.normal_cells((-self.a0 / (1 - self.a1) - edges) / sd) + 1e-100
+
     def log_density(self, q: Tensor, e: Tensor, xp: Namespace) -> Tensor:
         """Of the next PD, up to a constant: equation 17. It holds for e below -a0."""
         df = self.df
@@ -51,10 +64,11 @@ class Process:
 
 @dataclass(frozen=True)
 class Paper:
-    """What all forms take from the paper, with or without its `link` and `macro` variants."""
+    """What all forms take from the paper, with or without its variants."""
 
     link: bool
     macro: bool
+    stationary: bool = False  # weights on a grade's starting PDs; or else they are equal
 
     def process(self, g: Builder) -> tuple[Process, Tensor, Tensor]:
         """The process; the quantile of every PD in the data; and with drivers, each period's fall
@@ -72,12 +86,17 @@ class Paper:
         """Equation 28 over 1 - PD, with a grade's starting PDs summed (appendix 2).
 
         `start` and `bounds` are the places of the grades' PDs and bounds among the quantiles, and
-        `survival` the sum of 1 - PD. Shape (grade, grade); with drivers, (period, grade, grade).
+        `survival` is 1 - PD. Shape (grade, grade); with drivers, (period, grade, grade).
         """
-        (process, quantile, _), d = self.process(g), g.data
-        process = replace(process, a0=process.a0[..., None, None, None])
-        moves = process.move(quantile[d["start"]][..., None], quantile[d["bounds"]], g.xp)
-        return moves.sum(axis=-2) / d["survival"][:, None]
+        (process, quantile, fall), d = self.process(g), g.data
+        now = replace(process, a0=process.a0[..., None, None, None])
+        moves = now.move(quantile[d["start"]][..., None], quantile[d["bounds"]], g.xp)
+        survival = d["survival"]
+        if self.stationary:
+            long_run = replace(process, a0=(process.a0 + fall)[0]) if self.macro else process
+            weights = long_run.stationary_shares(quantile[d["edges"]], g.xp)
+            moves, survival = moves * weights[..., None], survival * weights
+        return moves.sum(axis=-2) / survival.sum(axis=1)[:, None]
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import json
 import multiprocessing
 import os
 import platform
+import subprocess
+import sys
+import tempfile
+import time
 import timeit
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -139,3 +144,27 @@ def alone(task: Callable[[Any], Any], argument: Any) -> Any:
     """In a new process, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(task, argument).result()
+
+
+def process(
+    arguments: list[str], cache: Path | str, folder: Path = ROOT, checkout: Path = ROOT
+) -> dict[str, Any]:
+    """A Python process's time and peak memory, and its last line if that is JSON."""
+    settings = {
+        "BAYES_RT_CACHE": str(cache),
+        "NUMBA_CACHE_DIR": str(cache),
+        "PYTENSOR_FLAGS": f"base_compiledir={cache}",
+        "PYTHONPATH": str(checkout),
+    }
+    with tempfile.TemporaryFile("w+") as out:
+        start = time.perf_counter()
+        running = subprocess.Popen(
+            [sys.executable, *arguments], stdout=out, env=os.environ | settings, cwd=folder
+        )
+        _, status, usage = os.wait4(running.pid, 0)
+        result = {"seconds": time.perf_counter() - start, "MiB": usage.ru_maxrss / 1024}
+        if status:
+            raise RuntimeError(f"{arguments} failed")
+        out.seek(0)
+        last = out.read().rstrip().rpartition("\n")[2]
+    return result | (json.loads(last) if last.startswith("{") else {})

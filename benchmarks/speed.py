@@ -1,4 +1,4 @@
-"""Each family beside its textbook version, each run a whole process of its own, one at a time.
+"""Each family beside its textbook version, and a month end; each a whole process of its own.
 
 `cold` starts with empty caches. Warm runs of the larger cases follow a short run that fills them.
 """
@@ -6,11 +6,10 @@
 from __future__ import annotations
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ import numpy as np
 import bayes_rt as brt
 from bayes_rt.engine import fast
 from bayes_rt.inference.convergence import ess_and_r_hat
-from benchmarks import common, synthetic
+from benchmarks import against, common, synthetic
 
 FAMILIES = ("structural", "merton", "ordinal", "cohort", "constrained")
 
@@ -78,34 +77,14 @@ def child(tool: str, name: str, size: str, short: str) -> None:
     print("\n" + json.dumps({"sampling": seconds, "ess": ess, **moments}))
 
 
-def process(arguments: list[str], cache: str) -> dict[str, Any]:
-    caches = {
-        "BAYES_RT_CACHE": cache,
-        "NUMBA_CACHE_DIR": cache,
-        "PYTENSOR_FLAGS": f"base_compiledir={cache}",
-    }
-    with tempfile.TemporaryFile("w+") as out:
-        start = time.perf_counter()
-        running = subprocess.Popen(
-            [sys.executable, *arguments], stdout=out, env=os.environ | caches, cwd=common.ROOT
-        )
-        _, status, usage = os.wait4(running.pid, 0)
-        result = {"seconds": time.perf_counter() - start, "MiB": usage.ru_maxrss / 1024}
-        if status:
-            raise RuntimeError(f"{arguments} failed")
-        out.seek(0)
-        last = out.read().rstrip().rpartition("\n")[2]
-    return result | (json.loads(last) if last.startswith("{") else {})
-
-
 def compare(name: str, size: str) -> dict[str, Any]:
     row: dict[str, Any] = {"case": f"{name}, {size}"}
     warm = []
     for tool in ("ours", "textbook"):
         with tempfile.TemporaryDirectory() as cache:
             command = ["-m", "benchmarks.speed", "child", tool, name, size]
-            cold = process([*command, "full" if size == "usual" else "short"], cache)
-            warm.append(process([*command, "full"], cache))
+            cold = common.process([*command, "full" if size == "usual" else "short"], cache)
+            warm.append(common.process([*command, "full"], cache))
         row[f"{tool} cold s"] = cold["seconds"] if size == "usual" else np.nan
         row |= {f"{tool} {key}": warm[-1][key] for key in ("seconds", "sampling", "ess", "MiB")}
     for label, key in (("ESS/s ratio, sampling", "sampling"), ("ESS/s ratio, process", "seconds")):
@@ -117,7 +96,9 @@ def compare(name: str, size: str) -> dict[str, Any]:
 def start_up() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         commands = ["-m", "bayes_rt", "--help"], ["-c", "import pymc, arviz"]
-        help_, imports = (min(process(c, folder)["seconds"] for _ in range(3)) for c in commands)
+        help_, imports = (
+            min(common.process(c, folder)["seconds"] for _ in range(3)) for c in commands
+        )
     return {"--help": help_, "import pymc, arviz": imports, "ratio": help_ / imports}
 
 
@@ -127,6 +108,10 @@ elif __name__ == "__main__":
     given, rows = common.options(__doc__), []
     if given.only in "start-up":
         common.report("start_up", [start_up()])
+    if given.only in "month end":
+        with tempfile.TemporaryDirectory() as scratch:
+            names, here = ("month_end", "million_loans"), {"this": common.ROOT}
+            common.report("month_end", [against.measure(n, Path(scratch), here)[0] for n in names])
     for size in ("usual", "large"):
         for name in (name for name in FAMILIES if given.only in f"{name},{size}"):
             rows.append(compare(name, size))

@@ -15,7 +15,7 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.chance import Noise, Shocks, apart
+from bayes_rt.projection.chance import Noise, Shocks, apart, fitted
 from bayes_rt.review.past_shocks import given_the_others
 
 _NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
@@ -65,8 +65,11 @@ class Forecast:
         """Of the counts in each draw, with the shocks and the noise integrated out."""
         if not self.fit.has_shock:
             return self._given_shock(None)
-        mean, sd = self.shocks
-        return _log_mean(lambda z: self._given_shock(mean + sd * z), mean.shape)
+        (mean, sd), data = self.shocks, self.fit.data
+        start = np.zeros(mean.shape)
+        if data.periods and self.number in data.numbers:  # near the shock that was fitted to it
+            start = (fitted(self.fit)[:, data.numbers == self.number][:, 0] - mean) / sd
+        return _log_mean(lambda z: self._given_shock(mean + sd * z), start)
 
     def _given_shock(self, shock: Array | None) -> Array:
         noise, moves_known, total = self.noise, self.fit.data.moves_known, np.zeros(())
@@ -81,7 +84,7 @@ class Forecast:
         return total + log_orderings(self.counts)
 
 
-def _log_mean(log: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+def _log_mean(log: Callable[[Array], Array], start: Array) -> Array:
     """The log of the mean of exp(log(z)), over standard normal z of shape (draw, axis).
 
     Large cohorts pin z down, so the nodes go where Newton's method finds the peak.
@@ -90,8 +93,8 @@ def _log_mean(log: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
     def joint(z: Array) -> Array:
         return log(z) - (z**2).sum(1) / 2
 
-    n, h = shape[1], 0.02
-    peak, steps = np.zeros(shape), h * np.eye(n)
+    n, h = start.shape[1], 0.02
+    peak, steps = start, h * np.eye(n)
     for _ in range(8):
         at = joint(peak)[:, None]
         above, below = (np.column_stack([joint(peak + s * e) for e in steps]) for s in (1, -1))
@@ -103,8 +106,9 @@ def _log_mean(log: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
         covariance = vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
         slope = (above - below) / (2 * h)
         step = (covariance @ slope[..., None])[..., 0]
-        peak = peak + step / np.maximum(np.abs(step).max(1, keepdims=True) / 2, 1)
-        if (step * slope).sum(1).max() < 0.25:
+        peak = peak + step / np.maximum(np.abs(step).max(1, keepdims=True) / 3, 1)
+        # A step misses the peak by less than a tenth of its square, and a width will do.
+        if ((step * slope).sum(1) * np.minimum((step**2).sum(1) / 100, 1)).max() < 1:
             break
     root, logs = np.linalg.cholesky(covariance), []
     for point in itertools.product(*(zip(*hermegauss(m), strict=True) for m in _NODES[n])):

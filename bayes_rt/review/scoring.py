@@ -18,6 +18,7 @@ from bayes_rt.families.cohort import Cohort
 from bayes_rt.families.duration import Duration
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
+from bayes_rt.inference.nuts_family import NutsFamily
 from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
 
 MAX_PARETO_K = 0.7
@@ -44,22 +45,34 @@ def seed_for(seed: int, task: int) -> int:
 
 def log_score(fit: Fit, unseen: Transitions) -> float:
     """The log predictive probability of the counts of one period."""
+    return _score_and_error(fit, unseen)[0]
+
+
+def _score_and_error(fit: Fit, unseen: Transitions) -> tuple[float, float]:
     counts = unseen.pooled
     if isinstance(fit.model, Cohort):  # exact, where an average over draws would fall short
         alpha = fit.model.alpha(fit.observed) + fit.data.pooled
         size = alpha.sum(1)
-        return log_sequence(counts, (alpha / size[:, None])[None], size[None])[0] + log_orderings(
-            counts
-        )
+        sequence = log_sequence(counts, (alpha / size[:, None])[None], size[None])[0]
+        return sequence + log_orderings(counts), 0.0
     (forecast,) = forecasts(fit, unseen, most=4000)
     if forecast.counts.sum() < counts.sum():  # the model cannot place some of these obligors
-        return np.nan
-    return float(special.logsumexp(forecast.log_likelihood()) - np.log(forecast.fit.size))
+        return np.nan, 0.0
+    logs = forecast.log_likelihood()
+    score = float(special.logsumexp(logs) - np.log(len(logs)))
+    return score, float(np.exp(logs - score).std() / np.sqrt(len(logs)))
 
 
 def _refit(job: Job) -> tuple[float, bool]:
-    fit = job.fit()
+    """One number needs fewer draws than a band's ends do, so a short run is tried first."""
     assert job.unseen is not None
+    if isinstance(job.model, NutsFamily):
+        fit = replace(job, options=job.options | {"draws": 200, "tune": 200}).fit()
+        found, (score, error) = fit.convergence, _score_and_error(fit, job.unseen)
+        assert found is not None
+        if found.r_hat <= 1.05 and found.ess >= 100 and not found.divergences and error <= 0.3:
+            return score, True
+    fit = job.fit()
     return log_score(fit, job.unseen), fit.converged
 
 

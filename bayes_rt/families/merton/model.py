@@ -124,23 +124,22 @@ def averaged_rows(centre: Tensor, spread: Tensor, xp: Namespace) -> Tensor:
     return normal_rows(centre / xp.sqrt(1 + spread**2), xp)
 
 
-def expected_rows(matrix: Array, r: Array, s: Normal) -> Array:
+def expected_rows(b: Array, r: Array, s: Normal) -> Array:
     """Theorem 2.3, for any normal s. Draws are along the first axis, and grades the second."""
-    r, b = r[..., None], thresholds(matrix, NUMPY)
+    r = r[..., None]
     return averaged_rows(b * np.sqrt(1 + r**2) + r * s.mean[..., None], r * s.sd[..., None], NUMPY)
 
 
-def expected_default_first(matrix: Array, default_r: Array, r: Array, s: Factors) -> Array:
+def expected_default_first(default_b: Array, b: Array, default_r: Array, r: Array, s: Factors) -> Array:
     """The same for `DefaultFirst`. Survivors have seen better periods than most, so their moves are
     averaged over the factor's law among them. That has these moments, and is all but normal."""
-    two = np.stack([matrix[..., :-1].sum(-1), matrix[..., -1]], axis=-1)
-    two = expected_rows(two, default_r, s.default)
+    two = expected_rows(default_b, default_r, s.default)
     limit = special.ndtri(np.clip(two[..., 0], 1e-12, 1 - 1e-16))  # of a survivor's risk
     fall = np.exp(-(limit**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(limit)
     link = s.correlation * np.sqrt(asset_correlation(default_r * s.default.sd))
     mean, sd = s.migration
     among = Normal(mean - sd * link * fall, sd * np.sqrt(1 - link**2 * fall * (fall + limit)))
-    survivors = expected_rows(matrix[..., :-1], r, among)
+    survivors = expected_rows(b, r, among)
     return np.concatenate([survivors * two[..., :1], two[..., 1:]], axis=-1)
 
 

@@ -32,7 +32,8 @@ def book(seed: int) -> tuple[Any, brt.Transitions, brt.Macro | None]:
 def fitted(seed: int) -> dict[str, Any]:
     model, data, macro = book(seed)
     start, fit = time.perf_counter(), model.fit(data, macro, seed=seed, progress=False)
-    return {
+    sizes = data.pooled.sum(1)
+    row = {
         "seed": seed,
         "model": model.family,
         "grades": len(data.scale),
@@ -41,10 +42,13 @@ def fitted(seed: int) -> dict[str, Any]:
         "seconds": time.perf_counter() - start,
         "steps": fit.sample.stats["n_steps"].mean(),
         "ess": fit.convergence.ess,
+        "PD / pooled": fit.matrices()[..., -1].mean(0) @ sizes / data.pooled[:, -1].sum(),
         "tries": 1 + len(fit.notes),
         "converged": fit.converged,
         "at first": "".join(fit.notes[:1]).partition("at first ")[2],
     }
+    print(*row.values(), flush=True)
+    return row
 
 
 if __name__ == "__main__":

@@ -118,7 +118,9 @@ def point_in_time(p: dict[str, Any], family: Any, observed: Any) -> None:
     )
     r = p["sensitivity"] * by_grade("default_grades", pooling)[:, None]
     pd = given(pds, r, factor(p["weights"] * p["weight_ratio"], default_shock))
-    size = pds * (1 - pds) * 2 * np.pi * pt.exp(pm.math.probit(pds) ** 2) / p["default_noise"] ** 2
+    size = scale.pds * (1 - scale.pds) * 2 * np.pi * np.exp(special.ndtri(scale.pds) ** 2)
+    noise = p["default_noise"] * pt.exp(p["default_noise_spread"] * z("default_noises", k))
+    size = (size / noise**2)[:, None]
     pm.BetaBinomial(
         "defaults",
         n=data.counts.sum(-1, keepdims=True),

@@ -52,7 +52,8 @@ def follow_thresholds(g: Builder, p: Values) -> None:
     def rough() -> Values:
         if "default_r" in p:
             two = rows("default", p["default_r"], p["default_s"])
-            return _odds(two[:, 1] / two[:, 0], rows("move", p["r"], p["s"]), d, xp)
+            found = _odds(two[:, 1] / two[:, 0], rows("move", p["r"], p["s"]), d, xp)
+            return found | _pd_precision(p["default_noise"], d)
         return _odds_of(rows("move", p["r"], p["s"]), d, xp)
 
     g.guess(rough)
@@ -69,9 +70,17 @@ def follow_terms(g: Builder, terms: Any, r: Tensor, default: Factor, other: Fact
         x = _at_zero(
             terms.intercepts(d["rough_rows"], xp), terms.sign * own, mean, variance / unit, xp
         )
-        return _odds_of(terms.rows(x / terms.stretch(own, xp), xp), d, xp)
+        found = _odds_of(terms.rows(x / terms.stretch(own, xp), xp), d, xp)
+        return found if default.noise is None else found | _pd_precision(default.noise, d)
 
     g.guess(rough)
+
+
+def _pd_precision(noise: Tensor, d: Values) -> Values:
+    """The less noise there is, the more a large cohort tells of its grade's logit PD."""
+    told = d["default_information"]
+    on_probit = (told / (1 + told * noise**2)).sum(axis=0)
+    return {"logit_pd_precision": on_probit * d["probit_per_logit"] ** 2}
 
 
 def _moments(s: Tensor, share: Tensor) -> tuple[Tensor, Tensor]:
@@ -141,6 +150,10 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
         "default_weight": shares(default.by_grade + 1e-9),
         "move_weight": shares(effect.by_grade + 1e-9),
         "default_information": default.information,
+        "probit_per_logit": pds
+        * (1 - pds)
+        * np.exp(special.ndtri(pds) ** 2 / 2)
+        * np.sqrt(2 * np.pi),
     }
     for name, pair in rough.items():
         arrays[f"{name}_guess"], arrays[f"{name}_precision"] = map(np.asarray, pair)
@@ -207,6 +220,8 @@ def latents(draws: Draws, d: Values, monotone: bool) -> Draws:
     }
     if "grade_concentration" in draws:
         found["log_concentration"] = np.log(draws["grade_concentration"])
+    if "default_concentration" in draws:
+        found["log_default_noise"] = np.log(d["default_size"] / draws["default_concentration"]) / 2
 
     def solved(name: str) -> tuple[Array, Array]:
         r = draws[name]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
@@ -23,6 +23,7 @@ from bayes_rt.engine.laws import Law, Multinomial, Split
 from bayes_rt.engine.priors import Parameter, Prior, log_normal
 from bayes_rt.engine.statement import Builder
 from bayes_rt.families import borrowing
+from bayes_rt.families.centres import Centre
 
 TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
 DEFAULT_NOISE = 0.1  # the standard deviation of the probit of a grade's PD in one period
@@ -30,6 +31,7 @@ _LASTING = 0.85  # a shock that persists more could not be told from the long ru
 PRIOR_NAMES = (
     *("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights"),
     *("persistence", "migration_sensitivity", "shock_correlation", "weight_ratio", "default_noise"),
+    "default_noise_spread",
 )
 
 
@@ -82,7 +84,7 @@ class Cycle:
         # e[t] = phi e[t - 1] + sqrt(1 - phi^2) u[t], where phi is the persistence over the gap.
         phi = xp.exp(xp.log(g.prior("persistence")) * d["gap"]) if self.persistent else None
         known, known_to_moves, sd = 0.0, 0.0, 1.0
-        noise = g.prior("default_noise") if self.apart else None
+        noise = _default_noise(g) if self.apart else None
         if self.borrowed:
             sharing = g.prior("shock_sharing")
             known = sharing * d["reference_shock"]
@@ -121,7 +123,7 @@ class Cycle:
         typical = g.xp.sqrt((effect**2).mean())
         return Factor(typical, g.report("period_effect", effect, "period") / typical)
 
-    def noise_around(self, g: Builder, matrix: Tensor, default_noise: Tensor) -> Noise:
+    def noise_around(self, g: Builder, default_noise: Tensor) -> Noise:
         """Each grade's row in each period is Dirichlet around what the factors give."""
         if not self.noise:
             return Noise()
@@ -130,9 +132,7 @@ class Cycle:
         row = g.report("grade_concentration", g.xp.exp(logs), "grade")
         if not self.apart:
             return Noise(row)
-        xp, pd = g.xp, matrix[:, -1]
-        density = xp.exp(-(xp.probit_of_logit(xp.log(pd / (1 - pd))) ** 2) / 2) / np.sqrt(2 * np.pi)
-        default = pd * (1 - pd) / (default_noise * density) ** 2
+        default = g.data["default_size"] / default_noise**2
         return Noise(row, g.report("default_concentration", default, "grade"))
 
     def priors(self, observed: Observed, by_grade: bool = True) -> dict[str, Parameter]:
@@ -176,6 +176,9 @@ class Cycle:
                 "default_noise": positive(
                     DEFAULT_NOISE, 0.5, "Noise in the probit of one grade's PD in one period"
                 ),
+                "default_noise_spread": positive(
+                    0.3, 0.5, "How far the log of that differs between grades"
+                ),
             }
         if self.apart and self.macro:
             table["weight_ratio"] = positive(
@@ -186,7 +189,29 @@ class Cycle:
     def inputs(self, observed: Observed) -> Inputs:
         data, k = observed.data, len(observed.data.scale)
         gaps = np.r_[1e4, np.diff(data.numbers) * data.years]  # in years; the first has no past
-        return driver_inputs(observed) | Inputs({"gap": gaps, "is_default": np.eye(k + 1)[k]})
+        # A beta's concentration for a noise of 1 in the probit. It is taken at the prior's PDs: at
+        # the fitted ones, a misfit of the noise would be mended by moving the long-run PDs.
+        pds = Centre.of(data.scale, data.years).pds
+        size = pds * (1 - pds) * 2 * np.pi * np.exp(special.ndtri(pds) ** 2)
+        arrays = {"gap": gaps, "is_default": np.eye(k + 1)[k], "default_size": size}
+        return driver_inputs(observed) | Inputs(arrays)
+
+
+def _default_noise(g: Builder) -> Tensor:
+    """Each grade's. The data tell it in the periods where it is larger than chance."""
+    typical, xp = g.prior("default_noise"), g.xp
+
+    def rough() -> Values:
+        share = 1 - 1 / (1 + g.data["default_information"] * typical**2)
+        precision = 2 * (share**2).sum(axis=0)
+        return {
+            "log_default_noise_guess": xp.log(typical),
+            "log_default_noise_precision": precision,
+        }
+
+    g.guess(rough)
+    spread = g.prior("default_noise_spread")
+    return xp.exp(g.normal("log_default_noise", xp.log(typical), spread, "grade"))
 
 
 def _follow(name: str, centre: Tensor, seen: Tensor, noise: Tensor, g: Builder) -> Values:

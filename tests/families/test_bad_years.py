@@ -81,3 +81,10 @@ def test_structural_and_merton_answer_a_scenario_alike_from_the_first_year():
 def test_priors_give_the_scales_one_year_pds(family, period):
     ratios = short_periods.ratios(MODELS[family], common.sp().scale, period)
     assert np.abs(np.log(ratios)).max() < np.log(1.35)
+
+
+def test_noise_that_differs_between_grades_leaves_the_long_run_pds_alone():
+    """A Dirichlet on the whole row is far noisier in the best grades' probits than in the worst."""
+    data = synthetic.cycle("merton", 5, 40, 50_000, seed=2, noise=1000)[0]
+    pds = quick_fit(brt.Merton(), data, draws=100).matrices()[..., -1].mean(0)
+    np.testing.assert_allclose(pds, data.pooled[:, -1] / data.pooled.sum(1), rtol=0.15)

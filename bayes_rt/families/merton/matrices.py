@@ -20,7 +20,9 @@ def given(draws: Draws, observed: Observed, condition: Condition) -> Array:
     r = draws["grade_sensitivity" if "shock" in draws else "index_sensitivity"]
     if apart:
         default_b, b = _thresholds_apart(_Same(matrix))
-        return model.expected_default_first(default_b, b, r, draws["migration_grade_sensitivity"], s)
+        return model.expected_default_first(
+            default_b, b, r, draws["migration_grade_sensitivity"], s
+        )
     return model.expected_rows(model.thresholds(matrix, NUMPY), r, s.default)
 
 

@@ -36,7 +36,7 @@ class AllMigrations:
         p = sensitivities_and_factors(g, self.cycle, self.monotone)
         coordinates.follow_thresholds(g, p)
         matrix = long_run.free_matrix(g, self.cycle.borrowed)
-        noise = self.cycle.noise_around(g, matrix, p.get("default_noise"))
+        noise = self.cycle.noise_around(g, p.get("default_noise"))
         return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:
@@ -130,7 +130,9 @@ def expected_rows(b: Array, r: Array, s: Normal) -> Array:
     return averaged_rows(b * np.sqrt(1 + r**2) + r * s.mean[..., None], r * s.sd[..., None], NUMPY)
 
 
-def expected_default_first(default_b: Array, b: Array, default_r: Array, r: Array, s: Factors) -> Array:
+def expected_default_first(
+    default_b: Array, b: Array, default_r: Array, r: Array, s: Factors
+) -> Array:
     """The same for `DefaultFirst`. Survivors have seen better periods than most, so their moves are
     averaged over the factor's law among them. That has these moments, and is all but normal."""
     two = expected_rows(default_b, default_r, s.default)

@@ -58,7 +58,7 @@ class Ordinal:
         score = score[..., None]
         if self.cycle.apart:
             score = xp.where(d["is_default_term"], default_score[..., None], score)
-        noise = self.cycle.noise_around(g, matrix, default.noise)
+        noise = self.cycle.noise_around(g, default.noise)
         return {"matrix": matrix, "r": r, "s": score, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:

@@ -159,7 +159,7 @@ class WithCycle:
         follow_thresholds(g, p)
         rows = merton.averaged_rows(merton.thresholds(ordinary, g.xp), p["r"][:, None], g.xp)
         matrix = matrix_around(g, rows, self.cycle.borrowed)
-        noise = self.cycle.noise_around(g, matrix, p.get("default_noise"))
+        noise = self.cycle.noise_around(g, p.get("default_noise"))
         return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:

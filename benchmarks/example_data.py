@@ -75,9 +75,10 @@ if __name__ == "__main__":
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)
     history = histories.history("frail", 1500, 20, 1, r=0.2).astype({"rating": str})
-    history["rating"] = history["rating"].replace(
-        dict(zip(histories.SCALE.grades, sp.scale.grades, strict=True))
-    )
+    names = dict(zip(histories.SCALE.grades, sp.scale.grades, strict=True))
+    history["rating"] = history["rating"].replace(names)
+    events = histories.events(400, 10, 1).replace({"rating": names}).sort_values(["id", "date"])
+    events.to_csv(common.DATA / "synthetic_events.csv", index=False)
     changes = history["rating"] != history.groupby("id")["rating"].shift()
     history[changes].to_csv(common.DATA / "synthetic_history.csv", index=False)
     scale = pd.DataFrame({"grade": sp.scale.grades, "pd": histories.SCALE.pd.round(4)})

@@ -123,8 +123,9 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
         default = _rough(two, default_worth, _STEPS)
         kept, lost = (two * default_worth[..., None]).sum(0).T
     pds = (lost + 0.1) / (lost + kept + 0.2)
+    if cycle.apart:
+        pds, default = _refined(pds, default, two * default_worth[..., None])
     rows = np.column_stack([shares(n[:, :-1] + 0.1) * (1 - pds[:, None]), pds])
-    large = (data.counts.sum(-1) > TYPICAL_NOISE / 3 / data.years).sum(0) * data.moves_known
     rough = {
         "logit_pd": (special.logit(pds), lost * kept / (lost + kept + 1e-9)),
         "log_odds": (
@@ -136,7 +137,7 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
         "steps": (0.0, effect.signal / sensitivities),
         "default_steps": (0.0, default.signal / sensitivities),
         "kinds": (0.0, effect.signal / 4),
-        "log_concentration": (np.full(k, np.log(TYPICAL_NOISE / data.years)), large / 4),
+        **_noises(data, effect, default),
     }
     arrays = {
         "move_cell": start * k + end,
@@ -150,6 +151,9 @@ def inputs(data: Transitions, cycle: Cycle, sensitivities: int) -> Inputs:
         "default_weight": shares(default.by_grade + 1e-9),
         "move_weight": shares(effect.by_grade + 1e-9),
         "default_information": default.information,
+        "row_size": data.counts.sum(-1) * float(data.moves_known),
+        "move_row": start,
+        "move_information": rough["log_odds"][1] / (n.sum(1)[start] + 1e-9),
         "probit_per_logit": pds
         * (1 - pds)
         * np.exp(special.ndtri(pds) ** 2 / 2)
@@ -168,12 +172,13 @@ def _edges(rows: Array) -> Array:
 
 class _Rough(NamedTuple):
     """Each period's probit shift and its precision; and what each row would tell of it
-    without noise, and each grade with it."""
+    without noise, each grade with it, and the rows at those shifts."""
 
     effect: Array
     precision: Array
     information: Array
     by_grade: Array
+    rows: Array
 
     @property
     def signal(self) -> float:
@@ -196,7 +201,51 @@ def _rough(counts: Array, worth: Array, steps: int = 1) -> _Rough:
         if step < steps - 1:
             effect -= shares(precision) @ effect
             variance = max(shares(precision) @ (effect**2 - 1 / precision), 0)
-    return _Rough(effect, precision, information, (worth * information).sum(0))
+    return _Rough(effect, precision, information, (worth * information).sum(0), rows)
+
+
+def _excess_variance(counts: Array, rows: Array, usual: Array) -> tuple[Array, Array]:
+    """Of each grade's counts around the rough rows, as a share of the variance that chance gives;
+    and the precision of its log. Where it cannot be told from 0, it is at most the `usual`."""
+    expected = counts.sum(-1, keepdims=True) * rows
+    full = expected > 2
+    freedom = (full.sum(-1) - 1).clip(0).sum(0) + 1e-9
+    pearson = (full * (counts - expected) ** 2 / expected.clip(2)).sum((0, 2))
+    excess = np.maximum(pearson / freedom - 1, np.minimum(np.sqrt(2 / freedom), usual))
+    return excess, freedom / 2 * (excess / (1 + excess)) ** 2
+
+
+def _noises(data: Transitions, effect: _Rough, default: _Rough) -> dict[str, tuple[Array, Array]]:
+    """By moments."""
+    counts = data.counts[..., : effect.rows.shape[-1]] * data.moves_known
+    size, told = counts.sum(-1).mean(0) + 1, default.information.mean(0) + 1e-9
+    excess, precision = _excess_variance(counts, effect.rows, size * data.years / TYPICAL_NOISE)
+    found = {"log_concentration": (np.log(size / excess), precision)}
+    if default is not effect:
+        two = part_totals(data.counts, np.eye(len(size) + 1)[-1], NUMPY)
+        excess, precision = _excess_variance(two, default.rows, told * DEFAULT_NOISE**2)
+        found["log_default_noise"] = np.log(excess / told) / 2, 4 * precision
+    return found
+
+
+def _refined(pds: Array, rough: _Rough, two: Array) -> tuple[Array, _Rough]:
+    """For large cohorts' defaults: the effects fitted together with each grade's level, and the
+    pooled PDs that would give those levels if the effects were normal, as `_at_zero` takes them."""
+    n, start, effect = two.sum(-1), special.ndtri(pds), rough.effect
+    level, share = start, shares(rough.precision)
+    for step in range(30):
+        z = (level + effect[:, None]).clip(-7, 7)
+        p, density = special.ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        ratio = density / (p * (1 - p))
+        score, told = (two[..., 1] - n * p) * ratio, n * density * ratio
+        stretch = np.sqrt(1 + share @ effect**2)
+        if step % 2:
+            effect = effect + ((score.sum(1) - effect) / (told.sum(1) + 1)).clip(-0.5, 0.5)
+            effect -= share @ effect
+        else:
+            pull = 10 * (start * stretch - level)
+            level = level + ((score.sum(0) + pull) / (told.sum(0) + 10)).clip(-0.5, 0.5)
+    return special.ndtr(level / stretch), rough._replace(effect=effect, rows=np.dstack([1 - p, p]))
 
 
 def rough_effects(data: Transitions, noisy: bool) -> tuple[Array, Array]:

@@ -130,6 +130,7 @@ class Cycle:
         typical = g.xp.log(g.prior("noise_concentration"))
         logs = g.normal("log_concentration", typical, g.prior("noise_spread"), "grade")
         row = g.report("grade_concentration", g.xp.exp(logs), "grade")
+        g.guess(lambda: _follow_noise(row, g.data))
         if not self.apart:
             return Noise(row)
         default = g.data["default_size"] / default_noise**2
@@ -198,20 +199,9 @@ class Cycle:
 
 
 def _default_noise(g: Builder) -> Tensor:
-    """Each grade's. The data tell it in the periods where it is larger than chance."""
-    typical, xp = g.prior("default_noise"), g.xp
-
-    def rough() -> Values:
-        share = 1 - 1 / (1 + g.data["default_information"] * typical**2)
-        precision = 2 * (share**2).sum(axis=0)
-        return {
-            "log_default_noise_guess": xp.log(typical),
-            "log_default_noise_precision": precision,
-        }
-
-    g.guess(rough)
-    spread = g.prior("default_noise_spread")
-    return xp.exp(g.normal("log_default_noise", xp.log(typical), spread, "grade"))
+    """Each grade's."""
+    typical, spread = g.xp.log(g.prior("default_noise")), g.prior("default_noise_spread")
+    return g.xp.exp(g.normal("log_default_noise", typical, spread, "grade"))
 
 
 def _follow(name: str, centre: Tensor, seen: Tensor, noise: Tensor, g: Builder) -> Values:
@@ -227,6 +217,12 @@ def _follow(name: str, centre: Tensor, seen: Tensor, noise: Tensor, g: Builder) 
         precision = (told / (1 + told * noise**2)).sum(axis=1)
     guess = d[f"{name}_guess"] / times + (share * centre).sum()
     return {f"{name}_guess": guess, f"{name}_precision": precision * times**2}
+
+
+def _follow_noise(concentration: Tensor, d: Values) -> Values:
+    """Likewise: the less noise there is, the more a large row tells of the matrix."""
+    obligors = (d["row_size"] / (1 + d["row_size"] / concentration)).sum(axis=0)
+    return {"log_odds_precision": d["move_information"] * obligors[d["move_row"]]}
 
 
 def grade_differences(g: Builder, spread: Tensor, monotone: bool, name: str = "steps") -> Tensor:

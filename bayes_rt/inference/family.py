@@ -130,7 +130,7 @@ class Family(Model):
         # With few obligors in a row, latent values keep the funnels of their priors. With very
         # many, ridges are so narrow that their bends count.
         row = data.counts.sum(-1).mean()
-        careful = 0.95 if row < 50 else 0.93 if row > 2000 else 0.87
+        careful = 0.95 if row < 50 else 0.87 if row < 500 else 0.91 if row < 2000 else 0.97
         chosen = {
             "seed": secrets.randbits(31),
             "draws": DRAWS,

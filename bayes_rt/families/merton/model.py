@@ -35,8 +35,8 @@ class AllMigrations:
     def parameters(self, g: Builder) -> Values:
         p = sensitivities_and_factors(g, self.cycle, self.monotone)
         coordinates.follow_thresholds(g, p)
-        matrix = long_run.free_matrix(g, self.cycle.borrowed)
         noise = self.cycle.noise_around(g, p.get("default_noise"))
+        matrix = long_run.free_matrix(g, self.cycle.borrowed)
         return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:

@@ -46,6 +46,7 @@ class Ordinal:
         r = xp.where(d["is_default_group"], default.typical, other.typical) * xp.exp(logs)
         g.report("outcome_sensitivity", r, "group")
         coordinates.follow_terms(g, self.terms, r, default, other)
+        noise = self.cycle.noise_around(g, default.noise)
         matrix = long_run.free_matrix(g, self.cycle.borrowed)
         default_score, score = default.s[d["row_period"]], other.s[d["row_period"]]
         if self.by_obligor:
@@ -58,7 +59,6 @@ class Ordinal:
         score = score[..., None]
         if self.cycle.apart:
             score = xp.where(d["is_default_term"], default_score[..., None], score)
-        noise = self.cycle.noise_around(g, default.noise)
         return {"matrix": matrix, "r": r, "s": score, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:

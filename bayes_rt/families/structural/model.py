@@ -158,8 +158,8 @@ class WithCycle:
         p = merton.sensitivities_and_factors(g, self.cycle, monotone=False)
         follow_thresholds(g, p)
         rows = merton.averaged_rows(merton.thresholds(ordinary, g.xp), p["r"][:, None], g.xp)
-        matrix = matrix_around(g, rows, self.cycle.borrowed)
         noise = self.cycle.noise_around(g, p.get("default_noise"))
+        matrix = matrix_around(g, rows, self.cycle.borrowed)
         return {**p, "matrix": matrix, "noise": noise}
 
     def likelihood(self, p: Values, d: Values, xp: Namespace) -> Law:

@@ -53,4 +53,5 @@ def _peaks(logs: Likelihoods, size: int) -> tuple[Array, Array, Array]:
         low, high = (np.clip(values.argmax(0) + step, 0, len(grid) - 1) for step in (-1, 1))
         grid = np.linspace(grid[low, each], grid[high, each], 7)
         values = on(grid)
-    return grid[values.argmax(0), each], unbounded, flat
+    best = grid[values.argmax(0), each]
+    return np.where(best > 1e-4, best, 0), unbounded, flat  # near 0, rounding picks the peak

@@ -1,6 +1,6 @@
 """Standard errors of maximum-likelihood estimates, and the weights that the papers report.
 
-They come from the likelihood's curvature at its peak. An estimate that a constraint holds has none.
+They come from the likelihood's curvature at its peak. An estimate at its bound has none.
 """
 
 from __future__ import annotations
@@ -69,5 +69,5 @@ def weight_bounds(observed: Observed) -> tuple[Array, Array]:
 
 def notes_on(weights: Array, observed: Observed) -> list[str]:
     held = np.array(observed.names)[(np.reshape(weights, (-1, len(observed.names))) == 0).any(0)]
-    note = f"The weight of {listing(held.tolist())} is held at 0 by its expected sign."
+    note = f"A weight of {listing(held.tolist())} is held at 0 by its expected sign."
     return [note] * bool(len(held)) + [TOO_SMALL]

@@ -154,7 +154,7 @@ class Model(Settings):
         if macro is not None and not self.takes_macro:
             raise InputError(
                 f"The {self.family} model takes no macro drivers. Remove them, or use the merton, "
-                "ordinal or structural model."
+                "ordinal, structural or ordered model."
             )
         observed = Observed(data, macro)
         for refused, what in (

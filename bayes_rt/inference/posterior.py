@@ -29,6 +29,7 @@ NO_SHOCK = (
     "independent. Do not use its bands for tail loss."
 )
 FEW_DRAWS = 500
+_BY_DRIVER = ("index_weight", "index_share", "coefficient", "a0_fall")
 TermStructure = Literal["markov", "calibrated"]
 _OTHER_SCALE = (
     "The pools are on the data's grades, so a calibrated term structure cannot go on another "
@@ -134,6 +135,11 @@ class Posterior:
             except InputError:
                 return Estimate(notes=("No estimate exists: too few periods for the drivers.",))
         found = self.model.maximum_likelihood(observed)
+        if observed.names and np.linalg.matrix_rank(observed.drivers, 1e-6) < len(observed.names):
+            kept = {n: v for n, v in found.parameters.items() if n not in _BY_DRIVER}
+            note = "The drivers' weights have no estimate: one driver is a sum of others."
+            errors = {name: v for name, v in found.errors.items() if name in kept}
+            found = Estimate(kept, found.matrix, (*found.notes, note), errors)
         if self.data.moves_known or found.matrix is None:
             return found
         is_default = np.arange(found.matrix.shape[1]) == len(found.matrix)

@@ -91,7 +91,9 @@ def select(
             "max_drivers and keep must be 1 or more, max_lag 0 or more, and unit_root up to 1."
         )
     if not model.takes_macro:
-        raise InputError(f"The {model.family} model takes no drivers. Use merton or ordinal.")
+        raise InputError(
+            f"The {model.family} model takes no drivers. Use one that does, such as merton."
+        )
     inside = None if downturn is None else in_downturn.periods_in(data, downturn)
     candidates = screening.candidates(data, macro, max_lag, unit_root)
     if not candidates["used"].any():

@@ -172,3 +172,20 @@ def test_the_order_of_yang_and_du_leaves_the_diagonal_and_the_columns_free():
     )
     np.testing.assert_allclose(ours, best, atol=1e-5)
     assert ours[1, 0] > ours[1, 1] and stricter[1, 0] <= stricter[1, 1] + 1e-9
+
+
+def test_data_without_a_cycle_give_no_credit_index():
+    found = estimate(brt.Merton(), replace(DATA, moves=DATA.moves[[0] * 14]))
+    assert "index_weight" not in found.parameters and "show no cycle" in found.notes[-1]
+
+
+def test_coefficients_that_the_data_cannot_tell_apart_have_no_estimate():
+    moves = DATA.moves.copy()
+    moves[2:, 0] = 0
+    found = estimate(
+        brt.Ordered(slopes="by-grade"), replace(DATA, moves=moves), signed(stress=None, growth=None)
+    )
+    assert np.isnan(found.parameters["coefficient"]).tolist() == [True] * 2 + [False] * 4
+    twice = replace(MACRO, drivers=dict.fromkeys("ab", brt.Driver(column="stress")))
+    found = brt.Merton().sample_prior(DATA, twice, draws=10).mle
+    assert "index_weight" not in found.parameters and "a sum of others" in found.notes[-1]

@@ -59,7 +59,7 @@ def estimate(observed: Observed, likelihood: str, thresholds: str, monotone: boo
         def by_grade(slope: Array) -> Array:  # step 2
             return (counts * _logs(b, slope, index)).sum((0, 2))
 
-        slopes = best_sensitivities(by_grade, k, rising)
+        slopes = np.where(counts.any(0).all(1), best_sensitivities(by_grade, k, rising), np.nan)
         found |= {**first, "index_sensitivity": slopes}
         errors["index_sensitivity"] = standard_errors.of_sensitivities(by_grade, slopes)
         notes += standard_errors.notes_on(first["index_weight"], observed)

@@ -56,10 +56,12 @@ def estimate(observed: Observed, link: str, slope_of: Array) -> Estimate:
         )
     )
     x, information = _fisher_scoring(expanded, x, least, most)
-    errors = np.sqrt(np.diag(standard_errors.covariance(information, (least < x) & (x < most))))
-    exists = (
-        (np.diag(information)[:size] > 0) & (np.abs(x[:size]) < _LARGEST) & (errors[:size] < 100)
-    )
+    free = (least < x) & (x < most)
+    covariance = standard_errors.covariance(information, free)
+    errors, identified = np.sqrt(np.diag(covariance)), np.diag(covariance @ information) > 0.999
+    held = ~free & (np.diag(information) > 0)
+    exists = ((identified & (np.abs(x) < _LARGEST) & (errors < 100)) | held)[:size]
+    exists[slope_of[~exists[slope_of].all(1)]] = False  # a grade's stand or fall together
     a = np.where(exists, x[:size], np.nan)
     notes = [*empty_row_notes(data), *standard_errors.notes_on(a, observed)]
     notes += ["Some coefficients have no estimate: too few moves."] * (not exists.all())

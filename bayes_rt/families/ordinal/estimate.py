@@ -80,7 +80,9 @@ def estimate(model: Ordinal, observed: Observed, obligor_drivers: tuple[str, ...
     r, weights = np.split(peak, [len(groups)])
     exists = np.isin(np.arange(len(groups)), first.group)
     exists &= r * np.linalg.norm(weights) < 2 * MAX_SENSITIVITY
-    if not exists.any() or (m and not (observed.drivers @ weights[:m]).std() > 1e-9):
+    if m and not (observed.drivers @ weights[:m]).std() > 1e-9:
+        weights, m = weights[m:], 0
+    if not exists.any() or not len(weights):
         why = "too few moves" + ", or none with the expected signs" * bool(observed.signs.any())
         return Estimate({}, matrix, (*notes, f"No estimate of the sensitivities exists: {why}."))
     # With a shock, the posterior's sensitivity is to more than the index.
@@ -94,7 +96,9 @@ def estimate(model: Ordinal, observed: Observed, obligor_drivers: tuple[str, ...
             found = standard_errors.index_weights(weights[:m], observed)
             found[name] = np.where(exists, r * (observed.drivers @ weights[:m]).std(), np.nan)[own]
         if obligor_drivers and responds.any():  # at the typical sensitivity, as in the posterior
-            found["obligor_effect"] = weights[m:] * np.exp(np.log(r[responds]).mean())
+            found["obligor_effect"] = weights[len(observed.names) :] * np.exp(
+                np.log(r[responds]).mean()
+            )
         return found
 
     found, errors = report(peak), standard_errors.by_delta_method(report, peak, covariance)
@@ -113,6 +117,8 @@ def estimate(model: Ordinal, observed: Observed, obligor_drivers: tuple[str, ...
         if missing := [f"{KINDS[u]} in {data.scale.grades[i]}" for u, i in lacking]:
             notes.append(f"No sensitivity can be estimated for {listing(missing)}: too few moves.")
         notes += standard_errors.notes_on(weights[:m], observed)
+    if model.cycle.apart and "obligor_effect" in found:
+        notes.append("Its obligor_effect is one for all outcomes; the posterior's is default's.")
     return Estimate(found, matrix, tuple(notes), errors)
 
 

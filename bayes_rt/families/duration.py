@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 Seed = np.random.Generator | int | None
 _INSTANT = 1 / 3600  # of a year; too short for two moves
+_RARE, _MOST = 0.05, 40  # a year; and times the weight
 
 
 class Duration(WholeMatrix):
@@ -41,8 +42,8 @@ class Duration(WholeMatrix):
     Parameters
     ----------
     weight
-        The prior's worth in each grade, in years at risk. Its centre has the scale's PDs, and
-        moves that decay with distance.
+        The prior's worth, in years at risk; for rare moves, up to 40 times that. Its centre has the
+        scale's PDs, and moves that decay with distance.
     """
 
     family: ClassVar[str] = "duration"
@@ -50,16 +51,21 @@ class Duration(WholeMatrix):
 
     weight: float = Field(default=5, gt=0)
 
-    def prior_moves(self, scale: Scale) -> Array:
-        """The gamma priors' shapes: the moves expected in `weight` years at risk."""
+    def prior_data(self, scale: Scale) -> tuple[Array, Array]:
+        """Each gamma prior's shape and rate: moves, and years at risk.
+
+        A gamma of far less than one move is a spike at 0, whose band misses the rate of any move
+        that was not seen. So a rare move has more years, up to a limit.
+        """
         rates = Centre.of(scale, _INSTANT).matrix / _INSTANT
-        return self.weight * rates * _is_move(len(scale))
+        years = self.weight * np.clip(_RARE / rates, 1, _MOST)
+        return rates * years * _is_move(len(scale)), years
 
     def _drawn(self, observed: Observed, seen: bool, shape: tuple[int, int], seed: Seed) -> Sample:
-        moves, years = (seen * total for total in totals(observed))
-        alpha = self.prior_moves(observed.data.scale) + moves
+        (moves, years), (alpha, beta) = totals(observed), self.prior_data(observed.data.scale)
+        alpha, beta = (alpha + moves, beta + years) if seen else (alpha, beta)
         gammas = np.random.default_rng(seed).standard_gamma(alpha, (*shape, *alpha.shape))
-        return _sample(gammas / (self.weight + years), observed)
+        return _sample(gammas / beta, observed)
 
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
         return self._drawn(observed, False, (1, size), rng)
@@ -78,8 +84,8 @@ class Duration(WholeMatrix):
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
         """On the log scale, where a power of the prior is a multiple of its weight."""
-        rates, alpha = _rates(draws["generator"]), self.prior_moves(observed.data.scale)
-        return (alpha * np.log(rates + TINY) - self.weight * rates).sum((1, 2))
+        rates, (alpha, beta) = _rates(draws["generator"]), self.prior_data(observed.data.scale)
+        return (alpha * np.log(rates + TINY) - beta * rates).sum((1, 2))
 
     def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed]:
         pds = one_year_pds(observed.data.scale)
@@ -87,18 +93,18 @@ class Duration(WholeMatrix):
         return self, replace(observed, data=replace(observed.data, scale=scale))
 
     def describe_prior(self) -> tuple[str, bool]:
-        words = f"Gamma rates around a decay from the diagonal, worth {self.weight:g} years at risk"
+        words = f"Gamma rates around a decay from the diagonal, worth {self.weight:g} years or more"
         return words, "weight" in self.model_dump(exclude_defaults=True)
 
     def graph(self, observed: Observed) -> pm.Model:
         import pymc as pm
 
         scale, (moves, years) = observed.data.scale, totals(observed)
-        is_move = _is_move(len(scale))
-        alpha = np.where(is_move, self.prior_moves(scale), 1)  # the diagonal is not used
+        is_move, (alpha, beta) = _is_move(len(scale)), self.prior_data(scale)
+        alpha = np.where(is_move, alpha, 1)  # the diagonal is not used
         with pm.Model(coords={"grade": scale.grades, "to": scale.outcomes}) as model:
             pm.Data("checksum", np.hstack([alpha, years]))
-            rates = pm.Gamma("rates", alpha, self.weight, dims=DIMS)
+            rates = pm.Gamma("rates", alpha, beta, dims=DIMS)
             pm.Poisson("counts", rates * years * is_move + TINY, observed=moves, dims=DIMS)
         return model
 

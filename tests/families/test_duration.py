@@ -74,7 +74,7 @@ def test_moves_inside_a_year_cures_and_late_entries_count():
 def test_the_posterior_is_the_conjugate_gamma():
     model = brt.Duration(weight=20)
     fit, (moves, years) = quick_fit(model, DATA, draws=2000), counted(EVENTS, "2009", "2015-12-31")
-    exact = stats.gamma(model.prior_moves(SCALE)[1, 2] + moves[1, 2], scale=1 / (20 + years[1]))
+    exact = stats.gamma(model.prior_data(SCALE)[0][1, 2] + moves[1, 2], scale=1 / (20 + years[1]))
     assert stats.kstest(fit.sample.flat["generator"][:, 1, 2], exact.cdf).pvalue > 0.01
     np.testing.assert_allclose(fit.matrices().sum(-1), 1)
 

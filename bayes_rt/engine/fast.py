@@ -60,7 +60,7 @@ def _check_gradient(target: Target, seed: int) -> None:
         slope, scale = gradient @ direction, np.abs(gradient) @ np.abs(direction)
 
         # Rounding spoils short steps, and a kink long ones, so one that agrees is enough.
-        for step in (1e-5, 1e-7, 1e-3):
+        for step in (1e-5, 1e-7, 1e-3, 5e-3, 2e-2):
             above, below = (target.logp(x + h * direction)[0] for h in (step, -step))
             allowed = 1e-4 * (1 + scale) + 1e-14 * abs(value) / step
             if abs((above - below) / (2 * step) - slope) <= allowed:

@@ -14,7 +14,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.engine.fast import checked_target
 from bayes_rt.engine.graph import Straight
 from bayes_rt.projection import chance
-from benchmarks import common, synthetic
+from benchmarks import books, common, synthetic
 from tests.shared import small
 
 DATA, MACRO = small()
@@ -169,3 +169,10 @@ def test_the_straight_transform_covers_its_interval_once():
     assert slope.sum() * (x[1] - x[0]) == pytest.approx(5, rel=1e-9)
     inner = np.abs(x - 12.5) < 22
     np.testing.assert_allclose(at(transform.forward, y[inner]), x[inner], atol=1e-8)
+
+
+def test_rounding_in_a_very_large_book_does_not_fail_the_gradient_check():
+    family, data, macro = books.book(37)
+    assert data.counts.sum() > 5e7
+    target = checked_target(family.problem(family.observe(data, macro)))
+    assert np.isfinite(target.logp(target.initial_point(0))[1]).all()

@@ -30,7 +30,11 @@ print(json.dumps(dict(ess=fit.convergence.ess, tries=1 + len(fit.notes))))"""
 SELECT = f"""{_START}{_INPUTS}
 table = brt.select(spec.model.chosen, data, macro, unit_root=1, seed=1).table
 print(json.dumps(dict(refits=int(table["refits"].sum()), score=table["log_score"][0])))"""
+# Both take the outlook at origination as through the cycle, so that their ECLs compare.
 MONTH_END = f"""{_START}
+if "origination_outlook" in brt.Staging.model_fields:
+    staging = brt.Staging(origination_outlook="ttc")
+    spec = spec.model_copy(update=dict(ecl=spec.ecl.model_copy(update=dict(staging=staging))))
 found = brt.run(spec, "results", fit="saved/fit.nc", progress=False).tables["ecl_summary"]
 print(found.set_index("figure")["mean"][["ecl", "ecl_staged_by_draw"]].to_json())"""
 _READ = """import json, timeit, bayes_rt as brt

@@ -76,7 +76,7 @@ def tape(size: int) -> pd.DataFrame:
     loans = synthetic.tape(size, grades, rng).drop(columns="stage")
     then = np.clip(loans["grade"].cat.codes + rng.choice([-2, -1, 0, 0, 0, 0, 1], size), 0, 6)
     return loans.assign(
-        maturity=today + rng.integers(30, 15 * 365, size),
+        maturity=rng.integers(1, 181, size) / 12,
         profile=rng.choice(["bullet", "linear", "annuity"], size),
         segment=rng.choice(["Corporate", "Property", "Small firms"], size),
         origination_grade=np.array(grades)[then],

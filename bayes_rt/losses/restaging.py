@@ -45,17 +45,18 @@ def _of_one_grade(book: Book, part: Part, past: Past, chance: Array, at: Array) 
     for name, share in book.weights.items():
         lgd, before = curves.get(id(book.lgd[name]), (book.lgd[name], 0))
         curves[id(lgd)] = lgd, before + share * part.survival[name].curve(grade) * book.factor
+    monthly = [(lgd, np.diff(c, axis=0).astype(np.float32)) for lgd, c in curves.values()]
     for block in book.blocks(at[test.in_doubt(at)], 10**6 // book.fit.size + 1):
-        own, year = block.loans, block.first_year
+        own, later = block.loans, block.edges[block.first_year :]
         first, each = test.distinct(own)
         raised = np.greater(*test.sides(own[first]))
         moved = raised - chance[own[first], None].astype(np.float32)
         chance[own] = (np.count_nonzero(raised, axis=1) / book.fit.size)[each]
-        for lgd, curve in curves.values():
-            losses = np.zeros((len(first), len(block.edges) - 1))
-            np.add.at(losses, each, block.weights() * lgd[own, None])
-            steps = np.diff(curve[block.edges[year:]], axis=0)
-            change += np.einsum("sd,sd->d", losses[:, year:].T.astype(np.float32) @ moved, steps)
+        weights = np.repeat(block.weights()[:, block.first_year :], np.diff(later), axis=1)
+        for lgd, steps in monthly:
+            losses = ((each == np.arange(len(first))[:, None]) * lgd[own]) @ weights
+            beyond = losses.astype(np.float32) @ steps[later[0] : later[-1]]
+            change += np.einsum("ld,ld->d", beyond, moved)
     return change
 
 

@@ -53,7 +53,7 @@ def follow_thresholds(g: Builder, p: Values) -> None:
         if "default_r" in p:
             two = rows("default", p["default_r"], p["default_s"])
             found = _odds(two[:, 1] / two[:, 0], rows("move", p["r"], p["s"]), d, xp)
-            return found | _pd_precision(p["default_noise"], d)
+            return {**found, **_pd_precision(p["default_noise"], d)}
         return _odds_of(rows("move", p["r"], p["s"]), d, xp)
 
     g.guess(rough)
@@ -71,7 +71,7 @@ def follow_terms(g: Builder, terms: Any, r: Tensor, default: Factor, other: Fact
             terms.intercepts(d["rough_rows"], xp), terms.sign * own, mean, variance / unit, xp
         )
         found = _odds_of(terms.rows(x / terms.stretch(own, xp), xp), d, xp)
-        return found if default.noise is None else found | _pd_precision(default.noise, d)
+        return found if default.noise is None else {**found, **_pd_precision(default.noise, d)}
 
     g.guess(rough)
 

@@ -179,6 +179,17 @@ def test_a_saved_fit_must_match_the_spec(tmp_path):
     assert "in: scale" in cli("run", spec_in(tmp_path), *options).stderr
 
 
+def test_a_fit_to_the_specs_counts_pooled_is_not_said_to_have_other_data(tmp_path):
+    spec, scale = spec_in(tmp_path), brt.read_scale(tmp_path / "sp_scale.csv")
+    pooled = brt.read_counts(tmp_path / "small_counts.csv", scale).without_periods()
+    with pytest.warns(brt.BayesRtWarning, match="no default in the data"):
+        brt.Cohort().fit(pooled, seed=1).save(tmp_path / "fit.nc")
+    result = cli(
+        "run", spec, "--out", tmp_path / "out", "--fit", tmp_path / "fit.nc", "--no-report"
+    )
+    assert result.exit_code == 0 and "no longer give" not in result.stderr
+
+
 def test_counts():
     result = cli(
         "counts",

@@ -63,6 +63,7 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
     try:
         with collected():
             now = Inputs(inputs.spec).data
+        now = now if fit.data.periods else now.without_periods()
         require_same_counts("", now, "", fit.data)
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)

@@ -16,6 +16,7 @@ from pymc.logprob import transformed_conditional_logp
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor import add
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayes_rt.data.arrays import Array
@@ -125,6 +126,8 @@ def _evaluated(output: Tensor, values: dict[Variable, Any]) -> float:
             cells: list[list[Any]] = [[None] for _ in node.outputs]
             if isinstance(node.op, Kernel):
                 cells[0][0] = BY_SCIPY[node.op.function](*arguments)
+            elif node.op == add:  # whose `perform` takes at most 31 terms
+                cells[0][0] = np.asarray(sum(arguments))
             else:
                 node.op.perform(node, arguments, cells)
             values.update(zip(node.outputs, (cell[0] for cell in cells), strict=True))

@@ -69,6 +69,18 @@ def interpreted(model, output):
     )
 
 
+def test_the_fast_engine_takes_a_log_density_of_32_terms():
+    family, data = brt.Ordinal(), brt.with_reference(DATA, REFERENCE)
+    observed = family.prepared(family.observe(data, MACRO), "fast", progress=False)
+    model, target = family.graph(observed), checked_target(family.problem(observed))
+    terms = model.logp(sum=False)
+    assert len(terms) >= 32
+    x = target.initial_point(1)
+    point = {model.rvs_to_values[model[name]].name: v for name, v in target.named(x).items()}
+    expected = sum(term.sum() for term in interpreted(model, terms)(point))
+    assert target.logp(x)[0] == pytest.approx(expected, rel=1e-7)
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_pymc_the_tape_and_numpy_agree(form):
     family, data, macro = FORMS[form]

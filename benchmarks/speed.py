@@ -87,6 +87,8 @@ def compare(name: str, size: str) -> dict[str, Any]:
             warm.append(common.process([*command, "full"], cache))
         row[f"{tool} cold s"] = cold["seconds"] if size == "usual" else np.nan
         row |= {f"{tool} {key}": warm[-1][key] for key in ("seconds", "sampling", "ess", "MiB")}
+    if warm[1]["ess"] < 20:  # The textbook chains did not mix, so a ratio to them means nothing.
+        return row
     for label, key in (("ESS/s ratio, sampling", "sampling"), ("ESS/s ratio, process", "seconds")):
         row[label] = (warm[0]["ess"] / warm[0][key]) / (warm[1]["ess"] / warm[1][key])
     gaps = np.abs(np.subtract(warm[0]["mean"], warm[1]["mean"])) / (np.array(warm[0]["sd"]) + 1e-9)

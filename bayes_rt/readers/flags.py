@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.readers import dates
-from bayes_rt.readers.headers import Role
+from bayes_rt.readers import dates, numbers
+from bayes_rt.readers.headers import Role, header_of
 from bayes_rt.readers.table import Table
+from bayes_rt.readers.units import SHARES
 
 YES = r"1(?:[.,]0+)?(?:e\+0+)?|-1|y|yes|t|true|x|j|ja|wahr|oui|vrai|si|s\x{ed}"
 NO = (
@@ -97,4 +98,19 @@ def read(table: Table, role: str, known: Array | None = None) -> Array:
                 table.doubt(other, column, f"may mark {role.replace('_', ' ')} rows")
     if found.any():
         table.notes.append(f"{found.sum():,} row(s) are marked {role.replace('_', ' ')}.")
+    return found
+
+
+def certain_to_default(table: Table) -> Array:
+    """Loans whose PD seems to be 100%. Beside grades it is unused, so it may be ill-formed."""
+    found = np.zeros(len(table), dtype=bool)
+    for column in table.all_for("pd"):
+        texts = numbers.bare(column.texts)
+        values = np.nan_to_num(numbers.parse(texts, max(numbers.marks_shown(texts), default=".")))
+        unit = table.setting("pd").over(header_of(column.header).unit).share
+        if unit is None:
+            unit = (
+                "percent" if values.max(initial=0) > 1 or column.matches("%").any() else "fraction"
+            )
+        found |= (values == SHARES[unit])[column.codes]
     return found

@@ -87,6 +87,7 @@ def read_loans(
         return found | ({"maturity"} if revolving_life else set()) >= set(required)
 
     table = Table(source, wanted, required, is_header, more_units=r"lgd_.+", summed="ead")
+    certain = flags.certain_to_default(table)
     ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels, keep="pd" in drivers)
     if len(ids.texts) < len(table):
         remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
@@ -101,6 +102,12 @@ def read_loans(
     impaired = in_default | marks["default"] | (stage == 3)
     if overdue is not None:
         impaired |= (stage == 0) & (overdue > 90)
+    if (performing := certain & ~impaired).any():
+        warn(
+            f"{table.name}: {performing.sum():,} loan(s), such as '{ids.at(performing.argmax())}', "
+            "seem to have a PD of 100%, but are valued by their grade, as performing. Mark any "
+            'that are in default in a column default, or set units = { pd = "percent" } if 1 is 1%.'
+        )
 
     if pds is not None:
         lacking = grades.equals("") & np.isnan(pds)

@@ -212,6 +212,11 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
     order, length = np.argsort(days[has]), calendar.months_in(period)
     days, values = days[has][order], values[has][order]
     months = dates.month_of(days) // length * length + length - 1
+    if not is_daily and _is_padded(months, values, length):
+        table.problems.append(
+            f"{table.name}: '{name}' is 0 between values that come at even steps, as if a slower "
+            "series were padded with zeros. Leave those cells blank."
+        )
     whole = np.ones(len(days), dtype=bool)
     if is_daily:  # a month at either end may be only begun
         if days[0] - dates.last_day(months[0] - 1) > 7:
@@ -220,6 +225,16 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
             whole &= months != months[-1]
     series = pd.Series(values[whole], index=months[whole])
     return _Series(name, series, period, is_daily, unit, "\n".join(table.problems))
+
+
+def _is_padded(months: Array, values: Array, length: int) -> bool:
+    """Whether the values other than 0 come once a quarter, half or year, and are not a dummy's."""
+    given = values != 0
+    steps = set(np.diff(months[given]))
+    if given.sum() < 3 or len(steps) > 1 or len(set(values[given])) == 1:
+        return False
+    step = steps.pop()
+    return bool(step in (3, 6, 12) and step > length and 2 * step * given.sum() > np.ptp(months))
 
 
 def _frequency(table: Table, has: Array) -> tuple[Array, Period, bool]:

@@ -118,3 +118,26 @@ def test_a_scenario_in_fractions_beside_a_history_in_percent():
     stated = brt.Source(history, units={"stress": "percent"})
     pds = first_pds([2008, 2009], [0.01, 0.005], history=stated, units={"stress": "fraction"})
     np.testing.assert_allclose(pds, first_pds([2008, 2009], [1.0, 0.5]))
+
+
+def monthly(values):
+    months = [f"{year}-{month:02}" for year in (2024, 2025) for month in range(1, 13)]
+    return pd.DataFrame({"month": months, "jobs": values, "rate": range(1, 25)})
+
+
+@pytest.mark.parametrize(("step", "first"), [(3, 0), (3, 2), (6, 5)])
+def test_a_slower_series_padded_with_zeros_is_refused(step, first):
+    values = np.zeros(24)
+    values[first::step] = np.arange(1, 24 // step + 1)
+    with pytest.raises(brt.InputError, match="padded with zeros"):
+        yearly(monthly(values))
+    assert brt.read_macro(monthly(values), {"x": brt.Driver(column="rate")}).columns == ["rate"]
+    blank = monthly(np.where(values == 0, np.nan, values))
+    assert yearly(blank) == [year[year > 0].mean() for year in values.reshape(2, 12)]
+
+
+@pytest.mark.parametrize(
+    "values", [[0, 0, 1] * 8, [0] * 18 + [1, 2, 3, 4, 5, 6], [1, 0, 0, 2, 0, 0, 3] + [0] * 17]
+)
+def test_true_zeros_are_kept(values):
+    assert yearly(monthly(values)) == pytest.approx(np.reshape(values, (2, 12)).mean(1))

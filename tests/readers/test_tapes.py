@@ -297,3 +297,23 @@ def test_stacked_tapes_are_chosen_by_a_filter():
     assert np.array_equal(read(brt.Source(stacked, rows={"entity": "south"})).ead, [1, 2])
     with pytest.raises(brt.InputError, match="Did you mean 'South'"):
         read(brt.Source(stacked, rows={"Entity": "Suoth"}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "warns"),
+    [
+        ({"pd": [0.01, 1]}, True),
+        ({"pd": [0.5, 100]}, True),
+        ({"pd": ["0,5%", "100,00%"]}, True),
+        ({"PD (bp)": [100, 10_000]}, True),
+        ({"pd": ["see file", "1"]}, True),
+        ({"pd": [0.01, 1], "default": [0, 1]}, False),
+        ({"pd": [1, 2.5]}, False),
+        ({"pd": ["0.5%", "1%"]}, False),
+        ({"PD (%)": [0.5, 1]}, False),
+        ({"PD (bp)": [50, 100]}, False),
+    ],
+)
+def test_a_pd_of_one_beside_a_performing_grade(columns, warns):
+    _, said = with_warnings(read, tape(**columns))
+    assert ("1 loan(s), such as 'y', seem to have a PD of 100%" in said) == warns

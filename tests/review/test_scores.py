@@ -19,7 +19,7 @@ SHORT = {"draws": 200, "tune": 200, "chains": 2, **HERE}
 @pytest.mark.parametrize("times", [1, 300])
 def test_the_shock_and_noise_are_integrated_out(times):
     data = replace(small()[0], moves=small()[0].moves * times)
-    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-5, 5, 41)
+    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-10, 10, 61)
     fit, counts, (mean, sd) = forecast.fit, data.counts[3], forecast.shocks
     draw, moves, logs = {n: v[0] for n, v in fit.sample.flat.items()}, counts[:, :-1], []
     for z in itertools.product(grid, grid):
@@ -31,7 +31,9 @@ def test_the_shock_and_noise_are_integrated_out(times):
             + stats.dirichlet_multinomial.logpmf(moves, alpha, moves.sum(1)).sum()
             + stats.norm.logpdf(z).sum()
         )
-    expected = special.logsumexp(logs) + 2 * np.log(0.25)
+    inner = np.reshape(special.softmax(logs), (len(grid), -1))[1:-1, 1:-1]
+    assert inner.sum() > 1 - 1e-6, "the grid must hold the whole integrand"
+    expected = special.logsumexp(logs) + 2 * np.log(grid[1] - grid[0])
     assert forecast.log_likelihood()[0] == pytest.approx(expected, abs=0.01)
 
 

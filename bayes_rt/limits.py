@@ -14,6 +14,7 @@ LIMITS: dict[str, tuple[int, str]] = {
     "matrix cells over all draws": (250_000_000, "Lower draws or chains, or merge grades."),
     "bytes of unpacked workbook": (2_000_000_000, "Save the sheet as CSV or Parquet."),
     "sets of drivers": (2_000_000, "Use fewer candidates, or lower max_drivers or max_lag."),
+    "scenarios": (100, "Merge scenarios that differ little, or run them in several specs."),
     "segments": (500, "Merge segments, or group ecl_loans.csv yourself."),
     "combinations of obligor drivers": (500, "Round the drivers, or put them in bands."),
 }

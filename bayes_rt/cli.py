@@ -2,6 +2,8 @@
 
 # ruff: noqa: B008 (Typer reads its options from the defaults)
 
+import io
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,15 +48,39 @@ def _text(metavar: str, help: str) -> Any:
 @contextmanager
 def _command() -> Iterator[None]:
     """Show warnings last, where they are seen; turn bad input into exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe lacks most of Unicode
+            stream.reconfigure(errors="backslashreplace")
     with collected() as warnings:
         try:
-            yield
+            try:
+                yield
+            finally:
+                _flush_output()
         except InputError as error:
             say(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+        except BrokenPipeError:  # the reader has seen enough, and Typer ends quietly
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            say(
+                f"Error: {place}{error.strerror or error}. Check the paths, your rights to them, "
+                "and the free space on the disk."
+            )
             raise typer.Exit(BAD_INPUT) from None
         finally:
             for message in warnings:
                 say(f"Warning: {message}")
+
+
+def _flush_output() -> None:
+    """Find a full disk now. Python would try again as it exits, so what is left goes nowhere."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _executor(workers: int | None, scheduler: str | None) -> "Executor":
@@ -202,6 +228,8 @@ def counts(
         data = brt.read_history(source, grades, labels=labels, year_end=year_end, **options)
         for note in (*grades.notes, *data.notes):
             say(note)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # these are data: no label may be altered
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         write_csv(data.to_frame(), sys.stdout)
 
 

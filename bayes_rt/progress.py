@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -14,7 +14,8 @@ EVERY = 15.0  # seconds between two lines
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # a log on a full disk is no reason to lose the work
+        print(message, file=sys.stderr, flush=True)
 
 
 def has_bars() -> bool:

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import subprocess
@@ -219,3 +220,68 @@ def test_backtest_and_compare_share_a_folder(tmp_path):
     )
     assert set(pd.read_csv(tmp_path / "out" / "compare_ecl.csv")["model"]) == {"spec", "heavy"}
     assert "no drivers" in cli("select", first, *options).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('reference = "a\\u0000.csv"', "model.reference"),
+        ('reference = "~no-such-user/a.csv"', "home folder"),
+        ('[review]\nchallengers = ["a\\u0000.toml"]', "null character"),
+        ('[projection]\nscale = { file = "a\\u0000" }', "projection.scale"),
+        (f'reference = "{"a" * 5000}"', "too long"),
+        ("weight = " + "[" * 5000 + "]" * 5000, "nested more than"),
+        ("weight = " + "[" * 50 + "]" * 50, "nested more than"),
+        ("weight = " + "{a=" * 5000 + "1" + "}" * 5000, "nested more than"),
+        ("a." * 100_000 + "a = 1", "nested more than"),
+        ("weight = " + "9" * 5000, "not valid TOML"),
+        ("".join(f"[scenarios.s{i}]\n" for i in range(101)), "101 scenarios is past the limit"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_freakish_spec_gets_a_message(text, message, tmp_path):
+    spec = spec_in(tmp_path, f'family = "cohort"\n{text}')
+    for command in ("run", "batch"):
+        result = cli(command, spec, "--out", tmp_path / "out")
+        assert result.exit_code == 2 and message in result.stderr, result.stderr
+
+
+def test_a_null_character_in_a_path_from_python(tmp_path):
+    spec = spec_in(tmp_path)
+    for call in (
+        lambda: brt.read_spec("a\0"),
+        lambda: brt.run(spec, "a\0"),
+        lambda: brt.run_batch(["a\0"], tmp_path),
+        lambda: brt.init("a\0"),
+    ):
+        with pytest.raises(brt.InputError, match="null character"):
+            call()
+
+
+def through_cp1252(monkeypatch, *arguments):
+    """What reaches a pipe on a western Windows."""
+    pipes = [io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\r\n") for _ in range(2)]
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipes[0])
+        patch.setattr(sys, "stderr", pipes[1])
+        assert not app(list(map(str, arguments)), standalone_mode=False)
+    return pipes[0].buffer.getvalue()
+
+
+def test_output_survives_a_cp1252_pipe_and_counts_lose_nothing(write, monkeypatch):
+    scale = write("grade,pd\nŁ1,0.01\nÉ2,0.05\n", "scale.csv")
+    rows = "1,2020-12-31,Ł1\n1,2021-12-31,É2\n2,2020-12-31,É2\n2,2021-12-31,D\n"
+    history = write(f"id,date,rating\n{rows}", "Łódź.csv")
+    counts = through_cp1252(monkeypatch, "counts", history, "--scale", scale)
+    assert "2021,Ł1,É2,1\n" in counts.decode("utf-8")
+    spec = '[data]\nscale = "scale.csv"\nhistory = "Łódź.csv"\n[model]\nfamily = "cohort"'
+    shown = through_cp1252(monkeypatch, "check", write(spec, "spec.toml"))
+    assert "\\u0141ód\\u017a.csv" in shown.decode("cp1252")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_printing_to_a_full_disk_is_an_error_without_a_traceback(tmp_path, monkeypatch, capsys):
+    with open("/dev/full", "w") as full, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", full)
+        assert app(["check", str(spec_in(tmp_path))], standalone_mode=False) == 2
+    assert "No space left" in capsys.readouterr().err

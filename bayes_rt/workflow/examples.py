@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import filecmp
+import os
 import shutil
 from pathlib import Path
 
@@ -25,14 +26,15 @@ def init(folder: PathLike) -> list[Path]:
     if edited := [
         t.name
         for t, path in targets.items()
-        if t.exists() and not filecmp.cmp(t, path, shallow=False)
+        if os.path.lexists(t) and not (t.is_file() and filecmp.cmp(t, path, shallow=False))
     ]:
         raise InputError(
             f"{folder}: already holds a different {listing(edited)}. Choose a new folder."
         )
     for target, path in targets.items():
-        with staged_file(target) as scratch:
-            shutil.copyfile(path, scratch)
+        if not os.path.lexists(target):
+            with staged_file(target) as scratch:
+                shutil.copyfile(path, scratch)
     return [
         target for target in targets if target.suffix == ".toml" and target.parent == Path(folder)
     ]

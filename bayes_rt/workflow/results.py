@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +14,8 @@ import pandas as pd
 
 from bayes_rt import __version__
 from bayes_rt.files import PathLike, is_among, staged_folder
+from bayes_rt.files.records import write_record, written_by
+from bayes_rt.files.staging import files_in
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Movement
@@ -48,23 +48,27 @@ _FILES = {
     "compare": "compare.csv compare_scores.csv compare_lifetime_pd.csv compare_ecl.csv",
     "select": "select.csv select_screened.csv select_candidates.csv",
     "ecl": "ecl_summary.csv ecl.csv exposure.csv ecl_loans.csv worked_example.csv "
-    "largest_names.csv",
+    "largest_names.csv against_booked.csv largest_differences.csv",
     "run": "parameters.csv matrix.csv lifetime_pd.csv checks.csv jeffreys.csv auc.csv "
-    "grade_mix.csv results.xlsx run.json",
+    "grade_mix.csv prior_level.csv results.xlsx NOT_CONVERGED.txt run.json",
     "movement": "movement.csv movement_causes.csv movement_figures.csv movement_loans.csv",
 }
 
 
 def files_of(command: str) -> list[str]:
-    """What a command other than `run` writes, so that a clash with an input is found early."""
-    return [*_FILES[command].split(), f"{command}.json", f"{command}.html"]
+    """What a command other than `run` writes, so that a file in its way is found early."""
+    page = [] if command == "select" else [f"{command}.html"]
+    return [*_FILES[command].split(), f"{command}.json", *page]
 
 
-def files_of_run(spec: Spec, samples: bool) -> list[str]:
-    """Likewise, for the tables of `run`. A reused fit skips what needs sampling."""
+def files_of_run(spec: Spec, samples: bool, report: bool = True) -> list[str]:
+    """Likewise, what `run` may write. A reused fit skips what needs sampling, and may itself be
+    the folder's fit.nc."""
     has_pools = spec.data.pools or spec.data.history or spec.data.pds
     parts = {
         _FILES["run"]: True,
+        "fit.nc": samples,
+        "report.html": report,
         _FILES["ecl"]: spec.ecl,
         _FILES["movement"]: spec.ecl and spec.ecl.previous,
         "overlays.csv": spec.ecl and spec.ecl.overlays,
@@ -78,9 +82,9 @@ def files_of_run(spec: Spec, samples: bool) -> list[str]:
     return [name for names, wanted in parts.items() if wanted for name in names.split()]
 
 
-def _write_record(record: dict[str, Any], path: Path, kept: Sequence[str] = ()) -> None:
-    files = sorted([*kept, *(file.name for file in path.parent.iterdir())])
-    path.write_text(json.dumps({**record, "files": files}, indent=2), encoding="utf-8")
+def _write_text(text: str, path: Path) -> None:
+    # A message may quote a file's name, and that need not be valid Unicode.
+    path.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def provenance(spec: Spec, checksums: dict[str, str]) -> dict[str, Any]:
@@ -135,8 +139,8 @@ def write(
         for name, table in marked(tables, converged).items():
             write_csv(table, folder / f"{name}.csv")
         if page:
-            (folder / f"{command}.html").write_text(page, encoding="utf-8")
-        _write_record(record, folder / f"{command}.json")
+            _write_text(page, folder / f"{command}.html")
+        write_record(folder / f"{command}.json", record, files_in(folder))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,7 +238,10 @@ class Results:
         return report(evidence)
 
     def save(self, out: PathLike, *, report: bool = True) -> None:
-        """Write every output file into the folder `out`, all or none."""
+        """Write every output file into the folder `out`, all or none.
+
+        Only files that an earlier run has recorded are replaced. Any other in the way is an error.
+        """
         fit, interval = self.fit, self.spec.projection.interval
         caveats = list(dict.fromkeys([*fit.caveats, *self.warnings]))
         about = {
@@ -260,16 +267,17 @@ class Results:
                 if not stays:
                     fit.save(folder / "fit.nc")
                 if report:
-                    (folder / "report.html").write_text(self.html(), encoding="utf-8")
+                    _write_text(self.html(), folder / "report.html")
             workbook.result()
             if not self.converged:
                 failed = [line for line in caveats if line.startswith("NOT CONVERGED")]
-                (folder / "NOT_CONVERGED.txt").write_text(
-                    "\n".join([*failed, ""]), encoding="utf-8"
-                )
+                _write_text("\n".join([*failed, ""]), folder / "NOT_CONVERGED.txt")
             record = {**self.provenance, **about, "bands": bands}
             record |= {"valuation": previous.record_of(self.ecl)} if self.ecl else {}
-            _write_record(record, folder / "run.json", ["fit.nc"] if stays else [])
+            files = files_in(folder)
+            if stays and written_by(Path(out, "fit.nc")):  # a fit of the user's own stays theirs
+                files.append(Path(out, "fit.nc"))
+            write_record(folder / "run.json", record, files)
 
     def __repr__(self) -> str:
         lines = "\n".join(

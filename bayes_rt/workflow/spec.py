@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from bayes_rt import limits
 from bayes_rt.data.labels import Labels
@@ -17,7 +26,7 @@ from bayes_rt.data.transitions import Withdrawn
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError, suggest
 from bayes_rt.families.registry import FAMILIES
-from bayes_rt.files import PathLike
+from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.inference.family import Family
 from bayes_rt.inference.model import PriorField
 from bayes_rt.inference.posterior import TermStructure
@@ -27,6 +36,9 @@ from bayes_rt.projection.paths import check_weights
 from bayes_rt.readers.sheets import as_utf8
 from bayes_rt.readers.source import Source
 from bayes_rt.settings import Settings
+
+_DEEPEST = 30  # tables and lists inside one another; a real spec has at most six
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
 def _moment(value: object) -> str:
@@ -42,6 +54,24 @@ def _numbers(value: Any, each: str) -> float | dict[str, float]:
     return value
 
 
+def _path(text: str) -> str:
+    try:
+        usable_path(text).expanduser()
+    except RuntimeError:
+        raise InputError(
+            f"'{text}' starts with ~, but names no user's home folder. Write the whole path."
+        ) from None
+    return text
+
+
+def _file(source: Source) -> Source:
+    if isinstance(source.file, Path):
+        _path(str(source.file))
+    return source
+
+
+File = Annotated[Source, AfterValidator(_file)]
+PathText = Annotated[str, AfterValidator(_path)]
 Moment = Annotated[str, PlainValidator(_moment)]
 ByGrade = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'grade: { "A" = 0.4 }'))]
 BySegment = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'segment: { "Homes" = 0.1 }'))]
@@ -51,13 +81,13 @@ SOURCES = ("counts", "history", "matrix", "pds", "defaults")
 
 
 class Data(Labels):
-    scale: Source
-    counts: Source | None = None
-    history: Source | None = None
-    matrix: Source | None = None
-    pds: Source | None = None
-    defaults: Source | None = None
-    pools: Source | None = None
+    scale: File
+    counts: File | None = None
+    history: File | None = None
+    matrix: File | None = None
+    pds: File | None = None
+    defaults: File | None = None
+    pools: File | None = None
     period: Period = "year"
     withdrawn: Withdrawn = "exclude"
     kind: Literal["events", "snapshots"] | None = None
@@ -91,8 +121,8 @@ class Data(Labels):
 class ReferenceSection(Labels):
     """Its ratings are read as those of [data], unless it has keys of its own for that."""
 
-    counts: Source
-    scale: Source | None = None
+    counts: File
+    scale: File | None = None
     grades: dict[str, str | list[str]] = {}  # noqa: RUF012 (pydantic copies defaults)
     start: Moment | None = None
     end: Moment | None = None
@@ -102,7 +132,7 @@ class Model(Settings):
     """A family with its options. The cohort model's reference is still a file."""
 
     chosen: Family
-    reference: Source | None = None
+    reference: File | None = None
 
 
 def _model(table: object) -> Model:
@@ -122,12 +152,12 @@ def _model_table(model: Model) -> dict[str, Any]:
 
 
 class MacroSection(Settings):
-    history: Source
+    history: File
     drivers: dict[str, Driver]
 
 
 class ScenarioSection(Settings):
-    file: Source | None = None
+    file: File | None = None
     downgrade_rates: tuple[float, ...] = ()
     upgrade_rates: tuple[float, ...] = ()
     weight: float | None = Field(default=None, ge=0, le=1)
@@ -148,26 +178,26 @@ class Projection(Settings):
     interval: float = Field(default=0.9, gt=0, lt=1)
     reversion: float = Field(default=2, ge=0)
     term_structure: TermStructure = "markov"
-    scale: Source | None = None
+    scale: File | None = None
     obligor: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
 class Ecl(Settings):
-    loans: Source
+    loans: File
     step: Literal["month", "period"] = "month"
     discounting: Literal["end", "mid"] = "end"
     reporting_date: Moment | None = None
     lgd: ByGrade = None
     ccf: float | None = Field(default=None, ge=0, le=1)
     currencies: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
-    schedule: Source | None = None
+    schedule: File | None = None
     staging: Staging = Staging()
     lgd_factor: PriorField | None = None
     provision: float | None = Field(default=None, ge=0)
     quantile: float = Field(default=0.9, gt=0, lt=1)
     loan_bands: bool = False
     worked_loan: str | None = None
-    previous: str | None = None
+    previous: PathText | None = None
     revolving_life: float | None = Field(default=None, gt=0)
     prepayment: BySegment = None
     overlays: dict[str, Overlay] = {}  # noqa: RUF012
@@ -184,7 +214,7 @@ class Stress(Settings):
 class Review(Settings):
     backtest_from: Moment | None = None
     scale_pds: bool = False
-    challengers: tuple[str, ...] = ()
+    challengers: tuple[PathText, ...] = ()
 
 
 class Select(Settings):
@@ -213,6 +243,13 @@ class Spec(Settings):
     select: Select = Select()
     _path: Path = PrivateAttr(Path("spec.toml"))
 
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _within_limit(cls, scenarios: Any) -> Any:
+        if isinstance(scenarios, dict):
+            limits.check("scenarios", len(scenarios))
+        return scenarios
+
     @model_validator(mode="after")
     def _consistent(self) -> Spec:
         check_weights({name: scenario.weight for name, scenario in self.scenarios.items()})
@@ -240,19 +277,8 @@ def read_spec(path: PathLike | Spec) -> Spec:
     """Read and check a spec. All its mistakes are reported together."""
     if isinstance(path, Spec):
         return path
-    file = Path(path)
-    try:
-        table = tomllib.loads(as_utf8(file.read_bytes(), Source(file))[0].decode())
-    except OSError as error:
-        raise InputError(
-            f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` "
-            "writes examples."
-        ) from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{file.name}: is not valid TOML: {error}. Put text in quotes, and write paths with / "
-            "or in single quotes."
-        ) from None
+    file = usable_path(path)
+    table = _read_toml(file)
     try:
         spec = Spec.checked(table)
     except InputError as error:
@@ -261,3 +287,38 @@ def read_spec(path: PathLike | Spec) -> Spec:
         ) from None
     spec._path = file.absolute()
     return spec
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
+    try:
+        text = as_utf8(file.read_bytes(), Source(file))[0].decode()
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` "
+            "writes examples."
+        ) from None
+    too_deep = InputError(
+        f"{file.name}: its tables or lists are nested more than {_DEEPEST} deep, as no spec's are. "
+        "Check its brackets and dotted keys."
+    )
+    if _LONG_KEY.search(text):  # the parser's time and memory grow with the square of its length
+        raise too_deep
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:  # besides bad syntax, a number with thousands of digits
+        raise InputError(
+            f"{file.name}: is not valid TOML: {error}. Put text in quotes, and write paths with / "
+            "or in single quotes."
+        ) from None
+    if _is_deeper(table, _DEEPEST):
+        raise too_deep
+    return table
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    parts = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(part, levels - 1) for part in parts)

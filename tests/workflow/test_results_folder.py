@@ -3,21 +3,25 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from bayes_rt.files import staged_folder
+from bayes_rt.files import require_writable, staged_folder
+from bayes_rt.files.records import write_record
 from bayes_rt.report.spreadsheets import write_csv
 from tests.shared import FILES, spec_in
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+OURS = {"versions": {"bayes_rt": brt.__version__}}
 SEEDED = 'family = "cohort"\n[sampler]\nseed = 1\ndraws = 100\n'
 
 
@@ -36,12 +40,13 @@ def write_run(folder, mark):
     with staged_folder(folder, "run.json") as scratch:
         for name in names:
             (scratch / name).write_text(mark)
-        (scratch / "run.json").write_text(json.dumps({"files": names}))
+        write_record(scratch / "run.json", OURS, [scratch / name for name in names])
 
 
-def whole(mark):
-    names = ["shared.csv", f"only_{mark}.csv"]
-    return dict.fromkeys(names, mark.encode()) | {"run.json": json.dumps({"files": names}).encode()}
+def is_whole(folder, mark):
+    held, names = contents(folder), [f"only_{mark}.csv", "shared.csv"]
+    listed = json.loads(held.pop("run.json"))["files"]
+    return listed == names and held == dict.fromkeys(names, mark.encode())
 
 
 KILLED = """
@@ -61,26 +66,48 @@ for moves in range(6):
 """
 
 
-@posix
-def test_a_kill_at_any_move_leaves_no_mixture_and_is_undone(tmp_path):
+@pytest.fixture(scope="module")
+def killed_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("killed")
     done = subprocess.run(
-        [sys.executable, "-c", KILLED, tmp_path],
-        cwd=FILES.parents[1],
-        capture_output=True,
-        text=True,
+        [sys.executable, "-c", KILLED, folder], cwd=FILES.parents[1], capture_output=True, text=True
     )
     assert done.stdout.split() == [str(int(signal.SIGKILL))] * 6, done.stderr
-    for folder in tmp_path.iterdir():
-        assert contents(folder) == whole("old") or not (folder / "run.json").exists()
-        with staged_folder(folder):
-            pass
-        assert contents(folder) == whole("old") and len(list(folder.iterdir())) == 3
+    return folder
+
+
+@pytest.fixture(params=range(6))
+def killed(request, killed_once, tmp_path):
+    """A folder whose second run was killed after so many moves."""
+    return shutil.copytree(killed_once / str(request.param), tmp_path / "out")
+
+
+@posix
+def test_a_kill_at_any_move_leaves_no_mixture_and_is_undone(killed):
+    assert not (killed / "run.json").exists() or is_whole(killed, "old")
+    require_writable(killed, ["shared.csv", "only_new.csv", "run.json"])
+    assert is_whole(killed, "old") and len(list(killed.iterdir())) == 3
+
+
+@posix
+@pytest.mark.parametrize("name", ["shared.csv", "only_old.csv", "only_new.csv", "run.json"])
+def test_recovery_spares_a_file_put_there_or_edited_since(killed, name):
+    (killed / name).write_text("mine")
+    for _ in range(2):
+        with collected(), suppress(brt.InputError):
+            write_run(killed, "new")
+        assert b"mine" in contents(killed).values()
+    (mine,) = (path for path, content in contents(killed).items() if content == b"mine")
+    if name != "run.json":  # once the file is out of the way, the folder serves again
+        (killed / mine).unlink()
+        write_run(killed, "new")
+        assert is_whole(killed, "new") and len(list(killed.iterdir())) == 3
 
 
 def test_runs_at_once_leave_one_of_them(tmp_path):
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda mark: write_run(tmp_path, mark), map(str, range(40))))
-    assert contents(tmp_path) == whole((tmp_path / "shared.csv").read_text())
+    assert is_whole(tmp_path, (tmp_path / "shared.csv").read_text())
 
 
 @posix

@@ -18,7 +18,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 Styles = Sequence[int | None]  # each column's number among the workbook's formats
-_UNWRITABLE = r"[\x00-\x08\x0b-\x1f]|_x[0-9a-fA-F]{4}_"
+# Excel writes a character as _xFFFE_ if XML forbids or alters it, or if it would start such a code.
+_FORBIDDEN = "[\\x00-\\x08\\x0b-\\x1f\ufffe\uffff]"
+_LIKE_A_CODE = "x[0-9a-fA-F]{4}"
+_LONGEST = 32_767  # characters in a cell; Excel takes a file with more for damaged
 
 
 def with_rows(workbook: bytes, sheets: Mapping[int, tuple[pd.DataFrame, Styles]]) -> bytes:
@@ -57,7 +60,8 @@ def _cells(column: pd.Series, style: int | None) -> Any:
         ends = f"<c{kind}><v>", "</v></c>"
     else:
         values = pa.array(column.astype(object), pa.string(), from_pandas=True)
-        if pc.any(pc.match_substring_regex(values, _UNWRITABLE)).as_py():
+        values = pc.utf8_slice_codeunits(values, 0, _LONGEST)
+        if pc.any(pc.match_substring_regex(values, f"{_FORBIDDEN}|_{_LIKE_A_CODE}")).as_py():
             values = pa.array([text and _escaped(text) for text in values.to_pylist()])
         for sign, name in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
             values = pc.replace_substring(values, sign, name)
@@ -66,4 +70,5 @@ def _cells(column: pd.Series, style: int | None) -> Any:
 
 
 def _escaped(text: str) -> str:
-    return re.sub(_UNWRITABLE, lambda found: f"_x{ord(found[0][0]):04X}_{found[0][1:]}", text)
+    pattern = f"{_FORBIDDEN}|_(?={_LIKE_A_CODE}(?:_|{_FORBIDDEN}))"
+    return re.sub(pattern, lambda found: f"_x{ord(found[0]):04X}_", text)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import datetime as dt
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,23 +14,25 @@ import pandas as pd
 
 from bayes_rt.report import long_sheets
 
-_FORMULA = r"\s*[=+\-@\t\r]"
+# No \s or \d: their meaning depends on the library that pandas keeps its text in.
+_FORMULA, _NUMBER = r"[ \n\f]*[=+\-@\t\r]", r"[+-]?[0-9]+(?:\.[0-9]+)?"
 _MOST_ROWS = 100_000  # of a sheet; a longer table is slow to write and to open, and has its CSV
 _LONG = 2000  # rows, from which a sheet is left to `long_sheets`
 
 
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front.
+
+    So does such text behind apostrophes of its own, or `read_csv` could not tell the two apart.
+    """
     safe = table.copy(deep=False)
     quoting: Any = csv.QUOTE_MINIMAL
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             text = column.astype("string")
-            risky = text.str.match(_FORMULA, na=False) & ~text.str.fullmatch(
-                r"[+-]?\d+(?:\.\d+)?", na=False
-            )
+            risky = _is_formula_behind(text, "'*")
             safe[name] = text.mask(risky, "'" + text) if risky.any() else column
-            if text.str.contains("\r", regex=False).any():  # not quoted unless all text is
+            if text.str.contains(r"^ |\r").any():  # these need quotes, which only all text can get
                 quoting = csv.QUOTE_NONNUMERIC
     with ExitStack() as stack:
         if isinstance(target, Path):
@@ -43,12 +45,35 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
             part.to_csv(target, index=False, header=not start, lineterminator="\n", quoting=quoting)
 
 
-def read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
-    """A file that `write_csv` wrote, with the columns `text` as they were before it."""
-    as_text = dict.fromkeys(text, object)
-    table = pd.read_csv(path, dtype=as_text, keep_default_na=False)
+def _is_formula_behind(text: pd.Series, apostrophes: str) -> pd.Series:
+    is_number = text.str.fullmatch(apostrophes + _NUMBER, na=False)
+    return text.str.match(apostrophes + _FORMULA, na=False) & ~is_number
+
+
+def read_csv(
+    path: Path, text: Sequence[str], *, known_texts: Mapping[str, Collection[str]] | None = None
+) -> pd.DataFrame:
+    """A file that `write_csv` wrote, with the columns `text` as they were before it.
+
+    Give `known_texts` for a file of version 0.1.0, and only then. That version wrote both `-A1` and
+    `'-A1` as `'-A1`. Such a cell is read as `-A1`, unless the texts known for its column, such as
+    today's ids, hold only `'-A1`.
+    """
+    content = path.read_bytes()
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype=dict.fromkeys(text, object),
+        keep_default_na=False,
+        engine="python" if b"\0" in content else "c",  # the faster ends a cell at a null character
+    )
     for name in table.columns.intersection(list(text)):
-        table[name] = table[name].str.replace(f"^'(?={_FORMULA})", "", regex=True)
+        cells = table[name]
+        escaped = _is_formula_behind(cells.astype("string"), "'+" if known_texts is None else "'")
+        bare = cells[escaped].str[1:]
+        if known_texts is not None:
+            known = list(known_texts.get(name, ()))
+            bare = bare[bare.isin(known) | ~cells[escaped].isin(known)]
+        table.loc[bare.index, name] = bare
     return table
 
 
@@ -59,12 +84,7 @@ def write_workbook(
     caveats: Sequence[str],
     path: Path,
 ) -> None:
-    from xlsxwriter.exceptions import FileCreateError
-
-    try:
-        path.write_bytes(_workbook(tables, bands, interval, caveats))
-    except FileCreateError as error:  # of its temporary files
-        raise error.args[0] from None
+    path.write_bytes(_workbook(tables, bands, interval, caveats))
 
 
 def _workbook(
@@ -75,10 +95,12 @@ def _workbook(
 ) -> bytes:
     import xlsxwriter
 
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
+    # In memory, because XlsxWriter cannot close its temporary files on a full disk.
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with xlsxwriter.Workbook(image := io.BytesIO(), options) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same run, the same bytes
-        about = [("warning", caveat) for caveat in caveats]
+        # A warning may quote a file's name, and that need not be valid Unicode.
+        about = [("warning", text.encode(errors="backslashreplace").decode()) for text in caveats]
         about += [(name, f"{100 * interval:g}% bands: {kind}.") for name, kind in bands.items()]
         about += [
             (

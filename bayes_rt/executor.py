@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from bayes_rt.settings import Settings
 T = TypeVar("T")
 R = TypeVar("R")
 WORKER_WAIT = 20  # seconds
+_MOST_ON_WINDOWS = 60  # processes: it can wait on only 63 handles at once, and a pool needs three
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Executor(Settings):
     ) -> Iterator[tuple[int, Outcome]]:
         """Each task's position and outcome, as it ends. An error ends only its own task."""
         workers = min(self.workers or available_cores(), len(tasks))
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_ON_WINDOWS)
         if self.scheduler and tasks:
             ended = _on_dask(function, tasks, self.scheduler)
         elif workers > 1:

@@ -14,7 +14,6 @@ import json
 import os
 import platform
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -27,6 +26,7 @@ from filelock import FileLock, Timeout
 
 from bayes_rt.engine import internals
 from bayes_rt.engine.statement import Problem
+from bayes_rt.files.paths import try_writing_in, unused_name
 from bayes_rt.progress import say
 
 _PACKAGE = Path(__file__).parent.parent
@@ -113,6 +113,7 @@ def _alone(path: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, Timeout, NotImplementedError):
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            try_writing_in(path.parent)  # or Windows would wait for the lock in vain
             stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=120))
         yield
 
@@ -132,10 +133,14 @@ def _read(path: Path) -> bytes | None:
 
 
 def _write(path: Path, body: bytes) -> bytes:
+    scratch = path.with_name(unused_name(".part-"))
     with contextlib.suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(_checksum(path, body) + b"\n" + body)
-        os.replace(file.name, path)
+        try:
+            scratch.touch(mode=0o600, exist_ok=False)  # nobody else may change machine code
+            scratch.write_bytes(_checksum(path, body) + b"\n" + body)
+            os.replace(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
         for old in sorted(path.parent.glob("*.entry"), key=os.path.getmtime)[:-_KEPT]:
             old.unlink()
             old.with_suffix(".lock").unlink(missing_ok=True)

@@ -15,14 +15,13 @@ from bayes_rt.errors import InputError
 
 
 def trace(model: pm.Model, sampler: Sampler, progress: bool) -> Any:
-    may_fork = not multiprocessing.current_process().daemon  # a Dask worker may not
     try:
         with _log_level(logging.INFO if progress else logging.ERROR):
             drawn = pm.sample(
                 sampler.draws or 0,
                 tune=sampler.tune or 0,
                 chains=sampler.chains,
-                cores=sampler.parallel_chains if may_fork else 1,
+                **_processes(sampler.parallel_chains),
                 random_seed=sampler.seed,
                 target_accept=sampler.target_accept,
                 nuts_sampler="pymc",
@@ -39,6 +38,18 @@ def trace(model: pm.Model, sampler: Sampler, progress: bool) -> Any:
     if (sizes["chain"], sizes["draw"]) != (sampler.chains, sampler.draws):
         raise KeyboardInterrupt  # PyMC answers Ctrl-C with a short trace that looks like a result
     return drawn
+
+
+def _processes(cores: int) -> dict[str, Any]:
+    """How `pm.sample` may run its chains side by side, from this process."""
+    if multiprocessing.current_process().daemon:  # such as a Dask worker: it may have no children
+        return {"cores": 1}
+    standard = multiprocessing.get_all_start_methods()  # the system's usual one comes first
+    if multiprocessing.get_start_method(allow_none=True) in (None, *standard):
+        return {"cores": cores}
+    # A loky worker starts processes in its own way, which cannot pass on PyMC's shared memory. A
+    # spawned child would inherit that way, so only a fork will do.
+    return {"cores": cores, "mp_ctx": "fork"} if standard[0] == "fork" else {"cores": 1}
 
 
 @contextlib.contextmanager

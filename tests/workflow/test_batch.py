@@ -100,3 +100,19 @@ def test_a_scheduler_without_workers_gives_a_message(monkeypatch):
         executor = brt.Executor(scheduler=cluster.scheduler_address)
         with pytest.raises(brt.InputError, match=r"no workers.*dask worker tcp://127.0.0.1"):
             executor.map(abs, [-1], "Waiting", progress=False)
+
+
+def test_pymc_samples_on_several_cores_inside_a_worker():
+    def draws(cores):
+        import pymc as pm
+
+        from bayes_rt.engine.sampler import Sampler
+        from bayes_rt.engine.standard import trace
+
+        with pm.Model() as model:
+            pm.Normal("x")
+        sampler = Sampler(draws=10, tune=10, chains=2, cores=cores, seed=1, target_accept=0.8)
+        return trace(model, sampler, progress=False).posterior["x"].values.tolist()
+
+    several, one = brt.Executor(workers=2).map(draws, [2, 1], "Sampling", progress=False)
+    assert several == one

@@ -7,6 +7,7 @@ from bayes_rt.errors import InputError
 # name: (limit, remedy)
 LIMITS: dict[str, tuple[int, str]] = {
     "rows": (50_000_000, "Split the file, for example by portfolio."),
+    "columns": (5_000, "Delete the columns that are not needed, or put the dates down the rows."),
     "grades": (100, "Merge neighbouring grades."),
     "periods": (1_200, "Check the dates, shorten the window, or use a longer period."),
     "years of horizon": (100, "Check the horizon and the loans' maturities."),

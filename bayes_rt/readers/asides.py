@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.readers.column import Column
+from bayes_rt.readers.numbers import NOT_CALCULATED
 
 _WORD = r"(?:(?:grand|sub)[ -]?)?(?:totals?|sum|(?:zwischen|gesamt)?summe|gesamt\w*)"
 _WORD = rf"(?:{_WORD}|(?:eind)?totaa?le?(?: g.n.ral| complessivo| result)?)"
@@ -22,7 +23,10 @@ def notes(columns: Sequence[Column], filled: Array, gaps: Array, totals: Array) 
     aside = np.zeros(len(filled), dtype=bool)
     for row in np.flatnonzero(filled == 1)[:10_000]:
         aside[row] = bool(re.match(r"#(?![A-Z/0]+[!?]?$)", columns[0].at(row)))
-        aside[row] |= any(re.match(r"(?i)page \d+\b", column.at(row)) for column in columns)
+    if (lone := filled == 1).any():
+        aside &= ~columns[0].equals(NOT_CALCULATED)
+        for column in columns:
+            aside[lone] |= column.where(lone).matches(r"(?i)^page \d+\b")
     if totals.any() and len(columns) > 3:  # a report has headings above its groups
         aside |= (filled == 1) & ~totals
     for row in reversed(range(len(filled))):

@@ -16,7 +16,10 @@ TIME_OF_DAY = (
     r"\s*(?:[AaPp][Mm])?\s*(?:[Zz]|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
 )
 # What systems write for "no date" and "still open", in words or as a day at the end of time.
-NONE = r"(?i)^(?:0[0./-]*|0001-01-01|1753-01-01|9{8}|2958465|current|open|active|present|infinity)$"
+NONE = (
+    r"(?i)^(?:0[0./:-]*|000[01]-\d\d-\d\d|(?:1753|1904)-01-01|\d{5,}-\d\d-\d\d|9{8}|2958465|2957003"
+    r"|current|open|active|present|infinity)$"
+)
 EARLIEST, LATEST = -25_000, 300_000  # 1901 and 2791
 EITHER_WAY = r"^\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}\b"
 LIKE_A_DATE = (
@@ -31,7 +34,7 @@ _PARTS = {
     "M": r"month|mth|mon|mm|monat|mois|mes|mese|maand",
 }
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-_EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal() - _EPOCH
+DAY_ZERO = dt.date(1899, 12, 30)  # of a spreadsheet's day numbers, unless the workbook has its own
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
     "january januar janvier enero gennaio januari",
     "february februar février febrero febbraio februari",
@@ -108,10 +111,10 @@ def iso(day: float) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
-def readings(text: str) -> tuple[float, float]:
+def readings(text: str, day_zero: dt.date = DAY_ZERO) -> tuple[float, float]:
     """The date if days come first, and if months do. NaN where there is no such date.
 
-    The name of a period stands for its last day.
+    The name of a period stands for its last day. Day numbers count from `day_zero`.
     """
     if found := _ISO.fullmatch(text):  # the usual case, at once
         return (_day(*found.groups()),) * 2
@@ -131,7 +134,7 @@ def readings(text: str) -> tuple[float, float]:
     if named := period_named(text):
         day = float(last_day((named[0] + 1) * periods.MONTHS[named[1]] - 1))
     elif re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", text):
-        day = int(text[:5]) + _EXCEL_EPOCH
+        day = int(text[:5]) + day_zero.toordinal() - _EPOCH
     else:
         parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
         names, digits = [p for p in parts if not p.isdecimal()], [p for p in parts if p.isdecimal()]
@@ -150,9 +153,11 @@ def is_heading(text: str) -> bool:
     return is_date(text) and not re.fullmatch(r"\d{5}(?:[.,]\d+)?|\d{4}[.,]\d+", text)
 
 
-def parse(texts: Sequence[str], order: str | None) -> tuple[Array, str | None, Array]:
+def parse(
+    texts: Sequence[str], order: str | None, day_zero: dt.date = DAY_ZERO
+) -> tuple[Array, str | None, Array]:
     """Days (NaN where unreadable), the order used, and which texts are open to both orders."""
-    day_first, month_first = np.array([readings(text) for text in texts]).reshape(-1, 2).T
+    day_first, month_first = np.array([readings(text, day_zero) for text in texts]).reshape(-1, 2).T
     only_day = np.isfinite(day_first) & np.isnan(month_first)
     only_month = np.isfinite(month_first) & np.isnan(day_first)
     if order is None and (only_day.any() or only_month.any()):

@@ -105,12 +105,12 @@ def certain_to_default(table: Table) -> Array:
     """Loans whose PD seems to be 100%. Beside grades it is unused, so it may be ill-formed."""
     found = np.zeros(len(table), dtype=bool)
     for column in table.all_for("pd"):
-        texts = numbers.bare(column.texts)
-        values = np.nan_to_num(numbers.parse(texts, max(numbers.marks_shown(texts), default=".")))
+        bare = column.bare()
+        values = np.nan_to_num(bare.values(max(numbers.marks_shown(bare.written()), default=".")))
         unit = table.setting("pd").over(header_of(column.header).unit).share
         if unit is None:
             unit = (
                 "percent" if values.max(initial=0) > 1 or column.matches("%").any() else "fraction"
             )
-        found |= (values == SHARES[unit])[column.codes]
+        found |= values == SHARES[unit]
     return found

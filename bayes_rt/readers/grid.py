@@ -15,14 +15,20 @@ import pyarrow as pa
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
-from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.errors import InputError, listing, suggest, warn
 from bayes_rt.readers import account, asides, numbers
 from bayes_rt.readers.column import Column
-from bayes_rt.readers.headers import Role, candidates, header_of
+from bayes_rt.readers.headers import ANY_HEADER, Role, candidates, header_of
 from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Readable, source_of
 
 LABELS = ("id", "grade", "rating", "from", "to", "date", "period")
+ERROR = "is a spreadsheet's error, and not a blank. Mend the formula, or type the value."
+_NOT_CALCULATED = (
+    "is a formula that was never calculated. Open the workbook in a spreadsheet program, "
+    "recalculate all of it (Excel: Ctrl+Alt+F9; LibreOffice: Ctrl+Shift+F9) and save it; or write "
+    "values in place of the formulas."
+)
 
 
 class NoHeaderError(InputError):
@@ -89,7 +95,7 @@ class Grid:
             self.notes.append(f"Skipped {len(self.titles)} title row(s) above the header.")
         body = self.sheet.body(top, len(head[top]))
         with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            self.columns = list(pool.map(Column.of, head[top], body.columns))
+            self.columns = list(pool.map(Column.of, head[top], body.columns, body.stored))
         self.rows = np.arange(len(self.columns[0].codes), dtype=np.int32) + top + 2
         if lines is not None:
             self.rows = np.array(lines)
@@ -147,7 +153,7 @@ class Grid:
         return NoHeaderError(
             f"{self.name}, row {head.index(best) + 1}: no column for {listing(wanted)} among "
             f"{listing([repr(cell[:40]) for cell in best], 40)}. Add a header row, rename the "
-            f"column, or map it with columns = {{ {mapping} }}."
+            f"column, or map it with columns = {{ {mapping} }}.{self.sheet.hint}"
         )
 
     def _keep_records(self, required: Sequence[str], overlong: Array, summed: str | None) -> None:
@@ -190,9 +196,8 @@ class Grid:
 
     def _untied(self, role: str, is_total: Array) -> tuple[Array, Array]:
         """The totals that do not tie, and the column's values, with either decimal mark."""
-        texts = numbers.bare(self[role].texts)
         groups = [column for column in self.columns if len(column.texts) <= 1000]
-        readings = [numbers.parse(texts, mark)[self[role].codes] for mark in ".,"]
+        readings = list(map(self[role].bare().values, ".,"))
         legible = max(np.isfinite(values).sum() for values in readings)
         return min(
             (
@@ -216,23 +221,32 @@ class Grid:
             self.notes.append(f"{tied:,} total(s) of {self[role].header} tie to the rows.")
 
     def _keep_chosen_rows(self) -> None:
+        """A row with an error where its value should be may be one of the chosen."""
+        undecided = []
         for i, values in zip(self.filters, self.source.rows.values(), strict=True):
             column = self.columns[i]
             if (np.bincount(column.codes[~column.equals("")]) <= 1).all():  # merged cells
                 column = column.filled_down()
             texts = column.texts.to_pylist()
             folded, wanted = np.array(list(map(fold, texts))), list(map(fold, values))
-            for value in (value for value in values if fold(value) not in folded):
-                raise InputError(
-                    f"{self.name}: no row has '{value}' under '{column.header}'. "
-                    f"{suggest(value, texts[:1000])}"
-                )
-            keep = np.isin(folded, wanted)[column.codes]
+            keep, errors = np.isin(folded, wanted)[column.codes], column.errors()
+            if errors.any() and not keep[errors].any():
+                undecided.append(i)
+                self.keep(keep | errors)  # another of the filters may still leave them out
+            else:
+                for value in (value for value in values if fold(value) not in folded):
+                    raise InputError(
+                        f"{self.name}: no row has '{value}' under '{column.header}'. "
+                        f"{suggest(value, texts[:1000])}"
+                    )
+                self.keep(keep)
             self.notes.append(
                 f"Kept the rows whose {column.header} is {listing(values)}, and left out "
                 f"{(~keep).sum():,}."
             )
-            self.keep(keep)
+        for i in undecided:
+            self._flag_errors(self.columns[i])
+        self.finish()
 
     def keep(self, keep: Array) -> None:
         if not keep.all():
@@ -241,7 +255,9 @@ class Grid:
     def melt(self, dated: Sequence[int], role: str) -> None:
         """Turn the columns headed by dates into rows, with the roles `date` and `role`."""
         parts, others = [self.columns[i] for i in dated], len(self.columns) - len(dated)
-        kept = [i for i in range(len(self.columns)) if i not in dated]
+        kept = sorted(set(range(len(self.columns))) - set(dated))
+        for problem in self._failed_headers():  # each may be one of the dates
+            raise InputError(problem)
         headings = Column.of("the header", pa.array([part.header for part in parts]))
         self.columns = [
             *(self.columns[i].taken(np.tile(np.arange(len(self)), len(parts))) for i in kept),
@@ -285,9 +301,26 @@ class Grid:
             if header.is_elsewhere and not header_of(role).is_elsewhere:
                 continue
             hinted = re.search(wanted.hint, " ".join(header.usual))
+            is_named = hinted and wanted.hint != ANY_HEADER
+            if is_named and column.equals(numbers.NOT_CALCULATED).any():
+                warn(
+                    f"{self.name}: the column '{column.header}' is not used, and cannot be checked "
+                    "since its formulas were never calculated. Recalculate and save the workbook, "
+                    f'or set ignore = ["{column.header}"].'
+                )
             if hinted and column.says_only(f"(?i)^(?:{wanted.cells})$"):
                 found.append(column)
         return found
+
+    def unused_saying_only(self, pattern: str) -> dict[int, Column]:
+        """By `Column.says_only`. Patterns are slow to compile, so all are first tried at once."""
+        unused = self.unused()
+        if not unused:
+            return {}
+        samples = [column.texts[:20].cast(pa.string()) for column in unused.values()]
+        owners = np.repeat(list(unused), list(map(len, samples)))
+        possible = np.unique(owners[numbers.matches(pa.concat_arrays(samples), pattern)]).tolist()
+        return {i: unused[i] for i in possible if unused[i].says_only(pattern)}
 
     def doubt(self, role: str, column: Column, reason: str = "") -> None:
         """Refuse, since an unused column would change the result if it had this role."""
@@ -308,8 +341,26 @@ class Grid:
             shown = ""
             if role:
                 cell = self[role].at(bad.argmax())[:60]
+                if cell == numbers.NOT_CALCULATED:  # the cause of whatever else seems wrong
+                    problem = _NOT_CALCULATED
                 shown = f"{self[role].header or role} {repr(cell) if cell else 'is empty, and'} "
             self.problems.append(f"{self.name}, {self.place(bad)}: {shown}{problem}")
+
+    def _flag_errors(self, column: Column) -> None:
+        if (errors := column.errors()).any():
+            cell = column.at(errors.argmax())
+            self.flag(errors, f"{column.header} {cell!r} {_explained(cell)}")
+
+    def _failed_headers(self) -> list[str]:
+        """A problem for each column that has an error in place of its name."""
+        headers = pa.array([column.header for column in self.columns], pa.string())
+        failed = numbers.matches(headers, numbers.KNOWN_ERROR)
+        return [
+            f"{self.name}: the header of column {i + 1}, {column.header!r}, "
+            f"{_explained(column.header)}"
+            for i, column in self.unused().items()
+            if failed[i]
+        ]
 
     def repeats(self, *keys: Array) -> Array:
         """The rows whose keys an earlier row has."""
@@ -330,9 +381,19 @@ class Grid:
         if self.problems:
             raise InputError("\n".join(dict.fromkeys(self.problems)))
 
-    def close(self) -> tuple[str, ...]:
-        """Finish, give an account of the reading, and return the notes."""
+    def close(self, unchecked: Sequence[str] = ()) -> tuple[str, ...]:
+        """Finish, give an account of the reading, and return the notes.
+
+        An error cell is refused in any column that has a role, but for the `unchecked` roles.
+        """
         self.finish()
+        for role in self.roles:
+            if role not in unchecked:
+                for column in self.all_for(role):
+                    self._flag_errors(column)
+        self.finish()
+        for problem in self._failed_headers()[:1]:
+            warn(f"{problem} The column is not used.")
         parts, renamed = [], []
         for role, i in sorted(self.roles.items(), key=lambda pair: pair[1]):
             header, unit = self.columns[i].header, self.read_as.get(role)
@@ -352,6 +413,10 @@ class Grid:
         if unused:
             notes.append(f"Did not use the column {listing(unused, 20)}.")
         return tuple(f"{self.name}: {note}" for note in notes)
+
+
+def _explained(error: str) -> str:
+    return _NOT_CALCULATED if error == numbers.NOT_CALCULATED else ERROR
 
 
 def choose_rows(column: Column) -> str:

@@ -41,6 +41,7 @@ _ELSEWHERE = frozenset(
     "country average avg max maximum peak short st penalty".split()
 )
 _JOINT = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})"
+ANY_HEADER = "."  # the hint of a role that is known by its cells alone
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
 
@@ -77,7 +78,7 @@ class Header:
         return not _ELSEWHERE.isdisjoint(self.usual)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def header_of(text: str) -> Header:
     return Header(words_of(text), words_of(_BRACKETS.sub(" ", text)))
 
@@ -119,8 +120,12 @@ class Role:
 
     def sense(self, words: str) -> frozenset[str]:
         """The words that tell this role from others."""
-        kept = {_USUAL.get(word, word) for word in units.without(words, *self.takes).split()}
-        return frozenset(kept - _FILLER - set(f"{self.filler} {self.better}".split()))
+        return _telling_words(words, self.takes).difference(f"{self.filler} {self.better}".split())
+
+
+@lru_cache(maxsize=4096)
+def _telling_words(words: str, takes: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(_USUAL.get(w, w) for w in units.without(words, *takes).split()) - _FILLER
 
 
 @lru_cache(maxsize=256)
@@ -137,20 +142,28 @@ def _tiers(name: str, role: Role) -> tuple[dict[str, int], dict[frozenset[str], 
     )
 
 
-@lru_cache(maxsize=65_536)
 def _rank(text: str, name: str, role: Role) -> tuple[int, bool] | None:
     """How well a header fits a role, best first; None if it does not."""
     header, (by_key, by_sense) = header_of(text), _tiers(name, role)
     if header.unit.share and "size" in role.takes:  # `Drawn %` is no amount
         return None
-    whole, literal = by_sense.get(role.sense(header.words)), by_key.get(header.key)
-    if role.sense(header.words) == role.sense(header.name) and literal is not None:
+    sense, sense_of_name = role.sense(header.words), role.sense(header.name)
+    whole, literal = by_sense.get(sense), by_key.get(header.key)
+    if sense == sense_of_name and literal is not None:
         return literal, False
     if whole is not None:
         return max(whole, 1), True
-    tier = by_sense.get(role.sense(header.name)) if literal is None else literal
-    remark = header_of(" ".join(_BRACKETS.findall(text)))
-    return None if tier is None or remark.is_elsewhere else (tier + 1, literal is None)
+    tier = by_sense.get(sense_of_name) if literal is None else literal
+    if tier is None or header_of(" ".join(_BRACKETS.findall(text))).is_elsewhere:
+        return None
+    return tier + 1, literal is None
+
+
+@lru_cache(maxsize=32_768)
+def _best_fits(text: str, roles: frozenset[tuple[str, Role]]) -> dict[str, tuple[int, bool]]:
+    """The roles that a header fits best. Each row near the top is tried several times."""
+    fits = {name: rank for name, role in roles if (rank := _rank(text, name, role))}
+    return {name: rank for name, rank in fits.items() if rank == min(fits.values())}
 
 
 def candidates(
@@ -163,11 +176,11 @@ def candidates(
         for name, theirs in mapped.items()
     }
     ranks: dict[str, dict[int, tuple[int, bool]]] = {n: {} for n in roles if n not in mapped}
+    unmapped = frozenset((name, roles[name]) for name in ranks)
     for i, header in enumerate(headers):
         if folded[i] not in taken and re.search(r"[^\W\d]", header):
-            fits = {n: rank for n in ranks if (rank := _rank(header, n, roles[n]))}
-            for name in (n for n in fits if fits[n] == min(fits.values())):
-                ranks[name][i] = fits[name]
+            for name, rank in _best_fits(header, unmapped).items():
+                ranks[name][i] = rank
     for name, own in ranks.items():
         senses = {i: roles[name].sense(header_of(headers[i]).words) for i in own}
         better = {"current", *roles[name].better.split()}
@@ -175,5 +188,6 @@ def candidates(
         for i in current:  # `Current balance` takes the place of `Balance`
             for j in [j for j in own if j not in current and senses[j] == senses[i]]:
                 own[i] = min(own[i], own.pop(j))
-        found[name] = [i for i in own if own[i] == min(own.values())]
+        best = min(own.values(), default=None)
+        found[name] = [i for i in own if own[i] == best]
     return {name: found[name] for name in roles if found[name]}

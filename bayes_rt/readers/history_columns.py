@@ -233,17 +233,16 @@ def doubt_unused_dates(table: Table, records: Dated, k: int, are_snapshots: bool
             table.doubt("default_date", column)
     if "until" in table or are_snapshots:
         return
-    for i, column in table.unused().items():
-        if column.says_only(f"^(?:{dates.LIKE_A_DATE})$"):
-            until = table.trial("until", i, lambda: table.days("until", optional=True))
-            is_named = column in table.suspects("until")
-            is_planned = re.search("next|due|review", header_of(column.header).words)
-            if (
-                until is not None
-                and not is_planned
-                and _chained(records, until) > (0.5 if is_named else 0.9)
-            ):
-                table.doubt("until", column, "may give the day on which each rating ends")
+    for i, column in table.unused_saying_only(f"^(?:{dates.LIKE_A_DATE})$").items():
+        until = table.trial("until", i, lambda: table.days("until", optional=True))
+        is_named = column in table.suspects("until")
+        is_planned = re.search("next|due|review", header_of(column.header).words)
+        if (
+            until is not None
+            and not is_planned
+            and _chained(records, until) > (0.5 if is_named else 0.9)
+        ):
+            table.doubt("until", column, "may give the day on which each rating ends")
 
 
 def _chained(records: Dated, until: Array) -> float:

@@ -73,7 +73,7 @@ def read_series(readable: Readable) -> MacroSeries:
         if twice := sorted({s.name for s in own} & {s.name for s in found}):
             raise InputError(f"{source.name}: several sheets hold {listing(twice)}. Set sheet.")
         found += own
-        notes += table.close()
+        notes += table.close(unchecked=["value"])  # each series has its own problems
     if not (readable_ones := [s for s in found if len(s.values)]):
         cause = next((s.problem for s in found if s.problem), "")
         raise InputError(cause or f"{source.name}: holds no numbers. Export it again.")

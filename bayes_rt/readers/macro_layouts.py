@@ -11,7 +11,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.grid import NoHeaderError
 from bayes_rt.readers.headers import Role, candidates
-from bayes_rt.readers.sheets import Row, Sheet, from_rows, open_sheet
+from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
 
@@ -41,9 +41,7 @@ def series_table(source: Source) -> Table:
         if labels := _years_over_parts(row, below):
             rows = list(sheet.rows())
             rows[top : top + 2] = [[], labels]
-            joined = from_rows(rows.__iter__, sheet.delimiter)
-            joined.notes = sheet.notes
-            return _across(source, joined, labels)
+            return _across(source, sheet.with_rows(rows), labels)
         if _has_periods_across(row, below):
             return _across(source, sheet, row)
     return _down(source, sheet, head)
@@ -136,6 +134,7 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
         raise NoHeaderError(
             f"{source.name}: no header above a column of periods or dates. Start with a header "
             "row, and put periods such as 2009, 2009 Q1 or 2009-03-31 in the first column."
+            f"{sheet.hint}"
         )
     top = max((i for i in named or wide if i < first), key=lambda i: (len(set(head[i])), i))
     is_long = {"series", "value"} <= candidates(
@@ -155,7 +154,7 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
         table.keep(~between)
     table.join_year_and_part("date")
     like = f"^(?:{dates.LIKE_A_DATE})$"  # further series may bring their own dates
-    later = [i for i, c in table.unused().items() if i > table.roles["date"] and c.says_only(like)]
+    later = [i for i in table.unused_saying_only(like) if i > table.roles["date"]]
     if later and later[-1] < len(table.columns) - 1 and not is_long:
         table.rivals["date"] = table.rivals.get("date", []) + later
         if not _has_pairs(table):

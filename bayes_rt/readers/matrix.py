@@ -164,6 +164,7 @@ def _matrix(block: Block, resolver: Resolver) -> _Matrix:
     cells = np.column_stack([table.columns[j].strings() for j in across])
     percent = any("%" in cell for cell in cells.flat)
     whole = not percent and numbers.marks_shown(numbers.bare(pa.array(cells.ravel()))) == set()
+    whole = whole and not any(table.columns[j].is_stored().any() for j in across)
     counted = whole and source.values != "rates"
     printed = np.column_stack(
         [table.numbers(roles[j], optional=True, whole=counted) for j in across]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.errors import InputError, listing, suggest
 from bayes_rt.readers import asides, numbers
 from bayes_rt.readers.headers import key_of, words_of
-from bayes_rt.readers.sheets import Row, Sheet, from_rows, open_sheet
+from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
 
@@ -68,7 +68,7 @@ def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[Block]:
     tops = [i for i, row in enumerate(rows) if is_header(row)]
     titles = [" ".join(row) for row in rows[: (tops or [len(rows)])[0]] if not _has_figures(row)]
     if not tops:
-        rows, tops = _labelled_by_position(rows, scale, source), [0]
+        rows, tops = _labelled_by_position(rows, scale, source, sheet.hint), [0]
         sheet.notes.append("Has no labels: read in the scale's order, with default last.")
     if source.block is not None and source.block > len(tops):
         raise InputError(f"{source.name}: holds {len(tops)} matrices. Set block to one of them.")
@@ -82,21 +82,29 @@ def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[Block]:
     return found
 
 
+def _is_error(cell: str) -> bool:
+    return bool(re.match(r"#[A-Z]|Err:\d", cell))
+
+
+def _is_figure(cell: str) -> bool:
+    return numbers.is_number(cell) or _is_error(cell)
+
+
 def _has_figures(row: Row) -> bool:
     return any(map(numbers.is_number, row)) and sum(map(bool, row)) > 1
 
 
-def _labelled_by_position(rows: list[Row], scale: Scale, source: Source) -> list[Row]:
+def _labelled_by_position(rows: list[Row], scale: Scale, source: Source, hint: str) -> list[Row]:
     k = len(scale)
     filled = [[cell for cell in row if cell] for row in rows]
-    body = [row for row in filled if len(row) > 1 and all(map(numbers.is_number, row))]
+    body = [row for row in filled if len(row) > 1 and all(map(_is_figure, row))]
     if body and body[0] in ([str(i + first) for i in range(k + 1)] for first in (0, 1)):
         body = body[1:]
     if len(body) not in (k, k + 1) or any(len(row) != k + 1 for row in body):
         raise InputError(
             f"{source.name}: no header row with the scale's grades ({listing(scale.grades)}) and "
             "D. Label the rows and columns, or set aliases. Without labels a matrix needs "
-            f"{k + 1} columns, and {k} or {k + 1} rows."
+            f"{k + 1} columns, and {k} or {k + 1} rows.{hint}"
         )
     return [
         ["from", *scale.outcomes],
@@ -109,9 +117,7 @@ def _block(
 ) -> Block:
     header = rows[top]
     lines = [
-        i
-        for i in range(top + 1, end)
-        if _has_figures(rows[i]) or any(re.match("#[A-Z]", cell) for cell in rows[i][1:])
+        i for i in range(top + 1, end) if _has_figures(rows[i]) or any(map(_is_error, rows[i][1:]))
     ]
     if not lines:
         raise InputError(
@@ -129,7 +135,7 @@ def _block(
     table = _table(plain, sheet, cells, [i + 1 for i in lines])
     if _is_transposed(table, resolver):
         kept = [table.columns[0], *table.unused().values()]
-        cells = [[column.header, *column.strings()] for column in kept]
+        cells = [[column.header, *column.cells()] for column in kept]
         plain = plain.model_copy(update={"rows": {}, "ignore": ()})
         table, totals = _table(plain, sheet, cells, [top + 1] * len(cells[1:])), []
         table.notes.append("Read with the starting grades across.")
@@ -156,13 +162,7 @@ def _starting_grades(source: Source, cells: list[Row], resolver: Resolver) -> in
 
 
 def _table(source: Source, sheet: Sheet, cells: list[Row], lines: list[int]) -> Table:
-    part = replace(
-        from_rows(cells.__iter__, sheet.delimiter),
-        notes=sheet.notes,
-        hides_errors=sheet.hides_errors,
-        guessed_encoding=sheet.guessed_encoding,
-    )
-    table = Table(source, {}, [], lambda _: True, sheet=part, lines=lines)
+    table = Table(source, {}, [], lambda _: True, sheet=sheet.with_rows(cells), lines=lines)
     table.roles["from"] = 0
     return table
 

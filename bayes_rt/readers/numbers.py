@@ -14,8 +14,23 @@ from bayes_rt.readers.units import CURRENCIES
 
 MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "..", "-", "\u2013", "\u2014")
 ERROR = r"^(?:#[\p{Lu}/0 ]{2,}[!?]?|#{3,}|Err:\d+)$"  # a spreadsheet's failed formula
+NOT_CALCULATED = "#NOT CALCULATED"  # stands for a formula that has no result yet
+# Narrower, for cells of free text, in which `#AB` may be a name.
+KNOWN_ERROR = rf"^(?:#[\p{{Lu}}/0_]{{2,}}[!?]|#N/[ABD]|#NV|Err:\d+|{NOT_CALCULATED})$"
 CURRENCY = rf"\p{{Sc}}|^(?:{CURRENCIES.upper()})|(?:{CURRENCIES.upper()})$"
 _DECORATION = rf"[\s\p{{Z}}'\x{{2019}}%]|{CURRENCY}|(?i:p\.? ?a\.?)$"
+
+
+class Stored(str):
+    """The text of a real number of a workbook, Parquet file or DataFrame, where it has a point.
+
+    That point is its decimal mark, however the numbers that are text are written.
+    """
+
+    __slots__ = ()
+
+    def strip(self, chars: str | None = None, /) -> Stored:
+        return self
 
 
 def matches(texts: Any, pattern: str) -> Array:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import codecs
 import csv
 import datetime as dt
+import decimal
 import io
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +24,13 @@ import pyarrow.csv
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.readers import dates
+from bayes_rt.readers.numbers import Stored
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.workbooks import Workbook, is_workbook
 
 HEAD = 200  # rows searched for a header
+_MOST_COLUMNS = limits.LIMITS["columns"][0]
 _LINE_END = re.compile(rb"\r\n|\n|\r")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,6 +47,7 @@ class Body:
     """The rows below a header. `overlong` are those with more cells than it has."""
 
     columns: list[Any]  # Arrow arrays
+    stored: list[Array | None]  # for each column, as in `Column`
     overlong: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
 
 
@@ -55,6 +61,12 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     hides_errors: bool = False  # whether a failed formula looks like a blank
     guessed_encoding: str | None = None
+    day_zero: dt.date = dates.DAY_ZERO
+    hint: str = ""  # where else the table may be, to end a message that it was not found
+
+    def with_rows(self, rows: list[Row]) -> Sheet:
+        """Other rows from the same file."""
+        return replace(self, rows=rows.__iter__, body=lambda *at: _by_column(iter(rows), *at))
 
     def head(self) -> list[Row]:
         return [[cell.strip() for cell in row] for row in itertools.islice(self.rows(), HEAD)]
@@ -82,13 +94,21 @@ def text_of(value: Any) -> str:
     """A typed cell as text that reads back to the same value."""
     if isinstance(value, str):
         return value
+    if isinstance(value, (float, np.floating)) and not math.isnan(value):
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 1e18 else Stored(value)
     if value is None or pd.isna(value) is True:
         return ""
     if isinstance(value, dt.date):
         return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
-    if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(float(value)) < 1e18 else str(value)
+    if isinstance(value, decimal.Decimal) and "." in str(value):
+        return Stored(value)
     return str(value)
+
+
+def _stored(cells: Row) -> Array | None:
+    if Stored not in set(map(type, cells)):
+        return None
+    return np.array([type(cell) is Stored for cell in cells])
 
 
 def _by_column(rows: Iterator[Row], header: int, width: int) -> Body:
@@ -102,12 +122,15 @@ def _by_column(rows: Iterator[Row], header: int, width: int) -> Body:
         for column, cell in zip(columns, row, strict=True):
             column.append(cell)
     return Body(
-        [pa.array(column, pa.string()) for column in columns], np.array(overlong, dtype=int)
+        [pa.array(column, pa.string()) for column in columns],
+        [_stored(column) for column in columns],
+        np.array(overlong, dtype=int),
     )
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
     limits.check("rows", len(frame), name)
+    limits.check("columns", frame.shape[1], name)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
 
@@ -115,17 +138,21 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
         yield [text_of(label) for label in frame.columns]
         yield from ([text_of(cell) for cell in row] for row in frame.itertuples(index=False))
 
-    def column(values: pd.Series) -> Any:
+    def column(values: pd.Series) -> tuple[Any, Array | None]:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         plain = pd.api.types.is_string_dtype(distinct) and not distinct.hasnans
         if plain or (pd.api.types.is_integer_dtype(distinct) and not distinct.hasnans):
             texts = pa.array(distinct.to_numpy(object if plain else np.int64)).cast(pa.string())
+            stored = None
         else:
-            texts = pa.array([text_of(value) for value in distinct], pa.string())
-        return pa.DictionaryArray.from_arrays(codes.astype(np.int32), texts)
+            cells = [text_of(value) for value in distinct]
+            texts, stored = pa.array(cells, pa.string()), _stored(cells)
+        coded = pa.DictionaryArray.from_arrays(codes.astype(np.int32), texts)
+        return coded, None if stored is None else stored[codes]
 
     def body(header: int, width: int) -> Body:
-        return Body([column(frame.iloc[header:, i]) for i in range(width)])
+        columns = [column(frame.iloc[header:, i]) for i in range(width)]
+        return Body([cells for cells, _ in columns], [stored for _, stored in columns])
 
     return Sheet(rows, body)
 
@@ -134,11 +161,28 @@ def _from_parquet(path: Path) -> Sheet:
     from pyarrow import parquet
 
     try:
-        file = parquet.ParquetFile(path)
-        limits.check("rows", file.metadata.num_rows, path.name)
-        return _from_frame(file.read().to_pandas(integer_object_nulls=True), path.name)
+        # In nanoseconds, the standard for INT96, dates past the year 2262 wrap round.
+        with parquet.ParquetFile(path, coerce_int96_timestamp_unit="ms") as file:
+            limits.check("rows", file.metadata.num_rows, path.name)
+            limits.check("columns", len(file.schema_arrow), path.name)
+            table = file.read()
+        return _from_frame(_frame_of(table), path.name)
     except pa.ArrowException as error:
         raise InputError(f"{path.name}: is damaged ({error}). Export it again.") from None
+
+
+def _frame_of(table: pa.Table) -> pd.DataFrame:
+    """With dates as text, since Python has none past the year 9999 or before the year 1."""
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    zones = {c.get("field_name"): (c.get("metadata") or {}).get("timezone") for c in described}
+    for i, (name, kind) in enumerate(zip(table.column_names, table.schema.types, strict=True)):
+        if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+            moments = table.column(i)
+            if pa.types.is_timestamp(kind) and zones.get(name):  # INT96 itself has no time zone
+                moments = moments.cast(pa.timestamp(kind.unit, zones[name]))
+            days = moments.cast(pa.date32(), safe=False)  # in the column's own time zone
+            table = table.set_column(i, name, days.cast(pa.string()))
+    return table.to_pandas(integer_object_nulls=True)
 
 
 def _from_workbook(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
@@ -146,9 +190,13 @@ def _from_workbook(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
     names = book.chosen()
     sheets = {name: _sheet_of(book, name) for name in names}
     fitting = [n for n in names if any(map(is_header, sheets[n].head()))] if names[1:] else names
+    hidden = [f"'{name}'" for name in book.hidden if name not in names and source.sheet is None]
+    hint = f" The hidden sheet {listing(hidden)} is read only if sheet names it." if hidden else ""
     if len(fitting) != 1:
-        raise InputError(f"{source.name}: has the sheets {listing(names)}. Set sheet to one.")
-    sheet = sheets[fitting[0]]
+        raise InputError(f"{source.name}: has the sheets {listing(names)}. Set sheet to one.{hint}")
+    sheet = replace(sheets[fitting[0]], hint=hint)
+    if hidden:
+        sheet.notes.append(f"Passed over the hidden sheet {listing(hidden)}.")
     if others := [f"'{name}'" for name in names if name not in fitting]:
         sheet.notes.append(f"Found no such table in the sheet {listing(others)}.")
     return sheet
@@ -160,13 +208,13 @@ def _sheet_of(book: Workbook, name: str) -> Sheet:
     def rows() -> Iterator[Row]:
         return ([text_of(cell) for cell in row] for row in cells)
 
-    sheet = from_rows(rows, None)
-    sheet.notes, sheet.hides_errors = [f"Read the sheet '{name}'."], book.hides_errors
-    return sheet
-
-
-def from_rows(rows: Callable[[], Iterator[Row]], delimiter: str | None) -> Sheet:
-    return Sheet(rows, lambda *at: _by_column(rows(), *at), delimiter)
+    return Sheet(
+        rows,
+        lambda *at: _by_column(rows(), *at),
+        notes=[f"Read the sheet '{name}'."],
+        hides_errors=book.hides_errors,
+        day_zero=book.day_zero,
+    )
 
 
 def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
@@ -192,7 +240,7 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
             )
     try:
         raw = raw.decode(encoding).encode() if encoding else raw
-    except (UnicodeError, LookupError) as error:
+    except (ValueError, LookupError) as error:
         raise InputError(f"{source.name}: cannot be decoded ({error}). Set encoding.") from None
     if b"\0" in raw:
         raise InputError(f"{source.name}: is not a text table. Save it as CSV, Excel or Parquet.")
@@ -237,6 +285,9 @@ def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
                 if reader.line_num > done + 1 and _swallows_rows(row, delimiter):
                     raise csv.Error("a quoted cell runs over other rows")
                 done = reader.line_num
+                if len(row) > _MOST_COLUMNS:
+                    row = _trimmed(row)
+                    limits.check("columns", len(row), f"{source.name}, row {done}")
                 yield row
         except csv.Error as error:
             raise InputError(
@@ -248,6 +299,11 @@ def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
         return _quick_body(raw, delimiter, header, width) or _by_column(rows(), header, width)
 
     return Sheet(rows, body, delimiter, notes, guessed_encoding=guess)
+
+
+def _trimmed(row: Row) -> Row:
+    """Without blanks at its end: a spreadsheet may export every column that was ever formatted."""
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)]
 
 
 def _swallows_rows(row: Row, delimiter: str) -> bool:
@@ -269,7 +325,9 @@ def _delimiter(raw: bytes, is_header: Callable[[Row], bool]) -> str:
             rows = list(itertools.islice(_reader(raw[:1_000_000], delimiter), HEAD))
         except csv.Error:
             return False, False, 0
-        header: Row = next((row for row in rows if is_header([cell.strip() for cell in row])), [])
+        rows = [_trimmed(row) if len(row) > _MOST_COLUMNS else row for row in rows]
+        allowed = ([cell.strip() for cell in row] for row in rows if len(row) <= _MOST_COLUMNS)
+        header: Row = next(filter(is_header, allowed), [])
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return len(header) > 1, bool(header), widths[len(header)] or max(widths.values(), default=0)
 
@@ -302,4 +360,4 @@ def _quick_body(raw: bytes, delimiter: str, header: int, width: int) -> Body | N
         return None
     if quoted and table.num_rows != raw.count(b"\n", start) + (not raw.endswith(b"\n")):
         return None
-    return Body(table.columns)
+    return Body(table.columns, [None] * width)

@@ -24,7 +24,8 @@ class Source(Settings):
     file
         A path to CSV, TSV, Excel or Parquet, or a DataFrame.
     sheet
-        A workbook's sheet, by name or by number from 1. Needed if several hold data.
+        A workbook's sheet, by name or by number from 1. Needed if several hold data, or if it
+        is hidden.
     columns
         From our column names to the file's: `{"id": "Customer"}`.
     ignore
@@ -38,7 +39,7 @@ class Source(Settings):
     date_order
         `day-first` or `month-first`, for dates such as 01/02/2024.
     decimal, delimiter, encoding
-        Found from the file where it shows them.
+        Found from the file where it shows them. `decimal` applies only to numbers written as text.
     block, values, transposed
         For matrices: which of several to read, from 1; whether it holds `counts` or `rates`; and
         whether the starting grades run across.
@@ -76,7 +77,18 @@ class Source(Settings):
     def _path_or_frame(cls, file: Any) -> Path | pd.DataFrame:
         if not isinstance(file, str | os.PathLike | pd.DataFrame):
             raise InputError(f"must be a path or a DataFrame, not {type(file).__name__}.")
-        return file if isinstance(file, pd.DataFrame) else Path(file)
+        if isinstance(file, pd.DataFrame):
+            return file
+        try:
+            is_possible = b"\0" not in os.fsencode(file)
+        except UnicodeError:
+            is_possible = False
+        if not is_possible:
+            raise InputError(
+                f"the path {os.fspath(file)!r} has a character that no path can hold. Retype it, "
+                "with / between its folders."
+            )
+        return Path(file)
 
     @field_validator("ignore", mode="before")
     @classmethod

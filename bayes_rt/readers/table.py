@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +15,12 @@ from bayes_rt.data.labels import UNKNOWN, Resolver
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.column import Column
-from bayes_rt.readers.grid import LABELS, Grid
+from bayes_rt.readers.grid import ERROR, LABELS, Grid
 from bayes_rt.readers.headers import header_of, words_of
 from bayes_rt.readers.sheets import CODE_PAGES
 from bayes_rt.readers.units import SHARES, Unit
 
-_ERROR = "is a spreadsheet's error, and not a blank. Mend the formula, or type the value."
+_EITHER_MARK = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 class Table(Grid):
@@ -46,7 +45,7 @@ class Table(Grid):
         column = self[role]
         self.flag(column.equals(""), "is needed. Fill it in, or remove the row.", role)
         if pc.any(pc.starts_with(column.texts, "#")).as_py():
-            self.flag(column.matches(numbers.ERROR), _ERROR, role)
+            self.flag(column.matches(numbers.ERROR), ERROR, role)
         return column
 
     def states(self, role: str, resolver: Resolver, weights: Array | None = None) -> Array:
@@ -79,54 +78,60 @@ class Table(Grid):
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
-        """Decimal marks shown by the columns that hold nothing but numbers."""
+        """Decimal marks shown by the text of the columns that hold nothing but numbers."""
         marks: set[str] = set()
         labels = {self.roles.get(role) for role in LABELS}
         for i, column in enumerate(self.columns):
-            texts = numbers.bare(column.texts[:5000])
+            texts = numbers.bare(column.written()[:5000])
             if i not in labels and numbers.matches(texts, r"^-?[\d.,]*$").all():
                 marks |= numbers.marks_shown(texts)
         return marks
 
-    def _decimal_mark(self, role: str, texts: Any, whole: bool) -> str:
-        if self.source.decimal and self.sheet.delimiter:
-            return self.source.decimal
-        grouped = numbers.matches(texts, r"^-?[1-9]\d{0,2}[.,]\d{3}$")
+    def _decimal_mark(self, role: str, bare: Column, whole: bool) -> str:
+        """Of the column's numbers that are written as text."""
+        stated, texts = self.source.decimal, bare.written()
+        if stated and self.sheet.delimiter:
+            return stated
         marks = numbers.marks_shown(texts)
-        if not marks and grouped.any():
-            first = texts[int(grouped.argmax())].as_py()
-            if (
-                "." in first
-                and self.sheet.delimiter in (None, ",")
-                and "," not in self._marks_in_file
-            ):
-                return "."
-            if whole and (
-                self.sheet.delimiter in (None, ",")
-                or not numbers.matches(texts, r"[.,]000$")[grouped].all()
-            ):
-                return "," if "." in first else "."
-            marks = {self.source.decimal} if self.source.decimal else self._marks_in_file
-            if len(marks) != 1:
-                problem = (
-                    'could have a decimal mark or a thousands separator. Set decimal = "." or ",".'
-                )
-                self.flag(grouped[self[role].codes], problem, role)
-        if len(marks) > 1:  # take the commoner; the other rows are then reported
+        if len(marks) == 1:
+            return marks.pop()
+        if stated:
+            return stated
+        if marks:  # take the commoner; the other rows are then reported
             return max(".,", key=lambda mark: np.isfinite(numbers.parse(texts, mark)).sum())
-        return next(iter(marks), ".")
+        grouped = texts.filter(numbers.matches(texts, _EITHER_MARK))
+        if not len(grouped):
+            return "."
+        first, is_plain = grouped[0].as_py(), self.sheet.delimiter in (None, ",")
+        if "." in first and is_plain and "," not in self._marks_in_file:
+            return "."
+        if whole and (is_plain or not numbers.matches(grouped, r"[.,]000$").all()):
+            return "," if "." in first else "."
+        if len(self._marks_in_file) == 1:
+            return next(iter(self._marks_in_file))
+        doubt = 'could have a decimal mark or a thousands separator. Set decimal = "." or ",".'
+        if not self._marks_in_file and any(column.is_stored().any() for column in self.columns):
+            # Real numbers were most likely parsed from text with a point, but that is no proof.
+            warn(
+                f"{self.name}: {bare.header} has the text '{first}', read as "
+                f"{first.replace(',', '')}. It {doubt}"
+            )
+        else:
+            self.flag(bare.matches(_EITHER_MARK) & ~bare.is_stored(), doubt, role)
+        return "."
 
     def numbers(self, role: str, *, whole: bool = False, optional: bool = False) -> Array:
         """A column as numbers; NaN where an optional one is blank."""
         column = self[role]
-        texts = numbers.bare(column.texts)
-        values = numbers.parse(texts, self._decimal_mark(role, texts, whole))
-        bad = np.isnan(values) & ~(optional & numbers.is_missing(column.texts))
+        bare = column.bare()
+        values = bare.values(self._decimal_mark(role, bare, whole))
+        bad = np.isnan(values)
+        if optional and bad.any():
+            bad &= ~column.blank()
         if bad.any():
-            error = numbers.matches(column.texts, numbers.ERROR)
-            self.flag(error[column.codes], _ERROR, role)
-            problem = "is not a number in this column's format. Correct it."
-            self.flag((bad & ~error)[column.codes], problem, role)
+            error = column.matches(numbers.ERROR)
+            self.flag(error, ERROR, role)
+            self.flag(bad & ~error, "is not a number in this column's format. Correct it.", role)
         if optional and self.sheet.hides_errors and column.equals("").any():
             warn(
                 f"{self.name}: {column.header} has blanks, and in this format a failed formula "
@@ -134,8 +139,8 @@ class Table(Grid):
             )
         if whole:
             bad = (values < 0) | (values % 1 > 0) | (values > 1e15)
-            self.flag(bad[column.codes], "is not a whole number, zero or more. Correct it.", role)
-        return values[column.codes]
+            self.flag(bad, "is not a whole number, zero or more. Correct it.", role)
+        return values
 
     def setting(self, role: str) -> Unit:
         """The unit that the settings state."""
@@ -224,9 +229,9 @@ class Table(Grid):
         column = self[role]
         column = column.respelled(pc.replace_substring_regex(column.texts, dates.TIME_OF_DAY, ""))
         known = self.source.date_order or self._order_found
-        days, order, open_ = dates.parse(column.texts.to_pylist(), known)
+        days, order, open_ = dates.parse(column.texts.to_pylist(), known, self.sheet.day_zero)
         if open_.any() and (order := self._order_in_file()):
-            days, order, open_ = dates.parse(column.texts.to_pylist(), order)
+            days, order, open_ = dates.parse(column.texts.to_pylist(), order, self.sheet.day_zero)
         if order and not known:
             self.notes.append(f"Read dates as {order}.")
             self._order_found = order

@@ -43,6 +43,8 @@ class Loans:
         reporting date; `incomplete`, for one that lacks a rate or a maturity; and `written_off`.
     origination_pd, origination_lifetime_pd
         Over one year, and over the life that now remains; NaN where unknown.
+    current_pd, current_lifetime_pd
+        The lender's own PDs today, where staging compares them with those two; NaN elsewhere.
     origination_drivers
         The obligor drivers' values at origination; NaN where unknown.
     unreadable_lgd
@@ -87,6 +89,8 @@ class Loans:
     booked_ecl: Array | None = None
     write_off: Array | None = None
     reporting_date: str | None = None
+    current_pd: Array | None = None
+    current_lifetime_pd: Array | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -13,6 +13,7 @@ import pyarrow as pa
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
+from bayes_rt.data.magnitudes import LARGEST, require_computable
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, flags
@@ -20,7 +21,7 @@ from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import Role, candidates, header_of
 from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
-from bayes_rt.readers.tape import amounts, behaviour, ledger, terms
+from bayes_rt.readers.tape import amounts, behaviour, ledger, own_pds, terms
 from bayes_rt.readers.tape.roles import ROLES
 from bayes_rt.readers.tape.schedule import read_schedule
 from bayes_rt.readers.units import PER_YEAR
@@ -35,6 +36,8 @@ _REVOLVING = len(PROFILES)  # a bullet that may have no maturity
 _PROFILES = {
     **{"": 0, "interestonly": 0, "straightline": 1},
     **{name: i for i, name in enumerate(PROFILES)},
+    # A committed line ends at its term, whatever revolving_life says.
+    **dict.fromkeys(("committed", "committedline", "committedrevolving", "committedrcf"), 0),
     **dict.fromkeys(("revolving", "revolver", "rcf", "overdraft", "creditcard"), _REVOLVING),
 }
 # The cells by which a column with this role would change a stage.
@@ -72,7 +75,8 @@ def read_loans(
     currencies
         What one unit of each currency on the tape is worth in the currency to report.
     revolving_life
-        In years, for loans whose profile is `revolving` and that have no maturity.
+        In years: the least that a loan with the profile `revolving` lasts. A line with the profile
+        `committed` ends at its maturity.
     prepayment
         The yearly rate for loans that have none of their own. It may be given by segment.
     """
@@ -87,8 +91,9 @@ def read_loans(
         return found | ({"maturity"} if revolving_life else set()) >= set(required)
 
     table = Table(source, wanted, required, is_header, more_units=r"lgd_.+", summed="ead")
+    own_pds.sort_by_horizon(table)
     certain = flags.certain_to_default(table)
-    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels, keep="pd" in drivers)
+    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels)
     if len(ids.texts) < len(table):
         remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
         table.flag(table.repeats(ids.codes), remedy, "id")
@@ -133,9 +138,21 @@ def read_loans(
     values, prepaid = _drivers(table, drivers), behaviour.prepayment(table, prepayment)
     borrower, booked = ledger.borrowers(table), ledger.booked(table, rate)
     write_off = ledger.write_offs(table, rate)
-    first_pds = [_origination_pd(table, r) for r in ("origination_pd", "origination_lifetime_pd")]
+    unstaged = (stage == 0) & ~in_default & ~marks["default"]
+    has_grade = np.ones(len(table), dtype=bool) if pds is None else np.isnan(pds)
+    origination_pd, current_pd = own_pds.then_and_now(table, "pd", unstaged & has_grade)
+    origination_lifetime, current_lifetime = own_pds.then_and_now(table, "lifetime_pd", unstaged)
+    for role, is_used in (
+        ("pd", pds is not None or current_pd is not None),
+        ("lifetime_pd", current_lifetime is not None),
+    ):
+        if not is_used and role not in drivers:
+            table.release(role)
     first_values = {r: table.numbers(r, optional=True) for r in then if r in table}
     table.finish()
+    for role, money in (("booked_ecl", booked), ("write_off", write_off)):
+        if money is not None:
+            require_computable(money[~np.isnan(money)], f"{table.name}: {role}", "Correct it.")
 
     names, planned = ids.strings(), None
     schedule_notes: tuple[str, ...] = ()
@@ -176,8 +193,10 @@ def read_loans(
         notes=table.close() + schedule_notes,
         unused_month=unused_month if unused_month.any() else None,
         flags={name: marked for name, marked in marks.items() if marked.any()},
-        origination_pd=first_pds[0],
-        origination_lifetime_pd=first_pds[1],
+        origination_pd=origination_pd,
+        origination_lifetime_pd=origination_lifetime,
+        current_pd=current_pd,
+        current_lifetime_pd=current_lifetime,
         origination_drivers={r.removeprefix("origination_"): v for r, v in first_values.items()},
         unreadable_lgd=unreadable_lgd,
         borrower=borrower,
@@ -189,24 +208,18 @@ def read_loans(
     )
 
 
-def _grades_or_pds(table: Table, labels: Labels, keep: bool) -> tuple[Column, Array | None]:
+def _grades_or_pds(table: Table, labels: Labels) -> tuple[Column, Array | None]:
     """The grades; and the PDs of the loans that have none, if there are such loans."""
     none = Column.of("grade", pa.array([""])).taken(np.zeros(len(table), dtype=int))
     (grades, *_) = table.all_for("grade") or [none]
     unrated = {"", *map(fold, labels.withdrawn_codes)}
     ungraded = np.array([fold(g) in unrated for g in grades.texts.to_pylist()])[grades.codes]
     if "pd" not in table or not ungraded.any():
-        if not keep:
-            table.release("pd")
         return table.text("grade"), None
-    if table.rivals["pd"]:
-        raise table.ambiguous("pd")
     for column in table.unused().values() if "grade" not in table else ():
         if "rating" in header_of(column.header).usual and not header_of(column.header).is_elsewhere:
             table.doubt("grade", column)
-    pds = table.fractions("pd", usual=0.3, optional=True)
-    table.flag((pds < 0) | (pds > 1), "must be from 0 to 100%. Correct it.", "pd")
-    return grades, np.where(ungraded, pds, np.nan)
+    return grades, np.where(ungraded, own_pds.read(table, "pd"), np.nan)
 
 
 def _standing(table: Table, in_default: Array) -> tuple[Array, Array | None, dict[str, Array]]:
@@ -281,7 +294,12 @@ def _yearly_rate(table: Table, impaired: Array) -> Array:
             )
     if per == "year" or table.problems:
         return rate
-    yearly = (1 + rate) ** PER_YEAR[per] - 1
+    with np.errstate(over="ignore"):
+        yearly = (1 + rate) ** PER_YEAR[per] - 1
+    problem = f"compounds to no possible yearly rate. Check that it is per {per}."
+    table.flag((yearly <= -0.5) | (yearly > LARGEST), problem, "eir")
+    if table.problems:
+        return rate
     table.notes.append(f"Compounded eir per {per} to at most {np.nanmax(yearly):.1%} a year.")
     if np.nanmedian(yearly) > 0.6 and not table.setting("eir").time:
         stated = f"{table.unit('eir').share or 'fraction'} per {per}"
@@ -345,18 +363,14 @@ def _profiles(table: Table) -> Array:
     for column in table.suspects("profile") if "profile" not in table else ():
         if column.matches("(?i)linear|annuity|straight|amorti").any():
             table.doubt("profile", column)
-    found = _choices(table, "profile", _PROFILES, "bullet, linear, annuity or revolving")
+    valid = "bullet, linear, annuity, revolving or committed"
+    found = _choices(table, "profile", _PROFILES, valid)
     if "revolving" in table:
-        found[table["revolving"].matches(f"(?i)^(?:{flags.YES})$") & (found == 0)] = _REVOLVING
+        flagged = table["revolving"].matches(f"(?i)^(?:{flags.YES})$") & (found == 0)
+        if "profile" in table:
+            flagged &= ~table["profile"].matches("(?i)^committed")
+        found[flagged] = _REVOLVING
     return found
-
-
-def _origination_pd(table: Table, role: str) -> Array | None:
-    if role not in table:
-        return None
-    values = table.fractions(role, usual=0.8 if "lifetime" in role else 0.3, optional=True)
-    table.flag((values <= 0) | (values > 1), "must be above 0 and at most 100%. Correct it.", role)
-    return values
 
 
 def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:

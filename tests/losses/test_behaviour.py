@@ -42,9 +42,9 @@ def test_the_largest_names():
 
 def test_a_revolving_line_is_a_bullet_of_its_life():
     both = {"stage": 2, "eir": 0.05, "undrawn": 4e5, "ccf": 0.5}
-    lines = loans(2, profile="revolving", maturity=["", 1], revolving_life=3, **both)
+    lines = loans(2, profile="revolving", maturity=["", 4], revolving_life=3, **both)
     ecls = [
-        brt.ecl(FIT, book).by_loan()["ecl"] for book in (lines, loans(2, maturity=[3, 1], **both))
+        brt.ecl(FIT, book).by_loan()["ecl"] for book in (lines, loans(2, maturity=[3, 4], **both))
     ]
     np.testing.assert_array_equal(*ecls)
     cards = pd.DataFrame([[1, "A", 1, 0.5, 0.1, "Credit card"]])
@@ -54,6 +54,26 @@ def test_a_revolving_line_is_a_bullet_of_its_life():
         loans(profile="revolving", maturity="")
     with pytest.raises(brt.InputError, match="has no maturity"):
         with_warnings(brt.read_loans, cards.assign(profile="linear"), revolving_life=3)
+
+
+@pytest.mark.parametrize(
+    ("columns", "months"),
+    [
+        ({"profile": "revolving", "maturity": "2024-12-30"}, 36),
+        ({"profile": "revolving", "maturity": "2025-01-01"}, 36),
+        ({"profile": "credit card", "maturity": "2027-12-30"}, 36),
+        ({"revolving": "Y", "maturity": 0.5}, 36),
+        ({"profile": "revolving", "maturity": "2029-12-31"}, 60),
+        ({"profile": "committed", "maturity": "2025-06-30"}, 6),
+        ({"profile": "Committed", "revolving": "Y", "maturity": "2025-06-30"}, 6),
+    ],
+)
+def test_a_revolving_line_lasts_at_least_its_life_unless_committed(columns, months):
+    line = with_warnings(loans, stage=2, revolving_life=3, reporting_date="2024-12-31", **columns)[
+        0
+    ]
+    assert brt.ecl(FIT, line).total[0] == pytest.approx(0.25e6 * (1 - 0.9 ** (months / 12)))
+    assert ("the profile committed" in " ".join(line.notes)) == (months == 36)
 
 
 @pytest.mark.parametrize(

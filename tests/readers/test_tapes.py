@@ -317,3 +317,47 @@ def test_stacked_tapes_are_chosen_by_a_filter():
 def test_a_pd_of_one_beside_a_performing_grade(columns, warns):
     _, said = with_warnings(read, tape(**columns))
     assert ("1 loan(s), such as 'y', seem to have a PD of 100%" in said) == warns
+
+
+def test_each_term_in_years_is_rounded_or_exact_on_its_own():
+    years, months = (
+        [10 / 365, 1.3, 1.2, 0.4167, 0.0274, 0.027412],
+        [120 / 365, 16, 15, 5, 0.3288, 1],
+    )
+    book = read(
+        pd.DataFrame({k: v[0] for k, v in PLAIN.items()} | {"id": range(6), "maturity": years})
+    )
+    assert term(book) == pytest.approx(months)
+
+
+def test_one_long_number_does_not_switch_off_the_column_of_units():
+    assert term(read(tape(maturity=[18, 7.33333], term_unit="Months"))) == pytest.approx(
+        [18, 7.33333]
+    )
+
+
+def test_one_bad_date_does_not_send_the_other_loans_to_another_column():
+    both = {"Maturity date": ["2025-01-07", "on demand"], "Remaining months": [1, 36]}
+    with pytest.raises(brt.InputError, match="could each be maturity"):
+        read(tape("maturity", **both))
+
+
+@pytest.mark.parametrize(("header", "odd"), [("Funded", 390), ("Funded", None), ("drawn", None)])
+def test_one_odd_row_does_not_make_the_others_count_their_undrawn_part_twice(header, odd):
+    with pytest.raises(brt.InputError, match=f"'{header}'"):
+        read(tape(ead=[700, 400], undrawn=[200, 0], ccf=0.5, **{header: [600, odd]}))
+
+
+def test_a_column_that_ties_by_accident_is_not_taken_as_drawn():
+    assert read(tape(undrawn=[1200, 800], ccf=0.5, margin=0.02)).ead.tolist() == [600, 400]
+
+
+def test_one_odd_loan_does_not_turn_the_others_repayments_into_balances():
+    amounts = {"id": list("xxxyyy"), "years": [1, 2, 3] * 2, "amount": [300, 200, 100, 200, 90, 50]}
+    with pytest.raises(brt.InputError, match="could be repayments"):
+        read(tape(), schedule=pd.DataFrame(amounts))
+
+
+def test_a_tape_of_several_dates_says_that_it_gives_no_reporting_date():
+    said = with_warnings(brt.read_loans, tape(as_of=["2024-12-31", "2024-12-30"]))[1]
+    assert "holds several dates" in said

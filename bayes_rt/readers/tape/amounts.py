@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.magnitudes import LARGEST
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.readers import numbers
 from bayes_rt.readers.column import Column
@@ -44,6 +45,10 @@ def amounts(table: Table, role: str, optional: bool = False, size: float | None 
     """A column of money, in units of `size`: by default the tape's. Blanks are 0."""
     values = table.numbers(role, optional=optional)
     table.flag(values < 0, "is negative. Correct it, or set it to 0.", role)
+    if (values > LARGEST).any():
+        problem = f"is above {LARGEST:g}, so the results would overflow. Correct it."
+        table.flag(values > LARGEST, problem, role)
+        table.finish()
     if optional and (blank := table.blank(role).sum()):
         table.notes.append(f"Took {blank:,} blank {role} as 0.")
     values = np.nan_to_num(values)
@@ -108,21 +113,31 @@ def _without_undrawn(
     has_undrawn = (undrawn_beside(ead) * ccf > 0).any()
     others = {table.roles["ead"]: ead}
     for i, column in table.unused().items() if has_undrawn or rivals else ():
-        if i in named or numbers.is_number(column.at(0)):
-            values = table.trial("other", i, lambda: amounts(table, "other"))
+        if i in named or any(map(numbers.is_number, column.texts[:20].to_pylist())):
+            values = table.trial("other", i, lambda: _legible_amounts(table, "other"))
             others |= {} if values is None else {i: values}
-    chosen = table.roles["ead"]
+    chosen, partly = table.roles["ead"], set()
     pairs = [(i, chosen) for i in others if i != chosen] + [(chosen, i) for i in rivals]
     for part, whole in (pair for pair in pairs if {*pair} <= others.keys()):
         undrawn = undrawn_beside(others[part])
         for counted in (np.nan_to_num(ccf) * undrawn, undrawn):
-            if counted.max() > 1 and np.allclose(others[part] + counted, others[whole], 1e-4, 1):
+            ties = np.isclose(others[part] + counted, others[whole], 1e-4, 1)
+            telling = counted > 1
+            if part not in (chosen, *rivals, *named):
+                telling &= others[part] > 1  # any column of rates or zeros ties by accident
+            if telling.any() and ties.all():
                 table.notes.append(
                     f"'{table.columns[whole].header}' includes the undrawn part, so "
                     f"'{table.columns[part].header}' is taken as drawn."
                 )
                 table.roles["ead"] = part
                 return amounts(table, "ead")
+            if telling.any() and ties[telling].mean() >= 0.5:
+                partly.add(part)
+    # One row that does not tie must not make every other loan count its undrawn part twice.
+    for i in sorted(partly - {chosen, *rivals}):
+        reason = f"is '{table['ead'].header}' less the undrawn part in most rows but not in all"
+        table.doubt("ead", table.columns[i], reason)
     if has_undrawn and "ead" not in table.source.columns:
         rivals += [i for i in named if i in others and (others[i] < ead * 0.99).any()]
     table.rivals["ead"] = [i for i in rivals if i not in others or (others[i] != ead).any()]
@@ -131,11 +146,19 @@ def _without_undrawn(
     return ead
 
 
+def _legible_amounts(table: Table, role: str) -> Array:
+    """For a `Table.trial`: a column as money, with NaN for each cell that holds none."""
+    values = table.numbers(role, optional=True)
+    scale = size_of(table, role) / tape_size(table)
+    table.problems.clear()
+    return np.where(np.abs(values) <= LARGEST, values, np.nan) * scale
+
+
 def exchange_rates(table: Table, rates: Mapping[str, float] | None) -> Array | float:
     """What one unit of each loan's currency is worth in the currency of the results."""
     rates = {code.upper(): rate for code, rate in (rates or {}).items()}
-    if not all(0 < rate < np.inf for rate in rates.values()):
-        raise InputError("Each rate in currencies must be a number above 0.")
+    if not all(0 < rate < LARGEST for rate in rates.values()):
+        raise InputError(f"Each rate in currencies must be a number above 0 and below {LARGEST:g}.")
     header, stated = table["ead"].header, table.unit("ead").currency
     for role in ("undrawn", "limit"):
         if role in table and stated and table.unit(role).currency not in (None, stated):

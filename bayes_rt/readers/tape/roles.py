@@ -57,7 +57,7 @@ ROLES = {
         "repayment, repayment type, repayment profile, amortisation, amortization",
         "amortisation type, amortization type, amortisation profile, repayment method",
         hint=".",
-        cells="bullet|linear|annuity|straight.line|interest.only|amorti[sz]ing|revolving",
+        cells="bullet|linear|annuity|straight.line|interest.only|amorti[sz]ing|revolving|committed",
     ),
     "segment": Role("portfolio"),
     "undrawn": Role(
@@ -121,6 +121,7 @@ ROLES = {
         filler="12 m month months 1 y yr one year annual pit ttc obligor borrower",
         several=True,
     ),
+    "lifetime_pd": Role("lifetime probability of default", takes=("share",), several=True),
     "revolving": Role("revolver, is revolving", filler="flag y n"),
     "prepayment": Role(
         "cpr, smm, conditional prepayment, constant prepayment, prepay",

@@ -97,7 +97,10 @@ def _are_repayments(
     falls = len(steps) == 0 or (steps < 0).mean() > 0.5
     if is_vague and adds_up.all() and len(steps) and (values > 0).all():
         return True
-    if (is_vague and not falls) or (adds_up.mean() > 0.5 and not falls):
+    # A loan whose amounts would be repayments on their own is not read otherwise beside others.
+    has_no_zero = np.bincount(loan, values <= 0, len(drawn)) == 0
+    some_are_repaid = (adds_up & (has_no_zero & (rows > 1))[rows > 0]).any()
+    if (is_vague and (some_are_repaid or not falls)) or (adds_up.mean() > 0.5 and not falls):
         header = table["ead"].header
         raise InputError(
             f"{table.name}: '{header}' could be repayments, or the balances left after them. Set "

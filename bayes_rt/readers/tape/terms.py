@@ -47,9 +47,14 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
             if "as_of" in table and np.ptp(readings[np.isfinite(readings)]) == 0:
                 today = float(np.nanmax(readings))
                 table.notes.append(f"Took the reporting date, {dates.iso(today)}, from the tape.")
+            elif "as_of" in table and len(readings) > 1 and _is_as_of(column):
+                warn(
+                    f"{table.name}: '{column.header}' holds several dates, so the tape gives no "
+                    "reporting date, and scenarios do not start from one. Set reporting_date."
+                )
             continue
         apart = np.fmin(*np.abs(readings - today).T)
-        if "as_of" not in table and not re.search(_AS_OF, words_of(column.header)):
+        if "as_of" not in table and not _is_as_of(column):
             is_planned = re.search(_PLANNED, words_of(column.header))
             if is_planned or np.nanmin(readings) < today + 31:  # nothing has happened after today
                 continue
@@ -62,6 +67,10 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
     return today
 
 
+def _is_as_of(column: Column) -> bool:
+    return bool(re.search(_AS_OF, words_of(column.header)))
+
+
 def month_after(today: float) -> int:
     return int(dates.month_of(np.array(today + 1)))
 
@@ -72,14 +81,14 @@ def months_from_now(
     """Months, not rounded, from a column of terms or dates; and its unit of time, or `date`."""
     column, unit = table[role], table.unit(role).time or unit
     filled = ~column.blank()
-    if role == "maturity" and not unit and (each := _units_by_row(table)) is not None:
-        return table.numbers(role, optional=optional) * 12 / each, "day"
 
     def mostly(pattern: str) -> bool:
         return bool((column.matches(pattern) & filled).sum() >= filled.sum() / 2)
 
-    most = 5 if unit in ("day", "week") else 3
-    if mostly(rf"^[-+\x{{2212}}]?(?:\d{{0,{most}}}|\d\d?[ ,.]\d{{3}})(?:[.,]\d+)?(?:[eE]-\d+)?$"):
+    has_units = role == "maturity" and not unit and "maturity_unit" in table
+    if has_units and mostly(_number(5)) and (each := _units_by_row(table)) is not None:
+        return table.numbers(role, optional=optional) * 12 / each, "day"
+    if mostly(_number(5 if unit in ("day", "week") else 3)):
         unit = table.read_as[role] = unit or "year"
         if unit != "year":
             table.notes.append(f"Read {role} in {unit}s.")
@@ -102,10 +111,13 @@ def months_from_now(
     return np.where(known, dates.exact_months(today, np.where(known, days, today)), np.nan), "date"
 
 
+def _number(digits: int) -> str:
+    """A pattern for a term with up to so many digits before its decimals. Dates have more."""
+    return rf"^[-+\x{{2212}}]?(?:\d{{0,{digits}}}|\d\d?[ ,.]\d{{3}})(?:[.,]\d+)?(?:[eE]-\d+)?$"
+
+
 def _units_by_row(table: Table) -> Array | None:
-    """How many of each row's unit make a year, if a column gives it and the terms are numbers."""
-    if "maturity_unit" not in table or not table["maturity"].says_only(r"^[\d.,]{1,5}$"):
-        return None
+    """How many of each row's unit make a year, if the column `maturity_unit` holds units."""
     column = table["maturity_unit"]
     each = _per_year(column.texts)[column.codes]
     if np.isnan(each).all():
@@ -136,22 +148,13 @@ def lives(
     longest = limits.LIMITS["years of horizon"][0]
     if revolving_life is not None and not 0 < revolving_life <= longest:
         raise InputError(f"revolving_life must be a number of years, above 0 and up to {longest}.")
+    life = np.where(revolving, rounded_up(np.array(12 * (revolving_life or 0))), 0)
     months, role = np.full(len(table), np.nan), "id"
     if "maturity" in table and not table.blank("maturity").all():
-        has_life = revolving & (revolving_life is not None)
-        months, role = _maturity(table, today, impaired, ead, has_life), "maturity"
-    is_open = revolving & np.isnan(months)
+        months, role = _maturity(table, today, impaired, ead, life), "maturity"
     if revolving_life is not None:
-        months = np.where(is_open, rounded_up(np.array(12 * revolving_life)), months)
-        table.notes.append(
-            f"{is_open.sum():,} revolving line(s) have a life of {revolving_life:g} years, and "
-            f"{(revolving & ~is_open).sum():,} keep their own maturity."
-        )
-        if not is_open.any():
-            warn(
-                f"{table.name}: revolving_life acts on nothing. It is for loans whose profile is "
-                "revolving, and whose maturity is blank."
-            )
+        _report_revolving_life(table, months[revolving], life.max(), revolving_life)
+        months = np.where(revolving, np.fmax(months, life), months)  # IFRS 9, 5.5.20
     if not table.problems:
         lacking = np.isnan(months) & ~impaired
         problem = "is needed." if role == "maturity" else "has no maturity."
@@ -160,21 +163,42 @@ def lives(
     return months
 
 
-def _maturity(
-    table: Table, today: float | None, impaired: Array, ead: Array, has_life: Array
-) -> Array:
-    """A line that `has_life` has no maturity if that is past, or so far off as to mean none."""
+def _report_revolving_life(table: Table, own: Array, life: float, years: float) -> None:
+    """`own` are the revolving lines' own terms, and `life` the least that they last, in months."""
+    if not len(own):
+        warn(
+            f"{table.name}: revolving_life acts on nothing. It is for loans whose profile is "
+            "revolving."
+        )
+        return
+    longer = (own >= life).sum()
+    table.notes.append(
+        f"{len(own) - longer:,} revolving line(s) have a life of {years:g} years, valued as "
+        f"{life:g} months, and {longer:,} keep their own maturity, which is no sooner."
+    )
+    if lengthened := (own < life).sum():
+        table.notes.append(
+            f"{lengthened:,} revolving line(s) expire sooner than revolving_life, and were "
+            "lengthened to it. If a line does end at its term, give it the profile committed."
+        )
+
+
+def _maturity(table: Table, today: float | None, impaired: Array, ead: Array, life: Array) -> Array:
+    """Each loan's own term in months. `life` is the least that it lasts, or 0.
+
+    A line with a life has no term if that is so far off as to mean none.
+    """
     _choose_maturity(table, today)
     months, unit = months_from_now(table, "maturity", today, optional=True)
-    months = np.where(has_life & ((months <= 0) | (months > 12 * 50)), np.nan, months)
+    months = np.where((life > 0) & (months > np.maximum(12 * 50, life)), np.nan, months)
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
-    if past := (months <= 0).sum():
-        table.notes.append(f"{past:,} loan(s) at or past maturity are given one month.")
-        overdue = (months <= 0) & ~impaired
+    if (past := (months <= 0) & (life == 0)).any():
+        table.notes.append(f"{past.sum():,} loan(s) at or past maturity are given one month.")
+        overdue = past & ~impaired
         if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:
             warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
-    months = np.where(months <= 0, 1, months)
-    live = np.isfinite(months) & ~impaired
+    months = np.where(past, 1, months)
+    live = (months > life) & ~impaired
     if unit == "year" and live.any() and not table.unit("maturity").time:
         years = months[live][:: len(table) // 10_000 + 1] / 12
         titled = re.search(r"(?i)\bin (?:months|days|weeks)", " ".join(table.titles))
@@ -187,24 +211,30 @@ def _maturity(
                 f"{table.name}: '{table['maturity'].header}' is read in years, and reaches "
                 f'{years.max():g}. Set units = {{ maturity = "years" }}, "months" or "days".'
             )
-    if unit in ("day", "week", "date") or _from_days(months):
+    if unit in ("day", "week", "date"):
         return months
-    whole = rounded_up(months)
-    if ead @ np.where(live, whole - 1.05 * months, 0) > 0:
+    valued = np.where(_from_days(months, unit), months, rounded_up(months))
+    if ead @ np.where(live, valued - 1.05 * months, 0) > 0:
         warn(
             f"{table.name}: rounding the terms up to whole months lengthens them by over 5%. Give "
             "them in days, or as dates."
         )
-    return whole
+    return valued
 
 
-def _from_days(months: Array) -> bool:
-    """Whether years were worked out from days, as 0.0192 is from 7."""
-    odd = months[np.abs(months - np.round(months)) > 0.001] / 12
-    is_typed = np.allclose(odd, np.round(odd, 1))
-    return not is_typed and any(
-        np.allclose(odd * n, np.round(odd * n), 0, 0.02) for n in (365, 365.25)
-    )
+def _from_days(months: Array, unit: str) -> Array:
+    """Which terms were worked out from days, as 0.0192 years are from 7. Each is judged alone."""
+    years, written = months / 12, months / 12 * PER_YEAR[unit]
+    slack = np.full(len(months), 1e-6)  # in years: the last decimal written, up to 0.02 days
+    for decimals in (5, 4, 3):
+        fits = np.isclose(written, np.round(written, decimals), rtol=1e-7, atol=0)
+        slack[fits] = np.clip(10**-decimals / PER_YEAR[unit], 1e-6, 0.02 / 365)
+    is_whole_days = np.zeros(len(months), dtype=bool)
+    for days in (365, 365.25):
+        is_whole_days |= np.abs(years - np.round(years * days) / days) <= slack
+    is_whole_months = np.abs(months - np.round(months)) <= 0.001
+    is_typed = np.isclose(years, np.round(years, 1))  # 1.2 is 438 days only by chance
+    return is_whole_days & ~is_whole_months & ~is_typed
 
 
 def _is_whole_term(header: str) -> bool:
@@ -227,15 +257,21 @@ def _choose_maturity(table: Table, today: float | None) -> None:
     def months_in(i: int, unit: str | None = None) -> Array | None:
         return table.trial("maturity", i, partial(_months, table, today, unit))
 
+    def has_dates(i: int) -> bool:
+        return bool(table.columns[i].matches(f"^(?:{dates.LIKE_A_DATE})$").any())
+
+    def is_usable(i: int) -> bool:
+        # One bad date must be reported, and not send every other loan to a coarser column.
+        return months_in(i) is not None or (today is not None and has_dates(i))
+
     if places[1:]:
-        places = [i for i in places if months_in(i) is not None] or places[:1]
-        places.sort(key=lambda i: not table.columns[i].matches(f"^(?:{dates.LIKE_A_DATE})$").any())
+        places = [i for i in places if is_usable(i)] or places[:1]
+        places.sort(key=lambda i: not has_dates(i))
     table.roles["maturity"], table.rivals["maturity"] = places[0], []
     for i in places[1:]:
-        first = np.maximum(months_in(places[0]), 0)  # type: ignore[arg-type]
         readings = (months_in(i, unit) for unit in ("year", "month", "day"))
-        slack = 1.1 + 0.02 * first  # 30/360, and rounding
-        if all(m is None or (np.abs(np.maximum(m, 0) - first) > slack).any() for m in readings):
+        first = months_in(places[0])
+        if not any(_agree(first, other) for other in readings):
             table.rivals["maturity"].append(i)
     if table.rivals["maturity"]:
         raise table.ambiguous("maturity")
@@ -249,6 +285,14 @@ def _choose_maturity(table: Table, today: float | None) -> None:
         warn(doubt)
 
 
+def _agree(first: Array | None, other: Array | None) -> bool:
+    """Whether two columns of months could both be read, and give the same terms."""
+    if first is None or other is None:
+        return False
+    first, other = np.maximum(first, 0), np.maximum(other, 0)
+    return not (np.abs(other - first) > 1.1 + 0.02 * first).any()  # 30/360, and rounding
+
+
 def _months(table: Table, today: float | None, unit: str | None) -> Array:
     return months_from_now(table, "maturity", today, True, unit)[0]
 
@@ -256,7 +300,8 @@ def _months(table: Table, today: float | None, unit: str | None) -> Array:
 def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
     """Whole months since origination, NaN where unknown; and which loans were made today."""
     role = "origination_date"
-    is_needed = "origination_grade" in table or "origination_pd" in table or role not in table
+    tested_by = "origination_grade", "origination_pd", "origination_lifetime_pd"
+    is_needed = any(name in table for name in tested_by) or role not in table
     if (
         not is_needed
         and table.trial(role, table.roles[role], partial(_origination, table, today)) is None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -67,7 +67,8 @@ class Scenario:
         The first period to project. By default the one that begins at the reporting date, or else
         the first that is not in the history already.
     today
-        The calendar number of the first month after the reporting date, if there is one.
+        The calendar number of the first month after the reporting date, if there is one. `ecl` and
+        `stress` take it from their loans.
     """
 
     series: MacroSeries | None = None
@@ -89,6 +90,14 @@ class Scenario:
             raise InputError(f"A scenario's weight must be from 0 to 1, not {self.weight}.")
         if not all(0 < rate < 1 for kind in rates for rate in kind):
             raise InputError("Downgrade and upgrade rates must be fractions between 0 and 1.")
+
+
+def dated(scenarios: Mapping[str, Scenario], today: int | None) -> dict[str, Scenario]:
+    """The scenarios, seen from the month `today`. One that has a date already keeps it."""
+    return {
+        name: replace(scenario, today=today) if scenario.today is None else scenario
+        for name, scenario in scenarios.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,17 +38,54 @@ def _assumed(book: Book) -> Iterator[str]:
                 f"{beside:,} loan(s) stay in stage 1 or 2, though their borrower has another in "
                 "stage 3. Loans are staged one by one: flag them if default spreads."
             )
+    if own := book.by_own_pds.sum():
+        yield f"{own:,} loan(s) are staged by the tape's own PDs, at origination and today."
     by_grade = book.origination.by_grade(np.flatnonzero(book.tested)).sum()
     if by_grade and paths.TTC not in book.weights:
         outlook = {
             "today": "today's outlook, so the outlook alone moves none to stage 2",
             "ttc": "an average year, so a bad outlook alone can move them to stage 2",
         }[book.rule.origination_outlook]
-        yield f"{by_grade:,} loan(s) without an origination_pd are taken as made in {outlook}."
+        yield (
+            f"{by_grade:,} loan(s) without an origination_pd and a pd to compare are staged by "
+            f"their grades, and taken as made in {outlook}."
+        )
+
+
+def _losses_above_exposure(book: Book) -> Iterator[str]:
+    """A cap at the exposure would move the mean unseen, so these are reported and not capped."""
+    loans, lgd = book.loans, np.zeros(len(book.loans))
+    for in_scenario in book.lgd.values():
+        lgd = np.maximum(lgd, in_scenario)
+    lgd[loans.exposure == 0] = 0
+    if (above := lgd * book.factor.max() > 1 + 1e-9).any():
+        yield (
+            f"lgd_factor takes the LGD of {above.sum():,} loan(s) above 100%, in up to "
+            f"{(lgd.max() * book.factor > 1).mean():.2%} of the draws and as far as "
+            f"{lgd.max() * book.factor.max():.0%}. Their loss is not capped, so the ECL and its "
+            "bands can exceed their exposure. If they cannot lose more than that, give lgd_factor "
+            f"an upper bound of {np.floor(1000 / lgd.max()) / 1000:g} or less, as a Uniform or a "
+            "TruncatedNormal has."
+        )
+    at = np.flatnonzero((loans.eir < 0) & (book.stage < 3))
+    if (above := lgd[at] > (1 + loans.eir[at]) ** (loans.months[at] / 12)).any():
+        yield (
+            f"Discounting at a negative eir can take the loss of {above.sum():,} loan(s) above "
+            f"their exposure: {listing(loans.id[at[above]].tolist())}. Check their rates."
+        )
 
 
 def _doubts(book: Book) -> Iterator[str]:
     loans, rule = book.loans, book.rule
+    if (unlike := book.tested & book.origination.is_mismatched).any():
+        yield (
+            f"{unlike.sum():,} loan(s) are staged by the tape's PD at origination against the "
+            f"model's PD today, which is not like with like: {listing(loans.id[unlike].tolist())}. "
+            f"It puts {(book.stage[unlike] == 2).sum():,} of them in stage 2, and a difference in "
+            "level between the two models alone can move a loan or hide a rise. Add today's own "
+            "PD (pd beside origination_pd, or lifetime_pd beside origination_lifetime_pd), or "
+            "origination_grade and origination_date."
+        )
     if raised := ((loans.stage > 0) & (book.stage > loans.stage)).sum():
         yield (
             f"{raised:,} loan(s) in default, or credit-impaired at origination, are put in a later "
@@ -63,6 +100,7 @@ def _doubts(book: Book) -> Iterator[str]:
         yield f"{lenient:,} loan(s) keep the tape's stage 1, though forborne or on the watch list."
     if abs((factor := book.factor.mean()) - 1) > 0.02:
         yield f"lgd_factor has a mean of {factor:.3f}, so it moves the ECL as well as its band."
+    yield from _losses_above_exposure(book)
     owing = (book.stage < 3) & (loans.exposure > 0)
     if loans.write_off is not None and (lenient := (owing & (loans.write_off > 0)).sum()):
         yield f"{lenient:,} loan(s) are partly written off, and yet not in stage 3."
@@ -78,7 +116,7 @@ def _doubts(book: Book) -> Iterator[str]:
         if missing := len(at) if then is None else np.isnan(then[at]).sum():
             yield (
                 f"{missing:,} loan(s) lack {name} at origination, so staging does not see how it "
-                f"has changed. Add a column origination_{name}, or origination_pd."
+                f"has changed. Add a column origination_{name}, or both origination_pd and pd."
             )
     if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, book.paths))):
         columns = listing([f"lgd_{name}" for name in unused])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,8 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
-from bayes_rt.data.macro import Scenario
+from bayes_rt.data.macro import Scenario, dated
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing
@@ -54,7 +55,10 @@ class Basis:
         if self.lgd_factor is None:
             return np.ones(self.fit.size)
         order = np.random.default_rng([self.seed, 3]).permutation(self.fit.size)
-        factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
+        with np.errstate(all="ignore"):
+            factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
+        remedy = "Give it a mean of about 1, and a smaller spread."
+        require_computable(factor, f"lgd_factor {self.lgd_factor}", remedy)
         if factor.min() < 0:
             raise InputError(
                 f"lgd_factor {self.lgd_factor} can be negative. Use LogNormal or Gamma, say."
@@ -66,7 +70,8 @@ class Book:
     """Everything about a valuation that comes before the sums.
 
     `weights` are the scenarios' shares in the headline figure; without any, `ttc` has it all.
-    `factor` is each draw's multiplier on all LGDs.
+    `factor` is each draw's multiplier on all LGDs. `by_own_pds` marks the loans whose stage the
+    lender's own PDs decide, and `tested` those whose stage depends on the model's.
     """
 
     def __init__(self, loans: Loans, basis: Basis, rule: staging.Staging) -> None:
@@ -81,10 +86,15 @@ class Book:
         self.lgd = {
             name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
         }
-        then = loans.origination_grade
-        self.origination = Origination.of(loans, self.grade, self._origin(then), self.k)
+        origin = self._origin(loans.origination_grade)
+        self.origination = Origination.of(loans, self.grade, origin, self.k)
         self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
-        self.tested = self.reason == staging.UNCHANGED
+        undecided, then = self.reason == staging.UNCHANGED, self.origination
+        self.by_own_pds = own = undecided & np.isfinite(then.own_now)
+        self.reason[own] = rule.by_pds(
+            then.own_now[own], then.own_then[own], then.own_one_year[own]
+        )
+        self.tested = undecided & ~own
         for part in self.parts() if self.tested.any() else ():
             if len(at := part.loans[self.tested[part.loans]]):
                 self.reason[at] = self._reasons(part, at)
@@ -159,9 +169,28 @@ class Book:
         if labels is None:
             return None
         if (self.loans.stage > 0).all():  # all that matters then is a default at origination
-            is_default = [self.loans.labels.means_default(label) for label in labels.categories]
+            resolver = self.loans.labels.on(self.fit.scale.grades)
+            is_default = [resolver.state(label) == self.k for label in labels.categories]
             return np.where(is_default, self.k, self.k + 1)[labels.codes]
         return grades.states(labels, self.loans, self.fit.scale, "origination_grade", self.notes)
+
+
+def set_against(
+    loans: Loans, fit: Projectable, scenarios: Mapping[str, Scenario] | None
+) -> tuple[Projectable, dict[str, Scenario]]:
+    """The fit and the scenarios as they apply to these loans, in every valuation and stress test.
+
+    Scenarios start from the loans' reporting date. A loan's own obligor drivers come before any
+    that the fit has fixed.
+    """
+    if not isinstance(loans, Loans):
+        raise InputError("Read the loans with read_loans first; it takes DataFrames too.")
+    remedy = "Check the amounts, their units and currencies."
+    require_computable(loans.exposure, f"{loans.source}: the exposure", remedy)
+    fixed = {name: value for name, value in fit.view.obligor.items() if name not in loans.drivers}
+    if fixed != fit.view.obligor:
+        fit = replace(fit, view=replace(fit.view, obligor=fixed))  # type: ignore[type-var]
+    return fit, dated(scenarios or {}, loans.reporting_month)
 
 
 def lgd_in(

@@ -16,10 +16,11 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.engine.priors import Prior
-from bayes_rt.errors import InputError, warn
+from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.losses import assumptions, ledger, restaging, valuation
-from bayes_rt.losses.book import Basis, Book
+from bayes_rt.losses.book import Basis, Book, set_against
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.realised import realised_loss
 from bayes_rt.losses.staging import REASONS, Staging
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIXED_LGD = "LGDs and exposures are taken as exact: their uncertainty is not in the bands."
+_OVERFLOW_REMEDY = "Check the amounts, any negative eir, lgd_factor and the scenarios' values."
 
 
 def ecl(
@@ -45,13 +47,15 @@ def ecl(
     lgd_factor: Prior | None = None,
     overlays: Mapping[str, Overlay] | None = None,
     reversion: float = 2,
-    seed: int = 0,
+    seed: int | None = None,
     progress: bool = True,
 ) -> ECL:
     """Value a loan book in each draw.
 
     Parameters
     ----------
+    scenarios
+        By name. Their periods that end before the loans' reporting date are left out.
     step
         Sum over months, or over the model's periods.
     discounting
@@ -65,17 +69,21 @@ def ecl(
     reversion
         See `Fit.lifetime_pd`.
     seed
-        For the LGD factor and the realised loss.
+        For the LGD factor and the realised loss. Unless you set it, it is the fit's, as in a spec.
     """
-    if not isinstance(loans, Loans):
-        raise InputError("Read the loans with read_loans first; it takes DataFrames too.")
+    fixed = set(fit.view.obligor)
+    fit, scenarios = set_against(loans, fit, scenarios)
+    if seed is None:
+        seed = fit.sampler.seed or 0
     if step not in ("month", "period") or discounting not in ("end", "mid"):
         raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
     warn_if_unconverged(fit)
     resolved = paths.resolve(fit, scenarios, reversion)
-    basis = Basis(fit, scenarios or {}, resolved, reversion, step, discounting, lgd_factor, seed)
+    basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed)
     book = Book(loans, basis, staging or Staging())
     book.notes += assumptions.of(book)
+    if overruled := sorted(fixed - set(fit.view.obligor)):
+        book.notes.append(f"Each loan has its own {listing(overruled)}, not the fit's fixed value.")
     book.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
     return ECL(book, overlays or {}, progress)
 
@@ -89,6 +97,9 @@ class ECL:
         Dimensions (scenario, measure, group, draw).
     headline : str
         The scenario to book: `weighted` if scenarios have weights, or else `ttc`.
+    scenarios : dict
+        The scenarios as they were applied, from the reporting date on. Pass them to
+        `Fit.lifetime_pd` for the PD curves behind this ECL.
     notes : tuple of str
         What was assumed or changed.
     overlays : pandas.DataFrame
@@ -101,6 +112,9 @@ class ECL:
         rows = [(name, overlay.amount, overlay.reason) for name, overlay in overlays.items()]
         self.overlays = pd.DataFrame(rows, columns=["name", "amount", "reason"])
         self.fit, self.loans, self.notes = book.fit, book.loans, tuple(book.notes)
+        self.scenarios = dict(book.basis.scenarios)
+        remedy = "Check its amount."
+        require_computable(self.overlays["amount"].to_numpy(dtype=float), "An overlay", remedy)
         self._groups = valuation.Groups.of(book)
         draws, self._means = valuation.value(book, self._groups)
         self.headline = paths.TTC if paths.TTC in book.weights else paths.WEIGHTED
@@ -116,6 +130,7 @@ class ECL:
         self.draws = xr.DataArray(
             np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl"
         )
+        require_computable(self.draws.values, "The ECL", _OVERFLOW_REMEDY)
         if self.total.mean() + self.overlays["amount"].sum() < 0:
             warn("The overlays take the ECL below zero. Check their signs and their unit.")
 
@@ -189,7 +204,8 @@ class ECL:
         table.insert(0, "group", groups.names)
         table["exposure"] = table["drawn"] + table["undrawn_x_ccf"]
         table["ecl"] = self.draws.sel(scenario=self.headline, measure="staged").mean("draw").values
-        return table.astype({"loans": int}).assign(coverage=table["ecl"] / table["exposure"])
+        table["coverage"] = table["ecl"] / table["exposure"].where(table["exposure"] > 0)
+        return table.astype({"loans": int})
 
     def probability_above(self, provision: float) -> float:
         """The posterior probability that the ECL exceeds a provision."""
@@ -216,7 +232,9 @@ class ECL:
 
     @cached_property
     def _restaged(self) -> tuple[Array, Array]:
-        return restaging.restaged(self.book, self._progress)
+        chance, change = restaging.restaged(self.book, self._progress)
+        require_computable(change, "The ECL staged by draw", _OVERFLOW_REMEDY)
+        return chance, change
 
     @property
     def staged_by_draw(self) -> Array:

@@ -36,8 +36,9 @@ class Staging(Settings):
     """When credit risk has increased significantly.
 
     The PD over a loan's remaining life is set against the PD for the same years that was expected
-    at origination: from its `origination_pd`, or else that of its origination grade, given
-    survival so far.
+    at origination. Like is compared with like: the lender's own PDs at both dates, or else the
+    model's PDs of the grades at both dates. Where the tape allows neither, the lender's PD at
+    origination is set against the model's today, with a warning.
 
     Parameters
     ----------

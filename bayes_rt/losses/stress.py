@@ -15,12 +15,13 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import InputError, warn
 from bayes_rt.losses import book, grades, loss_weights
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
 from bayes_rt.losses.valuation import add_by_month
 from bayes_rt.projection import correction, paths
-from bayes_rt.projection.curves import measure_of, steps_in, warn_if_unconverged
+from bayes_rt.projection.curves import measure_of, steps_to_horizon, warn_if_unconverged
 from bayes_rt.projection.protocol import Projectable
 
 ByGrade = float | Mapping[str, float]
@@ -49,7 +50,7 @@ def stress(
     horizon: float | None = None,
     reversion: float = 2,
     interval: float = 0.9,
-    seed: int = 0,
+    seed: int | None = None,
     run_off: bool = True,
 ) -> pd.DataFrame:
     """A closed portfolio's rating distribution, default rates and losses, period by period.
@@ -59,7 +60,8 @@ def stress(
     Parameters
     ----------
     loans
-        The portfolio: each borrower, or else each performing loan, is an obligor.
+        The portfolio: each borrower, or else each performing loan, is an obligor. The scenarios
+        start from its reporting date, as in `ecl`.
     obligors
         Instead of loans, the number in each grade. By default, as the data's last period ends.
     lgd, ead
@@ -68,7 +70,10 @@ def stress(
     staging
         Its backstop decides which loans are in default already.
     horizon
-        In years. By default the longest scenario, or else three.
+        In years. By default the longest scenario, or else three. One that is no whole number of
+        the model's periods is rounded up, with a warning.
+    seed
+        For the predictive bands. Unless you set it, it is the fit's, as in a spec.
     run_off
         Loans' exposures follow their maturities, repayments and prepayments, as in the ECL. If
         false they stay for the whole horizon, as in the paper. Default rates are the same in both.
@@ -79,6 +84,8 @@ def stress(
     `predictive_lower, predictive_median, predictive_upper`.
     """
     warn_if_unconverged(fit)
+    if seed is None:
+        seed = fit.sampler.seed or 0
     plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion, run_off)
     resolved, steps, severity, parts, totals = plan
 
@@ -90,6 +97,9 @@ def stress(
             return np.sum([_flows(p, *same, i) for i, p in enumerate(each)], axis=0)
 
         flows = dict(zip(resolved, in_threads(of_scenario, resolved), strict=True))
+        for name, values in flows.items():
+            remedy = "Check the amounts and the scenario's values."
+            require_computable(values, f"The stress result in '{name}'", remedy)
         if weights := paths.weights_of(resolved):
             mean = np.sum([w * flows[name] for name, w in weights.items()], axis=0)
             flows[paths.WEIGHTED] = paths.mixed(flows, weights, seed) if simulate else mean
@@ -129,14 +139,16 @@ def planned(
     run_off: bool = True,
 ) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Portfolio], tuple[float, float]]:
     """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
+    if loans is not None:
+        fit, scenarios = book.set_against(loans, fit, scenarios)
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
-    longest = max(len(path.known) for path in resolved.values())
-    steps = (
-        longest if horizon is None and longest else steps_in(fit, 3 if horizon is None else horizon)
-    )
+    steps = max(len(path.known) for path in resolved.values())
+    if horizon is not None or not steps:
+        steps = steps_to_horizon(fit, 3 if horizon is None else horizon, "The stress horizon")
     severity = dict.fromkeys(resolved, np.ones(len(fit.scale)))
     if loans is None:
         size = _each_grade(1 if ead is None else ead, fit, "ead")
+        require_computable(size, "The stress test's ead", "Check its amount.")
         counts = _obligors(fit, obligors)
         parts = [_constant(fit, counts, counts * size, dict.fromkeys(resolved, counts), steps)]
         for name in resolved if lgd is not None else ():
@@ -171,6 +183,8 @@ def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
     if given is None:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
     counts = np.nan_to_num(book.by_grade(given, fit.scale.grades, "obligors"))
+    if counts.max() > 1e15:  # beyond this, counts are not exact, and their sum may wrap round
+        raise InputError("obligors must be at most 1e15 in each grade. Check the numbers.")
     if (counts % 1).any():
         raise InputError(
             "obligors must be whole numbers, not shares: the predictive band needs the size."

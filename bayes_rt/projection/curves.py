@@ -16,6 +16,7 @@ from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band_table
 from bayes_rt.data.macro import Scenario
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import Projectable
@@ -103,6 +104,19 @@ def steps_in(fit: Projectable, years: float) -> int:
     return max(1, math.ceil(years / fit.data.years - 1e-9))
 
 
+def steps_to_horizon(fit: Projectable, horizon: float, what: str = "The horizon") -> int:
+    """`steps_in`, for a horizon that the user chose: it warns if that has to be lengthened."""
+    steps = steps_in(fit, horizon)
+    if steps - horizon / fit.data.years > 0.001:
+        years = steps * fit.data.years
+        warn(
+            f"{what} of {horizon:g} years is no whole number of the model's periods, each a "
+            f"{fit.data.period}, so its results run to {years:g} years. Choose a whole number of "
+            "periods, or fit the model to shorter ones."
+        )
+    return steps
+
+
 def warn_if_unconverged(fit: Projectable) -> None:
     if not fit.converged:
         warn(fit.caveats[0], ConvergenceWarning)
@@ -113,9 +127,11 @@ def lifetime_pd(
 ) -> PDCurves:
     """See `Fit.lifetime_pd`."""
     warn_if_unconverged(fit)
-    steps = steps_in(fit, horizon)
+    steps = steps_to_horizon(fit, horizon)
     resolved = paths.resolve(fit, scenarios, reversion)
     curves = {name: paths.cumulative_pd(fit, p, steps)[..., 1:] for name, p in resolved.items()}
+    for name, curve in curves.items():
+        require_computable(curve, f"A PD in '{name}'", "Check the scenario's values and units.")
     if weights := paths.weights_of(resolved):
         curves[paths.WEIGHTED] = np.sum([w * curves[name] for name, w in weights.items()], axis=0)
     coords = {

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.projection import chance, correction
 from bayes_rt.projection.joining import joined
@@ -48,6 +50,7 @@ def resolve(
 ) -> dict[str, Path]:
     """The path of `ttc` and of each scenario."""
     scenarios = scenarios or {}
+    limits.check("scenarios", len(scenarios))
     if not 0 <= reversion < np.inf:
         raise InputError(f"reversion must be a number of years, zero or more, not {reversion}.")
     if reserved := sorted({TTC, WEIGHTED} & scenarios.keys()):
@@ -87,8 +90,10 @@ def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> 
             f"Scenario '{name}' cannot act on a fit without macro drivers. Add drivers and fit "
             "again, or remove the scenario."
         )
-    numbers, values = joined(name, scenario, observed.macro, fit.data)
-    drivers = observed.standardise(values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        numbers, values = joined(name, scenario, observed.macro, fit.data)
+        drivers = observed.standardise(values)
+    require_computable(drivers, f"Scenario '{name}': a driver", "Check its values and units.")
     beyond = np.maximum(drivers - observed.long_run.max(0), observed.long_run.min(0) - drivers)
     for j in np.flatnonzero(beyond.max(0) > 1):
         t, seen = beyond[:, j].argmax(), observed.raw_long_run[:, j]

@@ -12,6 +12,7 @@ from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.sampler import Sampler
 
 
 class Projectable(Protocol):
@@ -23,6 +24,8 @@ class Projectable(Protocol):
     def data(self) -> Transitions: ...
     @property
     def sample(self) -> Sample: ...
+    @property
+    def sampler(self) -> Sampler: ...
     @property
     def view(self) -> Condition: ...
     @property

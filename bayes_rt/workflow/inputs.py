@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.loans import Loans
-from bayes_rt.data.macro import Macro, Scenario
+from bayes_rt.data.macro import Macro, Scenario, dated
 from bayes_rt.data.reference import scale_for, with_reference
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
@@ -181,7 +181,7 @@ class Inputs:
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         history = self.macro.history if self.macro else None
-        return {
+        scenarios = {
             name: Scenario(
                 self._noted(read_series(self.located(s.file))) if s.file else None,
                 s.weight,
@@ -189,11 +189,11 @@ class Inputs:
                 s.lgd,
                 history,
                 s.start,
-                self._today(),
-                s.upgrade_rates,
+                upgrade_rates=s.upgrade_rates,
             )
             for name, s in self.spec.scenarios.items()
         }
+        return dated(scenarios, self._today())  # for the PD curves, which take no loans
 
     def _today(self) -> int | None:
         try:

@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from bayes_rt.data.loans import Loans
-from bayes_rt.data.macro import Scenario
 from bayes_rt.data.observed import Condition
 from bayes_rt.errors import BayesRtWarning, ConvergenceWarning, InputError, collected, warn
 from bayes_rt.executor import Executor
@@ -21,6 +20,7 @@ from bayes_rt.losses.ecl import ECL, ecl
 from bayes_rt.losses.movement import between
 from bayes_rt.losses.stress import planned, stress
 from bayes_rt.progress import say
+from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
 from bayes_rt.review.checks import check
 from bayes_rt.review.comparison import Comparison, compare, require_same_counts, side_by_side
@@ -104,7 +104,9 @@ def _run(
         record = reuse.record_of(record, spec, fit, file)
     fit, seed, options = viewed(fit, inputs), spec.sampler.seed or 0, spec.projection
     loss = valued(fit, inputs, progress)
-    longest = 0 if inputs.loans is None else inputs.loans.months.max() / 12
+    longest = 0.0  # the curves cover the longest loan, in whole periods
+    if inputs.loans is not None:
+        longest = steps_in(fit, inputs.loans.months.max() / 12) * fit.data.years
     results = Results(
         spec,
         fit,
@@ -200,8 +202,8 @@ def _rehearse(inputs: Inputs) -> None:
 
     def plan() -> None:
         if spec.stress or spec.scenarios:
-            view, scenarios, loans, options = _stress_arguments(fit, inputs)
-            planned(view, scenarios, loans, **options)
+            loans, options = _stress_arguments(inputs)
+            planned(fit, inputs.scenarios, loans, **options)
 
     for step in (value, plan):
         try:
@@ -244,40 +246,25 @@ def valued(fit: Fit, inputs: Inputs, progress: bool) -> ECL | None:
     names = "step", "discounting", "staging", "lgd_factor", "overlays"
     options = {name: getattr(spec.ecl, name) for name in names}
     options |= {"reversion": spec.projection.reversion, "seed": spec.sampler.seed or 0}
-    return ecl(
-        _for_loans(fit, inputs), inputs.loans, inputs.scenarios, **options, progress=progress
-    )
+    return ecl(fit, inputs.loans, inputs.scenarios, **options, progress=progress)
 
 
-def _for_loans(fit: Fit, inputs: Inputs) -> Fit:
-    """A loan's own obligor drivers come before those that the spec gives for the curves."""
-    own = inputs.loans.drivers if inputs.loans else {}
-    obligor = {name: value for name, value in fit.view.obligor.items() if name not in own}
-    return (
-        fit
-        if obligor == fit.view.obligor
-        else replace(fit, view=replace(fit.view, obligor=obligor))
-    )
-
-
-def _stress_arguments(
-    fit: Fit, inputs: Inputs
-) -> tuple[Fit, dict[str, Scenario], Loans | None, dict[str, Any]]:
+def _stress_arguments(inputs: Inputs) -> tuple[Loans | None, dict[str, Any]]:
     spec = inputs.spec
     options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
     loans = None if options.keys() - {"horizon", "run_off"} else inputs.loans
     options["staging"] = spec.ecl.staging if spec.ecl else None
     options["reversion"] = spec.projection.reversion
-    return _for_loans(fit, inputs) if loans else fit, inputs.scenarios, loans, options
+    return loans, options
 
 
 def _stressed(fit: Fit, inputs: Inputs) -> pd.DataFrame | None:
     spec = inputs.spec
     if not (spec.stress or inputs.scenarios):
         return None
-    fit, scenarios, loans, options = _stress_arguments(fit, inputs)
+    loans, options = _stress_arguments(inputs)
     options |= {"interval": spec.projection.interval, "seed": spec.sampler.seed or 0}
-    return stress(fit, scenarios, loans, **options)
+    return stress(fit, inputs.scenarios, loans, **options)
 
 
 def backtested(inputs: Inputs, first: str, executor: Executor | None, progress: bool) -> Backtest:

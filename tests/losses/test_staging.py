@@ -51,10 +51,59 @@ def test_a_downgrade_still_counts_in_a_bad_outlook():
         ("origination_lifetime_pd", 0.0200, 1),
     ],
 )
-def test_the_tapes_origination_pd_comes_before_its_grade(column, value, stage):
-    """Today's PDs are 2% in one year and 3.96% in two."""
-    loan = outcome(flat_pds([0.02, 0.1]), origination_grade="A", **{column: value})[0]
+def test_an_origination_pd_with_nothing_like_it_meets_the_models_with_a_warning(
+    column, value, stage
+):
+    """Today's PDs are 2% in one year and 3.96% in two. A grade without a date cannot be used."""
+    loan, said = outcome(flat_pds([0.02, 0.1]), id=["L7"], origination_grade="A", **{column: value})
     assert (loan["stage"], loan["p_stage_2"]) == (stage, stage - 1)
+    assert "not like with like: L7" in said and "origination_grade and origination_date" in said
+
+
+MADE_AS_A = {"origination_grade": "A", "origination_date": "2024-06-30"}
+
+
+@pytest.mark.parametrize(
+    ("columns", "stage"),
+    [
+        # The lender's PDs at both dates, far below or above the model's 2% and 10%.
+        ({"origination_pd": 0.001, "pd": 0.001}, 1),
+        ({"origination_pd": 0.001, "pd": 0.0019}, 1),
+        ({"origination_pd": 0.001, "pd": 0.0021}, 2),
+        ({"origination_pd": 0.05, "pd": 0.11, **MADE_AS_A}, 2),
+        ({"origination_pd": 0.001, "pd": 0.001, "grade": "B", **MADE_AS_A}, 1),
+        ({"origination_pd": 0.15, "pd": 0.27}, 1),  # 0.85^2 - 0.73^2 is 0.190
+        ({"origination_pd": 0.15, "pd": 0.28}, 2),  # and 0.85^2 - 0.72^2 is 0.204
+        ({"origination_lifetime_pd": 0.002, "lifetime_pd": 0.002}, 1),
+        ({"origination_lifetime_pd": 0.002, "Lifetime PD": 0.0041}, 2),
+        ({"PD at origination (lifetime)": 0.002, "PD (lifetime)": 0.0041, "pd": 0.0001}, 2),
+        ({"origination_lifetime_pd": 0.002, "origination_pd": 0.001, "pd": 0.001}, 1),
+        # The model's PDs at both dates.
+        ({"origination_pd": 0.001, **MADE_AS_A}, 1),
+        ({"origination_pd": 0.001, "pd": None, **MADE_AS_A}, 1),
+        ({"origination_pd": 0.001, "PD (lifetime)": 0.003, **MADE_AS_A}, 1),
+        ({"origination_lifetime_pd": 0.002, "pd": 0.001, **MADE_AS_A}, 1),
+        ({"origination_pd": 0.1, "grade": "B", **MADE_AS_A}, 2),
+    ],
+)
+def test_like_is_compared_with_like(columns, stage):
+    book = loans(reporting_date="2024-12-31", maturity=2, **columns)
+    loss = brt.ecl(flat_pds([0.019, 0.09], [0.021, 0.11]), book)
+    assert loss.by_loan()[["stage", "p_stage_2"]].values.tolist() == [[stage, stage - 1]]
+    np.testing.assert_array_equal(loss.staged_by_draw, loss.total)
+
+
+def test_the_thresholds_apply_to_the_lenders_own_pds():
+    fit, risen = flat_pds([0.002, 0.1]), {"origination_pd": 0.01, "pd": 0.05}
+    assert outcome(fit, rule=brt.Staging(low_risk_pd=0.003), **risen)[0]["stage"] == 2
+    slight = {"grade": "B", "origination_pd": 0.0003, "pd": 0.0009}
+    assert outcome(fit, rule=brt.Staging(minimum_increase=0.01), **slight)[0]["stage"] == 1
+
+
+def test_own_pds_that_may_be_in_different_units_are_refused():
+    with pytest.raises(brt.InputError, match='pd = "percent"'):
+        loans(origination_pd="0.15%", pd=0.15)
+    assert loans(origination_pd="0.15%", pd="see file", stage=1).current_pd is None
 
 
 def test_impaired_at_origination_never_has_a_12_month_ecl():
@@ -144,3 +193,18 @@ def test_staging_by_draw_is_the_plain_test_on_each_draw(rule, screen, monkeypatc
     assert ((chance > 0) & (chance < 1)).any()
     np.testing.assert_allclose(loss.by_loan()["p_stage_2"], chance)
     np.testing.assert_allclose(loss.staged_by_draw, [one.total[0] for one in each], rtol=1e-6)
+
+
+def test_a_loans_own_drivers_come_before_those_fixed_on_the_fit():
+    fit, book = fit_with_leverage(), loans(leverage=2.5, drivers=["leverage"])
+    fixed = fit.for_obligor({"leverage": 1.0})
+    loss = brt.ecl(fixed, book)
+    np.testing.assert_array_equal(loss.total, brt.ecl(fit, book).total)
+    assert "Each loan has its own leverage" in " ".join(loss.notes)
+    pd.testing.assert_frame_equal(*(brt.stress(f, loans=book, horizon=1) for f in (fit, fixed)))
+
+
+@pytest.mark.parametrize("stages", [[1, 1], [1, None]])
+def test_a_default_at_origination_counts_whether_or_not_other_loans_have_a_stage(stages):
+    then = {"origination_grade": ["D (sf)", "A"], "origination_date": "2024-06-30"}
+    assert outcome(flat_pds([0.02, 0.1]), rows=2, stage=stages, **then)[0]["stage"] == 2

@@ -14,7 +14,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
-from bayes_rt.projection.curves import steps_in
+from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.review import (
     borrowed,
     lifetimes,
@@ -102,7 +102,8 @@ def check(
         raise InputError("Checks need a posterior. Fit a model to data first.")
     if loss is not None and loss.fit.sample is not fit.sample:
         raise InputError("The ECL comes from another fit. Value the loans with this one.")
-    steps, years = steps_in(fit, horizon), f"{horizon:g}-year"
+    steps = steps_to_horizon(fit, horizon)
+    years = f"{steps * fit.data.years:g}-year"
     curves, own = paths.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
     quantities = {} if loss is None else {"ECL": loss.total}
     quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
@@ -125,7 +126,7 @@ def check(
             fit, curves[..., -1], steps, years
         ),
         "reference_conflict": lambda: borrowed.checks(fit),
-        "structure": lambda: structure.checks(fit, curves.mean(0)[:, 1:]),
+        "structure": lambda: structure.checks(fit, curves[..., 1:]),
         "supervisory": lambda: supervisory.checks(own, seed),
         "grade_mix": lambda: validation.checks(own),
     }

@@ -17,7 +17,7 @@ from bayes_rt.executor import Executor
 from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
-from bayes_rt.projection.curves import steps_in
+from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.review.scoring import leave_one_out
 
 if TYPE_CHECKING:
@@ -155,10 +155,9 @@ def side_by_side(
     """Credible bands on each fit's ECL and long-run PDs. `column` holds the fits' names."""
     rows = []
     for name, (fit, loss) in fits.items():
-        pds = paths.cumulative_pd(fit, paths.Path(), steps_in(fit, horizon))[..., -1]
+        steps = steps_to_horizon(fit, horizon)
+        pds, years = paths.cumulative_pd(fit, paths.Path(), steps)[..., -1], steps * fit.data.years
         figures = {} if loss is None else {"ECL": loss.total}
-        figures |= {
-            f"{horizon:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)
-        }
+        figures |= {f"{years:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)}
         rows += [(figure, name, *band(v, interval).values()) for figure, v in figures.items()]
     return pd.DataFrame(rows, columns=["figure", column, *BAND]).astype(dict.fromkeys(BAND, float))

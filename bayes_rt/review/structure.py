@@ -13,10 +13,11 @@ from bayes_rt.review.finding import Finding, verdict
 
 _REMEDY = "Check whether those grades really differ, and compare with the constrained model."
 _SURE = 0.95
+_STANDARD_ERRORS = 4  # more than the usual 2, since many pairs of grades and periods are compared
 
 
 def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
-    """`curves` are the mean cumulative PDs, of shape (grade, period)."""
+    """`curves` are the cumulative PDs, of shape (draw, grade, period)."""
     grades, k, matrices = fit.scale.grades, len(fit.scale), fit.matrix.values
     rise = np.diff(matrices[..., :-1], axis=-1)
     outward = np.where(np.arange(k - 1) >= np.arange(k)[:, None], rise, -rise)
@@ -32,19 +33,30 @@ def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
     for check, values, good, bad in (
         (
             "pd_order",
-            curves[:, :1],
-            "The one-period PD rises with the grade.",
+            curves[..., :1],
+            "The one-period PD rises with the grade, within Monte Carlo error.",
             "The one-period PD falls from {}.",
         ),
         (
             "crossing_curves",
             curves,
-            "The mean PD curves do not cross.",
+            "The mean PD curves do not cross, beyond Monte Carlo error.",
             "The mean PD curves cross from {}.",
         ),
     ):
-        falls = np.flatnonzero((np.diff(values, axis=0) < -1e-12).any(1))
+        falls = [g for g in range(k - 1) if _is_negative(values[:, g + 1] - values[:, g], fit)]
         yield _finding(check, [f"{grades[g]} to {grades[g + 1]}" for g in falls], good, bad)
+
+
+def _is_negative(gaps: Array, fit: Fit) -> bool:
+    """Whether, in some period, the mean of `gaps` (draw, period) is below 0 beyond its error."""
+    from arviz_stats.base import array_stats
+
+    for gap in gaps.T[gaps.mean(0) < -1e-12]:
+        error = array_stats.mcse(gap.reshape(fit.sample.shape)) if np.ptp(gap) > 1e-12 else 0
+        if gap.mean() < -_STANDARD_ERRORS * error:
+            return True
+    return False
 
 
 def _finding(check: str, places: list[str], good: str, bad: str) -> Finding:

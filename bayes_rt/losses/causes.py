@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,10 @@ WRITE_OFFS, TIME, RATINGS, STAGES, LGDS, SCENARIOS, MODEL = CAUSES = (
     "scenarios_and_weights",
     "model",
 )
+METHOD = "method"  # after the others, and only where a method differs
 JOINED = " + "  # between causes that cannot be told apart
+
+Parts = dict[tuple[str, ...], Array]  # by the causes that share a part: each loan's amount
 
 
 @dataclass(frozen=True)
@@ -52,27 +55,38 @@ class _State:
             origination_pd=None,
             **unset,  # type: ignore[arg-type]
         )
-        book = Book(loans, replace(self.basis, scenarios={}), today.rule)
-        means = valuation.value(book, valuation.Groups.of(book))[1]
-        return np.sum(
-            [w * np.where(book.stage == 1, *means[name]) for name, w in book.weights.items()], 0
-        )
+        return loan_means(Book(loans, replace(self.basis, scenarios={}), today.rule))
+
+
+def loan_means(book: Book) -> Array:
+    """Each loan's headline ECL."""
+    means = valuation.value(book, valuation.Groups.of(book))[1]
+    return np.sum(
+        [w * np.where(book.stage == 1, *means[name]) for name, w in book.weights.items()], 0
+    )
 
 
 def split(
-    then: pd.DataFrame, basis: Basis | None, today: Book, closing: Array, notes: list[str]
-) -> dict[str, Array]:
+    then: pd.DataFrame,
+    basis: Basis | None,
+    today: Book,
+    closing: Array,
+    written: Array | None,
+    notes: list[str],
+) -> Parts:
     """Each cause's part in each of today's loans' change of ECL.
 
     `then` is the earlier table by loan, in the order of today's loans, and blank for new ones.
-    `basis` lacks its paths if the earlier scenarios are not known.
+    `basis` lacks its paths if the earlier scenarios are not known. `written` is the share of each
+    earlier exposure that was written off, if the tape shows write-offs.
     """
     both, opening = then["ecl"].notna().to_numpy(), then["ecl"].to_numpy(dtype=float)
     was = np.maximum(then["exposure"].to_numpy(dtype=float), 1e-300)
-    parts, last, pending = {}, opening, [TIME]
-    if (written := _written_off(today, was)) is not None:
-        parts[WRITE_OFFS] = -opening * written
-        last = opening + parts[WRITE_OFFS]
+    parts: Parts = {}
+    last, pending = opening, [TIME]
+    if written is not None:
+        parts[(WRITE_OFFS,)] = -opening * written
+        last = opening - opening * written
     done = [WRITE_OFFS]
     try:
         if basis is None:
@@ -89,28 +103,49 @@ def split(
             # A loan that has since defaulted may have lost its terms.
             termless = today.loans.flag("incomplete") & (state.stage < 3)
             value = np.where(termless, opening * today.loans.exposure / was, value)
-            parts[JOINED.join(pending)], last = value - last, value
+            parts[tuple(pending)], last = value - last, value
             done += pending
             for cause in (cause for cause in _STEPS if cause not in unknown):
                 moved = _STEPS[cause](state, today, then)
                 value = last if moved is state else moved.value(today)
                 value = np.where(termless & (moved.stage < 3), last, value)
-                parts[cause], last, state = value - last, value, moved
+                parts[(cause,)], last, state = value - last, value, moved
                 done.append(cause)
     except InputError as error:
         notes.append(f"Some causes of the remeasurement cannot be told apart. {error}")
-    parts[JOINED.join(cause for cause in CAUSES if cause not in done)] = closing - last
+    parts[tuple(cause for cause in CAUSES if cause not in done)] = closing - last
     return {cause: np.where(both, part, 0) for cause, part in parts.items()}
 
 
-def _written_off(today: Book, was: Array) -> Array | None:
-    """The share of each earlier exposure."""
-    loans = today.loans
-    if loans.write_off is None and "written_off" not in loans.flags:
-        return None
-    fall = np.maximum(was - loans.exposure, 0)
-    amount = 0 if loans.write_off is None else np.clip(loans.write_off, 0, fall)
-    return np.where(loans.flag("written_off") & (amount == 0), fall, amount) / was
+def with_method(
+    parts: Parts,
+    measured: Array,
+    unchanged: Collection[str],
+    entangled: Mapping[str, Array],
+    repaid: Array,
+    rounding: Array,
+) -> Parts:
+    """The parts of a movement between runs whose methods differ.
+
+    `measured` is the effect of the methods that could be restored. What a cause shows, though its
+    inputs are `unchanged`, is an effect of method too. In the loans where a cause is `entangled`
+    with a method, the two share a part; but `repaid`, the effect of the change in exposure alone,
+    needs no method to explain it. Amounts within `rounding` stay where they are.
+    """
+    own: Parts = {}
+    shared: Parts = {(METHOD,): measured}
+    for names, part in parts.items():
+        changed = tuple(name for name in names if name not in unchanged)
+        moves = np.full(len(part), changed != names)
+        for name in changed:
+            moves |= entangled.get(name, False)
+        moved = part - repaid if TIME in changed else part
+        moved = np.where(moves & (np.abs(moved) > rounding), moved, 0)
+        own[names] = part - moved
+        if moved.any():
+            shared[(*changed, METHOD)] = shared.get((*changed, METHOD), 0) + moved
+    method = shared.pop((METHOD,))
+    return own | shared | {(METHOD,): method}
 
 
 def _as_it_was(

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
-from bayes_rt.losses import causes
+from bayes_rt.losses import causes, methods, write_offs
 from bayes_rt.losses.book import Basis
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.write_offs import WriteOffs
 from bayes_rt.projection import paths
 
 if TYPE_CHECKING:
@@ -21,19 +23,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """An earlier valuation. `loans` is its `ECL.by_loan`, and `overlays` their total."""
+    """An earlier valuation.
+
+    Attributes
+    ----------
+    loans
+        Its `ECL.by_loan`, with the `drawn` part of each exposure; NaN where that is unknown.
+    overlays
+        Their total.
+    methods
+        See `methods.of`.
+    unchanged
+        Given today's basis, the causes whose inputs are known to be the same in both valuations.
+    """
 
     loans: pd.DataFrame
     basis: Basis | None
     date: str | None
     overlays: float = 0
     converged: bool = True
+    methods: Mapping[str, Any] = field(default_factory=dict)
+    unchanged: Callable[[Basis], frozenset[str]] | None = None
 
     @classmethod
     def of(cls, loss: ECL) -> Earlier:
         overlays = float(loss.overlays["amount"].sum())
         date, converged = loss.loans.reporting_date, loss.fit.converged
-        return cls(loss.by_loan(), loss.book.basis, date, overlays, converged)
+        loans = loss.by_loan().assign(drawn=loss.loans.ead)
+        return cls(loans, loss.book.basis, date, overlays, converged, methods.of(loss.book))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,10 +107,21 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     ids, closing = pd.Index(book.loans.id, dtype=object), today.loan_means
     then = before.set_index(before["id"].astype(object)).reindex(ids)
     gone = before[~before["id"].isin(ids)]
-    doubts = list(_doubts(earlier, today, then, gone))
+    unchanged = earlier.unchanged(book.basis) if earlier.unchanged else frozenset()
+    same_fit = earlier.basis.fit if earlier.basis and causes.MODEL in unchanged else None
+    change = methods.Change.since(earlier.methods, book, same_fit)
+    same_tape = causes.TIME in unchanged
+    same_book = same_tape or (
+        earlier.date == book.loans.reporting_date
+        and gone.empty
+        and np.allclose(then["exposure"], book.loans.exposure, rtol=1e-12, atol=0)
+    )
+    written = WriteOffs.of(book.loans, then, same_book)
+    doubts = [*_doubts(earlier, today, then, gone), *write_offs.warnings(written, book.loans, then)]
     for message in doubts:
         warn(message)
-    parts = causes.split(then, earlier.basis, book, closing, notes)
+    parts = _parts(earlier, today, then, change, unchanged, written, notes)
+    notes += write_offs.notes(written, gone)
     kept = {
         "id": ids,
         "earlier_stage": then["stage"].to_numpy(dtype=float),
@@ -106,6 +134,10 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     loans = pd.concat([pd.DataFrame(kept), pd.DataFrame(left)], ignore_index=True)
     loans = loans.fillna(dict.fromkeys(["opening", *parts, "closing"], 0))
     was, now = (loans[name].fillna(0).to_numpy(dtype=int) for name in ("earlier_stage", "stage"))
+    if same_tape and change.values:  # no loan came or went: the tape is only read differently
+        one_sided = (was == 0) | (now == 0)
+        loans.loc[one_sided, causes.METHOD] = loans["closing"] - loans["opening"]
+        was, now = np.where(was == 0, now, was), np.where(now == 0, was, now)
 
     def by(stage: np.ndarray, amounts: pd.Series) -> np.ndarray:
         return np.bincount(stage, amounts, 4)[1:]
@@ -123,13 +155,46 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     return Movement(
         _by_stage("line", lines, rounding),
         _by_stage("cause", {name: by(now, loans[name]) for name in parts}, rounding),
-        pd.DataFrame(_figures(earlier, today, then), columns=["figure", "value"]),
+        pd.DataFrame(
+            _figures(earlier, today, then, written, same_tape), columns=["figure", "value"]
+        ),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
         (earlier.date, book.loans.reporting_date),
         paths.weights_of(earlier.basis.paths) if earlier.basis else {},
         (*notes, *doubts),
         today.fit.converged,
     )
+
+
+def _parts(
+    earlier: Earlier,
+    today: ECL,
+    then: pd.DataFrame,
+    change: methods.Change,
+    unchanged: frozenset[str],
+    written: WriteOffs | None,
+    notes: list[str],
+) -> dict[str, Array]:
+    """The book moves under the earlier methods, and the methods change last."""
+    closing = today.loan_means
+    restated = closing if change.book is today.book else causes.loan_means(change.book)
+    share = written.share if written else None
+    parts = causes.split(then, earlier.basis, change.book, restated, share, notes)
+    if change.values:
+        opening, was = (then[name].fillna(0).to_numpy(dtype=float) for name in ("ecl", "exposure"))
+        left = np.divide(today.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
+        repaid = opening * (left - 1 + (0 if share is None else share))
+        measured = np.where(then["ecl"].notna(), closing - restated, 0)
+        rounding = 1e-11 * (opening + closing)  # a CSV file keeps 15 digits
+        parts = causes.with_method(parts, measured, unchanged, change.entangled, repaid, rounding)
+        notes.append(str(change))
+        if any(causes.METHOD in names[1:] for names in parts):
+            notes.append(
+                "A cause that is joined with method cannot be told apart from it. To separate "
+                "them, value the previous tape again with today's methods, and name those results "
+                "as previous."
+            )
+    return {causes.JOINED.join(names): part for names, part in parts.items()}
 
 
 def _by_stage(column: str, amounts: dict[str, np.ndarray], rounding: float) -> pd.DataFrame:
@@ -141,18 +206,20 @@ def _by_stage(column: str, amounts: dict[str, np.ndarray], rounding: float) -> p
     return pd.DataFrame(rows, columns=["stage", column, "ecl"])
 
 
-def _figures(earlier: Earlier, today: ECL, then: pd.DataFrame) -> Iterator[tuple[str, float]]:
-    loans = today.loans
-    written = loans.flag("written_off") | (loans.write_off is not None and loans.write_off > 0)
-    if loans.write_off is not None or written.any():
-        yield "written_off_loans", int(written.sum())
-        yield "written_off_earlier_exposure", then["exposure"][written].sum()
-        yield "written_off_earlier_ecl", then["ecl"][written].sum()
-    if loans.write_off is not None:
-        yield "written_off_amount", loans.write_off.sum()
-    rise = today.total.mean() - earlier.loans["ecl"].sum()
-    yield "charge", rise + (0 if loans.write_off is None else loans.write_off.sum())
-    defaulted = then[((today.book.stage == 3) | written) & (then["stage"] < 3).to_numpy()]
+def _figures(
+    earlier: Earlier, today: ECL, then: pd.DataFrame, written: WriteOffs | None, same_tape: bool
+) -> Iterator[tuple[str, float]]:
+    amount = written.amount if written else np.zeros(len(then))
+    if written:
+        yield "written_off_loans", int((amount > 0).sum())
+        yield "written_off_earlier_exposure", then["exposure"][amount > 0].sum()
+        yield "written_off_earlier_ecl", then["ecl"][amount > 0].sum()
+        yield "written_off_amount", amount.sum()
+    opening, closing = earlier.loans["ecl"].sum(), today.total.mean()
+    rise = closing - opening if abs(closing - opening) > 1e-12 * (opening + closing) else 0.0
+    yield "charge", rise + amount.sum()
+    in_default = ((today.book.stage == 3) | (amount > 0)) & (not same_tape)
+    defaulted = then[in_default & (then["stage"] < 3).to_numpy()]
     straight = defaulted["stage"] == 1
     yield "new_defaults", len(defaulted)
     yield "new_defaults_from_stage_1", straight.sum()
@@ -184,19 +251,6 @@ def _doubts(earlier: Earlier, today: ECL, then: pd.DataFrame, gone: pd.DataFrame
         )
     elif not both.any():
         yield "No loan has an id of the previous results, so all count as new. Check the ids."
-    fall = (then["exposure"] - loans.exposure).fillna(0).to_numpy()
-    written = np.zeros(len(loans)) if loans.write_off is None else loans.write_off
-    if stale := (both & (written > 0) & (fall < written / 2)).sum():
-        yield (
-            f"{stale:,} loan(s) have a write_off that their exposure has not fallen by. Give only "
-            "what was written off since the previous results, and take it off ead."
-        )
-    vanished = (then["stage"] == 3).to_numpy() & (fall > 0) & (loans.exposure == 0)
-    if vanished := (vanished & (written == 0) & ~loans.flag("written_off")).sum():
-        yield (
-            f"{vanished:,} loan(s) in default have fallen to 0, and count as repaid. If they were "
-            "written off, give the amounts in a column write_off."
-        )
     sized = both & (then["exposure"] > 0).to_numpy() & (loans.exposure > 0)
     ratio = np.median(loans.exposure[sized] / then["exposure"][sized]) if sized.any() else 1
     if not 1 / 50 < ratio < 50:

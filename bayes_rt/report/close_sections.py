@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayes_rt.losses.causes import WRITE_OFFS
+from bayes_rt.losses.causes import METHOD, WRITE_OFFS
 from bayes_rt.losses.movement import Movement, in_words
 from bayes_rt.report import blocks as b
 from bayes_rt.report.evidence import Evidence
@@ -27,6 +27,8 @@ def in_a_sentence(e: Evidence) -> str:
         f"{b.amount(steps['opening'])}{f' at {date}' if date else ''}"
         f"{': ' * bool(parts)}{'; '.join(parts)}."
     )
+    if effect := steps.get(METHOD):
+        words += f" Of that, {b.change(effect)} is a change of method, and not of the book."
     figures = e.movement.figures.set_index("figure")["value"]
     if figures.get("written_off_amount"):
         words += (
@@ -86,14 +88,14 @@ def movement(e: Evidence) -> Iterator[b.Block]:
 def _figures(moved: Movement) -> Iterator[str]:
     f = moved.figures.set_index("figure")["value"]
     if "written_off_loans" in f:
-        amount = f" {b.amount(f['written_off_amount'])}" if "written_off_amount" in f else ""
         yield (
-            f"Written off:{amount} on {f['written_off_loans']:,.0f} loan(s), whose opening "
+            f"Written off: {b.amount(f['written_off_amount'])} on "
+            f"{f['written_off_loans']:,.0f} loan(s), whose opening "
             f"exposure was {b.amount(f['written_off_earlier_exposure'])} and opening ECL "
             f"{b.amount(f['written_off_earlier_ecl'])}. The cause write-offs is the opening ECL "
             "of the amounts written off."
         )
-        if (short := f.get("written_off_amount", 0) - f["written_off_earlier_ecl"]) > 0:
+        if (short := f["written_off_amount"] - f["written_off_earlier_ecl"]) > 0:
             yield f"The write-offs exceed that ECL by {b.amount(short)}, which questions the LGDs."
     else:
         yield "The tape shows no write-offs. A loan that has left it counts as derecognised."

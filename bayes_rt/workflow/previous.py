@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.observed import Condition
@@ -17,14 +20,17 @@ from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, collected
 from bayes_rt.families.registry import load
 from bayes_rt.files import PathLike
+from bayes_rt.losses import methods
 from bayes_rt.losses.book import Basis
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
 from bayes_rt.projection import paths
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
+from bayes_rt.workflow import releases
+from bayes_rt.workflow.unchanged import unchanged_causes
 
-FILES = ("run.json", "ecl_loans.csv", "ecl_summary.csv", "fit.nc")
+FILES = ("run.json", "ecl_loans.csv", "ecl_summary.csv", "exposure.csv", "fit.nc")
 
 
 def movement(earlier: ECL | PathLike, today: ECL) -> Movement:
@@ -32,7 +38,9 @@ def movement(earlier: ECL | PathLike, today: ECL) -> Movement:
 
     Loans are matched by their ids.
     """
-    return between(Earlier.of(earlier) if isinstance(earlier, ECL) else read(earlier), today)
+    if isinstance(earlier, ECL):
+        return between(Earlier.of(earlier), today)
+    return between(read(earlier, ids=today.loans.id.tolist()), today)
 
 
 def record_of(loss: ECL) -> dict[str, Any]:
@@ -44,6 +52,7 @@ def record_of(loss: ECL) -> dict[str, Any]:
         return {"known": known, "reversion": path.reversion, "weight": path.weight}
 
     return {
+        "methods": methods.of(loss.book),
         "reporting_date": loss.loans.reporting_date,
         "scale": view.scale and view.scale.to_dict(),
         "obligor": dict(view.obligor),
@@ -55,16 +64,21 @@ def read(
     folder: PathLike,
     scenarios: Mapping[str, Scenario] | None = None,
     record_now: Mapping[str, Any] | None = None,
+    ids: Collection[str] = (),
 ) -> Earlier:
-    """A folder in format 1 holds no scenarios. Today's serve, if `record_now` shows them alike."""
+    """A folder in format 1 holds no scenarios. Today's serve, if `record_now` shows them alike.
+
+    `ids` are today's. They settle whether an id of version 0.1.0 had an apostrophe in front.
+    """
     folder = Path(folder)
     try:
         record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
         if record["spec"]["ecl"] is None:
             raise InputError(f"{folder}: that run valued no loans. Name a folder of one that did.")
-        loans = read_csv(folder / "ecl_loans.csv", text=("id", "grade", "segment"))
+        known = {"id": ids} if record["versions"]["bayes_rt"] == "0.1.0" else None
+        loans = read_csv(folder / "ecl_loans.csv", ("id", "grade", "segment"), known_texts=known)
         figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")["mean"]
-        total = figures["ecl"]
+        total, used = figures["ecl"], releases.methods_of(record)
         ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6) and loans["id"].is_unique
         ties = ties and loans["stage"].isin([1, 2, 3]).all() and loans["exposure"].notna().all()
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -87,12 +101,28 @@ def read(
             if not basis.paths and record_now and _same_scenarios(record, record_now):
                 weights = {name: s["weight"] for name, s in record["spec"]["scenarios"].items()}
                 own = {n: replace((scenarios or {})[n], weight=w) for n, w in weights.items()}
-                basis = replace(basis, paths=paths.resolve(basis.fit, own, basis.reversion))
+                basis = methods.from_first_period(replace(basis, scenarios=own))
+        used.setdefault("model_revision", methods.revision_of(basis.fit))
     date = record.get("valuation", {}).get("reporting_date")
     if date is None and (written := record["spec"]["ecl"]["reporting_date"]):
         date = dates.iso(dates.readings(written)[0])
     overlays = float(figures.get("ecl_with_overlays", total) - total)
-    return Earlier(loans, basis, date, overlays, "warning" not in loans)
+    if "drawn" not in loans:
+        loans["drawn"] = _drawn(folder, loans)
+    unchanged = partial(unchanged_causes, record, record_now, basis)
+    return Earlier(loans, basis, date, overlays, "warning" not in loans, used, unchanged)
+
+
+def _drawn(folder: Path, loans: pd.DataFrame) -> pd.Series:
+    """A loan's exposure is all drawn if its stage, grade or segment has nothing undrawn."""
+    is_drawn = pd.Series(False, index=loans.index)
+    with suppress(OSError, ValueError, KeyError):  # a movement can do without this file
+        groups = read_csv(folder / "exposure.csv", text=["group"]).set_index("group")
+        drawn_groups = groups.index[groups["undrawn_x_ccf"] == 0]
+        for column in loans.columns.intersection(["stage", "grade", "segment"]):
+            values = [name.split("=", 1)[1] for name in drawn_groups if name.startswith(column)]
+            is_drawn |= loans[column].astype(str).isin(values)
+    return loans["exposure"].where(is_drawn)
 
 
 def _basis(folder: Path, record: Mapping[str, Any]) -> Basis:

@@ -117,6 +117,82 @@ def test_new_defaults_write_offs_and_overlays():
     )
 
 
+def written_off(columns, earlier=None):
+    """A defaulted loan of 100,000 with an LGD of 45%, a month later: figures and warnings."""
+    fit, loan = flat_pds([0.1, 0.3]), {"grade": "D", "ead": 100_000, "lgd": 0.45}
+    with collected():
+        books = (loans(**loan | each) for each in (earlier or {}, columns))
+        pair = [brt.ecl(fit, book) for book in books]
+    moved, warnings = with_warnings(brt.movement, *pair)
+    return dict(moved.figures.values), warnings
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"write_off": 100_000},
+        {"write_off": "yes"},
+        {"write_off": 1},
+        {"charged_off": "TRUE"},
+        {"write_off (thousands)": 100},
+        {"status": "Written off", "write_off": 0},
+        *({"status": words} for words in ("Charged-off", "Fully written off", "W/O")),
+        {"status": "Written off (fraud)"},
+    ],
+)
+def test_a_write_off_is_charged_however_the_tape_shows_it(columns):
+    figures, warnings = written_off({"ead": 0, **columns})
+    assert figures["written_off_amount"] == pytest.approx(100_000) and not warnings
+    assert figures["charge"] == pytest.approx(55_000)
+
+
+FLAGGED = {"ead": 0, "status": "written off"}
+
+
+@pytest.mark.parametrize(
+    ("columns", "earlier", "charge", "warning"),
+    [
+        (FLAGGED | {"write_off": 70_000}, {}, 25_000, ""),  # 30,000 was recovered first
+        (FLAGGED | {"ead": 40_000}, {}, 60_000 - 27_000, "still have an exposure of 40,000"),
+        (FLAGGED | {"ead": 100_000}, {}, 0, "still have an exposure of 100,000"),
+        (FLAGGED, FLAGGED | {"ead": 100_000}, 55_000, ""),
+        (FLAGGED, FLAGGED, 0, ""),
+        (FLAGGED | {"write_off": 100_000}, FLAGGED, 0, "has not fallen"),
+        (FLAGGED, {"undrawn": 20_000, "ccf": 1}, 100_000 - 54_000, ""),
+        ({"ead": 0, "write_off": 100}, {}, 100 - 45_000, "another unit"),
+        ({"ead": 0, "status": "Not written off"}, {}, -45_000, "count as repaid"),
+    ],
+)
+def test_write_offs_that_are_partial_repeated_or_unclear(columns, earlier, charge, warning):
+    figures, warnings = written_off(columns, earlier)
+    assert figures["charge"] == pytest.approx(charge)
+    assert warning in warnings and bool(warning) == bool(warnings)
+
+
+def test_a_write_off_in_another_currency_is_not_used():
+    book = {"id": 1, "grade": "D", "ead (USD)": 0, "lgd": 0.5, "eir": 0, "maturity": 1}
+    found, warning = with_warnings(brt.read_loans, pd.DataFrame([book | {"write_off (JPY)": 9e6}]))
+    assert found.write_off is None and "not in the currency" in warning
+
+
+def test_adopting_another_origination_outlook_is_a_method():
+    book = tape(np.random.default_rng(9), range(30)).drop(columns="stage").query("grade != 'D'")
+    book = book.assign(origination_grade=book["grade"], origination_date="2007-06-30")
+    book["as_of"] = "2007-12-31"
+    earlier, today = (
+        valued(
+            book,
+            weight=0.9,
+            stress=4,
+            staging=brt.Staging(relative=1.2, origination_outlook=outlook),
+        )
+        for outlook in ("ttc", "today")
+    )
+    totals = wide(brt.movement(earlier, today).causes)["total"]
+    assert totals.index[totals != 0].tolist() == ["method"]
+    assert totals["method"] == pytest.approx(today.total.mean() - earlier.total.mean())
+
+
 @pytest.mark.parametrize(
     ("columns", "doubt"),
     [
@@ -201,3 +277,72 @@ def test_a_previous_folder_is_whole_and_is_never_overwritten(folder):
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:-1]))
     with pytest.raises(brt.InputError, match="no longer add up"):
         close(folder, "cohort", "january", "results")
+
+
+def test_an_earlier_folder_may_not_say_how_much_was_drawn(folder):
+    edit_loans(folder, undrawn=[5e4, 0, 0, 0, 0], ccf=0.5)
+    close(folder, "cohort", "december")
+    edit_loans(folder, undrawn=0, ead=[0, 3e5, 2e5, 1.5e5, 0], write_off=["y", "n", "n", "n", "y"])
+    results = close(folder, "cohort", "january", "december")
+    assert "exposure of 1 loan(s) that are marked written off may" in " ".join(results.warnings)
+
+
+def random_book(seed):
+    """With dated terms, cards, PDs and grades of origination, prepayment and write-offs."""
+    rng, n = np.random.default_rng(seed), 25
+
+    def some(values, share=0.5):
+        return pd.Series(values).where(rng.random(n) < share)
+
+    book = tape(rng, rng.permutation(1000)[:n])
+    return book.assign(
+        as_of="2007-12-31",
+        maturity=pd.Timestamp("2007-12-31") + pd.to_timedelta(rng.integers(1, 2500, n), "D"),
+        profile=rng.choice(["bullet", "linear", "annuity", "revolving"], n),
+        stage=some(book["stage"], 0.2),
+        undrawn=some(rng.uniform(0, 1e5, n)),
+        ccf=0.6,
+        origination_grade=some(rng.choice(GRADES, n), 0.8),
+        origination_date="2005-03-17",
+        origination_pd=some(rng.uniform(0.001, 0.1, n)),
+        pd=some(rng.uniform(0.001, 0.2, n)),
+        prepayment=some(rng.uniform(0, 0.2, n)),
+        lgd_bad=some(rng.uniform(0.5, 0.9, n)),
+        write_off=some(rng.uniform(10, 1e4, n), 0.1),
+        status=some(["Written off"] * n, 0.1),
+    )
+
+
+def assert_no_movement(moved):
+    lines = wide(moved.table)
+    np.testing.assert_allclose(lines.loc["opening"], lines.loc["closing"])
+    assert not lines.drop(["opening", "closing"]).any(axis=None)
+    assert not moved.causes["ecl"].any() and "method" not in moved.loans
+    figures = dict(moved.figures.values)
+    assert figures["charge"] == figures["new_defaults"] == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_same_book_at_the_same_date_has_no_movement(seed):
+    book, family = random_book(seed), ("merton", "ordinal")[seed % 2]
+    options = {"step": ("month", "period")[seed // 2 % 2], "discounting": ("end", "mid")[seed // 4]}
+    pair = [valued(b, family, **options) for b in (book, book.sample(frac=1, random_state=seed))]
+    with collected():
+        assert_no_movement(brt.movement(*pair))
+
+
+@pytest.mark.parametrize(("seed", "family"), [(0, "cohort"), (1, "merton")])
+def test_nor_has_it_through_a_results_folder(folder, seed, family):
+    def settings(text):
+        factor = '{ distribution = "Gamma", mu = 1, sigma = 0.1 }'
+        return f"{text}revolving_life = 2\nlgd_factor = {factor}\n"
+
+    random_book(seed).to_csv(folder / "loans.csv", index=False)
+    close(folder, family, "december", change=settings)
+    again = close(folder, family, "again", "december", settings)
+    assert_no_movement(again.movement)
+    with collected():
+        assert_no_movement(brt.movement(folder / "december", again.ecl))
+    record = json.loads((folder / "december" / "run.json").read_text())
+    assert record["versions"]["bayes_rt"] == record["valuation"]["methods"]["release"] != "0.1.0"
+    assert record["valuation"]["methods"]["origination_outlook"] == "today"

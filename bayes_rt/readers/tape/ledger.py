@@ -18,7 +18,12 @@ from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
 
 _NOBODY = r"(?i)^(?:unknown|various|other|tb[acd]|not available|\?+)$"
-_FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{flags.WRITTEN_OFF})$"
+_WRITTEN_OFF = (
+    r"(?:(?:full|fully|part|partly|partial|partially)\W+|(?:closed|default(?:ed)?|bad debt)\W+)?"
+    rf"(?:{flags.WRITTEN_OFF}|w[/-]off|w/o|abgeschrieben)"
+    r"(?:\W+(?:in full|in part|full|partial|closed|fraud)\)?)?"
+)
+_FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{_WRITTEN_OFF}|not[ _-]{flags.WRITTEN_OFF})$"
 
 
 def _if_clear(table: Table, role: str, read: Callable[[], Array]) -> Array | None:
@@ -73,7 +78,8 @@ def _money(table: Table, role: str, rate: Array | float) -> Array:
             f"{table.name}: '{table['ead'].header}' is in {drawn.size}, and '{table[role].header}' "
             f'does not say. Set units = {{ {role} = "{drawn.size}" }} or "ones".'
         )
-    if unit.currency is not None and unit.currency != drawn.currency and np.any(rate != 1):
+    both_named = bool(unit.currency and drawn.currency)  # by codes: a sign such as $ is no name
+    if unit.currency not in (None, drawn.currency) and (both_named or np.any(rate != 1)):
         table.problems.append(
             f"{table.name}: '{table[role].header}' is not in the currency of "
             f"'{table['ead'].header}'. Give both in the same."
@@ -89,9 +95,9 @@ def booked(table: Table, rate: Array | float) -> Array | None:
 
 
 def written_off(table: Table) -> Array:
-    """The loans that a flag or a status says are written off."""
-    marked, says = np.zeros(len(table), dtype=bool), f"(?i)^(?:{flags.WRITTEN_OFF})$"
-    for column in (*table.all_for("status"), *table.all_for("default")):
+    """The loans that a flag, a status or a grade says are written off."""
+    marked, says = np.zeros(len(table), dtype=bool), f"(?i)^(?:{_WRITTEN_OFF})$"
+    for column in (*table.all_for("status"), *table.all_for("default"), *table.all_for("grade")):
         marked |= column.matches(says)
     for column in (column for column in table.all_for("write_off") if column.says_only(_FLAG)):
         marked |= column.matches(f"{says}|^(?:{flags.YES})$")

@@ -1,0 +1,230 @@
+"""The methods by which a book is valued, and how to value it by an earlier run's instead.
+
+A change of method must not show as a change in the book. So whatever a release can change, by a
+new default or by a correction, has one entry in `METHODS`, and run.json records each one's value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rt import __version__
+from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.loans import PROFILES, Loans
+from bayes_rt.errors import InputError, collected, listing
+from bayes_rt.losses import causes, staging
+from bayes_rt.losses.book import Basis, Book
+from bayes_rt.projection import paths
+from bayes_rt.projection.protocol import Projectable
+
+NOT_USED = "not used"
+
+
+class Terms(NamedTuple):
+    """The arguments of a `Book`."""
+
+    loans: Loans
+    basis: Basis
+    rule: staging.Staging
+
+
+@dataclass(frozen=True)
+class Method:
+    """One respect in which two runs can value the same book differently.
+
+    Parameters
+    ----------
+    used
+        A valuation's value of the method, or a function that gives it. None if it has none.
+    cause
+        The cause in which its effect would otherwise show.
+    restore
+        Today's terms under another value of the method. With this, its effect is measured.
+    may_move
+        Without `restore`, the loans that a change from another value may have moved. Their
+        `cause` is joined with `method`.
+    """
+
+    used: str | Callable[[Book], Any]
+    cause: str
+    restore: Callable[[Terms, Any], Terms] | None = None
+    may_move: Callable[[Book, Any], Array] | None = None
+
+
+def revision_of(fit: Any) -> int | None:
+    """None for a family that has had only one form."""
+    return getattr(fit.model, "revision", None)
+
+
+def _every_loan(book: Book, _: Any) -> Array:
+    return np.ones(len(book.loans), dtype=bool)
+
+
+def _with_fit(terms: Terms, fit: Projectable) -> Terms:
+    resolved = paths.resolve(fit, terms.basis.scenarios, terms.basis.reversion)
+    return terms._replace(basis=replace(terms.basis, fit=fit, paths=resolved))
+
+
+def _with_outlook(terms: Terms, outlook: str) -> Terms:
+    return terms._replace(rule=terms.rule.model_copy(update={"origination_outlook": outlook}))
+
+
+def _with_whole_months(terms: Terms, _: str) -> Terms:
+    return terms._replace(loans=replace(terms.loans, unused_month=None))
+
+
+def _with_origination_pds(terms: Terms, use: str) -> Terms:
+    """Not used at all, or else set against the model's PD of today wherever the tape has one."""
+    loans = replace(terms.loans, current_pd=None, current_lifetime_pd=None)
+    if use == NOT_USED:
+        loans = replace(loans, origination_pd=None, origination_lifetime_pd=None)
+        return terms._replace(loans=loans)
+    one_year, lifetime, age = (
+        np.full(len(loans), np.nan) if given is None else given
+        for given in (loans.origination_pd, loans.origination_lifetime_pd, loans.age)
+    )
+    # The lifetime PD came first, then the one-year PD. Without an age, a grade is passed over.
+    one_year = np.where(np.isfinite(lifetime) & (one_year < 1), np.nan, one_year)
+    age = np.where(np.isfinite(lifetime) | np.isfinite(one_year), np.nan, age)
+    return terms._replace(loans=replace(loans, origination_pd=one_year, age=age))
+
+
+def _without_origination_drivers(terms: Terms, _: str) -> Terms:
+    return terms._replace(loans=replace(terms.loans, origination_drivers={}))
+
+
+def _with_whole_scenarios(terms: Terms, _: str) -> Terms:
+    return terms._replace(basis=from_first_period(terms.basis))
+
+
+def from_first_period(basis: Basis) -> Basis:
+    """With each scenario that names no start projected from its first period, though it be over."""
+    macro, period = basis.fit.observed.macro, basis.fit.data.period
+    scenarios = dict(basis.scenarios)
+    for name, scenario in basis.scenarios.items():
+        if macro and scenario.series is not None and scenario.start is None:
+            first = macro.span(scenario.series, period)[0][0]
+            scenarios[name] = replace(scenario, start=calendar.label(first, period))
+    resolved = paths.resolve(basis.fit, scenarios, basis.reversion)
+    return replace(basis, scenarios=scenarios, paths=resolved)
+
+
+def _staged_by_a_flag(book: Book, _: str) -> Array:
+    by_flag = np.isin(book.reason, (staging.POCI, staging.FORBORNE, staging.WATCHED, staging.NEW))
+    return by_flag | (book.loans.flag("default") & (book.grade < book.k))
+
+
+def _prepaid(book: Book, _: str) -> Array:
+    rates = book.loans.prepayment
+    return np.zeros(len(book.loans), dtype=bool) if rates is None else rates > 0
+
+
+def _lasting_the_revolving_life(book: Book, earlier: Mapping[str, Any]) -> Array:
+    loans, life = book.loans, np.ceil(12 * earlier["years"] - 0.001)
+    is_line = np.isin(loans.profile, [PROFILES.index("bullet"), PROFILES.index("schedule")])
+    return is_line & (loans.months == life) & (_unused_month(loans) == 0)
+
+
+def _term_in_years_from_days(book: Book, _: str) -> Array:
+    """All loans, if their terms may be years that were worked out from days. Dates are not."""
+    unused = _unused_month(book.loans)
+    days = np.outer([365, 365.25], (book.loans.months - unused)[unused > 0] / 12)
+    are_whole_days = (np.abs(days - np.round(days)) < 0.021).any(0)
+    return np.full(len(unused), unused.any() and are_whole_days.all())
+
+
+def _unused_month(loans: Loans) -> Array:
+    return np.zeros(len(loans)) if loans.unused_month is None else loans.unused_month
+
+
+METHODS = {
+    # The release stands for the corrections that have no entry, such as how a file is read.
+    "release": Method(__version__, causes.TIME),
+    "model_revision": Method(
+        lambda book: revision_of(book.fit), causes.MODEL, may_move=_every_loan
+    ),
+    "scenario_start": Method("reporting date", causes.SCENARIOS, _with_whole_scenarios),
+    "origination_outlook": Method(
+        lambda book: book.rule.origination_outlook, causes.STAGES, _with_outlook
+    ),
+    "origination_pd": Method("like with like", causes.STAGES, _with_origination_pds),
+    "origination_drivers": Method("used", causes.STAGES, _without_origination_drivers),
+    "staging_flags": Method("used", causes.STAGES, may_move=_staged_by_a_flag),
+    "maturities": Method("exact", causes.TIME, _with_whole_months),
+    "term_rounding": Method("by row", causes.TIME, may_move=_term_in_years_from_days),
+    "revolving_life": Method("at least", causes.TIME, may_move=_lasting_the_revolving_life),
+    "prepayment": Method("used", causes.TIME, may_move=_prepaid),
+}
+
+
+def of(book: Book) -> dict[str, Any]:
+    """The value of each method, as run.json records it."""
+    return {
+        name: method.used(book) if callable(method.used) else method.used
+        for name, method in METHODS.items()
+    }
+
+
+@dataclass(frozen=True)
+class Change:
+    """How today's methods differ from an earlier run's.
+
+    Attributes
+    ----------
+    values
+        The earlier and today's value of each method that differs.
+    book
+        Today's book by the earlier methods, as far as they can be restored.
+    entangled
+        By cause, the loans in which it may hold the effect of a method that cannot be restored.
+    """
+
+    values: dict[str, tuple[Any, Any]]
+    book: Book
+    entangled: dict[str, Array]
+
+    @classmethod
+    def since(cls, earlier: Mapping[str, Any], today: Book, fit: Projectable | None) -> Change:
+        """`fit` is the earlier one, where only a change of method can set today's apart from it."""
+        values = {
+            name: (earlier[name], now)
+            for name, now in of(today).items()
+            if now is not None and earlier.get(name) not in (None, now)
+        }
+        book = today
+        terms = original = Terms(today.loans, today.basis, today.rule)
+        may_move = {name: METHODS[name].may_move for name in values}
+        restorers = {name: restore for name in values if (restore := METHODS[name].restore)}
+        try:
+            with collected():  # what is valued here is not booked
+                for name, restore in restorers.items():
+                    terms = restore(terms, earlier[name])
+                if values and fit is not None:
+                    terms = _with_fit(terms, fit)
+                if terms is not original:
+                    book = Book(*terms)
+        except InputError:  # the earlier methods need something that today's tape lacks
+            may_move |= dict.fromkeys(restorers, _every_loan)
+        entangled: dict[str, Array] = {}
+        for name, find in may_move.items():
+            if find is not None:
+                cause = METHODS[name].cause
+                entangled[cause] = find(today, earlier[name]) | entangled.get(cause, False)
+        if causes.MODEL in entangled and fit is None:  # today's model also decides the stages
+            entangled[causes.STAGES] = today.tested | entangled.get(causes.STAGES, False)
+        return cls(values, book, entangled)
+
+    def __str__(self) -> str:
+        names = [name for name in self.values if name != "release"]
+        words = "The cause method is the effect of"
+        if "release" in self.values:
+            words += " the upgrade from release {} to {}".format(*self.values["release"])
+            words += ", with" if names else ""
+        if names:
+            words += f" a change in {listing(names, len(names))}"
+        return f"{words}. docs/upgrading.md explains each method."

@@ -350,6 +350,7 @@ def test_one_odd_row_does_not_make_the_others_count_their_undrawn_part_twice(hea
 
 def test_a_column_that_ties_by_accident_is_not_taken_as_drawn():
     assert read(tape(undrawn=[1200, 800], ccf=0.5, margin=0.02)).ead.tolist() == [600, 400]
+    assert read(tape(limit=[600, 900], ccf=0.5, branch=10)).ead.tolist() == [600, 400]
 
 
 def test_one_odd_loan_does_not_turn_the_others_repayments_into_balances():

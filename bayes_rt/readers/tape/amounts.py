@@ -124,7 +124,8 @@ def _without_undrawn(
             ties = np.isclose(others[part] + counted, others[whole], 1e-4, 1)
             telling = counted > 1
             if part not in (chosen, *rivals, *named):
-                telling &= others[part] > 1  # any column of rates or zeros ties by accident
+                # Rates and zeros tie by accident, and so does anything beside a fully drawn limit.
+                telling &= (others[part] > 1) & (undrawn_beside(ead) > 1)
             if telling.any() and ties.all():
                 table.notes.append(
                     f"'{table.columns[whole].header}' includes the undrawn part, so "

@@ -170,6 +170,7 @@ class ECL:
             "ecl_lifetime": means[self.headline][1],
             **({f"scenario={name}": staged[name] for name in book.paths} if len(means) > 1 else {}),
             **(valuation.loan_bands(book, interval, self._progress) if bands else {}),
+            **({"drawn": loans.ead} if loans.committed.any() else {}),
             **({} if loans.borrower is None else {"borrower": loans.borrower}),
             **({} if loans.booked_ecl is None else {"booked_ecl": loans.booked_ecl}),
             "lgd": loans.lgd,

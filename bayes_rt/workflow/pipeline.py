@@ -60,7 +60,7 @@ def run(
     file = None if isinstance(fit, Fit | None) else Path(fit).absolute()
     read = (*inputs.files(), *([file] if file else []))
     if out is not None:
-        require_writable(out, files_of_run(inputs.spec, samples=fit is None), read)
+        require_writable(out, files_of_run(inputs.spec, samples=fit is None, report=report), read)
     with collected() as warnings:
         results = replace(_run(inputs, fit, executor, progress), inputs=read, fit_file=file)
         results.warnings.extend(warnings)

@@ -81,7 +81,7 @@ def read(
         total, used = figures["ecl"], releases.methods_of(record)
         ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6) and loans["id"].is_unique
         ties = ties and loans["stage"].isin([1, 2, 3]).all() and loans["exposure"].notna().all()
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
         cause = f"it has no {Path(error.filename).name}" if isinstance(error, OSError) else error

@@ -40,7 +40,9 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
     if titled:
         alike.append(Column.of("as of, in the title", pa.array(titled[:1])))
     for column in table.all_for("as_of") or alike:
-        readings = np.array([dates.readings(text) for text in column.texts[:1000].to_pylist()])
+        readings = np.array(
+            [dates.readings(text, table.sheet.day_zero) for text in column.texts[:1000].to_pylist()]
+        )
         if np.isnan(readings).all():
             continue
         if today is None:

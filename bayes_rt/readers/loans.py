@@ -92,6 +92,7 @@ def read_loans(
 
     table = Table(source, wanted, required, is_header, more_units=r"lgd_.+", summed="ead")
     own_pds.sort_by_horizon(table)
+    ledger.find_write_off_amounts(table)
     certain = flags.certain_to_default(table)
     ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels)
     if len(ids.texts) < len(table):

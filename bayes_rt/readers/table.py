@@ -94,7 +94,10 @@ class Table(Grid):
             return stated
         marks = numbers.marks_shown(texts)
         if len(marks) == 1:
-            return marks.pop()
+            shown = marks.pop()
+            if stated and shown != stated:
+                self._warn_of_other_mark(bare, shown)
+            return shown
         if stated:
             return stated
         if marks:  # take the commoner; the other rows are then reported
@@ -119,6 +122,16 @@ class Table(Grid):
         else:
             self.flag(bare.matches(_EITHER_MARK) & ~bare.is_stored(), doubt, role)
         return "."
+
+    def _warn_of_other_mark(self, bare: Column, shown: str) -> None:
+        """For text such as 125.375, which its column and the setting `decimal` read differently."""
+        if (unclear := bare.matches(_EITHER_MARK) & ~bare.is_stored()).any():
+            warn(
+                f"{self.name}, {self.place(unclear)}: {bare.header} '{bare.at(unclear.argmax())}' "
+                f'is read with the decimal mark "{shown}", which other text in its column has, '
+                f'although decimal = "{self.source.decimal}". The two readings are a thousand '
+                "times apart. Store the column as numbers, or write all of it with one mark."
+            )
 
     def numbers(self, role: str, *, whole: bool = False, optional: bool = False) -> Array:
         """A column as numbers; NaN where an optional one is blank."""

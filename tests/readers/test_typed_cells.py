@@ -153,3 +153,10 @@ def test_empty_columns_at_the_end_do_not_count(tmp_path):
 def test_an_impossible_path_is_an_input_error(read, path):
     with pytest.raises(brt.InputError, match="path"):
         read(path)
+
+
+@pytest.mark.parametrize("form", ["frame", "xlsx", "parquet"])
+def test_text_that_overrules_the_stated_decimal_mark_is_named(saved, form):
+    source = brt.Source(saved(tape(ead=["125.375", "10.5"]), form), decimal=",")
+    with pytest.warns(brt.BayesRtWarning, match="'125.375' is read with the decimal mark"):
+        assert brt.read_loans(source).ead.tolist() == [125.375, 10.5]

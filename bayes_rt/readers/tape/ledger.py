@@ -14,6 +14,8 @@ import pyarrow.compute as pc
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
 from bayes_rt.readers import flags
+from bayes_rt.readers.column import Column
+from bayes_rt.readers.headers import header_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
 
@@ -24,6 +26,7 @@ _WRITTEN_OFF = (
     r"(?:\W+(?:in full|in part|full|partial|closed|fraud)\)?)?"
 )
 _FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{_WRITTEN_OFF}|not[ _-]{flags.WRITTEN_OFF})$"
+_DIGIT = r"\d"  # among flags, it marks a 1 or a 0, which could also be an amount
 
 
 def _if_clear(table: Table, role: str, read: Callable[[], Array]) -> Array | None:
@@ -94,21 +97,60 @@ def booked(table: Table, rate: Array | float) -> Array | None:
     return _if_clear(table, "booked_ecl", lambda: _money(table, "booked_ecl", rate))
 
 
+def _is_stated_as_money(table: Table, column: Column) -> bool:
+    """Whether a column of write-offs has a unit, or the word amount in its header."""
+    header = header_of(column.header)
+    if {"flag", "indicator"} & set(header.words.split()):
+        return False
+    if table.setting("write_off").size and len(table.all_for("write_off")) == 1:
+        return True  # with a second column, the setting may be meant for that one
+    return bool(header.unit.size or header.unit.currency or "amount" in header.usual)
+
+
+def _holds_amounts(table: Table, column: Column) -> bool:
+    """Whether a 1 in this column of write-offs is an amount, and not a yes."""
+    return _is_stated_as_money(table, column) or not column.says_only(_FLAG)
+
+
+def find_write_off_amounts(table: Table) -> None:
+    """A flag with the more familiar header must not hide a column of amounts beside it."""
+    if "write_off" not in table or "write_off" in table.source.columns:
+        return
+    if all(column.says_only(_FLAG) for column in table.all_for("write_off")):
+        others = table.alternatives("write_off")
+        table.rivals["write_off"] += [i for i in others if _holds_amounts(table, table.columns[i])]
+
+
 def written_off(table: Table) -> Array:
     """The loans that a flag, a status or a grade says are written off."""
     marked, says = np.zeros(len(table), dtype=bool), f"(?i)^(?:{_WRITTEN_OFF})$"
     for column in (*table.all_for("status"), *table.all_for("default"), *table.all_for("grade")):
         marked |= column.matches(says)
-    for column in (column for column in table.all_for("write_off") if column.says_only(_FLAG)):
-        marked |= column.matches(f"{says}|^(?:{flags.YES})$")
+    for column in table.all_for("write_off"):
+        yes = column.matches(f"{says}|^(?:{flags.YES})$")
+        if _holds_amounts(table, column):
+            ones = yes & column.matches(_DIGIT)
+            yes = yes & ~ones
+            if ones.any() and not _is_stated_as_money(table, column):
+                warn(
+                    f"{table.name}, {table.place(ones)}: {column.header} "
+                    f"'{column.at(ones.argmax())}' is not read as a flag, because other rows hold "
+                    "amounts. If it means that the loan is written off, write yes. If it is an "
+                    'amount, state the unit, such as units = { write_off = "ones" }.'
+                )
+        marked |= yes
     return marked
 
 
 def write_offs(table: Table, rate: Array | float) -> Array | None:
+    """The amounts written off; 0 where a row has none, or a word such as yes in its place."""
     places = [table.roles["write_off"], *table.rivals["write_off"]] if "write_off" in table else []
-    if not (sums := [i for i in places if not table.columns[i].says_only(_FLAG)]):
+    if not (sums := [i for i in places if _holds_amounts(table, table.columns[i])]):
         return None
     table.as_data |= {*places} - {*sums}
     table.roles["write_off"], *table.rivals["write_off"] = sums
+    column = table["write_off"]
+    if (words := column.matches(_FLAG) & ~column.matches(_DIGIT)).any():
+        table.columns[sums[0]] = column.with_text(words, "")
     values = _if_clear(table, "write_off", lambda: _money(table, "write_off", rate))
     return None if values is None else np.nan_to_num(values)

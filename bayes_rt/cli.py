@@ -91,11 +91,11 @@ def _executor(workers: int | None, scheduler: str | None) -> "Executor":
 
 def _inputs(spec: Path, seed: int | None, out: Path, command: str) -> "Inputs":
     from bayes_rt import files
-    from bayes_rt.workflow import pipeline, results
+    from bayes_rt.workflow import results, steps
     from bayes_rt.workflow.inputs import Inputs
     from bayes_rt.workflow.spec import read_spec
 
-    inputs = Inputs(pipeline.seeded(read_spec(spec).with_seed(seed)))
+    inputs = Inputs(steps.seeded(read_spec(spec).with_seed(seed)))
     inputs.read("scale", "model", "data", "macro")
     files.require_writable(out, results.files_of(command), inputs.files())
     for note in inputs.notes:
@@ -243,16 +243,16 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Predict each period from a fit to the periods before it."""
-    from bayes_rt.report import html
-    from bayes_rt.workflow import pipeline, results
+    from bayes_rt.workflow import results, steps
+    from bayes_rt.workflow.exhibits import out_of_sample
 
     with _command():
         inputs = _inputs(spec, seed, out, "backtest")
-        result = pipeline.backtested(inputs, first, _executor(workers, scheduler), progress=True)
-        page = html.backtest_page(spec.stem, result)
-        results.write(
-            out, "backtest", results.backtest_tables(result), page, [inputs], result.converged
-        )
+        result = steps.backtested(inputs, first, _executor(workers, scheduler), progress=True)
+        section = out_of_sample.backtest_section(result)
+        page = results.page_of(spec.stem, "Backtest", section, result.converged)
+        tables = out_of_sample.backtest_tables(result)
+        results.write(out, "backtest", tables, page, [inputs], result.converged)
         _finish(result, out)
 
 
@@ -265,20 +265,20 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Score a champion and its challengers on the same data."""
-    from bayes_rt.report import html
-    from bayes_rt.workflow import pipeline, results
+    from bayes_rt.workflow import results, steps
+    from bayes_rt.workflow.exhibits import out_of_sample
 
     with _command():
         if len(specs) < 2:
             raise InputError("A comparison needs at least two specs. Add a challenger.")
         each = [_inputs(spec, seed, out, "compare") for spec in specs]
-        result = pipeline.compared(
+        result = steps.compared(
             [i.spec for i in each], _executor(workers, scheduler), progress=True
         )
-        page = html.comparison_page(result, each[0].spec.projection.interval)
-        results.write(
-            out, "compare", results.comparison_tables(result), page, each, result.converged
-        )
+        section = out_of_sample.comparison_section(result, each[0].spec.projection.interval)
+        page = results.page_of("Champion and challengers", "Challengers", section, result.converged)
+        tables = out_of_sample.comparison_tables(result)
+        results.write(out, "compare", tables, page, each, result.converged)
         _finish(result, out)
 
 
@@ -340,7 +340,7 @@ def batch(
             specs, out, seed=seed, report=not no_report, executor=_executor(workers, scheduler)
         )
         for row in table.itertuples():
-            print(f"{row.name}: {row.status}{' (unchanged, skipped)' * row.skipped}")
+            print(f"{row.name}: {row.status}{' (unchanged, skipped)' if row.skipped else ''}")
             if row.message:
                 say(f"{row.name}: {row.message}")
         for status, code in (

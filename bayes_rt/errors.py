@@ -21,10 +21,16 @@ class ConvergenceWarning(BayesRtWarning):
     """The sampler did not converge, so no number from the fit can be trusted."""
 
 
+class NotConverged(str):
+    """The text of a collected `ConvergenceWarning`. Given to `warn`, it is one again."""
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 def warn(message: str, category: type[BayesRtWarning] = BayesRtWarning) -> None:
+    if category is ConvergenceWarning or isinstance(message, NotConverged):
+        message, category = NotConverged(message), ConvergenceWarning
     messages = _collector.get()
     if messages is None:
         warnings.warn(message, category, stacklevel=3)

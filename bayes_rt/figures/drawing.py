@@ -128,7 +128,7 @@ def fan(
         color=colour,
         linewidth=1.6,
         label=plain(label),
-        marker="o" * (len(x) == 1) or None,
+        marker="o" if len(x) == 1 else None,
     )
     ax.fill_between(
         x, bands["lower"], bands["upper"], color=colour, alpha=0.18, linewidth=0, label=shade

@@ -29,7 +29,7 @@ def pd_fans(curves: xr.DataArray, measure: str, interval: float, converged: bool
                 band(values[:, i], interval),
                 style,
                 label,
-                shade * (not style),
+                shade if style == 0 else "",
             )
     for ax in axes:
         ax.set_ylim(bottom=None if measure == "survival" else 0)

@@ -94,7 +94,7 @@ def stress_fans(table: pd.DataFrame, interval: float) -> Figure:
                 rows,
                 style,
                 str(name),
-                f"{100 * interval:g}% credible band" * (not style),
+                f"{100 * interval:g}% credible band" if style == 0 else "",
             )
             draw.label_x(ax, rows["period"].tolist(), 4)
         ax.set_ylim(bottom=0)

@@ -11,63 +11,63 @@ from bayes_rt.data.labels import fold
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import listing, warn
 from bayes_rt.losses import staging
-from bayes_rt.losses.book import Book
+from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.projection import paths
 
 
-def of(book: Book) -> list[str]:
+def of(portfolio: Portfolio) -> list[str]:
     """All the notes. Those that need a look are warnings too."""
-    doubts = list(_doubts(book))
-    for message in doubts:
+    warnings = list(_warnings(portfolio))
+    for message in warnings:
         warn(message)
-    return [*_assumed(book), *doubts]
+    return [*_assumed(portfolio), *warnings]
 
 
-def _assumed(book: Book) -> Iterator[str]:
-    if unknown := (book.reason == staging.UNKNOWN).sum():
+def _assumed(portfolio: Portfolio) -> Iterator[str]:
+    if unknown := (portfolio.reason == staging.UNKNOWN).sum():
         yield f"{unknown:,} loan(s) with no stage and no origination data are in stage 1."
-    if poci := (book.reason == staging.POCI).sum():
+    if poci := (portfolio.reason == staging.POCI).sum():
         yield (
             f"{poci:,} loan(s) were credit-impaired at origination, and have a lifetime ECL in "
             "stage 2. The loss priced in at origination is not taken off it."
         )
-    if book.loans.borrower is not None:
-        obligor, impaired = book.loans.obligor, book.stage == 3
+    if portfolio.loans.borrower is not None:
+        obligor, impaired = portfolio.loans.obligor, portfolio.stage == 3
         if beside := (~impaired & (np.bincount(obligor, impaired) > 0)[obligor]).sum():
             yield (
                 f"{beside:,} loan(s) stay in stage 1 or 2, though their borrower has another in "
                 "stage 3. Loans are staged one by one: flag them if default spreads."
             )
-    if own := book.by_own_pds.sum():
+    if own := portfolio.by_own_pds.sum():
         yield f"{own:,} loan(s) are staged by the tape's own PDs, at origination and today."
-    by_grade = book.origination.by_grade(np.flatnonzero(book.tested)).sum()
-    if by_grade and paths.TTC not in book.weights:
+    by_grade = portfolio.origination.by_grade(np.flatnonzero(portfolio.tested)).sum()
+    if by_grade and paths.TTC not in portfolio.weights:
         outlook = {
             "today": "today's outlook, so the outlook alone moves none to stage 2",
             "ttc": "an average year, so a bad outlook alone can move them to stage 2",
-        }[book.rule.origination_outlook]
+        }[portfolio.rule.origination_outlook]
         yield (
             f"{by_grade:,} loan(s) without an origination_pd and a pd to compare are staged by "
             f"their grades, and taken as made in {outlook}."
         )
 
 
-def _losses_above_exposure(book: Book) -> Iterator[str]:
+def _losses_above_exposure(portfolio: Portfolio) -> Iterator[str]:
     """A cap at the exposure would move the mean unseen, so these are reported and not capped."""
-    loans, lgd = book.loans, np.zeros(len(book.loans))
-    for in_scenario in book.lgd.values():
+    loans, lgd = portfolio.loans, np.zeros(len(portfolio.loans))
+    for in_scenario in portfolio.lgd.values():
         lgd = np.maximum(lgd, in_scenario)
     lgd[loans.exposure == 0] = 0
-    if (above := lgd * book.factor.max() > 1 + 1e-9).any():
+    if (above := lgd * portfolio.factor.max() > 1 + 1e-9).any():
         yield (
             f"lgd_factor takes the LGD of {above.sum():,} loan(s) above 100%, in up to "
-            f"{(lgd.max() * book.factor > 1).mean():.2%} of the draws and as far as "
-            f"{lgd.max() * book.factor.max():.0%}. Their loss is not capped, so the ECL and its "
-            "bands can exceed their exposure. If they cannot lose more than that, give lgd_factor "
-            f"an upper bound of {np.floor(1000 / lgd.max()) / 1000:g} or less, as a Uniform or a "
-            "TruncatedNormal has."
+            f"{(lgd.max() * portfolio.factor > 1).mean():.2%} of the draws and as far as "
+            f"{lgd.max() * portfolio.factor.max():.0%}. Their loss is not capped, so the ECL and "
+            "its bands can exceed their exposure. If they cannot lose more than that, give "
+            f"lgd_factor an upper bound of {np.floor(1000 / lgd.max()) / 1000:g} or less, as a "
+            "Uniform or a TruncatedNormal has."
         )
-    at = np.flatnonzero((loans.eir < 0) & (book.stage < 3))
+    at = np.flatnonzero((loans.eir < 0) & (portfolio.stage < 3))
     if (above := lgd[at] > (1 + loans.eir[at]) ** (loans.months[at] / 12)).any():
         yield (
             f"Discounting at a negative eir can take the loss of {above.sum():,} loan(s) above "
@@ -75,18 +75,18 @@ def _losses_above_exposure(book: Book) -> Iterator[str]:
         )
 
 
-def _doubts(book: Book) -> Iterator[str]:
-    loans, rule = book.loans, book.rule
-    if (unlike := book.tested & book.origination.is_mismatched).any():
+def _warnings(portfolio: Portfolio) -> Iterator[str]:
+    loans, rule = portfolio.loans, portfolio.rule
+    if (unlike := portfolio.tested & portfolio.origination.is_mismatched).any():
         yield (
             f"{unlike.sum():,} loan(s) are staged by the tape's PD at origination against the "
             f"model's PD today, which is not like with like: {listing(loans.id[unlike].tolist())}. "
-            f"It puts {(book.stage[unlike] == 2).sum():,} of them in stage 2, and a difference in "
-            "level between the two models alone can move a loan or hide a rise. Add today's own "
-            "PD (pd beside origination_pd, or lifetime_pd beside origination_lifetime_pd), or "
-            "origination_grade and origination_date."
+            f"It puts {(portfolio.stage[unlike] == 2).sum():,} of them in stage 2, and a "
+            "difference in level between the two models alone can move a loan or hide a rise. Add "
+            "today's own PD (pd beside origination_pd, or lifetime_pd beside "
+            "origination_lifetime_pd), or origination_grade and origination_date."
         )
-    if raised := ((loans.stage > 0) & (book.stage > loans.stage)).sum():
+    if raised := ((loans.stage > 0) & (portfolio.stage > loans.stage)).sum():
         yield (
             f"{raised:,} loan(s) in default, or credit-impaired at origination, are put in a later "
             "stage, against the tape's stage."
@@ -94,14 +94,16 @@ def _doubts(book: Book) -> Iterator[str]:
     if loans.days_past_due is not None:
         floor = 1 + (loans.days_past_due > rule.stage2_days) * 1
         floor[loans.days_past_due > rule.stage3_days] = 3
-        if lenient := (book.stage < floor).sum():
+        if lenient := (portfolio.stage < floor).sum():
             yield f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
-    if lenient := ((book.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))).sum():
+    if lenient := (
+        (portfolio.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))
+    ).sum():
         yield f"{lenient:,} loan(s) keep the tape's stage 1, though forborne or on the watch list."
-    if abs((factor := book.factor.mean()) - 1) > 0.02:
+    if abs((factor := portfolio.factor.mean()) - 1) > 0.02:
         yield f"lgd_factor has a mean of {factor:.3f}, so it moves the ECL as well as its band."
-    yield from _losses_above_exposure(book)
-    owing = (book.stage < 3) & (loans.exposure > 0)
+    yield from _losses_above_exposure(portfolio)
+    owing = (portfolio.stage < 3) & (loans.exposure > 0)
     if loans.write_off is not None and (lenient := (owing & (loans.write_off > 0)).sum()):
         yield f"{lenient:,} loan(s) are partly written off, and yet not in stage 3."
     if owed := (loans.flag("written_off") & (loans.exposure > 0)).sum():
@@ -109,20 +111,20 @@ def _doubts(book: Book) -> Iterator[str]:
             f"{owed:,} written-off loan(s) still show an exposure, and so have an ECL. If they are "
             "off the balance sheet, set it to 0."
         )
-    at = np.flatnonzero(book.tested)
-    at = at[book.origination.by_grade(at)]
-    for name in (name for name in book.fit.obligor_columns if name != DOWNGRADED):
+    at = np.flatnonzero(portfolio.tested)
+    at = at[portfolio.origination.by_grade(at)]
+    for name in (name for name in portfolio.fit.obligor_columns if name != DOWNGRADED):
         then = loans.origination_drivers.get(name)
         if missing := len(at) if then is None else np.isnan(then[at]).sum():
             yield (
                 f"{missing:,} loan(s) lack {name} at origination, so staging does not see how it "
                 f"has changed. Add a column origination_{name}, or both origination_pd and pd."
             )
-    if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, book.paths))):
+    if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, portfolio.paths))):
         columns = listing([f"lgd_{name}" for name in unused])
         yield f"The column {columns} names no scenario, and is not used."
-    first = next((p.first for p in book.paths.values() if p.first is not None), None)
-    month = None if first is None else book.fit.data.first_month(first)
+    first = next((p.first for p in portfolio.paths.values() if p.first is not None), None)
+    month = None if first is None else portfolio.fit.data.first_month(first)
     if month is not None and loans.reporting_month not in (None, month):
         yield (
             f"The scenarios start in {calendar.label(month, 'month')}, but are applied from the "

@@ -12,7 +12,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import valuation
-from bayes_rt.losses.book import Basis, Book
+from bayes_rt.losses.portfolio import Basis, Portfolio
 from bayes_rt.projection import paths
 
 WRITE_OFFS, TIME, RATINGS, STAGES, LGDS, SCENARIOS, MODEL = CAUSES = (
@@ -40,7 +40,7 @@ class _State:
     stage: Array
     lgd: Mapping[str, Array]
 
-    def value(self, today: Book) -> Array:
+    def value(self, today: Portfolio) -> Array:
         fit, unset = self.basis.fit, dict.fromkeys(("origination_grade", "days_past_due", "pd"))
         loans = replace(
             today.loans,
@@ -55,21 +55,20 @@ class _State:
             origination_pd=None,
             **unset,  # type: ignore[arg-type]
         )
-        return loan_means(Book(loans, replace(self.basis, scenarios={}), today.rule))
+        return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), today.rule))
 
 
-def loan_means(book: Book) -> Array:
+def loan_means(portfolio: Portfolio) -> Array:
     """Each loan's headline ECL."""
-    means = valuation.value(book, valuation.Groups.of(book))[1]
-    return np.sum(
-        [w * np.where(book.stage == 1, *means[name]) for name, w in book.weights.items()], 0
-    )
+    means = valuation.value(portfolio, valuation.Groups.of(portfolio))[1]
+    staged = {name: np.where(portfolio.stage == 1, *pair) for name, pair in means.items()}
+    return paths.weighted_mean(staged, portfolio.weights)
 
 
 def split(
     then: pd.DataFrame,
     basis: Basis | None,
-    today: Book,
+    today: Portfolio,
     closing: Array,
     written: Array | None,
     notes: list[str],
@@ -149,11 +148,12 @@ def with_method(
 
 
 def _as_it_was(
-    then: pd.DataFrame, basis: Basis, today: Book, both: Array
+    then: pd.DataFrame, basis: Basis, today: Portfolio, both: Array
 ) -> tuple[_State, list[str]]:
     """With today's LGDs or scenarios where the earlier ones are not known; and which those are."""
-    unknown = [LGDS] * ("lgd" not in then) + [SCENARIOS] * (not basis.paths)
-    if SCENARIOS in unknown:
+    unknown = [] if "lgd" in then else [LGDS]
+    if not basis.paths:
+        unknown.append(SCENARIOS)
         basis = _with_scenarios(basis, today)
     if LGDS in unknown:
         basis = _with_lgd_factor(basis, today)
@@ -178,17 +178,17 @@ def _positions(names: Array, needed: Array, basis: Basis) -> Array:
     return np.maximum(found, 0)
 
 
-def _with_scenarios(basis: Basis, today: Book) -> Basis:
+def _with_scenarios(basis: Basis, today: Portfolio) -> Basis:
     now = today.basis
     resolved = paths.resolve(basis.fit, now.scenarios, now.reversion)
     return replace(basis, paths=resolved, reversion=now.reversion)
 
 
-def _with_lgd_factor(basis: Basis, today: Book) -> Basis:
+def _with_lgd_factor(basis: Basis, today: Portfolio) -> Basis:
     return replace(basis, lgd_factor=today.basis.lgd_factor, seed=today.basis.seed)
 
 
-def _ratings(state: _State, today: Book, then: pd.DataFrame) -> _State:
+def _ratings(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     """With the obligors' own drivers. A default is a change of stage, and not of rating."""
     rated = (today.grade < today.k) & then["ecl"].notna().to_numpy()
     names = np.array(today.fit.scale.outcomes, dtype=object)[today.grade]
@@ -196,23 +196,23 @@ def _ratings(state: _State, today: Book, then: pd.DataFrame) -> _State:
     return replace(state, grade=grade, drivers={**state.drivers, **today.loans.drivers})
 
 
-def _stages(state: _State, today: Book, then: pd.DataFrame) -> _State:
+def _stages(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     stage = np.where(then["ecl"].notna(), today.stage, state.stage)
     return state if (stage == state.stage).all() else replace(state, stage=stage)
 
 
-def _lgds(state: _State, today: Book, then: pd.DataFrame) -> _State:
+def _lgds(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     """A scenario that has gone keeps its distance from the loan's own LGD."""
     rise = today.loans.lgd - then["lgd"].fillna(0).to_numpy(dtype=float)
     lgd = {name: today.lgd.get(name, own + rise) for name, own in state.lgd.items()}
     return replace(state, lgd=lgd, basis=_with_lgd_factor(state.basis, today))
 
 
-def _scenarios(state: _State, today: Book, then: pd.DataFrame) -> _State:
+def _scenarios(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     return replace(state, lgd=today.lgd, basis=_with_scenarios(state.basis, today))
 
 
-_STEPS: dict[str, Callable[[_State, Book, pd.DataFrame], _State]] = {
+_STEPS: dict[str, Callable[[_State, Portfolio, pd.DataFrame], _State]] = {
     RATINGS: _ratings,
     STAGES: _stages,
     LGDS: _lgds,

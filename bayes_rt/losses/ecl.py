@@ -17,17 +17,18 @@ from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
+from bayes_rt.data.streams import Stream
 from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.losses import assumptions, ledger, restaging, valuation
-from bayes_rt.losses.book import Basis, Book, set_against
 from bayes_rt.losses.ledger import Overlay
+from bayes_rt.losses.portfolio import Basis, Portfolio, set_against
 from bayes_rt.losses.realised import realised_loss
 from bayes_rt.losses.staging import REASONS, Staging
 from bayes_rt.losses.worked import worked_example
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import warn_if_unconverged
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ _OVERFLOW_REMEDY = "Check the amounts, any negative eir, lgd_factor and the scen
 
 
 def ecl(
-    fit: Projectable,
+    fit: FittedModel,
     loans: Loans,
     scenarios: Mapping[str, Scenario] | None = None,
     *,
@@ -80,12 +81,14 @@ def ecl(
     warn_if_unconverged(fit)
     resolved = paths.resolve(fit, scenarios, reversion)
     basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed)
-    book = Book(loans, basis, staging or Staging())
-    book.notes += assumptions.of(book)
+    portfolio = Portfolio(loans, basis, staging or Staging())
+    portfolio.notes += assumptions.of(portfolio)
     if overruled := sorted(fixed - set(fit.view.obligor)):
-        book.notes.append(f"Each loan has its own {listing(overruled)}, not the fit's fixed value.")
-    book.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
-    return ECL(book, overlays or {}, progress)
+        portfolio.notes.append(
+            f"Each loan has its own {listing(overruled)}, not the fit's fixed value."
+        )
+    portfolio.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
+    return ECL(portfolio, overlays or {}, progress)
 
 
 class ECL:
@@ -106,22 +109,23 @@ class ECL:
         Columns `name, amount, reason`.
     """
 
-    def __init__(self, book: Book, overlays: Mapping[str, Overlay], progress: bool) -> None:
-        self.book, self._progress = book, progress
+    def __init__(
+        self, portfolio: Portfolio, overlays: Mapping[str, Overlay], progress: bool
+    ) -> None:
+        self.portfolio, self._progress = portfolio, progress
         self._simulated: dict[str, Array] = {}
         rows = [(name, overlay.amount, overlay.reason) for name, overlay in overlays.items()]
         self.overlays = pd.DataFrame(rows, columns=["name", "amount", "reason"])
-        self.fit, self.loans, self.notes = book.fit, book.loans, tuple(book.notes)
-        self.scenarios = dict(book.basis.scenarios)
+        self.fit, self.loans, self.notes = portfolio.fit, portfolio.loans, tuple(portfolio.notes)
+        self.scenarios = dict(portfolio.basis.scenarios)
         remedy = "Check its amount."
         require_computable(self.overlays["amount"].to_numpy(dtype=float), "An overlay", remedy)
-        self._groups = valuation.Groups.of(book)
-        draws, self._means = valuation.value(book, self._groups)
-        self.headline = paths.TTC if paths.TTC in book.weights else paths.WEIGHTED
-        for results in (draws, self._means) if self.headline == paths.WEIGHTED else ():
-            results[paths.WEIGHTED] = np.sum(
-                [w * results[n] for n, w in book.weights.items()], axis=0
-            )
+        self._groups = valuation.Groups.of(portfolio)
+        draws, self._means = valuation.value(portfolio, self._groups)
+        self.headline = paths.TTC if paths.TTC in portfolio.weights else paths.WEIGHTED
+        if self.headline == paths.WEIGHTED:
+            for results in (draws, self._means):
+                results[paths.WEIGHTED] = paths.weighted_mean(results, portfolio.weights)
         coords = {
             "scenario": list(draws),
             "measure": list(valuation.MEASURES),
@@ -135,6 +139,11 @@ class ECL:
             warn("The overlays take the ECL below zero. Check their signs and their unit.")
 
     @property
+    def book(self) -> Portfolio:
+        """The released name of `portfolio`."""
+        return self.portfolio
+
+    @property
     def total(self) -> Array:
         """Draws of the headline staged ECL. Their mean is the amount to book."""
         return self.draws.sel(scenario=self.headline, measure="staged", group="total").values
@@ -142,12 +151,12 @@ class ECL:
     @property
     def loan_means(self) -> Array:
         """Each loan's part in the amount to book."""
-        return np.where(self.book.stage == 1, *self._means[self.headline])
+        return np.where(self.portfolio.stage == 1, *self._means[self.headline])
 
-    def mean_on(self, fit: Projectable) -> float:
+    def mean_on(self, fit: FittedModel) -> float:
         """The amount to book on another fit of the model, with the loans in the same stages."""
-        book = self.book.on(fit, replace(self.book.basis, fit=fit).factors())
-        return float(ECL(book, {}, progress=False).total.mean())
+        portfolio = self.portfolio.on(fit, replace(self.portfolio.basis, fit=fit).factors())
+        return float(ECL(portfolio, {}, progress=False).total.mean())
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Credible bands: columns `scenario, measure, group, mean, lower, median, upper`."""
@@ -155,26 +164,26 @@ class ECL:
 
     def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
         """Each loan's stage, its reason, and its posterior mean ECL; on request, credible bands."""
-        book, loans, means = self.book, self.loans, self._means
-        staged = {name: np.where(book.stage == 1, *pair) for name, pair in means.items()}
+        portfolio, loans, means = self.portfolio, self.loans, self._means
+        staged = {name: np.where(portfolio.stage == 1, *pair) for name, pair in means.items()}
         columns = {
             "id": self.loans.id,
-            "stage": book.stage,
+            "stage": portfolio.stage,
             "ecl": staged[self.headline],
-            "reason": pd.Categorical.from_codes(book.reason, list(REASONS)),
+            "reason": pd.Categorical.from_codes(portfolio.reason, list(REASONS)),
             "p_stage_2": self._restaged[0],
-            "grade": pd.Categorical.from_codes(book.grade, list(self.fit.scale.outcomes)),
+            "grade": pd.Categorical.from_codes(portfolio.grade, list(self.fit.scale.outcomes)),
             **({} if self.loans.segment is None else {"segment": self.loans.segment}),
             "exposure": self.loans.exposure,
             "ecl_12m": means[self.headline][0],
             "ecl_lifetime": means[self.headline][1],
-            **({f"scenario={name}": staged[name] for name in book.paths} if len(means) > 1 else {}),
-            **(valuation.loan_bands(book, interval, self._progress) if bands else {}),
+            **{f"scenario={name}": staged[name] for name in portfolio.paths if len(means) > 1},
+            **(valuation.loan_bands(portfolio, interval, self._progress) if bands else {}),
             **({"drawn": loans.ead} if loans.committed.any() else {}),
             **({} if loans.borrower is None else {"borrower": loans.borrower}),
             **({} if loans.booked_ecl is None else {"booked_ecl": loans.booked_ecl}),
             "lgd": loans.lgd,
-            **{f"lgd={name}": lgd for name, lgd in book.lgd.items() if lgd is not loans.lgd},
+            **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not loans.lgd},
             **{f"driver={name}": values for name, values in loans.drivers.items()},
         }
         return self.fit.tagged(pd.DataFrame(columns))
@@ -182,16 +191,18 @@ class ECL:
     def against_booked(self, interval: float = 0.9) -> pd.DataFrame:
         """The tape's `booked_ecl` beside the headline ECL and its credible band, by group."""
         draws = self.draws.sel(scenario=self.headline, measure="staged").values
-        table = ledger.against_booked(self.book, self._groups, self.loan_means, draws, interval)
+        table = ledger.against_booked(
+            self.portfolio, self._groups, self.loan_means, draws, interval
+        )
         return self.fit.tagged(table)
 
     def largest_differences(self, most: int = 20) -> pd.DataFrame:
         """The loans whose ECL is furthest from their `booked_ecl`."""
-        return ledger.largest_differences(self.book, self.loan_means, most)
+        return ledger.largest_differences(self.portfolio, self.loan_means, most)
 
     def largest_names(self, most: int = 20) -> pd.DataFrame:
         """The borrowers with the most exposure; where the tape names none, the loans."""
-        return ledger.largest_names(self.book, self.loan_means, most)
+        return ledger.largest_names(self.portfolio, self.loan_means, most)
 
     def exposure(self) -> pd.DataFrame:
         """Loans, exposure and headline ECL by group, to reconcile with the tape."""
@@ -233,7 +244,7 @@ class ECL:
 
     @cached_property
     def _restaged(self) -> tuple[Array, Array]:
-        chance, change = restaging.restaged(self.book, self._progress)
+        chance, change = restaging.restaged(self.portfolio, self._progress)
         require_computable(change, "The ECL staged by draw", _OVERFLOW_REMEDY)
         return chance, change
 
@@ -256,18 +267,21 @@ class ECL:
 
     def _realised(self, name: str) -> Array:
         """Shape (measure, draw). Each scenario is simulated when it is first needed."""
-        book, seed = self.book, self.book.basis.seed
+        portfolio, seed = self.portfolio, self.portfolio.basis.seed
         if name == paths.WEIGHTED:
-            each = dict(zip(book.weights, in_threads(self._realised, book.weights), strict=True))
-            return paths.mixed(each, book.weights, seed)
+            weights = portfolio.weights
+            each = dict(zip(weights, in_threads(self._realised, weights), strict=True))
+            return paths.mixed(each, weights, seed)
         if name not in self._simulated:
-            rng = np.random.default_rng([seed, 4, list(book.paths).index(name)])
-            self._simulated[name] = realised_loss(book.for_prediction(), name, rng)
+            rng = np.random.default_rng(
+                [seed, Stream.REALISED_LOSS, list(portfolio.paths).index(name)]
+            )
+            self._simulated[name] = realised_loss(portfolio.for_prediction(), name, rng)
         return self._simulated[name]
 
     def spread(self) -> dict[str, float]:
         """Shares of parameters, scenarios and chance in the realised loss's variance."""
-        weights, staged = self.book.weights, self.draws.sel(measure="staged", group="total")
+        weights, staged = self.portfolio.weights, self.draws.sel(measure="staged", group="total")
         parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
         for name, weight in weights.items():
             expected = staged.sel(scenario=name).values
@@ -315,16 +329,16 @@ class ECL:
         `loss` is `weight x ead x lgd x (survival_start - survival_end) x discount`, and sums to the
         loan's ECL. Survival is the posterior mean; `lgd` includes any LGD factor.
         """
-        book = self.book
+        portfolio = self.portfolio
         if loan is None:
-            amounts = np.where(book.stage < 3, self.loan_means, -1)
-            return worked_example(book, int(np.argmax(amounts)))
+            amounts = np.where(portfolio.stage < 3, self.loan_means, -1)
+            return worked_example(portfolio, int(np.argmax(amounts)))
         found = np.flatnonzero(self.loans.id == loan)
         if not len(found):
             raise InputError(
                 f"No loan has the id '{loan}'. Give an id from {self.loans.source}, as text."
             )
-        return worked_example(book, int(found[0]))
+        return worked_example(portfolio, int(found[0]))
 
     def plot(self, interval: float = 0.9) -> Figure:
         """The ECL's posterior beside the predictive distribution of the loss over 12 months."""

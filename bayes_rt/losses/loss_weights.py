@@ -15,7 +15,7 @@ from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
 
 
 @dataclass(frozen=True)
-class Block:
+class LoanBatch:
     """Loans of one maturity and profile. `edges` are the months at which steps begin and end."""
 
     loans: Array
@@ -41,20 +41,24 @@ class Block:
         return weights
 
 
-def blocks(loans: Loans, which: Array, step: int, mid: bool, most: int = 8192) -> Iterator[Block]:
-    """The loans at the positions `which`, in blocks small enough to stay in the CPU's cache."""
+def batches(
+    loans: Loans, which: Array, step: int, mid: bool, most: int = 8192
+) -> Iterator[LoanBatch]:
+    """The loans at the positions `which`, in batches small enough to stay in the CPU's cache."""
+    if not len(which):
+        return
     keys = loans.months[which] * np.int16(len(PROFILES)) + loans.profile[which]
     order = np.argsort(keys, kind="stable")
     which, cuts = which[order], np.flatnonzero(np.diff(keys[order])) + 1
-    for alike in np.split(which, cuts) if len(which) else ():
+    for alike in np.split(which, cuts):
         months = int(loans.months[alike[0]])
         edges = np.append(np.arange(0, months, step), months)
         size = max(min(most, 100_000 // len(edges)), 1)
         for at in (alike[i : i + size] for i in range(0, len(alike), size)):
-            yield _block(loans, at, edges, mid)
+            yield _batch(loans, at, edges, mid)
 
 
-def _block(loans: Loans, at: Array, edges: Array, mid: bool) -> Block:
+def _batch(loans: Loans, at: Array, edges: Array, mid: bool) -> LoanBatch:
     force, length = np.log1p(loans.eir[at])[:, None], edges[-1] - edges[-2]
     discount = np.exp(-force * ((edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12))
     term, last_share = edges[-1:], None
@@ -64,7 +68,7 @@ def _block(loans: Loans, at: Array, edges: Array, mid: bool) -> Block:
     exposure = _exposure(loans, at, edges, term, force)
     if loans.prepayment is not None:
         exposure = exposure * (1 - loans.prepayment[at, None]) ** (edges[:-1] / 12)
-    return Block(at, edges, exposure, discount, last_share)
+    return LoanBatch(at, edges, exposure, discount, last_share)
 
 
 def _exposure(loans: Loans, at: Array, edges: Array, term: Array, force: Array) -> Array:

@@ -18,15 +18,15 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import PROFILES, Loans
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import causes, staging
-from bayes_rt.losses.book import Basis, Book
+from bayes_rt.losses.portfolio import Basis, Portfolio
 from bayes_rt.projection import paths
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel
 
 NOT_USED = "not used"
 
 
 class Terms(NamedTuple):
-    """The arguments of a `Book`."""
+    """The arguments of a `Portfolio`."""
 
     loans: Loans
     basis: Basis
@@ -50,10 +50,10 @@ class Method:
         `cause` is joined with `method`.
     """
 
-    used: str | Callable[[Book], Any]
+    used: str | Callable[[Portfolio], Any]
     cause: str
     restore: Callable[[Terms, Any], Terms] | None = None
-    may_move: Callable[[Book, Any], Array] | None = None
+    may_move: Callable[[Portfolio, Any], Array] | None = None
 
 
 def revision_of(fit: Any) -> int | None:
@@ -61,11 +61,11 @@ def revision_of(fit: Any) -> int | None:
     return getattr(fit.model, "revision", None)
 
 
-def _every_loan(book: Book, _: Any) -> Array:
-    return np.ones(len(book.loans), dtype=bool)
+def _every_loan(portfolio: Portfolio, _: Any) -> Array:
+    return np.ones(len(portfolio.loans), dtype=bool)
 
 
-def _with_fit(terms: Terms, fit: Projectable) -> Terms:
+def _with_fit(terms: Terms, fit: FittedModel) -> Terms:
     resolved = paths.resolve(fit, terms.basis.scenarios, terms.basis.reversion)
     return terms._replace(basis=replace(terms.basis, fit=fit, paths=resolved))
 
@@ -114,26 +114,28 @@ def from_first_period(basis: Basis) -> Basis:
     return replace(basis, scenarios=scenarios, paths=resolved)
 
 
-def _staged_by_a_flag(book: Book, _: str) -> Array:
-    by_flag = np.isin(book.reason, (staging.POCI, staging.FORBORNE, staging.WATCHED, staging.NEW))
-    return by_flag | (book.loans.flag("default") & (book.grade < book.k))
+def _staged_by_a_flag(portfolio: Portfolio, _: str) -> Array:
+    by_flag = np.isin(
+        portfolio.reason, (staging.POCI, staging.FORBORNE, staging.WATCHED, staging.NEW)
+    )
+    return by_flag | (portfolio.loans.flag("default") & (portfolio.grade < portfolio.k))
 
 
-def _prepaid(book: Book, _: str) -> Array:
-    rates = book.loans.prepayment
-    return np.zeros(len(book.loans), dtype=bool) if rates is None else rates > 0
+def _prepaid(portfolio: Portfolio, _: str) -> Array:
+    rates = portfolio.loans.prepayment
+    return np.zeros(len(portfolio.loans), dtype=bool) if rates is None else rates > 0
 
 
-def _lasting_the_revolving_life(book: Book, earlier: Mapping[str, Any]) -> Array:
-    loans, life = book.loans, np.ceil(12 * earlier["years"] - 0.001)
+def _lasting_the_revolving_life(portfolio: Portfolio, earlier: Mapping[str, Any]) -> Array:
+    loans, life = portfolio.loans, np.ceil(12 * earlier["years"] - 0.001)
     is_line = np.isin(loans.profile, [PROFILES.index("bullet"), PROFILES.index("schedule")])
     return is_line & (loans.months == life) & (_unused_month(loans) == 0)
 
 
-def _term_in_years_from_days(book: Book, _: str) -> Array:
+def _term_in_years_from_days(portfolio: Portfolio, _: str) -> Array:
     """All loans, if their terms may be years that were worked out from days. Dates are not."""
-    unused = _unused_month(book.loans)
-    days = np.outer([365, 365.25], (book.loans.months - unused)[unused > 0] / 12)
+    unused = _unused_month(portfolio.loans)
+    days = np.outer([365, 365.25], (portfolio.loans.months - unused)[unused > 0] / 12)
     are_whole_days = (np.abs(days - np.round(days)) < 0.021).any(0)
     return np.full(len(unused), unused.any() and are_whole_days.all())
 
@@ -146,11 +148,11 @@ METHODS = {
     # The release stands for the corrections that have no entry, such as how a file is read.
     "release": Method(__version__, causes.TIME),
     "model_revision": Method(
-        lambda book: revision_of(book.fit), causes.MODEL, may_move=_every_loan
+        lambda portfolio: revision_of(portfolio.fit), causes.MODEL, may_move=_every_loan
     ),
     "scenario_start": Method("reporting date", causes.SCENARIOS, _with_whole_scenarios),
     "origination_outlook": Method(
-        lambda book: book.rule.origination_outlook, causes.STAGES, _with_outlook
+        lambda portfolio: portfolio.rule.origination_outlook, causes.STAGES, _with_outlook
     ),
     "origination_pd": Method("like with like", causes.STAGES, _with_origination_pds),
     "origination_drivers": Method("used", causes.STAGES, _without_origination_drivers),
@@ -162,10 +164,10 @@ METHODS = {
 }
 
 
-def of(book: Book) -> dict[str, Any]:
+def of(portfolio: Portfolio) -> dict[str, Any]:
     """The value of each method, as run.json records it."""
     return {
-        name: method.used(book) if callable(method.used) else method.used
+        name: method.used(portfolio) if callable(method.used) else method.used
         for name, method in METHODS.items()
     }
 
@@ -178,25 +180,25 @@ class Change:
     ----------
     values
         The earlier and today's value of each method that differs.
-    book
-        Today's book by the earlier methods, as far as they can be restored.
+    portfolio
+        Today's portfolio by the earlier methods, as far as they can be restored.
     entangled
         By cause, the loans in which it may hold the effect of a method that cannot be restored.
     """
 
     values: dict[str, tuple[Any, Any]]
-    book: Book
+    portfolio: Portfolio
     entangled: dict[str, Array]
 
     @classmethod
-    def since(cls, earlier: Mapping[str, Any], today: Book, fit: Projectable | None) -> Change:
+    def since(cls, earlier: Mapping[str, Any], today: Portfolio, fit: FittedModel | None) -> Change:
         """`fit` is the earlier one, where only a change of method can set today's apart from it."""
         values = {
             name: (earlier[name], now)
             for name, now in of(today).items()
             if now is not None and earlier.get(name) not in (None, now)
         }
-        book = today
+        portfolio = today
         terms = original = Terms(today.loans, today.basis, today.rule)
         may_move = {name: METHODS[name].may_move for name in values}
         restorers = {name: restore for name in values if (restore := METHODS[name].restore)}
@@ -207,7 +209,7 @@ class Change:
                 if values and fit is not None:
                     terms = _with_fit(terms, fit)
                 if terms is not original:
-                    book = Book(*terms)
+                    portfolio = Portfolio(*terms)
         except InputError:  # the earlier methods need something that today's tape lacks
             may_move |= dict.fromkeys(restorers, _every_loan)
         entangled: dict[str, Array] = {}
@@ -217,7 +219,7 @@ class Change:
                 entangled[cause] = find(today, earlier[name]) | entangled.get(cause, False)
         if causes.MODEL in entangled and fit is None:  # today's model also decides the stages
             entangled[causes.STAGES] = today.tested | entangled.get(causes.STAGES, False)
-        return cls(values, book, entangled)
+        return cls(values, portfolio, entangled)
 
     def __str__(self) -> str:
         names = [name for name in self.values if name != "release"]

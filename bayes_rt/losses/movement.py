@@ -12,8 +12,8 @@ import pandas as pd
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
 from bayes_rt.losses import causes, methods, write_offs
-from bayes_rt.losses.book import Basis
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.write_offs import WriteOffs
 from bayes_rt.projection import paths
 
@@ -50,7 +50,9 @@ class Earlier:
         overlays = float(loss.overlays["amount"].sum())
         date, converged = loss.loans.reporting_date, loss.fit.converged
         loans = loss.by_loan().assign(drawn=loss.loans.ead)
-        return cls(loans, loss.book.basis, date, overlays, converged, methods.of(loss.book))
+        return cls(
+            loans, loss.portfolio.basis, date, overlays, converged, methods.of(loss.portfolio)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,29 +105,32 @@ def in_words(name: str) -> str:
 
 
 def between(earlier: Earlier, today: ECL) -> Movement:
-    book, before, notes = today.book, earlier.loans, list[str]()
-    ids, closing = pd.Index(book.loans.id, dtype=object), today.loan_means
+    portfolio, before, notes = today.portfolio, earlier.loans, list[str]()
+    ids, closing = pd.Index(portfolio.loans.id, dtype=object), today.loan_means
     then = before.set_index(before["id"].astype(object)).reindex(ids)
     gone = before[~before["id"].isin(ids)]
-    unchanged = earlier.unchanged(book.basis) if earlier.unchanged else frozenset()
+    unchanged = earlier.unchanged(portfolio.basis) if earlier.unchanged else frozenset()
     same_fit = earlier.basis.fit if earlier.basis and causes.MODEL in unchanged else None
-    change = methods.Change.since(earlier.methods, book, same_fit)
+    change = methods.Change.since(earlier.methods, portfolio, same_fit)
     same_tape = causes.TIME in unchanged
-    same_book = same_tape or (
-        earlier.date == book.loans.reporting_date
+    same_loans = same_tape or (
+        earlier.date == portfolio.loans.reporting_date
         and gone.empty
-        and np.allclose(then["exposure"], book.loans.exposure, rtol=1e-12, atol=0)
+        and np.allclose(then["exposure"], portfolio.loans.exposure, rtol=1e-12, atol=0)
     )
-    written = WriteOffs.of(book.loans, then, same_book)
-    doubts = [*_doubts(earlier, today, then, gone), *write_offs.warnings(written, book.loans, then)]
-    for message in doubts:
+    written = WriteOffs.of(portfolio.loans, then, same_loans)
+    warnings = [
+        *_warnings(earlier, today, then, gone),
+        *write_offs.warnings(written, portfolio.loans, then),
+    ]
+    for message in warnings:
         warn(message)
     parts = _parts(earlier, today, then, change, unchanged, written, notes)
     notes += write_offs.notes(written, gone)
     kept = {
         "id": ids,
         "earlier_stage": then["stage"].to_numpy(dtype=float),
-        "stage": book.stage,
+        "stage": portfolio.stage,
         "opening": then["ecl"].to_numpy(dtype=float),
         **parts,
         "closing": closing,
@@ -159,9 +164,9 @@ def between(earlier: Earlier, today: ECL) -> Movement:
             _figures(earlier, today, then, written, same_tape), columns=["figure", "value"]
         ),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
-        (earlier.date, book.loans.reporting_date),
+        (earlier.date, portfolio.loans.reporting_date),
         paths.weights_of(earlier.basis.paths) if earlier.basis else {},
-        (*notes, *doubts),
+        (*notes, *warnings),
         today.fit.converged,
     )
 
@@ -177,9 +182,11 @@ def _parts(
 ) -> dict[str, Array]:
     """The book moves under the earlier methods, and the methods change last."""
     closing = today.loan_means
-    restated = closing if change.book is today.book else causes.loan_means(change.book)
+    restated = (
+        closing if change.portfolio is today.portfolio else causes.loan_means(change.portfolio)
+    )
     share = written.share if written else None
-    parts = causes.split(then, earlier.basis, change.book, restated, share, notes)
+    parts = causes.split(then, earlier.basis, change.portfolio, restated, share, notes)
     if change.values:
         opening, was = (then[name].fillna(0).to_numpy(dtype=float) for name in ("ecl", "exposure"))
         left = np.divide(today.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
@@ -218,7 +225,7 @@ def _figures(
     opening, closing = earlier.loans["ecl"].sum(), today.total.mean()
     rise = closing - opening if abs(closing - opening) > 1e-12 * (opening + closing) else 0.0
     yield "charge", rise + amount.sum()
-    in_default = ((today.book.stage == 3) | (amount > 0)) & (not same_tape)
+    in_default = ((today.portfolio.stage == 3) | (amount > 0)) & (not same_tape)
     defaulted = then[in_default & (then["stage"] < 3).to_numpy()]
     straight = defaulted["stage"] == 1
     yield "new_defaults", len(defaulted)
@@ -231,7 +238,9 @@ def _figures(
         yield "closing_overlays", today.overlays["amount"].sum()
 
 
-def _doubts(earlier: Earlier, today: ECL, then: pd.DataFrame, gone: pd.DataFrame) -> Iterator[str]:
+def _warnings(
+    earlier: Earlier, today: ECL, then: pd.DataFrame, gone: pd.DataFrame
+) -> Iterator[str]:
     loans, both = today.loans, then["ecl"].notna().to_numpy()
     if earlier.date and loans.reporting_date and earlier.date > loans.reporting_date:
         yield (

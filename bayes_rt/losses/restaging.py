@@ -1,4 +1,4 @@
-"""The staging test within each draw. It is `Book`'s own, rearranged for loans times draws.
+"""The staging test within each draw. It is `Portfolio`'s own, rearranged for loans times draws.
 
 A loan is in stage 2 where the hazard expected at origination is below a limit that its grade and
 maturity set. Most loans are far from it, and some of the draws are enough to show that.
@@ -14,45 +14,42 @@ import numpy as np
 
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
-from bayes_rt.losses.book import Book, Part
 from bayes_rt.losses.origination import hazard
+from bayes_rt.losses.portfolio import Part, Portfolio
 from bayes_rt.progress import track
 from bayes_rt.projection import paths
 
-SCREEN = 200  # draws that tell which loans are in doubt
+SCREEN = 200  # draws that tell which loans are borderline
 Past = Mapping[int, tuple[Array, Array]]
 
 
-def restaged(book: Book, progress: bool) -> tuple[Array, Array]:
+def restaged(portfolio: Portfolio, progress: bool) -> tuple[Array, Array]:
     """Each loan's P(stage 2), and each draw's change in the headline ECL."""
-    chance, change = (book.stage == 2) * 1.0, np.zeros(book.fit.size)
-    for part in book.parts() if book.tested.any() else ():
-        tested = part.loans[book.tested[part.loans]]
-        if not len(tested):
-            continue
-        task = partial(_of_one_grade, book, part, _past(book, part, tested), chance)
-        each = [tested[book.grade[tested] == g] for g in np.unique(book.grade[tested])]
+    chance, change = (portfolio.stage == 2) * 1.0, np.zeros(portfolio.fit.size)
+    for part, tested in portfolio.tested_parts():
+        task = partial(_of_one_grade, portfolio, part, _past(portfolio, part, tested), chance)
+        each = [tested[portfolio.grade[tested] == g] for g in np.unique(portfolio.grade[tested])]
         shown = progress and len(tested) > 10**5
         change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
     return chance, change
 
 
-def _of_one_grade(book: Book, part: Part, past: Past, chance: Array, at: Array) -> Array:
+def _of_one_grade(portfolio: Portfolio, part: Part, past: Past, chance: Array, at: Array) -> Array:
     """The change in each draw. The loans' `chance` goes from their stage to their P(stage 2)."""
-    grade, change = book.grade[at[0]], np.zeros(book.fit.size)
-    test = _Test.of(book, part, grade, past)
+    grade, change = portfolio.grade[at[0]], np.zeros(portfolio.fit.size)
+    test = _Test.of(portfolio, part, grade, past)
     curves: dict[int, tuple[Array, Array]] = {}  # scenarios with the same LGDs share a sum
-    for name, share in book.weights.items():
-        lgd, before = curves.get(id(book.lgd[name]), (book.lgd[name], 0))
-        curves[id(lgd)] = lgd, before + share * part.survival[name].curve(grade) * book.factor
+    for name, share in portfolio.weights.items():
+        lgd, before = curves.get(id(portfolio.lgd[name]), (portfolio.lgd[name], 0))
+        curves[id(lgd)] = lgd, before + share * part.survival[name].curve(grade) * portfolio.factor
     monthly = [(lgd, np.diff(c, axis=0).astype(np.float32)) for lgd, c in curves.values()]
-    for block in book.blocks(at[test.in_doubt(at)], 10**6 // book.fit.size + 1):
-        own, later = block.loans, block.edges[block.first_year :]
+    for batch in portfolio.batches(at[test.is_borderline(at)], 10**6 // portfolio.fit.size + 1):
+        own, later = batch.loans, batch.edges[batch.first_year :]
         first, each = test.distinct(own)
         raised = np.greater(*test.sides(own[first]))
         moved = raised - chance[own[first], None].astype(np.float32)
-        chance[own] = (np.count_nonzero(raised, axis=1) / book.fit.size)[each]
-        weights = np.repeat(block.weights()[:, block.first_year :], np.diff(later), axis=1)
+        chance[own] = (np.count_nonzero(raised, axis=1) / portfolio.fit.size)[each]
+        weights = np.repeat(batch.weights()[:, batch.first_year :], np.diff(later), axis=1)
         for lgd, steps in monthly:
             losses = ((each == np.arange(len(first))[:, None]) * lgd[own]) @ weights
             beyond = losses.astype(np.float32) @ steps[later[0] : later[-1]]
@@ -64,13 +61,13 @@ def _weighted(part: Part, weights: Mapping[str, float], grade: int) -> Array:
     return np.sum([w * part.survival[name].curve(grade) for name, w in weights.items()], axis=0)
 
 
-def _past(book: Book, part: Part, tested: Array) -> Past:
+def _past(portfolio: Portfolio, part: Part, tested: Array) -> Past:
     """By origination grade: the hazard up to each age, and the outlook's factor for each term."""
-    then, survival, found = book.origination, book.from_origination(part), {}
+    then, survival, found = portfolio.origination, portfolio.from_origination(part), {}
     for g in np.unique(then.grade[tested[then.by_grade(tested)]]).tolist():
-        outlook = np.ones((book.months + 1, 1))
-        if book.rule.origination_outlook == "today":
-            outlook = hazard(_weighted(part, book.weights, g))
+        outlook = np.ones((portfolio.months + 1, 1))
+        if portfolio.rule.origination_outlook == "today":
+            outlook = hazard(_weighted(part, portfolio.weights, g))
             outlook /= hazard(_weighted(part, {paths.TTC: 1}, g))
         found[g] = hazard(survival.curve(g)), outlook
     return found
@@ -80,36 +77,40 @@ def _past(book: Book, part: Part, tested: Array) -> Past:
 class _Test:
     """For one grade. `now` and `limit` are hazards, of shape (month, draw)."""
 
-    book: Book
+    portfolio: Portfolio
     now: Array
     limit: Array
     past: Past
 
     @classmethod
-    def of(cls, book: Book, part: Part, grade: int, past: Past) -> _Test:
-        now = _weighted(part, book.weights, grade)
-        return cls(book, hazard(now), hazard(book.rule.limit(now, now[12])), past)
+    def of(cls, portfolio: Portfolio, part: Part, grade: int, past: Past) -> _Test:
+        now = _weighted(part, portfolio.weights, grade)
+        return cls(portfolio, hazard(now), hazard(portfolio.rule.limit(now, now[12])), past)
 
     def distinct(self, at: Array) -> tuple[Array, Array]:
         """Loans that share an origination grade, an age and a term share a test."""
-        then, months = self.book.origination, self.book.loans.months[at]
+        then, months = self.portfolio.origination, self.portfolio.loans.months[at]
         keys = (then.age[at].astype(np.int64) << 32) + (months.astype(int) << 8) + then.grade[at]
         return np.unique(np.where(then.by_grade(at), keys, -1 - at), True, True)[1:]
 
-    def in_doubt(self, at: Array) -> Array:
+    def is_borderline(self, at: Array) -> Array:
         """Whether a draw may put each loan in another stage than it has."""
-        (first, each), size = self.distinct(at), self.book.fit.size
-        some, doubt = slice(None, None, max(size // SCREEN, 1)), []
+        (first, each), size = self.distinct(at), self.portfolio.fit.size
+        some, borderline = slice(None, None, max(size // SCREEN, 1)), []
         for chunk in np.array_split(at[first], len(first) // 500 + 1):
             limit, expected = self.sides(chunk, some)
             side = (limit - expected) / (limit + expected)
-            side *= np.where(self.book.stage[chunk, None] == 2, 1, -1)
-            doubt.append(side.min(1) <= np.ptp(side, axis=1) * 0.6)
-        return np.concatenate(doubt)[each]
+            side *= np.where(self.portfolio.stage[chunk, None] == 2, 1, -1)
+            borderline.append(side.min(1) <= np.ptp(side, axis=1) * 0.6)
+        return np.concatenate(borderline)[each]
 
     def sides(self, at: Array, draws: slice = slice(None)) -> tuple[Array, Array]:
         """The limit and the expected hazard. Shape (loan, draw)."""
-        then, months, own = self.book.origination, self.book.loans.months[at], self.book.loans.pd
+        then, months, own = (
+            self.portfolio.origination,
+            self.portfolio.loans.months[at],
+            self.portfolio.loans.pd,
+        )
         limit, by_grade = self.limit[months, draws], then.by_grade(at)
         expected = np.empty(limit.shape)
         if not by_grade.all():

@@ -16,30 +16,31 @@ from bayes_rt.data.bands import band
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
+from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, warn
-from bayes_rt.losses import book, grades, loss_weights
+from bayes_rt.losses import grades, loss_weights, portfolio
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
 from bayes_rt.losses.valuation import add_by_month
 from bayes_rt.projection import correction, paths
 from bayes_rt.projection.curves import measure_of, steps_to_horizon, warn_if_unconverged
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel
 
 ByGrade = float | Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class _Portfolio:
+class _Holdings:
     """Obligors by starting grade. Their exposure at the start of each period, (grade, period); and
     by scenario, what a default in each month loses of it, (grade, period, month)."""
 
-    fit: Projectable
+    fit: FittedModel
     obligors: Array
     exposure: Array
     at_risk: dict[str, Array]
 
 
 def stress(
-    fit: Projectable,
+    fit: FittedModel,
     scenarios: Mapping[str, Scenario] | None = None,
     loans: Loans | None = None,
     *,
@@ -101,7 +102,7 @@ def stress(
             remedy = "Check the amounts and the scenario's values."
             require_computable(values, f"The stress result in '{name}'", remedy)
         if weights := paths.weights_of(resolved):
-            mean = np.sum([w * flows[name] for name, w in weights.items()], axis=0)
+            mean = paths.weighted_mean(flows, weights)
             flows[paths.WEIGHTED] = paths.mixed(flows, weights, seed) if simulate else mean
         return flows
 
@@ -127,7 +128,7 @@ def stress(
 
 
 def planned(
-    fit: Projectable,
+    fit: FittedModel,
     scenarios: Mapping[str, Scenario] | None,
     loans: Loans | None,
     obligors: Mapping[str, float] | None = None,
@@ -137,10 +138,10 @@ def planned(
     horizon: float | None = None,
     reversion: float = 2,
     run_off: bool = True,
-) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Portfolio], tuple[float, float]]:
+) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Holdings], tuple[float, float]]:
     """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
     if loans is not None:
-        fit, scenarios = book.set_against(loans, fit, scenarios)
+        fit, scenarios = portfolio.set_against(loans, fit, scenarios)
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
     steps = max(len(path.known) for path in resolved.values())
     if horizon is not None or not steps:
@@ -151,9 +152,11 @@ def planned(
         require_computable(size, "The stress test's ead", "Check its amount.")
         counts = _obligors(fit, obligors)
         parts = [_constant(fit, counts, counts * size, dict.fromkeys(resolved, counts), steps)]
-        for name in resolved if lgd is not None else ():
-            own = scenarios[name].lgd if name in scenarios else None
-            severity[name] = size * _each_grade(own if own is not None else lgd or 0, fit, "lgd", 1)
+        if lgd is not None:
+            for name in resolved:
+                own = scenarios[name].lgd if name in scenarios else None
+                given = (lgd or 0) if own is None else own
+                severity[name] = size * _each_grade(given, fit, "lgd", 1)
     elif (obligors, lgd, ead) != (None, None, None):
         raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
     else:
@@ -165,14 +168,14 @@ def planned(
     return resolved, steps, severity, parts, totals
 
 
-def _each_grade(given: ByGrade, fit: Projectable, what: str, most: float = np.inf) -> Array:
-    values = book.by_grade(given, fit.scale.outcomes, what, most)[:-1]
+def _each_grade(given: ByGrade, fit: FittedModel, what: str, most: float = np.inf) -> Array:
+    values = portfolio.by_grade(given, fit.scale.outcomes, what, most)[:-1]
     if np.isnan(values).any():
         raise InputError(f"{what} needs a value for every grade, since obligors may reach any.")
     return values
 
 
-def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
+def _obligors(fit: FittedModel, given: Mapping[str, float] | None) -> Array:
     if given is None and fit.view.scale is not None:
         raise InputError("On another scale the data give no portfolio. Give loans or obligors.")
     if given is None and fit.data.periods is None:
@@ -182,7 +185,7 @@ def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
         )
     if given is None:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
-    counts = np.nan_to_num(book.by_grade(given, fit.scale.grades, "obligors"))
+    counts = np.nan_to_num(portfolio.by_grade(given, fit.scale.grades, "obligors"))
     if counts.max() > 1e15:  # beyond this, counts are not exact, and their sum may wrap round
         raise InputError("obligors must be at most 1e15 in each grade. Check the numbers.")
     if (counts % 1).any():
@@ -193,38 +196,38 @@ def _obligors(fit: Projectable, given: Mapping[str, float] | None) -> Array:
 
 
 def _constant(
-    fit: Projectable, obligors: Array, exposure: Array, at_risk: dict[str, Array], steps: int
-) -> _Portfolio:
+    fit: FittedModel, obligors: Array, exposure: Array, at_risk: dict[str, Array], steps: int
+) -> _Holdings:
     by_period = {name: np.outer(v, np.ones(steps))[..., None] for name, v in at_risk.items()}
-    return _Portfolio(fit, obligors, np.outer(exposure, np.ones(steps)), by_period)
+    return _Holdings(fit, obligors, np.outer(exposure, np.ones(steps)), by_period)
 
 
 def _running_off(
-    fit: Projectable, loans: Loans, at: Array, grade: Array, lgds: dict[str, Array], steps: int
+    fit: FittedModel, loans: Loans, at: Array, grade: Array, lgds: dict[str, Array], steps: int
 ) -> tuple[Array, dict[str, Array]]:
     k, length = len(fit.scale), calendar.months_in(fit.data.period)
     totals = np.zeros((1 + len(lgds), k, max(int(loans.months.max()), steps * length)))
-    for block in loss_weights.blocks(loans, at, 1, mid=False):
-        own, undiscounted = block.loans, replace(block, discount=np.ones_like(block.discount))
-        add_by_month(totals[0], grade[own], np.ones(len(own)), undiscounted.losses(), block.edges)
+    for batch in loss_weights.batches(loans, at, 1, mid=False):
+        own, undiscounted = batch.loans, replace(batch, discount=np.ones_like(batch.discount))
+        add_by_month(totals[0], grade[own], np.ones(len(own)), undiscounted.losses(), batch.edges)
         for total, lgd in zip(totals[1:], lgds.values(), strict=True):
-            add_by_month(total, grade[own], lgd[own], undiscounted.weights(), block.edges)
+            add_by_month(total, grade[own], lgd[own], undiscounted.weights(), batch.edges)
     exposure, *at_risk = totals[..., : steps * length].reshape(-1, k, steps, length)
     return exposure[..., 0], dict(zip(lgds, at_risk, strict=True))
 
 
 def _from_loans(
-    fit: Projectable,
+    fit: FittedModel,
     loans: Loans,
     scenarios: Mapping[str, Scenario | None],
     rule: Staging,
     steps: int,
     run_off: bool,
-) -> Iterator[_Portfolio]:
+) -> Iterator[_Holdings]:
     grade, k = grades.of(loans, fit.scale, []), len(fit.scale)
-    lgds = {name: book.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
+    lgds = {name: portfolio.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
     split = (
-        book.by_obligor_drivers(loans, fit)
+        portfolio.by_obligor_drivers(loans, fit)
         if fit.obligor_columns
         else [(fit, np.arange(len(loans)))]
     )
@@ -235,14 +238,14 @@ def _from_loans(
         start, exposure = grade[live], loans.exposure[live]
         obligors = np.bincount(pd.unique(loans.obligor[live] * k + start) % k, minlength=k)
         if run_off:
-            yield _Portfolio(view, obligors, *_running_off(fit, loans, live, grade, lgds, steps))
+            yield _Holdings(view, obligors, *_running_off(fit, loans, live, grade, lgds, steps))
         else:
             at_risk = {n: np.bincount(start, exposure * lgd[live], k) for n, lgd in lgds.items()}
             yield _constant(view, obligors, np.bincount(start, exposure, k), at_risk, steps)
 
 
 def _flows(
-    p: _Portfolio,
+    p: _Holdings,
     name: str,
     path: paths.Path,
     steps: int,
@@ -253,11 +256,13 @@ def _flows(
     """Each period's defaults, opening exposure, loss, and then the obligors in each grade.
 
     Shape (3 + grade, period, draw). With a seed they are simulated, and otherwise expected. Every
-    `part` of a portfolio meets the same shocks, and has its own luck.
+    `part` of a portfolio meets the same shocks, and has its own idiosyncratic risk.
     """
     fit, k, held = p.fit, len(p.fit.scale), np.flatnonzero(p.obligors)
-    rng = np.random.default_rng([seed or 0, 5])
-    luck = np.random.default_rng([seed or 0, 6, *p.obligors, part])
+    rng = np.random.default_rng([seed or 0, Stream.STRESS_SYSTEMATIC])
+    idiosyncratic_rng = np.random.default_rng(
+        [seed or 0, Stream.STRESS_IDIOSYNCRATIC, *p.obligors, part]
+    )
     matrices = (
         paths.expected_matrices(fit, path)
         if seed is None
@@ -277,9 +282,8 @@ def _flows(
             lost, there = falls * left[..., None], alive * left[..., None]
         else:  # of those still there, who defaults from each state, and who is where afterwards
             chances = np.concatenate([falls, alive], axis=-1) + 1e-300
-            lost, there = np.split(
-                luck.multinomial(left, chances / chances.sum(-1, keepdims=True)), 2, axis=-1
-            )
+            drawn = idiosyncratic_rng.multinomial(left, chances / chances.sum(-1, keepdims=True))
+            lost, there = np.split(drawn, 2, axis=-1)
             left = there.sum(-1)
         result[0, step] = lost.sum((1, 2))
         result[1, step] = (lost + there).sum(-1) @ exposure[:, step]
@@ -296,7 +300,7 @@ def _on_default(by_month: Array, alive: Array, falls: Array) -> Array:
     return (weights * by_month).sum(-1) / weights.sum(-1)
 
 
-def _measures(flows: Array, totals: tuple[float, float], fit: Projectable) -> dict[str, Array]:
+def _measures(flows: Array, totals: tuple[float, float], fit: FittedModel) -> dict[str, Array]:
     """Each of shape (draw, period)."""
     defaults, exposure, loss, *rated = flows.transpose(0, 2, 1)
     cumulative, marginal = np.cumsum(defaults, axis=1) / totals[0], loss / totals[1]

@@ -7,47 +7,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.losses.book import Book
+from bayes_rt.losses.portfolio import Portfolio
 
 
-def worked_example(book: Book, loan: int) -> pd.DataFrame:
-    part = next(part for part in book.parts() if loan in part.loans)
-    block, stage = next(book.blocks(np.array([loan]))), book.stage[loan]
-    steps = {1: block.first_year, 2: len(block.edges) - 1, 3: 1}[stage]
-    edges, factor, tables = block.edges[: steps + 1], book.factor.mean(), []
+def worked_example(portfolio: Portfolio, loan: int) -> pd.DataFrame:
+    part = next(part for part in portfolio.parts() if loan in part.loans)
+    batch, stage = next(portfolio.batches(np.array([loan]))), portfolio.stage[loan]
+    steps = {1: batch.first_year, 2: len(batch.edges) - 1, 3: 1}[stage]
+    edges, factor, tables = batch.edges[: steps + 1], portfolio.factor.mean(), []
     ead: Any
     discount: Any
-    for name, weight in book.weights.items():
+    for name, weight in portfolio.weights.items():
         times = edges
         if stage == 3:  # the default has happened
-            times, alive, ead, discount = (
-                np.zeros(2),
-                np.array([1, 0]),
-                book.loans.exposure[loan],
-                1,
-            )
+            times, alive = np.zeros(2), np.array([1, 0])
+            ead, discount = portfolio.loans.exposure[loan], 1
         else:
-            alive = (
-                1
-                - part.survival[name].pd_at(book.grade[loan], edges)
-                @ book.factor
-                / book.factor.sum()
-            )
-            if block.last_share is not None and steps == len(block.edges) - 1:
-                ends = np.array([alive, block.edges])  # the last step stops at maturity
-                ends[:, -1] -= (1 - block.last_share[0]) * np.diff(ends)[:, -1]
+            pds = part.survival[name].pd_at(portfolio.grade[loan], edges)
+            alive = 1 - pds @ portfolio.factor / portfolio.factor.sum()
+            if batch.last_share is not None and steps == len(batch.edges) - 1:
+                ends = np.array([alive, batch.edges])  # the last step stops at maturity
+                ends[:, -1] -= (1 - batch.last_share[0]) * np.diff(ends)[:, -1]
                 alive, times = ends
-            ead, discount = (np.resize(a[0], steps) for a in (block.exposure, block.discount))
+            ead, discount = (np.resize(a[0], steps) for a in (batch.exposure, batch.discount))
         columns = {
-            "id": book.loans.id[loan],
+            "id": portfolio.loans.id[loan],
             "stage": stage,
-            "eir": book.loans.eir[loan],
+            "eir": portfolio.loans.eir[loan],
             "scenario": name,
             "weight": weight,
             "start_years": times[:-1] / 12,
             "end_years": times[1:] / 12,
             "ead": ead,
-            "lgd": book.lgd[name][loan] * factor,
+            "lgd": portfolio.lgd[name][loan] * factor,
             "survival_start": alive[:-1],
             "survival_end": alive[1:],
             "discount": discount,

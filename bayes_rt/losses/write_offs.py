@@ -34,15 +34,15 @@ class WriteOffs:
     repeated: Array
 
     @classmethod
-    def of(cls, loans: Loans, then: pd.DataFrame, same_book: bool) -> WriteOffs | None:
+    def of(cls, loans: Loans, then: pd.DataFrame, same_loans: bool) -> WriteOffs | None:
         """`then` is the earlier table by loan, in today's order. None if the tape shows none."""
         if loans.write_off is None and "written_off" not in loans.flags:
             return None
         given, was = _given(loans), then["exposure"].to_numpy(dtype=float)
         was_gone = (then["stage"] == 3).to_numpy() & (was == 0) & (loans.exposure == 0)
-        repeated = (given != 0) & (same_book | (was_gone & (given > 0)))
+        repeated = (given != 0) & (same_loans | (was_gone & (given > 0)))
         fall = np.maximum(_fall(loans, then), 0)
-        inferred = loans.flag("written_off") & (given == 0) & (fall > 0) & (not same_book)
+        inferred = loans.flag("written_off") & (given == 0) & (fall > 0) & (not same_loans)
         # An undrawn commitment lapses with the loan, but only the drawn balance is a loss.
         drawn_fall = then["drawn"].to_numpy(dtype=float) - loans.ead
         estimate = np.where(np.isnan(drawn_fall), fall, np.maximum(drawn_fall, 0))

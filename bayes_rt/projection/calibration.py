@@ -29,15 +29,16 @@ def draws(expected: Expected, pools: Pools, size: int, rng: np.random.Generator)
     at_risk, seen = pools.at_risk.sum(0).ravel(), pools.defaults.sum(0).ravel()
     k, longest = pools.at_risk.shape[1:]
     each = expected.defaults.reshape(len(expected.defaults), -1)
-    forward, doubt = each.mean(0) / np.maximum(at_risk, 1), np.atleast_2d(np.cov(each.T))
+    forward, covariance = each.mean(0) / np.maximum(at_risk, 1), np.atleast_2d(np.cov(each.T))
     design = np.kron(np.eye(k), correction.basis(np.arange(1, longest + 1)))
     correlation = (1 - _OWN) * expected.correlation + _OWN * np.eye(len(seen))
     root, logs = np.linalg.cholesky(_prior(k)), np.zeros(design.shape[1])
     centres = -np.outer(_SIZES**2, (root**2).sum(1)) / 2
 
-    # The first year's luck is much of the later years', unless that year is itself a misfit.
+    # The first year's noise is much of the later years', unless that year is itself a misfit.
     first = np.arange(len(seen)) % longest == 0
-    misfit = (seen - each.mean(0)) ** 2 / (at_risk * forward * (1 - forward) + np.diag(doubt) + 1)
+    variance = at_risk * forward * (1 - forward) + np.diag(covariance) + 1
+    misfit = (seen - each.mean(0)) ** 2 / variance
     unused = first & (special.chdtrc(k, misfit[first].sum()) < 0.01)
     floor = np.diag(np.where(unused, 1e12, 0.25))  # counts are whole
 
@@ -46,7 +47,7 @@ def draws(expected: Expected, pools: Pools, size: int, rng: np.random.Generator)
         p = correction.applied(forward, factor)
         slope = (-at_risk * (1 - p) * np.log1p(-np.minimum(p, 1 - 1e-16)))[:, None] * design
         sd = np.sqrt(at_risk * p * (1 - p))
-        noise = correlation * np.outer(sd, sd) + doubt * np.outer(factor, factor)
+        noise = correlation * np.outer(sd, sd) + covariance * np.outer(factor, factor)
         white = linalg.cholesky(noise + floor, lower=True)
         x = linalg.solve_triangular(white, slope, lower=True)
         y = linalg.solve_triangular(white, seen - at_risk * p + slope @ logs, lower=True)

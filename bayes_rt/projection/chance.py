@@ -11,7 +11,7 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.random import dirichlet
 from bayes_rt.engine.backend import TINY
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import TransitionModel
 
 
 class Shocks(NamedTuple):
@@ -21,7 +21,7 @@ class Shocks(NamedTuple):
     sd: Array
 
     @classmethod
-    def standard(cls, fit: Projectable) -> Shocks:
+    def standard(cls, fit: TransitionModel) -> Shocks:
         shape = fit.size, 2 if "migration_shock" in fit.sample.values else 1
         return cls(np.zeros(shape), np.ones(shape))
 
@@ -29,7 +29,7 @@ class Shocks(NamedTuple):
         return self.mean + self.sd * rng.standard_normal(self.mean.shape)
 
 
-def independent(fit: Projectable, default: Array, migration: Array | None) -> Array:
+def independent(fit: TransitionModel, default: Array, migration: Array | None) -> Array:
     """Default and migration shocks of shape (draw, period), as (draw, period, shock)."""
     if "migration_shock" not in fit.sample.values:
         return default[..., None]
@@ -37,12 +37,12 @@ def independent(fit: Projectable, default: Array, migration: Array | None) -> Ar
     return np.stack([default, (migration - rho * default) / np.sqrt(1 - rho**2)], axis=-1)
 
 
-def fitted(fit: Projectable) -> Array:
+def fitted(fit: TransitionModel) -> Array:
     """The shocks of the data's periods. Shape (draw, period, shock)."""
     return independent(fit, fit.sample.flat["shock"], fit.sample.flat.get("migration_shock"))
 
 
-def carry(fit: Projectable, periods: float, drivers_known: bool = True) -> Array:
+def autocorrelation(fit: TransitionModel, periods: float, drivers_known: bool = True) -> Array:
     """The correlation of shocks so many periods apart. Shape (draw, 1)."""
     draws = fit.sample.flat
     name = "persistence" if drivers_known or not fit.observed.names else "factor_persistence"
@@ -51,20 +51,20 @@ def carry(fit: Projectable, periods: float, drivers_known: bool = True) -> Array
 
 
 def series(
-    fit: Projectable,
-    carries: Iterable[Array],
+    fit: TransitionModel,
+    autocorrelations: Iterable[Array],
     rng: np.random.Generator,
     first: Shocks | None = None,
 ) -> Iterator[Array]:
-    """Shocks period by period, each correlated with the one before by the next of `carries`."""
+    """Shocks period by period, each tied to the one before by the next of `autocorrelations`."""
     law = first or Shocks.standard(fit)
     yield (shock := law.draw(rng))
-    for phi in carries:
+    for phi in autocorrelations:
         yield (shock := Shocks(phi * shock, np.sqrt(1 - phi**2)).draw(rng))
 
 
 @dataclass(frozen=True)
-class Noise:
+class DirichletNoise:
     """Dirichlet concentrations of shape (draw, grade).
 
     With one for `default`, that comes first, and `row` is of the survivors' moves.
@@ -74,7 +74,7 @@ class Noise:
     default: Array | None = None
 
     @classmethod
-    def of(cls, fit: Projectable) -> Noise | None:
+    def of(cls, fit: TransitionModel) -> DirichletNoise | None:
         draws = fit.sample.flat
         if not fit.has_shock or "grade_concentration" not in draws:
             return None
@@ -90,17 +90,20 @@ class Noise:
         row, default = (np.tile(c, times)[..., None] for c in (self.row, self.of_default))
         if self.default is None:
             return dirichlet(row * matrices, rng)
-        two, survivors = apart(matrices)
+        two, survivors = split_default(matrices)
         two, survivors = dirichlet(default * two, rng), dirichlet(row * survivors + TINY, rng)
         return np.concatenate([survivors * two[..., :1], two[..., 1:]], axis=-1)
 
 
-def apart(rows: Array) -> tuple[Array, Array]:
+def split_default(rows: Array) -> tuple[Array, Array]:
     """Rows as the chances of survival and default, and the survivors' rows."""
     survive = rows[..., :-1].sum(-1, keepdims=True)
     return np.concatenate([survive, rows[..., -1:]], axis=-1), rows[..., :-1] / (survive + TINY)
 
 
-def with_noise(fit: Projectable, matrices: Array, rng: np.random.Generator) -> Array:
-    noise = Noise.of(fit)
+apart = split_default  # the name by which the Merton family still calls it
+
+
+def with_noise(fit: TransitionModel, matrices: Array, rng: np.random.Generator) -> Array:
+    noise = DirichletNoise.of(fit)
     return matrices if noise is None else noise.around(matrices, rng)

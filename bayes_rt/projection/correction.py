@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import TransitionModel
 
 NAME = "hazard_factor"
 KNOTS = np.array([2, 3, 5, 7, 10, 15, 20, 30])
@@ -21,14 +21,14 @@ def basis(years: Array) -> Array:
     return np.column_stack([np.interp(np.log(years), knots, e) for e in np.eye(len(knots))[1:]])
 
 
-def factors(fit: Projectable, years: Array) -> Array:
+def factors(fit: TransitionModel, years: Array) -> Array:
     """In the first, second, ... year, or 1 for matrix powers. Shape (draw, grade, year)."""
     if NAME not in fit.sample.values:
         return np.ones((1, 1, len(years)))
     return np.exp(np.log(fit.sample.flat[NAME]) @ basis(years).T)
 
 
-def by_period(fit: Projectable, steps: int) -> Array:
+def by_period(fit: TransitionModel, steps: int) -> Array:
     """`factors` for each of the model's coming periods."""
     return factors(fit, np.arange(steps) // round(1 / fit.data.years) + 1)
 
@@ -38,7 +38,7 @@ def applied(forward: Array, factor: Array) -> Array:
     return -np.expm1(factor * np.log1p(-np.minimum(forward, 1 - 1e-16)))
 
 
-def of_curves(fit: Projectable, cumulative: Array) -> Array:
+def of_curves(fit: TransitionModel, cumulative: Array) -> Array:
     """From and to PDs by the end of 0, 1, ... periods, of shape (draw, grade, period)."""
     if NAME not in fit.sample.values:
         return cumulative

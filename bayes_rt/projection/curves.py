@@ -19,7 +19,7 @@ from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
 from bayes_rt.projection import paths
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel, TransitionModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class PDCurves:
     `cumulative` has dimensions (scenario, draw, grade, years).
     """
 
-    fit: Projectable
+    fit: FittedModel
     cumulative: xr.DataArray
 
     @cached_property
@@ -96,7 +96,7 @@ def _all_measures(cumulative: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(values, coords, (*cumulative.dims, "measure"), name="pd")
 
 
-def steps_in(fit: Projectable, years: float) -> int:
+def steps_in(fit: TransitionModel, years: float) -> int:
     """The number of the model's periods that covers `years`."""
     if not years > 0:
         raise InputError(f"The horizon must be a positive number of years, not {years}.")
@@ -104,7 +104,7 @@ def steps_in(fit: Projectable, years: float) -> int:
     return max(1, math.ceil(years / fit.data.years - 1e-9))
 
 
-def steps_to_horizon(fit: Projectable, horizon: float, what: str = "The horizon") -> int:
+def steps_to_horizon(fit: FittedModel, horizon: float, what: str = "The horizon") -> int:
     """`steps_in`, for a horizon that the user chose: it warns if that has to be lengthened."""
     steps = steps_in(fit, horizon)
     if steps - horizon / fit.data.years > 0.001:
@@ -117,13 +117,13 @@ def steps_to_horizon(fit: Projectable, horizon: float, what: str = "The horizon"
     return steps
 
 
-def warn_if_unconverged(fit: Projectable) -> None:
+def warn_if_unconverged(fit: FittedModel) -> None:
     if not fit.converged:
         warn(fit.caveats[0], ConvergenceWarning)
 
 
 def lifetime_pd(
-    fit: Projectable, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: FittedModel, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
 ) -> PDCurves:
     """See `Fit.lifetime_pd`."""
     warn_if_unconverged(fit)
@@ -133,7 +133,7 @@ def lifetime_pd(
     for name, curve in curves.items():
         require_computable(curve, f"A PD in '{name}'", "Check the scenario's values and units.")
     if weights := paths.weights_of(resolved):
-        curves[paths.WEIGHTED] = np.sum([w * curves[name] for name, w in weights.items()], axis=0)
+        curves[paths.WEIGHTED] = paths.weighted_mean(curves, weights)
     coords = {
         "scenario": list(curves),
         "grade": list(fit.scale.grades),

@@ -14,10 +14,11 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
+from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.projection import chance, correction
 from bayes_rt.projection.joining import joined
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import TransitionModel
 
 TTC, WEIGHTED = "ttc", "weighted"
 
@@ -46,7 +47,7 @@ class Path:
 
 
 def resolve(
-    fit: Projectable, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: TransitionModel, scenarios: Mapping[str, Scenario] | None, reversion: float
 ) -> dict[str, Path]:
     """The path of `ttc` and of each scenario."""
     scenarios = scenarios or {}
@@ -77,7 +78,7 @@ def check_weights(weights: Mapping[str, float | None]) -> None:
         )
 
 
-def _path(fit: Projectable, name: str, scenario: Scenario, reversion: float) -> Path:
+def _path(fit: TransitionModel, name: str, scenario: Scenario, reversion: float) -> Path:
     if scenario.series is None:
         if fit.target_warning:
             warn(fit.target_warning)
@@ -110,16 +111,20 @@ def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:
     return {name: path.weight for name, path in paths.items() if path.weight is not None}
 
 
+def weighted_mean(results: Mapping[str, Array], weights: Mapping[str, float]) -> Array:
+    return np.sum([weight * results[name] for name, weight in weights.items()], axis=0)
+
+
 def mixed(results: Mapping[str, Array], weights: Mapping[str, float], seed: int) -> Array:
     """In each draw, along the last axis, the result of one scenario chosen by the weights."""
     stacked = np.array([results[name] for name in weights])
     size = stacked.shape[-1]
-    levels = (np.random.default_rng([seed, 7]).permutation(size) + 0.5) / size
+    levels = (np.random.default_rng([seed, Stream.SCENARIO_CHOICE]).permutation(size) + 0.5) / size
     chosen = np.searchsorted(np.cumsum(list(weights.values())), levels)
     return np.moveaxis(stacked[chosen, ..., np.arange(size)], 0, -1)
 
 
-def expected_matrices(fit: Projectable, path: Path) -> Iterator[Array]:
+def expected_matrices(fit: TransitionModel, path: Path) -> Iterator[Array]:
     """Each period's matrices, with its shock averaged out."""
     last = fit.matrices()
     for step in itertools.count():
@@ -129,13 +134,17 @@ def expected_matrices(fit: Projectable, path: Path) -> Iterator[Array]:
         yield tilt * last + (1 - tilt) * fit.matrices() if tilt else fit.matrices()
 
 
-def realised_matrices(fit: Projectable, path: Path, rng: np.random.Generator) -> Iterator[Array]:
+def realised_matrices(
+    fit: TransitionModel, path: Path, rng: np.random.Generator
+) -> Iterator[Array]:
     """Each period's matrices, along a new series of shocks, with new noise, in each draw."""
     if not fit.has_shock:
         yield from expected_matrices(fit, path)
     own = rng.spawn(1)[0]  # apart from the noise, so that one seed is one future for any obligor
-    carries = (chance.carry(fit, 1, step < len(path.known)) for step in itertools.count(1))
-    for step, shock in enumerate(chance.series(fit, carries, own, path.shocks)):
+    autocorrelations = (
+        chance.autocorrelation(fit, 1, step < len(path.known)) for step in itertools.count(1)
+    )
+    for step, shock in enumerate(chance.series(fit, autocorrelations, own, path.shocks)):
         tilt = path.tilt(step)
         matrices = (1 - tilt) * fit.matrices(shock=shock) if tilt < 1 else 0
         if tilt:
@@ -145,7 +154,7 @@ def realised_matrices(fit: Projectable, path: Path, rng: np.random.Generator) ->
 
 
 def cumulative_pd(
-    fit: Projectable, path: Path, steps: int, rng: np.random.Generator | None = None
+    fit: TransitionModel, path: Path, steps: int, rng: np.random.Generator | None = None
 ) -> Array:
     """The PD by the end of 0, 1, ... `steps` periods. Shape (draw, grade, steps + 1).
 
@@ -157,7 +166,7 @@ def cumulative_pd(
     )
     long_run = fit.matrices()
     alive = np.eye(long_run.shape[1])[fit.start_states][None]
-    marginal = np.zeros((fit.size, len(fit.scale), steps + 1))
+    marginal = np.zeros((fit.size, len(fit.start_states), steps + 1))
     default = long_run[..., -1:]
     for step in range(steps):
         if simulate or path.tilt(step):

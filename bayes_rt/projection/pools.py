@@ -13,7 +13,7 @@ from bayes_rt.data.pools import Pools
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import chance, correction
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel
 
 DRAWS = 500
 
@@ -27,7 +27,7 @@ class Expected:
     defaults
         Their mean in each draw. Shape (draw, grade, year).
     correlation
-        Of the luck around that mean, between all pairs of a grade and a year. One default is in the
+        Of the noise about that mean, between all pairs of a grade and a year. One default is in the
         third year of one cohort and the fourth of the cohort before, perhaps in another grade.
     """
 
@@ -35,7 +35,7 @@ class Expected:
     correlation: Array
 
     @classmethod
-    def of(cls, fit: Projectable, pools: Pools, rng: np.random.Generator) -> Expected:
+    def of(cls, fit: FittedModel, pools: Pools, rng: np.random.Generator) -> Expected:
         fit, seed = fit.thinned(DRAWS).for_prediction().thinned(DRAWS), rng.integers(2**63)
         groups = classes(fit.data, fit.obligor_columns)
         starts = fit.data.period_of(_first_months(fit.data, pools))[: len(pools.at_risk)]
@@ -73,7 +73,7 @@ def _shares_of_classes(data: Transitions, counts: list[Array], starts: Array) ->
     return sizes / sizes.sum(0)
 
 
-def _years(fit: Projectable, pools: Pools, rng: np.random.Generator) -> Iterator[Array]:
+def _years(fit: FittedModel, pools: Pools, rng: np.random.Generator) -> Iterator[Array]:
     """The survivors' part of each year's matrices.
 
     A period of the data has its drivers and its fitted shocks, and any other has new shocks.
@@ -82,7 +82,7 @@ def _years(fit: Projectable, pools: Pools, rng: np.random.Generator) -> Iterator
     numbers = (data.period_of(_first_months(data, pools))[:, None] + np.arange(steps)).ravel()
     places = {number: t for t, number in enumerate(data.numbers)} if data.periods else {}
     own = rng.spawn(1)[0]
-    new = chance.series(fit, (chance.carry(fit, 1, False) for _ in numbers), own)
+    new = chance.series(fit, (chance.autocorrelation(fit, 1, False) for _ in numbers), own)
     fitted = chance.fitted(fit) if fit.has_shock else None
 
     def matrices(number: int) -> Array:
@@ -101,7 +101,7 @@ def _years(fit: Projectable, pools: Pools, rng: np.random.Generator) -> Iterator
         yield product
 
 
-def _as_in(fit: Projectable, t: int, rng: np.random.Generator) -> Array:
+def _as_in(fit: FittedModel, t: int, rng: np.random.Generator) -> Array:
     """For a fit without shocks: its matrices, with the odds of defaults, downgrades and upgrades
     moved by as much as the period's were above or below the data's usual."""
     counts, matrices, k = fit.data.counts, fit.matrices(), len(fit.data.scale)
@@ -113,7 +113,7 @@ def _as_in(fit: Projectable, t: int, rng: np.random.Generator) -> Array:
     return shares(matrices * ratios[:, kind[grade][:, np.r_[grade, k]]])
 
 
-def _followed(fit: Projectable, pools: Pools, years: Iterator[Array]) -> tuple[Array, Array]:
+def _followed(fit: FittedModel, pools: Pools, years: Iterator[Array]) -> tuple[Array, Array]:
     """Each pool's survival to the end of each year, of shape (draw, cohort, grade, year); and the
     mean share of it in each grade as the year begins, of shape (cohort, grade, year, grade)."""
     size, k, longest = pools.at_risk.shape

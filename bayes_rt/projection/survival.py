@@ -9,7 +9,7 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.projection import curves, paths
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import TransitionModel
 
 
 class Survival:
@@ -17,7 +17,7 @@ class Survival:
 
     def __init__(
         self,
-        fit: Projectable,
+        fit: TransitionModel,
         path: paths.Path,
         months: int,
         rng: np.random.Generator | None = None,

@@ -8,13 +8,14 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayes_rt.review import finding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Format = Callable[[Any], str]
 
@@ -42,6 +43,8 @@ def bullets(lines: Iterable[str]) -> Block:
 
 def picture(figure: Figure, reading: str) -> Block:
     """`reading` says how to read it."""
+    import matplotlib
+
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayes_rt"}),
         warnings.catch_warnings(),
@@ -83,6 +86,26 @@ def findings(frame: pd.DataFrame) -> Block:
     return Block("findings", content=list(frame.itertuples()))
 
 
+def checks(table: pd.DataFrame, *prefixes: str) -> Block:
+    """The checks whose names begin so. One that passes for many subjects takes one row."""
+    table = table[table["check"].str.startswith(prefixes)].copy()
+    passes = table["status"] == "pass"
+    many = passes & (passes.groupby(table["check"]).transform("sum") > 2)
+    table.loc[many, "message"] += " (One of several passes; see checks.csv.)"
+    return findings(table[~(many & table.duplicated(["check", "status"]))])
+
+
+def side_by_side(frame: pd.DataFrame, column: str, header: str, level: str) -> Block:
+    """The table of `comparison.side_by_side`, with a column for each fit."""
+    columns: dict[str, Any] = {"figure": frame["figure"].unique()}
+    for name, rows in frame.groupby(column, sort=False):
+        is_ecl = rows["figure"] == "ECL"
+        written = [*with_band(rows[is_ecl], amount), *with_band(rows[~is_ecl], percent)]
+        columns[header.format(name)] = written
+    caption = f"Means, and {level} credible bands. PDs are through the cycle."
+    return table(pd.DataFrame(columns), caption)
+
+
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 or value == 0 else f"{value:.3g}"
 
@@ -92,7 +115,7 @@ def amount(value: float) -> str:
 
 
 def change(value: float) -> str:
-    return "+" * bool(value > 0) + amount(value)
+    return f"+{amount(value)}" if value > 0 else amount(value)
 
 
 def group(name: str) -> str:

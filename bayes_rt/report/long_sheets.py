@@ -56,7 +56,9 @@ def _cells(column: pd.Series, style: int | None) -> Any:
     if pd.api.types.is_numeric_dtype(column):
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         values = pc.cast(pa.array(numbers, mask=~np.isfinite(numbers)), pa.string())
-        kind = ' t="b"' * pd.api.types.is_bool_dtype(column) + f' s="{style}"' * bool(style)
+        kind = ' t="b"' if pd.api.types.is_bool_dtype(column) else ""
+        if style:
+            kind += f' s="{style}"'
         ends = f"<c{kind}><v>", "</v></c>"
     else:
         values = pa.array(column.astype(object), pa.string(), from_pandas=True)

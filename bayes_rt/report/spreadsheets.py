@@ -81,26 +81,19 @@ def write_workbook(
     tables: Mapping[str, pd.DataFrame],
     bands: Mapping[str, str],
     interval: float,
-    caveats: Sequence[str],
+    warnings: Sequence[str],
     path: Path,
 ) -> None:
-    path.write_bytes(_workbook(tables, bands, interval, caveats))
-
-
-def _workbook(
-    tables: Mapping[str, pd.DataFrame],
-    bands: Mapping[str, str],
-    interval: float,
-    caveats: Sequence[str],
-) -> bytes:
     import xlsxwriter
 
     # In memory, because XlsxWriter cannot close its temporary files on a full disk.
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    with xlsxwriter.Workbook(image := io.BytesIO(), options) as book:
-        book.set_properties({"created": dt.datetime(2000, 1, 1)})  # the same run, the same bytes
+    with xlsxwriter.Workbook(image := io.BytesIO(), options) as workbook:
+        workbook.set_properties(
+            {"created": dt.datetime(2000, 1, 1)}
+        )  # the same run, the same bytes
         # A warning may quote a file's name, and that need not be valid Unicode.
-        about = [("warning", text.encode(errors="backslashreplace").decode()) for text in caveats]
+        about = [("warning", text.encode(errors="backslashreplace").decode()) for text in warnings]
         about += [(name, f"{100 * interval:g}% bands: {kind}.") for name, kind in bands.items()]
         about += [
             (
@@ -111,34 +104,39 @@ def _workbook(
             if len(table) > _MOST_ROWS
         ]
         about.append(("all", "Probabilities are fractions. The amount to book is the mean."))
-        sheet, _ = _sheet(book, "about", pd.DataFrame(about, columns=["about", "note"]))
-        sheet.set_column(1, 1, 120, book.add_format({"text_wrap": True}))
+        sheet, _ = _sheet(workbook, "about", pd.DataFrame(about, columns=["about", "note"]))
+        sheet.set_column(1, 1, 120, workbook.add_format({"text_wrap": True}))
         long: dict[Any, Any] = {}
         for number, (name, table) in enumerate(tables.items(), 2):
             is_long = len(table) > _LONG and name != "worked_example"
-            _, styles = _sheet(book, name, table := table.head(_MOST_ROWS), rows=not is_long)
+            _, styles = _sheet(workbook, name, table := table.head(_MOST_ROWS), rows=not is_long)
             long |= {number: (table, styles)} if is_long else {}
     numbered = {n: (t, [s and s.xf_index for s in styles]) for n, (t, styles) in long.items()}
-    return long_sheets.with_rows(image.getvalue(), numbered) if long else image.getvalue()
+    path.write_bytes(
+        long_sheets.with_rows(image.getvalue(), numbered) if long else image.getvalue()
+    )
 
 
-def _sheet(book: Any, name: str, table: pd.DataFrame, rows: bool = True) -> tuple[Any, list[Any]]:
+def _sheet(
+    workbook: Any, name: str, table: pd.DataFrame, rows: bool = True
+) -> tuple[Any, list[Any]]:
     """With its columns' formats."""
-    sheet, styles = book.add_worksheet(name), []
-    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
+    sheet, styles = workbook.add_worksheet(name), []
+    bold = workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
     for j, (label, column) in enumerate(table.items()):
         width, style = column.head(200).astype(str).str.len().max(), None
         if pd.api.types.is_float_dtype(column):
             width, style = (
                 14,
-                book.add_format({"num_format": "[>=100]#,##0.00;[<=-100]-#,##0.00;0.000000"}),
+                workbook.add_format({"num_format": "[>=100]#,##0.00;[<=-100]-#,##0.00;0.000000"}),
             )
         sheet.set_column(
             j, j, min(max(len(str(label)) + 2, width if width > 0 else 0) + 2, 90), style
         )
         sheet.write_string(0, j, str(label), bold)
         styles.append(style)
-    for i, row in enumerate(table.itertuples(index=False) if rows else (), 1):
+    written = table if rows else table.head(0)
+    for i, row in enumerate(written.itertuples(index=False), 1):
         for j, value in enumerate(row):
             if isinstance(value, str):
                 sheet.write_string(i, j, value)

@@ -16,6 +16,7 @@ from bayes_rt.data.bands import band
 from bayes_rt.data.macro import Macro
 from bayes_rt.data.reference import before
 from bayes_rt.data.scale import Scale
+from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
@@ -25,7 +26,7 @@ from bayes_rt.inference.family import Family
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import paths
 from bayes_rt.review import power
-from bayes_rt.review.finding import WARN_BELOW, Finding, status_of
+from bayes_rt.review.finding import WARN_BELOW, Finding, tested
 from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
 from bayes_rt.review.scoring import Job, log_score, seed_for
 
@@ -92,9 +93,7 @@ class Backtest:
             )
             p = float(tail.sf(above + below - 1))
             remedy = "Compare with a default model, and look for a break in the data."
-            found = Finding(
-                f"backtest_{outcome}", "all", status_of(p), p, message, remedy * (p < WARN_BELOW)
-            )
+            found = tested(f"backtest_{outcome}", "all", p, message, remedy)
             missed = power.typical(((t["upper"] + 1) / t["mean"]).to_numpy(), t["mean"].to_numpy())
             yield found.with_power(missed if tail.sf(len(t) - 1) < WARN_BELOW else np.inf)
 
@@ -206,7 +205,7 @@ def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Da
     assert later is not None and later.periods is not None
     now = later.select(later.periods[:1])
     (forecast,) = forecasts(fit, now, most=4000)
-    rng = np.random.default_rng([fit.sampler.seed or 0, 10])
+    rng = np.random.default_rng([fit.sampler.seed or 0, Stream.BACKTEST])
     copies = forecast.simulate(forecast.shocks.draw(rng), rng)
     k, tables = len(now.scale), []
     with_total = np.hstack([np.eye(k, dtype=int), np.ones((k, 1), dtype=int)])

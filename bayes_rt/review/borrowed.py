@@ -72,8 +72,8 @@ def checks(fit: Fit) -> Iterator[Finding]:
     rates = _rates(replace(fit, view=Condition()))
     for name, (theirs, own) in rates.items():
         ratio, above = np.median(own) / theirs, (own > theirs).mean()
-        doubt = (1 - _SURE) / (len(fit.data.scale) if name.startswith("PD of") else 1)
-        differs = abs(np.log(ratio)) > np.log(_MATERIAL) and min(above, 1 - above) < doubt
+        significance = (1 - _SURE) / (len(fit.data.scale) if name.startswith("PD of") else 1)
+        differs = abs(np.log(ratio)) > np.log(_MATERIAL) and min(above, 1 - above) < significance
         if differs or name == _ALL:
             low, high = np.quantile(own / theirs, [0.05, 0.95])
             message = (

@@ -163,6 +163,6 @@ def _about(fit: Fit) -> Iterator[Finding]:
 def _predictive(replicates: predictive.Replicates) -> Iterator[Finding]:
     for finding in predictive.checks(replicates):
         if replicates.fit.data.has_pds and finding.status != "pass":
-            caveat = " This check places each obligor at its grade's PD, and so is rough."
-            finding = replace(finding, status="warn", message=finding.message + caveat)
+            note = " This check places each obligor at its grade's PD, and so is rough."
+            finding = replace(finding, status="warn", message=finding.message + note)
         yield finding

@@ -35,10 +35,15 @@ def status_of(p: float) -> Status:
     return "fail" if p < FAIL_BELOW else "warn" if p < WARN_BELOW else "pass"
 
 
+def tested(check: str, subject: str, p: float, message: str, remedy: str) -> Finding:
+    """The finding of a test with that p-value."""
+    return Finding(check, subject, status_of(p), p, message, remedy if p < WARN_BELOW else "")
+
+
 def verdict(
     check: str, subject: str, bad: bool, value: float, message: str, remedy: str
 ) -> Finding:
-    return Finding(check, subject, "warn" if bad else "pass", value, message, remedy * bool(bad))
+    return Finding(check, subject, "warn" if bad else "pass", value, message, remedy if bad else "")
 
 
 def percent(share: float) -> str:

@@ -15,7 +15,7 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.chance import Noise, Shocks, apart, fitted
+from bayes_rt.projection.chance import DirichletNoise, Shocks, fitted, split_default
 from bayes_rt.review.past_shocks import given_the_others
 
 _NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
@@ -30,7 +30,7 @@ class Forecast:
     fit: Fit
     drivers: Array | None
     classes: list[tuple[Fit, Array]]
-    noise: Noise | None
+    noise: DirichletNoise | None
 
     @property
     def counts(self) -> Array:
@@ -77,8 +77,10 @@ class Forecast:
             if moves_known and (noise is None or noise.default is None):
                 total = total + log_sequence(counts, p, noise.row if noise else None)
                 continue
-            two, survivors = apart(p)
-            total = total + log_sequence(apart(counts)[0], two, noise.of_default if noise else None)
+            two, survivors = split_default(p)
+            total = total + log_sequence(
+                split_default(counts)[0], two, noise.of_default if noise else None
+            )
             if moves_known and noise:
                 total = total + log_sequence(counts[:, :-1], survivors, noise.row)
         return total + log_orderings(self.counts)
@@ -142,7 +144,7 @@ def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> li
         present = [(view, counts[t]) for view, counts in views if counts[t].any()]
         present = present or [(fit, 0 * data.counts[t])]
         number = int(data.numbers[t]) if data.periods else None
-        found.append(Forecast(label, number, fit, drivers[t], present, Noise.of(fit)))
+        found.append(Forecast(label, number, fit, drivers[t], present, DirichletNoise.of(fit)))
     return found
 
 

@@ -24,7 +24,10 @@ def held_out_noise(fit: Fit, size: int, rng: np.random.Generator) -> list[Array]
     Given the other parameters, a grade's concentration has a one-dimensional posterior, which is
     worked out on a grid from the other periods' rows.
     """
-    noise, whole_rows = chance.Noise.of(fit), getattr(fit.model, "likelihood", "all") == "all"
+    noise, whole_rows = (
+        chance.DirichletNoise.of(fit),
+        getattr(fit.model, "likelihood", "all") == "all",
+    )
     if noise is None or not (whole_rows and fit.data.moves_known):
         return None
     each = forecasts(fit, most=_DRAWS)
@@ -34,7 +37,7 @@ def held_out_noise(fit: Fit, size: int, rng: np.random.Generator) -> list[Array]
     for t, forecast in enumerate(each):
         for p, counts in forecast.given(chance.fitted(forecast.fit)[:, t]):
             if noise.default is not None:
-                p, counts = chance.apart(p)[1], counts[:, :-1]
+                p, counts = chance.split_default(p)[1], counts[:, :-1]
             i, j = np.nonzero(counts)
             alpha = grid[..., None] * np.maximum(p[:, None, i, j], 1e-300)
             logs[t] += NUMPY.log_rising(alpha, counts[i, j]) @ np.eye(k)[i]

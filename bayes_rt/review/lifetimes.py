@@ -13,11 +13,12 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.pools import Pools
+from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.pools import Expected
 from bayes_rt.review import power, tails
-from bayes_rt.review.finding import WARN_BELOW, Finding, percent, status_of, verdict
+from bayes_rt.review.finding import WARN_BELOW, Finding, percent, tested, verdict
 
 CHECK = "predictive_lifetime_defaults"
 UNTESTED = (
@@ -49,7 +50,7 @@ class Lifetimes:
         """Each cell's defaults are binomial, and a normal copula ties the overlapping ones."""
         if (pools := fit.data.pools) is None:
             return None
-        rng, at_risk = np.random.default_rng([seed, 9]), pools.at_risk.sum(0)
+        rng, at_risk = np.random.default_rng([seed, Stream.STATIC_POOLS]), pools.at_risk.sum(0)
         expected = Expected.of(replace(fit, view=Condition()), pools, rng)
         p = np.tile(expected.defaults / np.maximum(at_risk, 1), (2, 1, 1))
         z = rng.multivariate_normal(0 * p[0].ravel(), expected.correlation, len(p), method="eigh")
@@ -78,7 +79,8 @@ class Lifetimes:
         )
         own = misfit[0] * ((seen > _MATERIAL * usual) | (usual > _MATERIAL * seen))
         p = (misfit[1:].max((1, 2)) >= own[..., None]).mean(-1)
-        caveat = _IN_SAMPLE if self.fit.term_structure == "calibrated" else ""
+        in_sample = self.fit.term_structure == "calibrated"
+        note = _IN_SAMPLE if in_sample else ""
         bad = [g for g in np.argsort(-own.max(1)) if p[g].min() < WARN_BELOW]
         for g in bad[:5]:
             h = np.where(p[g] < WARN_BELOW, np.abs(seen[g] - usual[g]), -1).argmax()
@@ -87,18 +89,15 @@ class Lifetimes:
                 f"within {years[h]} year(s); of those cohorts, the model expects "
                 f"{percent(usual[g, h])}."
             )
-            least = p[g].min()
-            remedy = _FIRST_YEAR if p[g, 0] < WARN_BELOW else _STILL if caveat else _CALIBRATE
-            yield Finding(
-                CHECK, pools.scale.grades[g], status_of(least), least, message + caveat, remedy
-            )
+            remedy = _FIRST_YEAR if p[g, 0] < WARN_BELOW else _STILL if in_sample else _CALIBRATE
+            yield tested(CHECK, pools.scale.grades[g], p[g].min(), message + note, remedy)
         if not bad:
             message = f"The model could have produced the default curves of {pools!r}."
             limit, early = np.quantile(misfit[1:].max((1, 2)), 1 - WARN_BELOW), years <= 5
             factors = np.maximum((1 + limit * unit[:, early][:, -1]) ** 2, _MATERIAL)
             missed = power.typical(factors, self.expected.defaults.mean(0)[:, :5].sum(1))
-            missed = np.inf if caveat else missed
-            yield Finding(CHECK, "all", "pass", p.min(), message + caveat, could_miss=missed)
+            missed = np.inf if in_sample else missed
+            yield Finding(CHECK, "all", "pass", p.min(), message + note, could_miss=missed)
 
     def _misfit(self, years: Array) -> tuple[Array, Array]:
         """Of the defaults so far, in standard deviations: observed first, and then simulated.
@@ -143,7 +142,9 @@ def checks(fit: Fit, lifetimes: Lifetimes | None, seed: int) -> Iterator[Finding
         yield from lifetimes.findings()
     outcomes = lifetimes.pools.outcomes
     if outcomes is not None and outcomes[:, :, 1].any():
-        yield from _momentum(fit, outcomes.reshape(-1, 2, 3), np.random.default_rng([seed, 10]))
+        yield from _momentum(
+            fit, outcomes.reshape(-1, 2, 3), np.random.default_rng([seed, Stream.RATING_MOMENTUM])
+        )
 
 
 def _momentum(fit: Fit, outcomes: Array, rng: np.random.Generator) -> Iterator[Finding]:

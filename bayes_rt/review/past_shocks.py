@@ -34,7 +34,7 @@ def given_the_others(fit: Fit, number: int | None) -> Shocks:
         shocks, known = (shocks - mean[:, :-1]) / sd[:, :-1], Shocks(mean[:, -1], sd[:, -1])
     weighted, precision = law
     for t in (*np.flatnonzero(numbers < number)[-1:], *np.flatnonzero(numbers > number)[:1]):
-        phi = chance.carry(fit, abs(numbers[t] - number))
+        phi = chance.autocorrelation(fit, abs(numbers[t] - number))
         weighted = weighted + phi * shocks[:, t] / (1 - phi**2)
         precision = precision + phi**2 / (1 - phi**2)
     return Shocks(known.mean + known.sd * weighted / precision, known.sd / np.sqrt(precision))
@@ -44,6 +44,6 @@ def afresh(fit: Fit, rng: np.random.Generator) -> Iterator[Array]:
     """New shocks for each of the data's periods, as the model would have drawn them."""
     numbers = fit.data.numbers if fit.data.periods else np.zeros(1, dtype=int)
     mean, sd = _from_reference(fit, numbers)
-    carries = (chance.carry(fit, gap) for gap in np.diff(numbers))
-    for t, z in enumerate(chance.series(fit, carries, rng)):
+    autocorrelations = (chance.autocorrelation(fit, gap) for gap in np.diff(numbers))
+    for t, z in enumerate(chance.series(fit, autocorrelations, rng)):
         yield mean[:, t] + sd[:, t] * z

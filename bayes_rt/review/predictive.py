@@ -16,11 +16,12 @@ from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
+from bayes_rt.data.streams import Stream
 from bayes_rt.errors import listing
 from bayes_rt.inference.fit import Fit
-from bayes_rt.projection.chance import Noise, Shocks
+from bayes_rt.projection.chance import DirichletNoise, Shocks
 from bayes_rt.review import past_shocks, power, tails
-from bayes_rt.review.finding import WARN_BELOW, Finding, status_of, verdict
+from bayes_rt.review.finding import WARN_BELOW, Finding, tested, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
 from bayes_rt.review.held_out_noise import held_out_noise
 
@@ -74,13 +75,17 @@ class Replicates:
 
     @classmethod
     def of(cls, fit: Fit, seed: int = 0) -> Replicates:
-        rng, masks = np.random.default_rng([seed, 8]), outcome_masks(fit.data)
+        rng, masks = (
+            np.random.default_rng([seed, Stream.PREDICTIVE_CHECKS]),
+            outcome_masks(fit.data),
+        )
         each, expected, cell_p, variance = forecasts(fit), [], [], []
         totals: dict[str, list[Array]] = {name: [] for name in masks}
         if noises := held_out_noise(fit, each[0].fit.size, rng):
             default = each[0].fit.sample.flat.get("default_concentration")
             each = [
-                replace(f, noise=Noise(row, default)) for f, row in zip(each, noises, strict=True)
+                replace(f, noise=DirichletNoise(row, default))
+                for f, row in zip(each, noises, strict=True)
             ]
         for forecast, shock in zip(each, past_shocks.afresh(each[0].fit, rng), strict=True):
             copies = forecast.simulate(shock, rng)
@@ -193,7 +198,7 @@ def _worst(
             if len(bad) > _MOST and i == bad[_MOST - 1]
             else ""
         )
-        yield Finding(check, subject, status_of(adjusted[i]), adjusted[i], message + more, remedy)
+        yield tested(check, subject, adjusted[i], message + more, remedy)
     if not bad:
         message = f"The model could have produced {what} ({made:,} comparisons)."
         yield Finding(check, "all", "pass", adjusted.min(), message, could_miss=could_miss)
@@ -277,8 +282,7 @@ def _variation(r: Replicates, name: str) -> Finding:
         "much as the model expects, in variance."
     )
     remedy = _CALM if seen < usual.mean() else _BREAK if r.fit.has_shock else _CYCLE
-    remedy *= p < WARN_BELOW
-    found = Finding("predictive_variation_between_periods", name, status_of(p), p, message, remedy)
+    found = tested("predictive_variation_between_periods", name, p, message, remedy)
     return found.with_power(power.of_swings(usual, WARN_BELOW / 4, pattern.sum()))
 
 
@@ -307,7 +311,7 @@ def _bad_periods(r: Replicates) -> Finding:
         f"model expects {pattern[worst].sum():,.0f} in ordinary ones. Its own worst are as bad "
         f"{p:.1%} of the time. {above} of {len(observed)} periods lie above its 95% point."
     )
-    remedy = "" if p >= WARN_BELOW else _TAILS if r.fit.has_shock else _CYCLE
+    remedy = _TAILS if r.fit.has_shock else _CYCLE
     is_worst = np.argsort(np.argsort(-excess(simulated))) < most
     limit = np.quantile(usual, 1 - WARN_BELOW)
     caught = (
@@ -315,7 +319,7 @@ def _bad_periods(r: Replicates) -> Finding:
         for factor in np.geomspace(1.1, 20, 40)
         if np.median(statistic(np.where(is_worst, factor, 1) * simulated)) > limit
     )
-    found = Finding("predictive_bad_periods", names, status_of(p), p, message, remedy)
+    found = tested("predictive_bad_periods", names, p, message, remedy)
     return found.with_power(next(caught, np.inf))
 
 

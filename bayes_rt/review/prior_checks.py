@@ -17,16 +17,11 @@ THRESHOLD = 0.05  # ArviZ's, for the power-scaling sensitivity
 _ALPHAS = (0.99, 1 / 0.99)
 
 
-def prior_pds(fit: Fit, steps: int) -> Array:
-    """Cumulative PDs under the prior. Shape (draw, grade)."""
-    with np.errstate(all="ignore"):  # the far tails of a vague prior
-        pds = paths.cumulative_pd(replace(fit, sample=fit.prior), paths.Path(), steps)[..., -1]
-    return pds[np.isfinite(pds).all(1)]
-
-
 def prior_predictive(fit: Fit, pds: Array, steps: int, years: str) -> Iterator[Finding]:
     """`pds` are the posterior's cumulative PDs after `steps` periods."""
-    prior, mean = prior_pds(fit, steps), pds.mean(0)
+    with np.errstate(all="ignore"):  # the far tails of a vague prior
+        prior = paths.cumulative_pd(replace(fit, sample=fit.prior), paths.Path(), steps)[..., -1]
+    prior, mean = prior[np.isfinite(prior).all(1)], pds.mean(0)
     least, low, high, most = np.quantile(prior, [0.005, 0.05, 0.95, 0.995], axis=0)
     for i, grade in enumerate(fit.scale.grades):
         yield verdict(

@@ -16,6 +16,7 @@ from bayes_rt.review.finding import Finding, verdict
 CHECK, FACTORS = "prior_pd_level", (0.5, 2.0)
 _FEWEST_DRAWS = 100  # that the weights must be worth
 _MATERIAL = 0.1
+_FAILED_REFIT = "refitted, NOT CONVERGED"
 
 
 def table(fit: Fit, loss: ECL, refit: bool) -> pd.DataFrame | None:
@@ -41,7 +42,7 @@ def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
             options = fit.sampler.model_dump()
             again = model.fit(observed.data, observed.macro, **options, progress=False)
             again = replace(again.with_term_structure(fit.term_structure), view=loss.fit.view)
-            method = "refitted" if again.converged else "refitted, NOT CONVERGED"
+            method = "refitted" if again.converged else _FAILED_REFIT
             return loss.mean_on(again), method
     except InputError as error:
         return np.nan, f"cannot be fitted: {error}"
@@ -71,7 +72,7 @@ def finding(found: pd.DataFrame) -> Finding:
         f"With the prior's level of PDs halved, the ECL would be {low:,.{digits}f} ({down:+.0%}); "
         f"with it doubled, {high:,.{digits}f} ({up:+.0%})."
     )
-    if found["method"].str.contains("NOT CONVERGED").any():
+    if (found["method"] == _FAILED_REFIT).any():
         message += " A refit behind these did not converge, so they are only a guide."
     remedy = "Justify that level: it comes from the reference, or else from the scale's PDs."
     return verdict(CHECK, "ECL", largest > _MATERIAL, largest, message, remedy)

@@ -35,7 +35,7 @@ class Job:
     unseen: Transitions | None = None
 
     def fit(self) -> Fit:
-        with collected():  # a refit's remarks repeat the main fit's; its caller reports convergence
+        with collected():  # its warnings repeat the main fit's; its caller reports convergence
             return self.model.fit(self.data, self.macro, **self.options, progress=False)
 
 

@@ -27,9 +27,9 @@ def candidates(data: Transitions, macro: Macro, max_lag: int, unit_root: float) 
     for name, driver in macro.drivers.items():
         p = _unit_root_p(macro, name, data)
         for lag in range(max_lag + 1):
-            reason = f"it may have a unit root (p = {p:.2f}): take its change or growth" * (
-                p > unit_root
-            )
+            reason = ""
+            if p > unit_root:
+                reason = f"it may have a unit root (p = {p:.2f}): take its change or growth"
             try:
                 Observed(data, replace(macro, drivers={name: lagged(driver, lag)}))
             except InputError as error:

@@ -59,8 +59,8 @@ class Selection:
         return bool(self.table["converged"].all())
 
     def __repr__(self) -> str:
-        caveat = IN_SAMPLE if "downturn_mad" in self.table else OPTIMISM
-        return f"{self.table.to_string(index=False)}\n{caveat}"
+        note = IN_SAMPLE if "downturn_mad" in self.table else OPTIMISM
+        return f"{self.table.to_string(index=False)}\n{note}"
 
 
 def select(

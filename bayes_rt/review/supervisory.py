@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.fit import Fit
 from bayes_rt.review import power, tails
@@ -73,7 +74,7 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
         "The scale tells few obligors apart. Consider splitting that grade.",
     )
     if len(fit.data.counts) > 1:
-        yield _homogeneity(fit, np.random.default_rng([seed, 9]))
+        yield _homogeneity(fit, np.random.default_rng([seed, Stream.TIME_HOMOGENEITY]))
     bounds, upper = pluto_tasche(defaults, sizes, 0.95), np.quantile(pds, 0.95, axis=0)
     for i in np.flatnonzero(defaults < LOW_DEFAULT):
         message = (

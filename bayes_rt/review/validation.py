@@ -83,7 +83,7 @@ def grade_mix(fit: Fit, loss: ECL | None = None) -> pd.DataFrame:
     mixes = {name: (n, sizes.sum(0) - n) for name, n in zip(names, sizes, strict=True)}
     if loss is not None and loss.fit.scale == data.scale:
         mixes[BOOK] = (
-            np.bincount(loss.book.grade, minlength=loss.book.k)[: loss.book.k],
+            np.bincount(loss.portfolio.grade, minlength=loss.portfolio.k)[: loss.portfolio.k],
             sizes.sum(0),
         )
     for name, (own, base) in mixes.items():

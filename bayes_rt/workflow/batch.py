@@ -137,7 +137,7 @@ def _record(folder: Path) -> dict[str, Any]:
 def _finished(task: _Task, wanted: dict[str, Any]) -> bool:
     try:
         record = _record(task.out)
-        files = [*record["files"], *["report.html"] * task.report]
+        files = [*record["files"], "report.html"] if task.report else record["files"]
         same = (
             all(record[key] == value for key, value in wanted.items())
             and "reused_fit" not in record

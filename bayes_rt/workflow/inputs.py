@@ -230,7 +230,7 @@ class Inputs:
         if not (files := list(self._previous_files().values())):
             return None
         now = {"spec": self.spec.resolved(), "inputs": self.checksums()}
-        ids = self.loans.id.tolist() if self.loans else ()
+        ids = self.loans.id.tolist() if self.loans else []
         found = previous.read(files[0].parent, self.scenarios, now, ids)
         self.notes.append(
             f"{files[0].parent.name}: Read the previous ECL, {found.loans['ecl'].sum():,.2f}, of "

@@ -21,9 +21,9 @@ from bayes_rt.errors import InputError, collected
 from bayes_rt.families.registry import load
 from bayes_rt.files import PathLike
 from bayes_rt.losses import methods
-from bayes_rt.losses.book import Basis
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
+from bayes_rt.losses.portfolio import Basis
 from bayes_rt.projection import paths
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
@@ -52,11 +52,11 @@ def record_of(loss: ECL) -> dict[str, Any]:
         return {"known": known, "reversion": path.reversion, "weight": path.weight}
 
     return {
-        "methods": methods.of(loss.book),
+        "methods": methods.of(loss.portfolio),
         "reporting_date": loss.loans.reporting_date,
         "scale": view.scale and view.scale.to_dict(),
         "obligor": dict(view.obligor),
-        "paths": {name: plain(path) for name, path in loss.book.paths.items()},
+        "paths": {name: plain(path) for name, path in loss.portfolio.paths.items()},
     }
 
 

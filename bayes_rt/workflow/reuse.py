@@ -103,7 +103,7 @@ def record_of(record: dict[str, Any], spec: Spec, fit: Fit, file: Path | None) -
     sampler = fit.sampler.model_dump()
     return record | {
         "spec": record["spec"] | {"data": data or None, "sampler": sampler},
-        "inputs": inputs | {name: checksums[name] for name in counted & checksums.keys()},
+        "inputs": inputs | {name: checksums[name] for name in checksums if name in counted},
         "fit": {
             "sampler": sampler,
             "data": repr(fit.data),

@@ -128,14 +128,14 @@ class ReferenceSection(Labels):
     end: Moment | None = None
 
 
-class Model(Settings):
+class ModelSection(Settings):
     """A family with its options. The cohort model's reference is still a file."""
 
     chosen: Family
     reference: File | None = None
 
 
-def _model(table: object) -> Model:
+def _model(table: object) -> ModelSection:
     if not isinstance(table, dict) or "family" not in table:
         raise InputError(f"needs a family. {suggest('', FAMILIES)}")
     options = dict(table)
@@ -143,10 +143,10 @@ def _model(table: object) -> Model:
     if name not in FAMILIES:
         raise InputError(f"unknown family '{name}'. {suggest(name, FAMILIES)}")
     reference = options.pop("reference", None) if name == "cohort" else None
-    return Model(chosen=FAMILIES[name].checked(options), reference=reference)
+    return ModelSection(chosen=FAMILIES[name].checked(options), reference=reference)
 
 
-def _model_table(model: Model) -> dict[str, Any]:
+def _model_table(model: ModelSection) -> dict[str, Any]:
     reference = {"reference": model.reference.model_dump(mode="json")} if model.reference else {}
     return model.chosen.to_dict() | reference
 
@@ -232,7 +232,7 @@ class Spec(Settings):
     description: str | None = None
     data: Data
     reference: ReferenceSection | None = None
-    model: Annotated[Model, PlainValidator(_model), PlainSerializer(_model_table)]
+    model: Annotated[ModelSection, PlainValidator(_model), PlainSerializer(_model_table)]
     macro: MacroSection | None = None
     scenarios: dict[str, ScenarioSection] = {}  # noqa: RUF012
     sampler: Sampler = Sampler()

@@ -282,6 +282,8 @@ def test_a_previous_folder_is_whole_and_is_never_overwritten(folder):
 def test_an_earlier_folder_may_not_say_how_much_was_drawn(folder):
     edit_loans(folder, undrawn=[5e4, 0, 0, 0, 0], ccf=0.5)
     close(folder, "cohort", "december")
+    earlier = folder / "december" / "ecl_loans.csv"  # as the releases wrote it
+    pd.read_csv(earlier, dtype=str).drop(columns="drawn").to_csv(earlier, index=False)
     edit_loans(folder, undrawn=0, ead=[0, 3e5, 2e5, 1.5e5, 0], write_off=["y", "n", "n", "n", "y"])
     results = close(folder, "cohort", "january", "december")
     assert "exposure of 1 loan(s) that are marked written off may" in " ".join(results.warnings)

@@ -189,7 +189,7 @@ def test_staging_by_draw_is_the_plain_test_on_each_draw(rule, screen, monkeypatc
         return brt.ecl(some, book, views, staging=brt.Staging(**rule))
 
     loss, each = valued(slice(None)), [valued([d]) for d in range(fit.size)]
-    chance = np.mean([one.book.stage == 2 for one in each], axis=0)
+    chance = np.mean([one.portfolio.stage == 2 for one in each], axis=0)
     assert ((chance > 0) & (chance < 1)).any()
     np.testing.assert_allclose(loss.by_loan()["p_stage_2"], chance)
     np.testing.assert_allclose(loss.staged_by_draw, [one.total[0] for one in each], rtol=1e-6)

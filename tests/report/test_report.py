@@ -9,7 +9,8 @@ import pytest
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from bayes_rt.report import html
+from bayes_rt.workflow.exhibit import Exhibit, all_exhibits
+from bayes_rt.workflow.exhibits import model
 from benchmarks import synthetic
 from tests.shared import small, spec_in
 
@@ -49,12 +50,14 @@ def out(tmp_path_factory):
 
 def test_every_section_is_there_and_text_is_escaped(out):
     page = (out / "report.html").read_text(encoding="utf-8")
-    missing = [name for name in html.SECTIONS if f"<h2>{name}</h2>" not in page]
-    assert missing == [
+    missing = {each.title for each in all_exhibits() if f"<h2>{each.title}</h2>" not in page}
+    assert missing == {
+        "Overlays",
+        "The reference's effect",
         "Why it moved",
         "Against the booked allowance",
         "Borrowing from the reference",
-    ]
+    }
     assert "Lifetimes were not tested" in page
     assert "section &#39;" not in page
     assert "<b>" not in page and "&lt;b&gt;" in page
@@ -98,9 +101,7 @@ def test_the_worked_example_re_performs(out):
 def test_a_failed_section_is_shown(tmp_path, monkeypatch):
     with collected():
         results = brt.run(spec_in(tmp_path), progress=False)
-    monkeypatch.setattr(
-        html, "SECTIONS", {"Broken": lambda _: 1 / 0, "Data": html.SECTIONS["Data"]}
-    )
+    monkeypatch.setattr(model, "BROKEN", Exhibit("Broken", lambda _: 1 / 0), raising=False)
     with pytest.warns(brt.BayesRtWarning, match="Broken"):
         page = results.html()
     assert page.count("ZeroDivisionError") == 2 and "300 transitions" in page

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayes_rt.losses.ecl import FIXED_LGD
 from bayes_rt.report import blocks as b
-from bayes_rt.report.evidence import Evidence
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run, all_exhibits
 
-NO_LEVEL = "This prior has no level of PDs to move, so its part in the ECL was not measured."
 # What each test of the data would have to find too high.
 _LOOKS_AT = {
     "backtest_defaults": "A period's defaults, predicted from those before",
@@ -30,50 +30,53 @@ _LOOKS_AT = {
 }
 
 
-def lifetimes_tested(e: Evidence) -> bool:
-    return lifetimes.CHECK in set(e.checks.table["check"])
+def lifetimes_tested(run: Run) -> bool:
+    return lifetimes.CHECK in set(run.checks.table["check"])
 
 
-def verdict(e: Evidence) -> tuple[str, str, str]:
+def verdict(run: Run) -> tuple[str, str, str]:
     """A status, a few words, and their grounds."""
-    found, passed = e.checks.findings["status"], e.checks.passed()
+    found, passed = run.checks.findings["status"], run.checks.passed()
     strong = int((passed < TOO_WEAK).sum())
-    is_backtested = passed.get("backtest_defaults", np.inf) < np.inf and lifetimes_tested(e)
-    state, words = next(
-        (state, words)
-        for applies, state, words in (
-            (not e.fit.converged, "fail", "Do not use"),
-            ((found == "fail").any(), "fail", "Checks fail"),
-            (len(found) or e.warnings, "warn", "Read the findings"),
-            (not is_backtested or 2 * strong < len(passed), "warn", "Not fully tested"),
-            (True, "pass", "It passes its tests"),
-        )
-        if applies
-    )
-    backtests = e.checks.table[e.checks.table["check"].str.startswith("backtest")]["status"]
+    is_backtested = passed.get("backtest_defaults", np.inf) < np.inf and lifetimes_tested(run)
+    if not run.fit.converged:
+        state, words = "fail", "Do not use"
+    elif (found == "fail").any():
+        state, words = "fail", "Checks fail"
+    elif len(found) or run.warnings:
+        state, words = "warn", "Read the findings"
+    elif not is_backtested or 2 * strong < len(passed):
+        state, words = "warn", "Not fully tested"
+    else:
+        state, words = "pass", "It passes its tests"
+    backtests = run.checks.table[run.checks.table["check"].str.startswith("backtest")]["status"]
     out_of_sample = "No backtest." if backtests.empty else f"Backtest: {backtests.iloc[0]}."
     if not backtests.empty and (backtests == "pass").all():
         weak = passed.get("backtest_defaults", np.inf) >= TOO_WEAK
-        out_of_sample = f"The backtest passes{', with little power' * bool(weak)}."
+        out_of_sample = f"The backtest passes{', with little power' if weak else ''}."
     grounds = (
         f"{(found == 'fail').sum()} check(s) fail and {(found == 'warn').sum()} warn. Of "
         f"{len(passed)} tests of the data that pass, {len(passed) - strong} had no power. "
         f"{out_of_sample}"
     )
-    return state, words, grounds if e.fit.converged else f"The sampler did NOT converge. {grounds}"
+    return (
+        state,
+        words,
+        grounds if run.fit.converged else f"The sampler did NOT converge. {grounds}",
+    )
 
 
-def untested(e: Evidence) -> Iterator[str]:
-    if e.backtest is None:
+def untested(run: Run) -> Iterator[str]:
+    if run.backtest is None:
         yield "There was no backtest, so nothing was tested out of sample."
-    if not lifetimes_tested(e):
+    if not lifetimes_tested(run):
         yield "Lifetimes were not tested against static pools."
-    missed = e.checks.passed().get("predictive_defaults_by_grade", 0)
+    missed = run.checks.passed().get("predictive_defaults_by_grade", 0)
     if missed >= TOO_WEAK:
         yield f"A typical grade's default rate could be {_times(missed)} the model's, unnoticed."
-    if e.comparison is None:
+    if run.comparison is None:
         yield "No other model was compared."
-    if e.ecl is not None:
+    if run.ecl is not None:
         yield "LGDs, exposures and the scenarios' weights are inputs, and were not tested."
     else:
         yield "The ratings are taken as given."
@@ -84,13 +87,16 @@ def _times(factor: float) -> str:
 
 
 def _looks_at(check: str) -> str:
+    for exhibit in all_exhibits():
+        if check in exhibit.looks_at:
+            return exhibit.looks_at[check]
     _, outcome, _, by = [*check.split("_"), "", "", ""][:4]
     words = outcome.replace("jumps", "moves of two grades or more")
-    return _LOOKS_AT.get(check, f"One {by}'s {words}")
+    return f"One {by}'s {words}"
 
 
-def section(e: Evidence) -> Iterator[b.Block]:
-    found, passed = e.checks.findings, e.checks.passed()
+def section(run: Run) -> Iterator[b.Block]:
+    found, passed = run.checks.findings, run.checks.passed()
     yield b.findings(found) if len(found) else b.text("No check warns or fails.")
     yield b.text(
         "Each check counts once here, by its worst result; checks.csv has a row for each grade or "
@@ -114,4 +120,55 @@ def section(e: Evidence) -> Iterator[b.Block]:
             missed = {"could miss": lambda f: "any error" if f > 100 else f"{f:.1f} times"}
             yield b.table(pd.DataFrame(columns), title, missed)
     yield b.heading("Not tested")
-    yield b.bullets(untested(e))
+    yield b.bullets(untested(run))
+
+
+def limitations(run: Run) -> Iterator[b.Block]:
+    lines = [
+        *run.fit.caveats,
+        (
+            "The bands hold the uncertainty within this model, and not the risk that the model or "
+            "the data are wrong."
+        ),
+        (
+            "An obligor's future depends on its grade, and on its drivers if the model has any."
+            if run.fit.term_structure == "markov"
+            else "Each grade is taken to hold the same kinds of obligor as its pools did. After "
+            "their last year the correction stays near its last value, and grows less certain."
+        ),
+        "Rating policy is taken to stay as it was.",
+        "Withdrawals are taken to say nothing about risk.",
+    ]
+    if "persistence" in run.fit.sample.values and run.fit.has_shock:
+        lines.append(
+            "Projections start from an average period, whatever the last shock was. Today's "
+            "economy enters only through the scenarios."
+        )
+    elif run.fit.has_shock:
+        lines.append(
+            "Shocks are independent between periods. Slumps that last are in the results only "
+            "through a scenario, and bands from many obligors over a few years may be too narrow."
+        )
+    if run.ecl is not None:
+        loans = run.ecl.loans
+        if run.ecl.portfolio.basis.lgd_factor is None:
+            lines.append(FIXED_LGD)
+        if loans.borrower is None:
+            lines.append("Each loan is its own borrower.")
+        prepaid = (
+            "No loan is prepaid" if loans.prepayment is None else "Prepayment ignores the economy"
+        )
+        lines.append(f"{prepaid}, and no default is cured.")
+    yield b.bullets(lines)
+
+
+FINDINGS = Exhibit(
+    "Findings",
+    section,
+    (Part.TRUST, 10),
+    tables=lambda run: {"checks": run.checks.table},
+    table_names=("checks",),
+    table_position=80,
+    looks_at=_LOOKS_AT,
+)
+LIMITATIONS = Exhibit("Limitations", limitations, (Part.TRUST, 90))

@@ -1,15 +1,15 @@
-"""The report's sections on the data, the model and its matrix."""
+"""The data, the model and its matrix, and how to make them again."""
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from bayes_rt.inference.fit import Fit
 from bayes_rt.report import blocks as b
-from bayes_rt.report.evidence import Evidence
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run
 
 MODELS = {
     "structural": "Each obligor's ability to pay follows an autoregression with fat-tailed "
@@ -42,8 +42,8 @@ _ADDITIONS = {
 }
 
 
-def data(e: Evidence) -> Iterator[b.Block]:
-    d = e.fit.data
+def data(run: Run) -> Iterator[b.Block]:
+    d = run.fit.data
     yield b.text(f"{d!r}.")
     stayed, lost, left = (
         np.r_[v, v.sum()] for v in (d.moves.sum((0, 2)), d.moves[..., -1].sum(0), d.left.sum(0))
@@ -65,7 +65,7 @@ def data(e: Evidence) -> Iterator[b.Block]:
     yield b.table(
         frame, caption, {"obligor-periods": "{:,}".format, "defaults": "{:,}".format}, b.percent
     )
-    if d.durations and e.fit.model.family == "duration":
+    if d.durations and run.fit.model.family == "duration":
         moves, years = d.durations.moves.sum(0), d.durations.years.sum(0)
         counts = {"changes of grade": moves[:, :-1].sum(1), "defaults": moves[:, -1]}
         yield b.table(
@@ -76,18 +76,18 @@ def data(e: Evidence) -> Iterator[b.Block]:
         )
     yield b.heading("What was read, dropped and changed")
     shown = set()
-    if e.reading is not None:
-        for file, part in e.reading.groupby("file", sort=False):
+    if run.reading is not None:
+        for file, part in run.reading.groupby("file", sort=False):
             yield b.table(part.drop(columns="file"), f"How {file} was understood.")
-        shown = set(e.reading["file"] + ": " + e.reading["read as"])
+        shown = set(run.reading["file"] + ": " + run.reading["read as"])
     columns = ("Took the column", "Did not use the column") if shown else ()
-    rest = [n for n in e.notes if n not in shown and not n.partition(": ")[2].startswith(columns)]
+    rest = [n for n in run.notes if n not in shown and not n.partition(": ")[2].startswith(columns)]
     if rest:
         yield b.bullets(rest)
 
 
-def model(e: Evidence) -> Iterator[b.Block]:
-    fit = e.fit
+def model(run: Run) -> Iterator[b.Block]:
+    fit = run.fit
     yield b.text(f"{MODELS[fit.model.family]} The model is {fit.model}.")
     if has := [words for name, words in _ADDITIONS.items() if name in fit.sample.values]:
         yield b.text(f"In this fit, {'; '.join(has)}.")
@@ -107,9 +107,9 @@ def model(e: Evidence) -> Iterator[b.Block]:
             "match, the parameter rests on its prior."
         ),
     )
-    if len(e.tables["parameters"]):
-        yield parameters(e.tables["parameters"], e.level)
-    table = e.tables["parameters"].astype({"parameter": str})
+    if len(run.tables["parameters"]):
+        yield _parameters(run.tables["parameters"], run.level)
+    table = run.tables["parameters"].astype({"parameter": str})
     tested = table["parameter"].str.startswith(("index_weight", "index_share", "coefficient"))
     if (shown := table[tested & table["mle_se"].notna()]).size:
         yield b.table(
@@ -120,7 +120,7 @@ def model(e: Evidence) -> Iterator[b.Block]:
     yield b.bullets(f"Maximum likelihood: {note}" for note in fit.mle.notes)
 
 
-def parameters(table: pd.DataFrame, level: str) -> b.Block:
+def _parameters(table: pd.DataFrame, level: str) -> b.Block:
     by_name = table["parameter"].str.partition("[")[0]
     few = (by_name.map(by_name.value_counts()) <= 8) & ~by_name.str.contains(
         "probability|shock$|grade_concentration"
@@ -135,11 +135,11 @@ def parameters(table: pd.DataFrame, level: str) -> b.Block:
     return b.table(shown, caption, {"r_hat": "{:.3f}".format, "ess": "{:,.0f}".format})
 
 
-def cycle(e: Evidence) -> Iterator[b.Block]:
-    fit = e.fit
+def cycle(run: Run) -> Iterator[b.Block]:
+    fit = run.fit
     if "shock" in fit.sample.values or fit.observed.names:
         yield b.picture(
-            fit.plot("cycle", e.interval),
+            fit.plot("cycle", run.interval),
             (
                 "Peaks are bad periods. The shock is what the macro drivers, if any, leave "
                 "unexplained."
@@ -147,31 +147,27 @@ def cycle(e: Evidence) -> Iterator[b.Block]:
         )
     if "sensitivity" in fit.sample.values:
         yield b.picture(
-            fit.plot("sensitivities", e.interval),
+            fit.plot("sensitivities", run.interval),
             "The higher the mark, the more a grade's moves rise and fall with the cycle.",
         )
 
 
-def convergence(e: Evidence) -> Iterator[b.Block]:
-    s = e.fit.sampler
-    yield (
-        b.text(str(e.fit.convergence))
-        if e.fit.converged
-        else b.Block("alarm", str(e.fit.convergence))
-    )
+def convergence(run: Run) -> Iterator[b.Block]:
+    s = run.fit.sampler
+    yield b.Block("text" if run.fit.converged else "warning", str(run.fit.convergence))
     yield b.text(
         f"{s.chains} independent chains of {s.draws:,} draws. R-hat compares the chains, and must "
         "be at most 1.01. ESS is the number of independent draws that they are worth, and must "
         "be at least 400. A divergence is a region that the sampler could not explore."
     )
-    yield b.bullets(e.fit.notes)
+    yield b.bullets(run.fit.notes)
     yield b.picture(
-        e.fit.plot("traces"), "The chains should overlap, without trends or flat stretches."
+        run.fit.plot("traces"), "The chains should overlap, without trends or flat stretches."
     )
 
 
-def matrix(e: Evidence) -> Iterator[b.Block]:
-    fit, cells = e.fit, e.tables["matrix"]
+def matrix(run: Run) -> Iterator[b.Block]:
+    fit, cells = run.fit, run.tables["matrix"]
     yield b.picture(
         fit.plot("matrix"),
         (
@@ -179,10 +175,6 @@ def matrix(e: Evidence) -> Iterator[b.Block]:
             "matrix.csv has every band."
         ),
     )
-    yield one_period(fit, cells, e.level)
-
-
-def one_period(fit: Fit, cells: pd.DataFrame, level: str) -> b.Block:
     pds, stays = cells[cells["to"] == "D"], cells[cells["to"] == cells["from"]]
     columns = {
         "grade": fit.scale.grades,
@@ -191,6 +183,48 @@ def one_period(fit: Fit, cells: pd.DataFrame, level: str) -> b.Block:
     }
     beside = "PD of the scale" if "mle" in fit.model.footnotes else "PD, maximum likelihood"
     frame = pd.DataFrame({**columns, beside: pds["mle"].to_numpy()})
-    return b.table(
-        frame, f"In one {fit.data.period}: means, and {level} credible bands.", rest=b.percent
+    yield b.table(
+        frame, f"In one {fit.data.period}: means, and {run.level} credible bands.", rest=b.percent
     )
+
+
+def reproduction(run: Run) -> Iterator[b.Block]:
+    p = run.provenance
+    yield b.text(
+        "With these files and versions, this command gives the same numbers on the "
+        "same kind of machine:"
+    )
+    command, files = f"bayes-rt run {p['spec_file']} --seed {p['seed']}", dict(p["inputs"])
+    if "reused_fit" in p:
+        command += " --fit FIT"
+        files["FIT, the saved fit"] = p["reused_fit"]
+    yield b.Block("code", f"{command} --out results")
+    yield b.table(pd.DataFrame(files.items(), columns=["file", "SHA-256"]), "Inputs.")
+    yield b.text(", ".join(f"{name} {version}" for name, version in p["versions"].items()) + ".")
+    yield b.Block(
+        "details",
+        "The resolved spec, as in run.json",
+        json.dumps(p["spec"], indent=2, ensure_ascii=False),
+    )
+
+
+DATA = Exhibit("Data", data, (Part.WORKINGS, 10))
+MODEL = Exhibit(
+    "Model and priors",
+    model,
+    (Part.WORKINGS, 20),
+    tables=lambda run: {"parameters": run.fit.summary(run.interval)},
+    table_names=("parameters",),
+    table_position=40,
+)
+CYCLE = Exhibit("Credit cycle", cycle, (Part.WORKINGS, 30))
+CONVERGENCE = Exhibit("Convergence", convergence, (Part.WORKINGS, 50))
+MATRIX = Exhibit(
+    "Transition matrix",
+    matrix,
+    (Part.WORKINGS, 60),
+    tables=lambda run: {"matrix": run.fit.matrix_summary(run.interval)},
+    table_names=("matrix",),
+    table_position=50,
+)
+REPRODUCTION = Exhibit("How to reproduce this", reproduction, (Part.WORKINGS, 70))

@@ -1,4 +1,4 @@
-"""The report's sections on the month-end close: the movement, and the ledger's own allowance."""
+"""Why the ECL moved since an earlier run."""
 
 from __future__ import annotations
 
@@ -7,29 +7,45 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayes_rt.losses.causes import METHOD, WRITE_OFFS
-from bayes_rt.losses.movement import Movement, in_words
+from bayes_rt.losses.movement import Movement, between, in_words
 from bayes_rt.report import blocks as b
-from bayes_rt.report.evidence import Evidence
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
 
 
-def in_a_sentence(e: Evidence) -> str:
-    if e.movement is None:
+def prepare(run: Run) -> dict[str, Movement]:
+    if not (run.ecl and run.spec_inputs.earlier):
+        return {}
+    moved = between(run.spec_inputs.earlier, run.ecl)
+    run.notes.extend(moved.notes)
+    return {"movement": moved}
+
+
+def tables(run: Run) -> Tables:
+    if (moved := run.movement) is None:
+        return {}
+    details = {f"movement_{name}": getattr(moved, name) for name in ("causes", "figures", "loans")}
+    return {"movement": moved.table, **details}
+
+
+def in_a_sentence(run: Run) -> str:
+    if run.movement is None:
         return "No earlier results were given, so there is no reconciliation."
-    steps, date = e.movement.steps(), e.movement.dates[0]
+    steps, date = run.movement.steps(), run.movement.dates[0]
     moves = steps.iloc[1:-1].rename(
         {"new": "new loans", "derecognised": "loans gone", WRITE_OFFS: "allowance on write-offs"}
     )
     moves = moves[moves != 0].sort_values(key=abs, ascending=False)
     parts = [f"{in_words(str(name))} {b.change(value)}" for name, value in moves.head(4).items()]
-    parts += [f"the rest {b.change(moves.iloc[4:].sum())}"] * (len(moves) > 4)
+    if len(moves) > 4:
+        parts.append(f"the rest {b.change(moves.iloc[4:].sum())}")
     words = (
         f"The model's ECL moved by {b.change(steps['closing'] - steps['opening'])} from "
         f"{b.amount(steps['opening'])}{f' at {date}' if date else ''}"
-        f"{': ' * bool(parts)}{'; '.join(parts)}."
+        f"{': ' if parts else ''}{'; '.join(parts)}."
     )
     if effect := steps.get(METHOD):
         words += f" Of that, {b.change(effect)} is a change of method, and not of the book."
-    figures = e.movement.figures.set_index("figure")["value"]
+    figures = run.movement.figures.set_index("figure")["value"]
     if figures.get("written_off_amount"):
         words += (
             f" With {b.amount(figures['written_off_amount'])} written off, the period's charge is "
@@ -47,8 +63,8 @@ def _across_stages(table: pd.DataFrame, by: str, caption: str) -> b.Block:
     return b.table(wide.rename(in_words).reset_index(), caption, rest=b.amount)
 
 
-def movement(e: Evidence) -> Iterator[b.Block]:
-    if (moved := e.movement) is None:
+def section(run: Run) -> Iterator[b.Block]:
+    if (moved := run.movement) is None:
         return
     then, now = moved.dates
     yield b.picture(
@@ -67,13 +83,14 @@ def movement(e: Evidence) -> Iterator[b.Block]:
         "Remeasured, by cause. Each is changed in this order, with those above it at today's "
         "values, so another order would give other parts. A default is a change of stage.",
     )
-    then_weights, now_weights = moved.earlier_weights, e.ecl.book.weights if e.ecl else {}
+    then_weights, now_weights = moved.earlier_weights, run.ecl.portfolio.weights if run.ecl else {}
     weights = [
         ", ".join(f"{n} {w:.0%}" for n, w in ws.items()) for ws in (then_weights, now_weights)
     ]
-    changed = ["The weights went from {} to {}.".format(*weights)]
-    changed *= bool(then_weights) and then_weights != now_weights
-    yield b.bullets([*_figures(moved), *changed, *moved.notes])
+    lines = list(_figures(moved))
+    if then_weights and then_weights != now_weights:
+        lines.append("The weights went from {} to {}.".format(*weights))
+    yield b.bullets([*lines, *moved.notes])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
     stages = dict.fromkeys(("earlier_stage", "stage"), "{:.0f}".format)
@@ -115,33 +132,13 @@ def _figures(moved: Movement) -> Iterator[str]:
         )
 
 
-def booked_in_a_sentence(total: pd.Series) -> str:
-    words = (
-        f"The tape's own allowance is {b.amount(total['booked_ecl'])}. For the same loans the "
-        f"model gives {b.amount(total['ecl'])}, without overlays."
-    )
-    if total["loans_not_booked"]:
-        return f"{words} {total['loans_not_booked']:,} loan(s) with no booked figure are left out."
-    outside = total["booked_ecl"] < total["lower"] or total["booked_ecl"] > total["upper"]
-    return words + " The allowance lies outside the model's band." * bool(outside)
-
-
-def booked(e: Evidence) -> Iterator[b.Block]:
-    if (table := e.tables.get("against_booked")) is None:
-        return
-    names = {"booked_ecl": "booked", "ecl": "model"}
-    yield b.text(booked_in_a_sentence(table.iloc[0]))
-    yield b.table(
-        table[["group", "loans", "ecl", "lower", "upper", "booked_ecl", "difference"]].rename(
-            columns=names
-        ),
-        f"The model's ECL with its {e.level} credible band, and that less the booked allowance.",
-        {"loans": "{:,}".format, "group": b.group},
-        b.amount if table["ecl"].iloc[0] < 10_000 else lambda value: f"{round(value):,}",
-    )
-    yield b.table(
-        e.tables["largest_differences"].head(10).rename(columns=names),
-        "The largest differences.",
-        {"stage": str},
-        b.amount,
-    )
+MOVEMENT = Exhibit(
+    "Why it moved",
+    section,
+    (Part.RESULTS, 20),
+    tables=tables,
+    table_names=("movement", "movement_causes", "movement_figures", "movement_loans"),
+    table_position=30,
+    expected=lambda spec, samples: spec.ecl and spec.ecl.previous,
+    prepare=prepare,
+)

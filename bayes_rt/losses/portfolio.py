@@ -1,4 +1,4 @@
-"""A loan book set against a fit: grades on its scale, LGDs by scenario, curves and stages."""
+"""Loans set against a fit: grades on its scale, LGDs by scenario, curves and stages."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario, dated
 from bayes_rt.data.magnitudes import require_computable
+from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing
@@ -24,7 +25,7 @@ from bayes_rt.losses import grades, loss_weights, origination, staging
 from bayes_rt.losses.origination import Curves, Origination
 from bayes_rt.projection import paths
 from bayes_rt.projection.paths import Path
-from bayes_rt.projection.protocol import Projectable
+from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
 
 
@@ -32,7 +33,7 @@ from bayes_rt.projection.survival import Survival
 class Part:
     """The loans that share one set of curves: all of them, unless obligor drivers differ."""
 
-    fit: Projectable
+    fit: FittedModel
     loans: Array
     survival: dict[str, Survival]
 
@@ -41,7 +42,7 @@ class Part:
 class Basis:
     """What loans are valued on. `paths` are the `scenarios` as the fit sees them. See `ecl`."""
 
-    fit: Projectable
+    fit: FittedModel
     scenarios: Mapping[str, Scenario]
     paths: dict[str, Path]
     reversion: float
@@ -54,7 +55,7 @@ class Basis:
         """Each draw's multiplier on all LGDs."""
         if self.lgd_factor is None:
             return np.ones(self.fit.size)
-        order = np.random.default_rng([self.seed, 3]).permutation(self.fit.size)
+        order = np.random.default_rng([self.seed, Stream.LGD_FACTOR]).permutation(self.fit.size)
         with np.errstate(all="ignore"):
             factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
         remedy = "Give it a mean of about 1, and a smaller spread."
@@ -66,8 +67,8 @@ class Basis:
         return factor
 
 
-class Book:
-    """Everything about a valuation that comes before the sums.
+class Portfolio:
+    """Loans and a transition model on one axis of draws: a valuation, up to its sums.
 
     `weights` are the scenarios' shares in the headline figure; without any, `ttc` has it all.
     `factor` is each draw's multiplier on all LGDs. `by_own_pds` marks the loans whose stage the
@@ -95,9 +96,8 @@ class Book:
             then.own_now[own], then.own_then[own], then.own_one_year[own]
         )
         self.tested = undecided & ~own
-        for part in self.parts() if self.tested.any() else ():
-            if len(at := part.loans[self.tested[part.loans]]):
-                self.reason[at] = self._reasons(part, at)
+        for part, at in self.tested_parts():
+            self.reason[at] = self._reasons(part, at)
         self.stage = np.where(
             self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
         )
@@ -107,32 +107,39 @@ class Book:
                 "and so needs an eir and a maturity. Fill them in."
             )
 
-    def on(self, fit: Projectable, factor: Array) -> Book:
+    def on(self, fit: FittedModel, factor: Array) -> Portfolio:
         """The same loans in the same stages, on other draws of the model."""
-        book = copy.copy(self)
-        book.fit, book.factor = fit, factor
+        portfolio = copy.copy(self)
+        portfolio.fit, portfolio.factor = fit, factor
         if fit is not self.fit:
-            vars(book).pop("_whole", None)
-        return book
+            vars(portfolio).pop("_whole", None)
+        return portfolio
 
-    def for_prediction(self) -> Book:
+    def for_prediction(self) -> Portfolio:
         """See `Fit.for_prediction`."""
         fit = self.fit.for_prediction()
         return self.on(fit, np.repeat(self.factor, fit.size // self.fit.size))
 
-    def blocks(self, which: Array, most: int = 8192) -> Iterator[loss_weights.Block]:
-        return loss_weights.blocks(self.loans, which, self.step, self.mid, most)
+    def batches(self, which: Array, most: int = 8192) -> Iterator[loss_weights.LoanBatch]:
+        return loss_weights.batches(self.loans, which, self.step, self.mid, most)
 
     def parts(self) -> Iterator[Part]:
         if self.fit.obligor_columns:  # made afresh each time, to bound memory
             return (self._part(*each) for each in by_obligor_drivers(self.loans, self.fit))
         return iter([self._whole])
 
+    def tested_parts(self) -> Iterator[tuple[Part, Array]]:
+        """Each part that has `tested` loans, and those loans."""
+        if self.tested.any():
+            for part in self.parts():
+                if len(at := part.loans[self.tested[part.loans]]):
+                    yield part, at
+
     @cached_property
     def _whole(self) -> Part:
         return self._part(self.fit, np.arange(len(self.loans)))
 
-    def _part(self, fit: Projectable, at: Array) -> Part:
+    def _part(self, fit: FittedModel, at: Array) -> Part:
         return Part(
             fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()}
         )
@@ -176,8 +183,8 @@ class Book:
 
 
 def set_against(
-    loans: Loans, fit: Projectable, scenarios: Mapping[str, Scenario] | None
-) -> tuple[Projectable, dict[str, Scenario]]:
+    loans: Loans, fit: FittedModel, scenarios: Mapping[str, Scenario] | None
+) -> tuple[FittedModel, dict[str, Scenario]]:
     """The fit and the scenarios as they apply to these loans, in every valuation and stress test.
 
     Scenarios start from the loans' reporting date. A loan's own obligor drivers come before any
@@ -194,7 +201,7 @@ def set_against(
 
 
 def lgd_in(
-    loans: Loans, grade: Array, fit: Projectable, name: str, scenario: Scenario | None
+    loans: Loans, grade: Array, fit: FittedModel, name: str, scenario: Scenario | None
 ) -> Array:
     """Each loan's LGD in a scenario: its column for it, or else the scenario's, or else its own."""
     if fold(name) in loans.unreadable_lgd:
@@ -221,7 +228,7 @@ def by_grade(
     return np.array([table.get(grade, np.nan) for grade in names], dtype=float)
 
 
-def by_obligor_drivers(loans: Loans, fit: Projectable) -> Iterator[tuple[Projectable, Array]]:
+def by_obligor_drivers(loans: Loans, fit: FittedModel) -> Iterator[tuple[FittedModel, Array]]:
     """The fit as each set of obligor drivers sees it, and the loans that have that set.
 
     They also share their drivers at origination.

@@ -14,7 +14,6 @@ from numba import njit
 
 import bayes_rt as brt
 from bayes_rt.data.arrays import Array
-from bayes_rt.engine.fast import checked_target
 from bayes_rt.engine.kernels import log_rising_at, normal_part
 from benchmarks import common, synthetic
 
@@ -38,7 +37,7 @@ def microseconds(work: Callable[[], Any]) -> float:
 def measured(name: str) -> dict[str, Any]:
     data, macro = synthetic.cycle(name, 20, 40, 5000, seed=1, period="quarter", noise=1000)
     family = getattr(brt, name.capitalize())()
-    target = checked_target(family.problem(family.observe(data, macro)))
+    target = family.sampling_problem(family.observe(data, macro)).target()
     point, counts = target.initial_point(0), data.counts
     x = np.random.default_rng(0).standard_normal(counts[..., 1:].size)
     totals = counts.sum(-1), counts[..., :-1].sum(-1)

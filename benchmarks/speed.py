@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import bayes_rt as brt
-from bayes_rt.engine import fast
+from bayes_rt.inference import problem
 from bayes_rt.inference.convergence import ess_and_r_hat
 from benchmarks import against, common, synthetic
 
@@ -34,7 +34,7 @@ def case(name: str, size: str) -> tuple[Any, Any, Any]:
 
 
 def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
-    spent, nuts = [], fast.nuts
+    spent, nuts = [], problem.nuts
 
     def timed(*arguments: Any) -> Any:
         import nutpie  # noqa: F401 (an import is not sampling, here or in PyMC's own figure)
@@ -43,7 +43,7 @@ def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
         spent.append(time.perf_counter() - start)
         return result
 
-    fast.nuts, start = timed, time.perf_counter()
+    problem.nuts, start = timed, time.perf_counter()
     fit = family.fit(data, macro, seed=1, **({"draws": 10, "tune": 10} if short else {}))
     return fit.sample.values, sum(spent) or time.perf_counter() - start
 

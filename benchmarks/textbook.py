@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg, special
 
-from bayes_rt.families import centres
+from bayes_rt.transitions import centres
 
 
 def build(family: Any, data: Any, macro: Any) -> pm.Model:

@@ -9,7 +9,6 @@ All data are synthetic, and each result was written by the release that it is na
 """
 
 import json
-import runpy
 import shutil
 
 import pandas as pd
@@ -17,7 +16,7 @@ import pytest
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from bayes_rt.families.registry import FAMILIES
+from bayes_rt.transitions.registry import FAMILIES
 from tests.shared import FILES, MODELS
 
 CLOSES = {  # the spec, its tape, its results and its fit
@@ -45,15 +44,6 @@ def test_a_saved_fit_gives_its_pds_and_ecl(version, family):
     expected = pd.read_csv(folder / "figures.csv").query("family == @family")
     for column in ("mean", "lower", "upper"):
         assert found[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-9)
-
-
-def test_a_family_written_for_5c3b71c_runs(tmp_path, monkeypatch):
-    brt.init(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    with collected():
-        found = runpy.run_path(str(FILES / "released" / "family_5c3b71c.py"), run_name="__main__")
-    pds = found["curves"].query("measure == 'cumulative'")["mean"]
-    assert pds.tolist() == pytest.approx([found["exact"]] * len(found["data"].scale), rel=0.05)
 
 
 @pytest.fixture

@@ -17,13 +17,13 @@ class Durations:
         Changes of rating. Shape (period, grade, grade + 1), with zeros on the diagonal.
     years
         The time that obligors spent in each grade. Shape (period, grade).
-    doubts
+    warnings
         What anyone who estimates from these must know.
     """
 
     moves: Array
     years: Array
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self, "moves", int)

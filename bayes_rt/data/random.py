@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -13,3 +15,14 @@ def dirichlet(alpha: Array, rng: np.random.Generator) -> Array:
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.log(rng.standard_gamma(alpha + 1)) - rng.standard_exponential(alpha.shape) / alpha
     return special.softmax(logs, axis=-1)
+
+
+def markov_chain(
+    mu: Array, sigma: Array, autocorrelation: Array, rng: np.random.Generator, size: Any = None
+) -> Array:
+    """Normal chains along the last axis. Each element has its correlation with the one before."""
+    shape = autocorrelation.shape if size is None else (*size, autocorrelation.shape[-1])
+    z = rng.standard_normal(shape) * np.sqrt(1 - autocorrelation**2)
+    for t in range(1, shape[-1]):
+        z[..., t] += autocorrelation[..., t] * z[..., t - 1]
+    return mu + sigma * z

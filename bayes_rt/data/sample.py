@@ -11,6 +11,9 @@ import xarray as xr
 
 from bayes_rt.data.arrays import Array
 
+Draws = Mapping[str, Array]  # every array has the draws along its first axis
+Derived = dict[str, tuple[Array, tuple[str, ...]]]  # draws, and the names of their other axes
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -34,17 +37,18 @@ class Sample:
         """The chains end to end."""
         return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.values.items()}
 
-    def extended(self, more: Mapping[str, tuple[Array, tuple[str, ...]]]) -> Sample:
-        """With more values, each given as its flat draws and its dimensions."""
+    def extended(self, more: Derived, coords: Mapping[str, Sequence[str]] | None = None) -> Sample:
+        """With more values, each given as its flat draws and its dimensions; and their `coords`."""
         values = {name: v.reshape(*self.shape, *v.shape[1:]) for name, (v, _) in more.items()}
         dims = {name: dims for name, (_, dims) in more.items()}
-        return replace(self, values={**self.values, **values}, dims={**self.dims, **dims})
+        labels = {**self.coords, **(coords or {})}
+        return Sample({**self.values, **values}, {**self.dims, **dims}, labels, self.stats)
 
-    def without(self, name: str) -> Sample:
+    def without(self, *names: str) -> Sample:
         return replace(
             self,
-            values={n: values for n, values in self.values.items() if n != name},
-            dims={n: dims for n, dims in self.dims.items() if n != name},
+            values={n: values for n, values in self.values.items() if n not in names},
+            dims={n: dims for n, dims in self.dims.items() if n not in names},
         )
 
     def thinned(self, most: int) -> Sample:

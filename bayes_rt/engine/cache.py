@@ -25,7 +25,6 @@ import platformdirs
 from filelock import FileLock, Timeout
 
 from bayes_rt.engine import internals
-from bayes_rt.engine.statement import Problem
 from bayes_rt.files.paths import try_writing_in, unused_name
 from bayes_rt.progress import say
 
@@ -51,13 +50,9 @@ def _hash(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
-def graph(problem: Problem, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """A problem's exported graph. Only the package's own are kept, since only for those is all the
-    code known that shapes them."""
-    if not problem.built_in:
-        return make()
-    sources = ("engine/*.py", "inference/*.py", "families/**/*.py")
-    return _entry([_fingerprint(sources, ("pymc", "pytensor")), problem.structure], make)
+def graph(key: object, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """An exported graph. `key` must hold all that shapes it, besides the package's own code."""
+    return _entry([_fingerprint(("**/*.py",), ("pymc", "pytensor")), key], make)
 
 
 @dataclass(frozen=True)

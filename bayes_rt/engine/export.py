@@ -1,35 +1,31 @@
-"""A `pm.Model`'s log density as plain data: PyMC's own graph, node by node, for any size of data.
+"""A PyTensor graph as plain data, node by node, for `translation`.
 
-Compiling such a graph with PyTensor takes a minute or two. `tape` runs it without that, and the
-plain form can be kept on disk, so later runs need not import PyMC.
+Compiling a large model with PyTensor takes a minute or two, and a tape runs it without that. A
+*portable* graph is JSON that serves any data: it knows shared variables only by name. It can be
+kept on disk, so later runs need not import PyMC. Any other graph holds its data, and each node's
+Python code, by which an operation that the tape lacks can still be applied to data.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor
-from pymc.logprob import transformed_conditional_logp
-from pytensor.graph.basic import Constant, Variable
+from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.basic import Constant
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import toposort
 from pytensor.tensor import add
-from pytensor.tensor.subtensor import indices_from_subtensor
+from pytensor.tensor.elemwise import Elemwise
 
-from bayes_rt.data.arrays import Array
-from bayes_rt.engine.backend import NUMPY, Tensor
-from bayes_rt.engine.graph import build
+from bayes_rt.engine.functions import KERNELS, Tensor
 from bayes_rt.engine.operations import Kernel
-from bayes_rt.engine.sampler import EngineError
-from bayes_rt.engine.statement import Problem
+from bayes_rt.engine.translation import Graph
 
-Reference = Callable[[Mapping[str, Array]], float]
-
-_UNCHANGED = {
-    "CheckParameterValue",  # the transforms keep every value in range
+_CHANGE_NOTHING = {
     "CheckAndRaise",
     "Assert",
     "SpecifyShape",
@@ -38,130 +34,130 @@ _UNCHANGED = {
     "DeepCopyOp",
     "ScalarFromTensor",
     "TensorFromScalar",
+    "ZeroGrad",
+    "DisconnectedGrad",
 }
-BY_SCIPY: dict[str, Any] = vars(NUMPY) | {
-    "normal_interval": lambda low, high: NUMPY.normal_cells(np.c_[high, low])[:, 0],
-    "t_interval": lambda low, high, df: NUMPY.t_cells(np.c_[high, low], df)[:, 0],
-}
+_ALONG_AXES = {"Sum", "Prod", "All", "Any", "Max", "Min", "LogSumExp", "LogSoftmax", "Softmax"}
 
 
-def export(problem: Problem) -> tuple[dict[str, Any], Reference]:
-    """The graph, and PyMC's own log density of the free values, to check it with.
+def export(inputs: Mapping[str, Tensor], outputs: Mapping[str, Tensor], portable: bool) -> Graph:
+    """Values are known by number. A node is its name, setting, arguments, results and code.
 
-    The graph lists free values, data, nodes and outputs. Values are known by number.
+    A portable graph leaves out PyMC's checks of parameters, so its transforms must keep every value
+    in range. Any other is first given PyTensor's rewrites for numerical stability.
     """
-    with pytensor.config.change_flags(floatX="float64", traceback__limit=0):
-        model, builder, likelihood = build(problem, any_data=True)
-        reported = [value for value, _ in builder.reported.values()]
-        likelihood, *reported = model.replace_rvs_by_values([likelihood, *reported])
-        # This merges what the log density and the reported values share.
-        outputs: Any = rewrite_graph(
-            [_log_prior(model) + likelihood, *reported], include=("merge",), clone=True
-        )
-        own = model.logp()
-    numbers: dict[Variable, int] = {}
-    leaves: list[list[Any]] = []
+    rewrites = ("merge",) if portable else ("merge", "stabilize")
+    simplified: Any = rewrite_graph(list(outputs.values()), include=rewrites, clone=False)
+    graph: Graph = {"constants": [], "data": [], "nodes": []}
+    fresh = itertools.count()
+    graph["inputs"] = {name: next(fresh) for name in inputs}
 
-    def number(value: Variable) -> int:
-        if value not in numbers:
-            numbers[value] = len(numbers)
-            if isinstance(value, Constant):
-                data = value.data
-                leaves.append(
-                    [numbers[value], None, None if data is None else np.asarray(data).tolist()]
-                )
-            elif value.owner is None:
-                leaves.append([numbers[value], value.name, None])
-        return numbers[value]
+    def write(ends: Sequence[Tensor], numbers: dict[Tensor, int]) -> list[int]:
+        """The numbers of these values, given those of some that they depend on."""
 
-    nodes = []
-    for node in toposort(outputs):
-        name, setting = _describe(node, number)
-        nodes.append([name, setting, [number(x) for x in node.inputs], number(node.outputs[0])])
-    dims = model.named_vars_to_dims
-    graph = {
-        "free": [
-            [rv.name, model.rvs_to_values[rv].name, dims.get(rv.name) or []]
-            for rv in model.free_RVs
-        ],
-        "nodes": nodes,
-        "logp": number(outputs[0]),
-        "reported": [
-            [name, axes, number(value)]
-            for (name, (_, axes)), value in zip(builder.reported.items(), outputs[1:], strict=True)
-        ],
-        "leaves": leaves,
-    }
-    return graph, lambda point: _evaluated(
-        own, {model.rvs_to_values[model[n]]: x for n, x in point.items()}
-    )
+        def number(value: Tensor) -> int:
+            if value not in numbers:
+                numbers[value] = n = next(fresh)
+                if value.owner is None and portable and not isinstance(value, Constant):
+                    graph["data"].append([value.name, n])
+                elif value.owner is None:
+                    data = np.asarray(_leaf(value))
+                    graph["constants"].append(
+                        [n, data.tolist() if portable else data, data.dtype.str]
+                    )
+            return numbers[value]
 
-
-def _log_prior(model: pm.Model) -> Tensor:
-    """The free variables' `logp`. Terms that need no transform are left as they were written: PyMC
-    would rewrite their inputs, which could then not be shared with the likelihood."""
-    plain = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is None]
-    rest = [rv for rv in model.free_RVs if model.rvs_to_transforms[rv] is not None]
-    terms = [pm.logp(rv, model.rvs_to_values[rv]).sum() for rv in plain]
-    needed = {*ancestors(rest)}  # `model.logp(rest)` would work through the whole model
-    transformed = transformed_conditional_logp(
-        rest,
-        rvs_to_values={rv: model.rvs_to_values[rv] for rv in model.free_RVs if rv in needed},
-        rvs_to_transforms={rv: model.rvs_to_transforms[rv] for rv in rest},
-    )
-    return sum([*model.replace_rvs_by_values(terms), *(term.sum() for term in transformed)])
-
-
-def _evaluated(output: Tensor, values: dict[Variable, Any]) -> float:
-    """By each operation's own Python code, with SciPy for the kernels. Nothing is compiled."""
-
-    def value(x: Any) -> Any:
-        if x in values:
-            return values[x]
-        return x.data if isinstance(x, Constant) else x.get_value()
-
-    with np.errstate(all="ignore"):
-        for node in toposort([output]):
-            arguments = [value(x) for x in node.inputs]
-            cells: list[list[Any]] = [[None] for _ in node.outputs]
-            if isinstance(node.op, Kernel):
-                cells[0][0] = BY_SCIPY[node.op.function](*arguments)
-            elif node.op == add:  # whose `perform` takes at most 31 terms
-                cells[0][0] = np.asarray(sum(arguments))
+        for node in toposort(ends):
+            (name, setting), arguments = _describe(node), [*map(number, node.inputs)]
+            if name in _CHANGE_NOTHING or (portable and name == "CheckParameterValue"):
+                numbers[node.outputs[0]] = arguments[0]
+            elif isinstance(node.op, OpFromGraph) and name not in {"LogAddExp", *_ALONG_AXES}:
+                given = dict(zip(node.op.inner_inputs, arguments, strict=True))
+                numbers.update(zip(node.outputs, write(node.op.inner_outputs, given), strict=True))
             else:
-                node.op.perform(node, arguments, cells)
-            values.update(zip(node.outputs, (cell[0] for cell in cells), strict=True))
-    return float(values[output])
+                results = node.outputs[:1] if name == "Kernel" else node.outputs
+                code = None if portable else functools.partial(_performed, node)
+                graph["nodes"].append([name, setting, arguments, [*map(number, results)], code])
+        return [*map(number, ends)]
+
+    ends = write(simplified, dict(zip(inputs.values(), graph["inputs"].values(), strict=True)))
+    return graph | {"outputs": dict(zip(outputs, ends, strict=True))}
 
 
-def _describe(node: Any, number: Callable[[Variable], int]) -> tuple[str, Any]:
-    op, name = node.op, type(node.op).__name__
-    if name in _UNCHANGED:
-        return "Same", None
+def _leaf(value: Tensor) -> Any:
+    return value.data if isinstance(value, Constant) else value.get_value()
+
+
+def _describe(node: Any) -> tuple[str, Any]:
+    op = getattr(node.op, "core_op", node.op)  # a Blockwise is its core, over leading axes
+    name = type(op).__name__
+    if op is not node.op and name not in ("Dot", "Cholesky", "SolveTriangular"):
+        return f"batched {name}", None
     if name == "Elemwise":
-        return name, type(op.scalar_op).__name__
+        scalar = type(op.scalar_op).__name__.removeprefix("Scalar")
+        function = getattr(op.scalar_op, "nfunc_spec", None)
+        return name, [scalar, function and function[0], node.outputs[0].dtype]
     if name == "Kernel":
         return name, op.function
     if name == "DimShuffle":
         return name, list(op.new_order)
-    if name in ("Sum", "Max", "Min", "Prod", "All", "Any", "CumOp"):
-        return name, op.axis
+    if name in _ALONG_AXES or name == "Join":
+        return name, getattr(op, "axis", None)
+    if name == "CumOp":
+        return name, [op.mode, op.axis]
     if name == "Shape_i":
         return "Shape", op.i
-    if name == "Join":
-        return name, getattr(op, "axis", None)
-    if name == "Subtensor":
+    if name == "Cholesky":
+        return name, op.lower
+    if name == "SolveTriangular" and not op.unit_diagonal:
+        return name, [op.lower, op.b_ndim == 1]
+    if "Subtensor" in name:
+        pattern = _index_pattern(op, len(node.inputs) - 1 - ("Inc" in name))
+        if "Inc" in name:
+            return "IncSubtensor", [pattern, op.set_instead_of_inc]
+        return "Subtensor", pattern
+    return name, None
 
-        def plain(index: Any) -> Any:
-            if isinstance(index, slice):
-                return [plain(part) for part in (index.start, index.stop, index.step)]
-            return None if index is None else number(index)
 
-        return name, [
-            plain(index) for index in indices_from_subtensor(node.inputs[1:], op.idx_list)
-        ]
-    if name in ("AdvancedSubtensor", "AdvancedSubtensor1") and len(node.inputs) == 2:
-        return "Take", None
-    if name in ("Shape", "Reshape", "MakeVector", "Alloc"):
-        return name, None
-    raise EngineError(f"has no {name} operation")
+def _index_pattern(op: Any, size: int) -> list[Any]:
+    """Each index as its place among the node's `size` index inputs; a slice has three of them."""
+    places = itertools.count()
+
+    def place(part: Any) -> Any:
+        if isinstance(part, slice):
+            return [place(end) for end in (part.start, part.stop, part.step)]
+        return None if part is None else next(places)
+
+    return [place(part) for part in getattr(op, "idx_list", None) or range(size)]
+
+
+def interpreted(outputs: Sequence[Tensor], given: Mapping[Tensor, Any]) -> list[Any]:
+    """The outputs' values, by each operation's own Python code. Nothing is compiled."""
+    values = dict(given)
+
+    def value(x: Any) -> Any:
+        return values[x] if x in values else _leaf(x)
+
+    with np.errstate(all="ignore"):
+        for node in toposort(outputs, blockers=list(given)):
+            found = _performed(node, [value(x) for x in node.inputs])
+            values.update(zip(node.outputs, found, strict=False))
+    return [value(output) for output in outputs]
+
+
+def _performed(node: Any, arguments: list[Any]) -> list[Any]:
+    op = node.op
+    if isinstance(op, Kernel):  # by SciPy, which makes this a check on the kernels too
+        return [KERNELS[op.function](*arguments)]
+    if op == add:  # whose `perform` takes at most 31 terms
+        return [np.asarray(sum(arguments))]
+    if isinstance(op, Elemwise) and node.outputs[0].dtype.startswith("float"):
+        # NumPy's reciprocal of the whole number 2 is 0, where PyTensor's compiled code gives 0.5.
+        arguments = [np.asarray(x, float) for x in arguments]
+    if isinstance(op, OpFromGraph):
+        return interpreted(op.inner_outputs, dict(zip(op.inner_inputs, arguments, strict=True)))
+    if type(op).__name__ == "CheckParameterValue":
+        return [arguments[0] if all(arguments[1:]) else np.full(np.shape(arguments[0]), -np.inf)]
+    cells: list[list[Any]] = [[None] for _ in node.outputs]
+    op.perform(node, arguments, cells)
+    return [cell[0] for cell in cells]

@@ -101,6 +101,17 @@ def _eight_factors(x: float) -> tuple[float, float]:
 
 
 @inlined
+def log_gamma_at(x: float) -> tuple[float, float]:
+    """lgamma(x) and digamma(x), for x of 0 or more. A small x is first raised by 8."""
+    product, product_slope = _eight_factors(x)
+    raised = x + 8 if x < 8 else x
+    (rest, slope), log_raised = _stirling(raised), log(raised)
+    value = (raised - 0.5) * log_raised - raised - math.log(_PEAK) + rest
+    value -= log(product) if x < 8 else 0.0
+    return math.nan if x < 0 else value, log_raised + slope - (product_slope if x < 8 else 0.0)
+
+
+@inlined
 def log_rising_at(a: float, n: float) -> tuple[float, float]:
     """lgamma(a + n) - lgamma(a), and its derivative in a. A small a is first raised by 8."""
     (below, below_slope), (above, above_slope) = _eight_factors(a), _eight_factors(a + n)

@@ -157,6 +157,9 @@ def _function(
     elif code == op.LOG_NDTR:
         for k in range(n):
             out[k], by_a[k] = kernels.log_ndtr_at(a[k])
+    elif code == op.LOG_GAMMA:
+        for k in range(n):
+            out[k], by_a[k] = kernels.log_gamma_at(a[k])
     else:
         for k in range(n):
             out[k], by_a[k] = kernels.probit_of_logit_at(a[k])
@@ -164,7 +167,7 @@ def _function(
 
 @part
 def _rare(code: int, n: int, out: Pointer, plane: int, a: Pointer, b: Pointer, c: Pointer) -> None:
-    """Functions that no model applies to many numbers."""
+    """Functions that few models apply to many numbers, so their loop is not vectorised."""
     for k in range(n):
         x, by_a, by_b, by_c = a[k], 0.0, 0.0, 0.0
         if code == op.SWITCH:
@@ -181,6 +184,10 @@ def _rare(code: int, n: int, out: Pointer, plane: int, a: Pointer, b: Pointer, c
         elif code == op.SINH:
             value = math.sinh(x)
             by_a = math.sqrt(1 + value * value)
+        elif code == op.SIN:
+            value, by_a = math.sin(x), math.cos(x)
+        elif code == op.ARCTAN:
+            value, by_a = math.atan(x), 1 / (1 + x * x)
         else:
             small = math.exp(-abs(x))
             sigmoid = (1 if x > 0 else small) / (1 + small)

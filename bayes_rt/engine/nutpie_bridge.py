@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine import internals
-from bayes_rt.engine.frame import Frame
+from bayes_rt.engine.preconditioner import Preconditioner
 from bayes_rt.engine.program import Program
 from bayes_rt.engine.sampler import STATS, Sampler
 from bayes_rt.engine.target import Target
@@ -20,6 +20,7 @@ from bayes_rt.progress import has_bars, now_and_then
 
 _FEW = 20  # parameters, whose ridges nutpie learns well enough by itself
 _PILOTS = 6
+_STATS = (*STATS, "logp", "depth", "mean_tree_accept")
 
 Draws = tuple[Array, dict[str, Array]]
 
@@ -28,26 +29,32 @@ def nuts(target: Target, sampler: Sampler, progress: bool) -> Draws:
     """Points of shape (chain, draw, size), and the sampler's statistics for each.
 
     With many parameters, the first two fifths of the warm-up are a pilot with short trajectories.
-    It gives a `Frame` that all chains share. A pilot that has not settled is repeated in its frame.
+    It gives a `Preconditioner` that all chains share. A pilot that has not settled is repeated with
+    its preconditioner.
     """
     tune, seed = sampler.tune or 0, sampler.seed or 0
     density, start = target.density, target.initial_point
     if target.size <= _FEW or tune < 60:
         options = _low_rank(2.0, 1e-5) if target.size <= _FEW else {}
         return _run(target, density, start, sampler, progress, options)
-    frame, short = None, {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
+    preconditioner, short = None, {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
     for stage in range(_PILOTS):
         pilot = sampler.model_copy(update=short | {"seed": seed ^ (stage + 1) << 32})
         z, _ = _run(target, density, start, pilot, False, {"maxdepth": 4 + stage // 2})
-        draws = z if frame is None else frame.points(z)
-        frame = Frame.around(draws.reshape(-1, target.size), lambda x: target.logp(x)[1])
-        density, start = target.density_in(frame), partial(_near_the_centre, target.size)
+        draws = z if preconditioner is None else preconditioner.points(z)
+        preconditioner = Preconditioner.around(
+            draws.reshape(-1, target.size), lambda x: target.logp(x)[1]
+        )
+        density, start = (
+            target.preconditioned(preconditioner),
+            partial(_near_the_centre, target.size),
+        )
         if _has_settled(draws):
             break
-    assert frame is not None
+    assert preconditioner is not None
     rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
     z, stats = _run(target, density, start, rest, progress, {})
-    return frame.points(z), stats
+    return preconditioner.points(z), stats
 
 
 def _near_the_centre(size: int, seed: int) -> Array:
@@ -123,4 +130,4 @@ def _run(
         return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
 
     points = kept(draws, "x").reshape(sampler.chains, -1, target.size)
-    return points, {name: kept(stats, name) for name in STATS}
+    return points, {name: kept(stats, name) for name in _STATS}

@@ -1,10 +1,10 @@
-"""The array functions that a statement may use, in PyTensor."""
+"""The PyTensor side of `functions`."""
 
 from __future__ import annotations
 
 import hashlib
 import inspect
-from types import SimpleNamespace
+from collections.abc import Callable
 from typing import Any
 
 import pytensor.tensor as pt
@@ -14,8 +14,8 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from bayes_rt.engine import elementary, kernels
-from bayes_rt.engine.backend import PLAIN, Tensor
 
+Tensor = Any
 _KERNEL_SOURCE = hashlib.sha256(
     "".join(map(inspect.getsource, (kernels, elementary))).encode()
 ).hexdigest()
@@ -68,12 +68,15 @@ def _kernel_for_numba(op: Kernel, **_: Any) -> Any:
 
 
 _NORMAL, _T = Kernel("normal_interval", 2), Kernel("t_interval", 3, scalar=2)
-TENSOR = SimpleNamespace(
-    **{name: getattr(pt, name) for name in (*PLAIN, "gammaln", "sigmoid", "softplus")},
-    log_ndtr=Kernel("log_ndtr", 1).elementwise,
-    log_rising=Kernel("log_rising", 1).elementwise,
-    probit_of_logit=Kernel("probit_of_logit", 1).elementwise,
-    normal_cells=lambda edges: _NORMAL.elementwise(edges[..., 1:], edges[..., :-1]),
-    t_cells=lambda edges, df: _T.elementwise(edges[..., 1:], edges[..., :-1], df),
-    chebyshev=lambda u, terms: Kernel("chebyshev", 1, scalar=0).value(pt.atleast_1d(u), terms),
-)
+_OWN: dict[str, Any] = {
+    "log_ndtr": Kernel("log_ndtr", 1).elementwise,
+    "log_rising": Kernel("log_rising", 1).elementwise,
+    "probit_of_logit": Kernel("probit_of_logit", 1).elementwise,
+    "normal_cells": lambda edges: _NORMAL.elementwise(edges[..., 1:], edges[..., :-1]),
+    "t_cells": lambda edges, df: _T.elementwise(edges[..., 1:], edges[..., :-1], df),
+    "chebyshev": lambda u, terms: Kernel("chebyshev", 1, scalar=0).value(pt.atleast_1d(u), terms),
+}
+
+
+def symbolic(name: str) -> Callable[..., Tensor]:
+    return _OWN.get(name) or getattr(pt, name)

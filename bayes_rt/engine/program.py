@@ -1,8 +1,7 @@
-"""The part of a tape that leads to some outputs, and its gradient, laid out for `machine`.
+"""The part of a tape that leads to one output, and its gradient, laid out for `machine`.
 
-A statement gives the probability of every cell, but most cells hold no count. Only the elements
-that an output depends on are kept, so the plain statement runs as fast as a sparse one. Operands
-that do not lie side by side are first gathered, so that all arithmetic is on whole vectors.
+Operands that do not lie side by side are first gathered, so that all arithmetic is on whole
+vectors.
 """
 
 from __future__ import annotations
@@ -13,8 +12,8 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine import codes as op
-from bayes_rt.engine.frame import Frame
-from bayes_rt.engine.tape import Instruction, Tape
+from bayes_rt.engine.preconditioner import Preconditioner
+from bayes_rt.engine.tape import Step, Tape
 
 # A workspace has planes of one size. A value's partial derivatives in up to three operands, and the
 # output's derivative in it, have the value's own address in the next four. The last has constants.
@@ -34,42 +33,24 @@ class _Row(NamedTuple):
     c: int = 0
 
 
-class _Step(NamedTuple):
-    code: int
-    results: Array
-    operands: Array
-    series: Array | None
-
-
 class Program:
     """`table` is what the machine is handed.
 
-    With `gradient` it returns the one output and its gradient, and otherwise all the outputs.
-    `threads` calls may run at once. `work` counts the numbers that one call reads. With a
-    `frame`, the free values are given in that.
+    `threads` calls may run at once. With a `preconditioner`, the free values are given in its
+    coordinates.
     """
 
     def __init__(
-        self,
-        tape: Tape,
-        outputs: Array,
-        threads: int,
-        *,
-        gradient: bool,
-        frame: Frame | None = None,
+        self, tape: Tape, output: int, threads: int, preconditioner: Preconditioner | None = None
     ) -> None:
-        used = np.zeros(tape.end + len(tape.constants), dtype=bool)
-        used[: tape.size] = used[outputs] = True
-        steps = [_needed(step, used) for step in reversed(tape.instructions)][::-1]
+        steps, used = tape.leading_to(np.array([output]))
         code = _Code(tape, used)
-        if frame is not None:
-            code.enter(frame)
-        for step in (step for step in steps if len(step.operands)):
+        if preconditioner is not None:
+            code.enter(preconditioner)
+        for step in steps:
             code.forward(step)
-        wanted = code.address[outputs]
-        if gradient:
-            code.backward(int(wanted[0]))
-        results = _ADJOINT + _FIRST + np.arange(tape.size) if gradient else wanted
+        code.backward(wanted := int(code.address[output]))
+        results = _ADJOINT + _FIRST + np.arange(tape.size)
         plane = (code.end // 512 + 1) * 512 + 88  # so that planes do not share cache sets
 
         def placed(addresses: Array) -> Array:
@@ -77,9 +58,8 @@ class Program:
 
         self.rows = np.array(code.rows, dtype=np.int64).reshape(-1, 7)
         self.rows[:, 3:] = placed(self.rows[:, 3:])
-        self.work = int(self.rows[:, 1] @ np.maximum(self.rows[:, 2], 1))
         places = placed(np.concatenate(code.places)).astype(np.uint32)
-        returned = placed(np.r_[wanted[0], results]).astype(np.uint32)
+        returned = placed(np.r_[wanted, results]).astype(np.uint32)
         constants = np.concatenate(code.constants)
         # Indices may point at constants, whose adjoints then go beyond them, and are never read.
         workspaces = np.zeros((threads, 9 * plane + len(constants) // 8 * 8 + 8))
@@ -93,16 +73,6 @@ class Program:
             ],
             dtype=np.int64,
         )
-
-
-def _needed(step: Instruction, used: Array) -> _Step:
-    """`step` with only the results that are used. Marks their operands as used."""
-    results, count = used[step.start : step.start + len(step.operands)], -1
-    while count < (count := results.sum()):  # a cumulative sum uses its own results
-        operands = step.operands[results]
-        used[operands] = True
-    series = None if step.series is None else step.series[:, results]
-    return _Step(step.code, step.start + np.flatnonzero(results), operands, series)
 
 
 class _Code:
@@ -151,19 +121,22 @@ class _Code:
                 self._indexed(op.GATHER, out, at[:, None])
         return self._vectors[key]
 
-    def enter(self, frame: Frame) -> None:
-        """`Frame.points`, before all else."""
-        n, rank = len(frame.centre), len(frame.gains)
+    def enter(self, preconditioner: Preconditioner) -> None:
+        """`Preconditioner.points`, before all else."""
+        n, rank = len(preconditioner.centre), len(preconditioner.gains)
         stretched, scaled, moved = (self._new(n) for _ in range(3))
-        vectors, gains = self._constant(frame.vectors), self._constant(frame.gains)
+        vectors, gains = (
+            self._constant(preconditioner.vectors),
+            self._constant(preconditioner.gains),
+        )
         self.rows += [
             _Row(op.STRETCH, n, rank, stretched, _FIRST, vectors, gains),
-            _Row(op.MUL, n, 2, scaled, stretched, self._constant(frame.scale)),
-            _Row(op.ADD, n, 2, moved, scaled, self._constant(frame.centre)),
+            _Row(op.MUL, n, 2, scaled, stretched, self._constant(preconditioner.scale)),
+            _Row(op.ADD, n, 2, moved, scaled, self._constant(preconditioner.centre)),
         ]
         self.address[:n] = moved + np.arange(n)
 
-    def forward(self, step: _Step) -> None:
+    def forward(self, step: Step) -> None:
         n, width = step.operands.shape
         if step.code in (op.SUM, op.BETWEEN):
             out = self._new(n)

@@ -12,6 +12,7 @@ from bayes_rt.settings import Settings
 
 Engine = Literal["fast", "pymc"]
 STATS = ("diverging", "energy", "n_steps", "step_size")  # kept for each draw
+STRAIGHT_LENGTH = 25.0  # of a range on the sampler's scale: see `reparameterisation.Straight`
 
 
 class Sampler(Settings):

@@ -14,7 +14,11 @@ from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError
 
 
-def trace(model: pm.Model, sampler: Sampler, progress: bool) -> Any:
+def trace(model: pm.Model, sampler: Sampler, progress: bool, **options: Any) -> Any:
+    """`options` are further arguments of `pm.sample`."""
+    usual: dict[str, Any] = {"nuts_sampler": "pymc", "compute_convergence_checks": False}
+    if model.continuous_value_vars and "step" not in options:
+        usual["target_accept"] = sampler.target_accept
     try:
         with _log_level(logging.INFO if progress else logging.ERROR):
             drawn = pm.sample(
@@ -23,11 +27,9 @@ def trace(model: pm.Model, sampler: Sampler, progress: bool) -> Any:
                 chains=sampler.chains,
                 **_processes(sampler.parallel_chains),
                 random_seed=sampler.seed,
-                target_accept=sampler.target_accept,
-                nuts_sampler="pymc",
                 progressbar=progress,
-                compute_convergence_checks=False,
                 model=model,
+                **usual | options,
             )
     except pm.exceptions.SamplingError as error:
         raise InputError(

@@ -1,299 +1,190 @@
-"""An exported graph and one set of data, as a list of vector instructions for `machine`.
+"""A calculation as a list of vector instructions.
 
-A value that depends on the parameters is held as an array of addresses in the machine's memory.
-Indexing, reshaping and broadcasting then only rearrange addresses, and all that depends on the data
-alone is worked out here, once.
+A value that depends on the parameters is held as `Cells`: an array of addresses in memory.
+Indexing, reshaping and broadcasting then only rearrange addresses.
 """
 
 from __future__ import annotations
 
-import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine import codes as op
-from bayes_rt.engine.backend import NUMPY
-from bayes_rt.engine.sampler import EngineError
-from bayes_rt.engine.statement import Problem
 
-_KERNELS = {
-    "log_rising": op.LOG_RISING,
-    "log_ndtr": op.LOG_NDTR,
-    "probit_of_logit": op.PROBIT_OF_LOGIT,
-    "t_interval": op.T_INTERVAL,
-}
-# PyTensor's scalar operations: each on data, and as instructions `do(code, *values)`.
-_ELEMENTWISE: dict[str, tuple[Any, Any]] = {
-    "Add": (lambda *xs: functools.reduce(np.add, xs), op.ADD),
-    "Sub": (np.subtract, op.SUB),
-    "Mul": (lambda *xs: functools.reduce(np.multiply, xs), op.MUL),
-    "TrueDiv": (np.true_divide, op.DIV),
-    "Pow": (np.float_power, lambda do, x, y: do(op.MUL, x, x) if _is(y, 2) else do(op.POW, x, y)),
-    "Neg": (np.negative, lambda do, x: do(op.MUL, x, -1)),
-    "Sqr": (np.square, lambda do, x: do(op.MUL, x, x)),
-    "Reciprocal": (lambda x: 1 / x, lambda do, x: do(op.DIV, 1, x)),
-    "Abs": (np.abs, lambda do, x: do(op.MAX, x, do(op.MUL, x, -1))),
-    "Minimum": (np.minimum, lambda do, x, y: do(op.SWITCH, do(op.LESS, x, y), x, y)),
-    "Maximum": (np.maximum, op.MAX),
-    "Exp": (np.exp, op.EXP),
-    "Log": (np.log, op.LOG),
-    "Log1p": (np.log1p, op.LOG1P),
-    "Sqrt": (np.sqrt, op.SQRT),
-    "Sinh": (np.sinh, op.SINH),
-    "Sigmoid": (special.expit, op.SIGMOID),
-    "Softplus": (NUMPY.softplus, op.SOFTPLUS),
-    "GammaLn": (special.gammaln, None),
-    "Sign": (np.sign, None),
-    "IntDiv": (np.floor_divide, None),
-    "Switch": (np.where, op.SWITCH),
-    "LT": (np.less, op.LESS),
-    "GT": (np.greater, lambda do, x, y: do(op.LESS, y, x)),
-    "LE": (np.less_equal, lambda do, x, y: do(op.SUB, 1, do(op.LESS, y, x))),
-    "GE": (np.greater_equal, lambda do, x, y: do(op.SUB, 1, do(op.LESS, x, y))),
-    "EQ": (np.equal, op.EQUAL),
-    "NEQ": (np.not_equal, lambda do, x, y: do(op.SUB, 1, do(op.EQUAL, x, y))),
-    "AND": (np.logical_and, op.MUL),
-    "OR": (np.logical_or, op.MAX),
-    "Invert": (np.logical_not, lambda do, x: do(op.SUB, 1, x)),
-}
-_REDUCTIONS: dict[str, Any] = {
-    "Sum": np.sum,
-    "Max": np.max,
-    "Min": np.min,
-    "Prod": np.prod,
-    "All": np.all,
-    "Any": np.any,
-}
+Value = Any  # data as an array, or Cells
+_LONG = 16  # terms, from which a sum of their own is quicker than gathering them with others
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """Addresses. Negative ones count through the constants."""
+def _operator(code: int, reflected: bool = False) -> Callable[[Cells, Value], Cells]:
+    return lambda x, y: x.tape.apply(code, *((y, x) if reflected else (x, y)))
 
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Addresses on a tape. Negative ones count through its constants."""
+
+    tape: Tape
     at: Array
 
+    __array_ufunc__ = None  # so that NumPy leaves `array + cells` to us
+    __add__, __radd__ = _operator(op.ADD), _operator(op.ADD, reflected=True)
+    __sub__, __rsub__ = _operator(op.SUB), _operator(op.SUB, reflected=True)
+    __mul__, __rmul__ = _operator(op.MUL), _operator(op.MUL, reflected=True)
+    __truediv__, __rtruediv__ = _operator(op.DIV), _operator(op.DIV, reflected=True)
+    __lt__, __gt__ = _operator(op.LESS), _operator(op.LESS, reflected=True)
 
-Value = Any  # data as an array, or _Cells
+    def __neg__(self) -> Cells:
+        return self * -1
+
+    def __getitem__(self, index: Any) -> Cells:
+        return Cells(self.tape, np.asarray(self.at[index]))
+
+    def sum(self, axis: int) -> Cells:
+        return self.tape.sum(np.moveaxis(self.at, axis, -1))
 
 
-def _is(value: Value, number: float) -> bool:
-    return not isinstance(value, _Cells) and bool(np.all(value == number))
-
-
-def _plain(value: Value) -> Array:
-    return value.at if isinstance(value, _Cells) else np.asarray(value)
-
-
-def _like(value: Value, array: Array) -> Value:
-    return _Cells(np.asarray(array)) if isinstance(value, _Cells) else array
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """One result for each row of `operands`, stored from the address `start` on."""
+class Step(NamedTuple):
+    """An instruction: one of the `results` for each row of `operands`."""
 
     code: int
-    start: int
+    results: Array
     operands: Array
     series: Array | None = None  # Chebyshev coefficients, of shape (term, result)
 
+    @property
+    def is_cumulative(self) -> bool:
+        """Whether it reads its own results, as a cumulative sum does."""
+        return bool(self.operands.max() >= self.results[0])
+
 
 class Tape:
-    """Memory holds the free values, and then each instruction's results.
+    """Memory holds the `size` free values, and then each step's results, up to `end`."""
 
-    Attributes
-    ----------
-    free
-        The shape of each free variable.
-    logp, reported
-        The addresses of the log density, and of each reported value.
-    """
-
-    def __init__(self, graph: dict[str, Any], problem: Problem) -> None:
-        self.instructions: list[Instruction] = []
+    def __init__(self, size: int) -> None:
+        self.size = self.end = size
+        self.steps: list[Step] = []
         self._constants: list[Array] = []
+        self._stored = 0
         self._known: dict[tuple[Any, ...], Any] = {}  # PyMC's graph repeats some of its parts
-        self.end = self._stored = 0
-        inputs = problem.inputs
-        named: dict[str, Value] = {f"data_{name}": v for name, v in problem.arrays.items()}
-        named |= {dim: np.array(len(labels)) for dim, labels in inputs.coords.items()}
-        self.free: dict[str, tuple[int, ...]] = {}
-        for name, value_name, dims in graph["free"]:
-            self.free[name] = tuple(len(inputs.coords[dim]) for dim in dims)
-            named[value_name] = self._allocate(self.free[name])
-        self.size = self.end
-        self._values: dict[int, Value] = {
-            number: named[name] if name else np.array(data)
-            for number, name, data in graph["leaves"]
-        }
-        with np.errstate(all="ignore"):  # PyMC's graphs work out both sides of every switch
-            for name, setting, arguments, result in graph["nodes"]:
-                self._values[result] = self._node(
-                    name, setting, [self._values[a] for a in arguments]
-                )
-        self.reported = {name: self._cells(self._values[n]) for name, _, n in graph["reported"]}
-        self.logp = self._cells(self._values[graph["logp"]])
-        self.constants = np.concatenate(self._constants)
+        self.zero = int(self.addresses(0.0))
 
-    def _allocate(self, shape: tuple[int, ...]) -> _Cells:
-        start, self.end = self.end, self.end + math.prod(shape)
-        return _Cells(np.arange(start, self.end).reshape(shape))
+    @property
+    def constants(self) -> Array:
+        return np.concatenate(self._constants)
 
-    def _cells(self, value: Value) -> Array:
-        if isinstance(value, _Cells):
+    def addresses(self, value: Value) -> Array:
+        if isinstance(value, Cells):
             return value.at
         distinct, position = np.unique(np.asarray(value, dtype=float), return_inverse=True)
-        key = ("constants", distinct.tobytes())
-        if key not in self._known:
-            self._known[key] = self._stored
+        places = np.arange(len(distinct)) + self._stored
+        places = self._known.setdefault(("constants", distinct.tobytes()), places)
+        if len(places) and places[0] == self._stored:
             self._constants.append(distinct)
             self._stored += len(distinct)
-        return -1 - (self._known[key] + position.reshape(np.shape(value)))
+        return np.asarray(-1 - places[position].reshape(np.shape(value)))
 
-    def _emit(self, code: int, operands: Array, series: Array | None = None) -> _Cells:
+    def emit(self, code: int, operands: Array, series: Array | None = None) -> Cells:
         """One result from each run of operands along the last axis."""
-        key = (
-            code,
-            operands.shape,
-            operands.tobytes(),
-            None if series is None else series.tobytes(),
-        )
+        key = code, operands.shape, operands.tobytes(), series is None or series.tobytes()
         if key not in self._known:
-            runs = operands.reshape(math.prod(operands.shape[:-1]), operands.shape[-1])
-            self.instructions.append(Instruction(code, self.end, runs, series))
-            self._known[key] = self._allocate(operands.shape[:-1])
+            results = self.end + np.arange(math.prod(operands.shape[:-1]))
+            if len(results):
+                self.steps.append(Step(code, results, operands.reshape(len(results), -1), series))
+            self.end += len(results)
+            self._known[key] = Cells(self, results.reshape(operands.shape[:-1]))
         return self._known[key]
 
-    def _do(self, code: int, *values: Value) -> _Cells:
+    def apply(self, code: int, *values: Value) -> Cells:
         """A function of each element. Elements with the same operands share their result."""
-        if code in (op.ADD, op.MUL) and len(values) > 2:
-            return self._do(code, self._do(code, *values[:2]), *values[2:])
-        operands = np.stack(np.broadcast_arrays(*map(self._cells, values)), axis=-1)
+        operands = np.stack(np.broadcast_arrays(*map(self.addresses, values)), axis=-1)
         if operands.size > 32 and len(values) < 3:
             keys = operands[..., 0].ravel() * 2**32 + operands[..., -1].ravel()
             _, first, each = np.unique(keys, return_index=True, return_inverse=True)
             if len(first) < len(keys) / 2:
-                at = self._emit(code, operands.reshape(len(keys), -1)[first]).at[each]
+                at = self.emit(code, operands.reshape(len(keys), -1)[first]).at[each]
                 return self._folded(code, values, at.reshape(operands.shape[:-1]))
-        return self._folded(code, values, self._emit(code, operands).at)
+        return self._folded(code, values, self.emit(code, operands).at)
 
-    def _folded(self, code: int, values: tuple[Value, ...], at: Array) -> _Cells:
+    def _folded(self, code: int, values: tuple[Value, ...], at: Array) -> Cells:
         """Without the products and sums that data make trivial, where those are most of them."""
-        for data, other in (values, values[::-1]) if code in (op.ADD, op.MUL) else ():
-            if not isinstance(data, _Cells):
+        if code not in (op.ADD, op.MUL):
+            return Cells(self, at)
+        for data, other in (values, values[::-1]):
+            if not isinstance(data, Cells) and at.size:
                 same = np.asarray(data) == (code == op.MUL)
                 nothing = (np.asarray(data) == 0) & (code == op.MUL)
                 if same.all() or nothing.mean() > 0.5:
-                    at = np.where(nothing, self._cells(0.0), np.where(same, self._cells(other), at))
-        return _Cells(at)
+                    at = np.where(nothing, self.zero, np.where(same, self.addresses(other), at))
+        return Cells(self, at)
 
-    def _node(self, name: str, setting: Any, values: list[Value]) -> Value:
-        varies = any(isinstance(value, _Cells) for value in values)
-        if name == "Elemwise":
-            return self._elementwise(setting, values, varies)
-        if name == "Kernel":
-            return self._kernel(setting, values)
-        if name in _REDUCTIONS:
-            axes = tuple(
-                range(_plain(values[0]).ndim) if setting is None else np.ravel(setting).astype(int)
-            )
-            return (
-                self._reduce(name, values[0].at, axes)
-                if varies
-                else _REDUCTIONS[name](values[0], axes)
-            )
-        if name == "CumOp":
-            return self._cumsum(values[0].at, setting) if varies else np.cumsum(values[0], setting)
-        if name in ("Join", "MakeVector"):
-            if name == "Join" and setting is None:  # before PyTensor 3 the axis is an input
-                setting, values = int(values[0]), values[1:]
-            parts = [self._cells(value) if varies else value for value in values]
-            joined = np.concatenate(parts, setting) if name == "Join" else np.array(parts)
-            return _Cells(joined) if varies else joined
-        if name == "Shape":
-            shape = _plain(values[0]).shape
-            return np.array(shape if setting is None else shape[setting], dtype=int)
-        return _like(values[0], self._rearranged(name, setting, _plain(values[0]), values[1:]))
+    def sum(self, runs: Array) -> Cells:
+        """Along the last axis. Zeros go to the end of each run, and are cut off where they can
+        be."""
+        if not runs.shape[-1]:
+            return Cells(self, np.full(runs.shape[:-1], self.zero))
+        is_zero = runs == self.zero
+        runs = np.take_along_axis(runs, np.argsort(is_zero, axis=-1, kind="stable"), -1)
+        runs = runs[..., : (~is_zero).sum(-1).max(initial=1)]
+        return Cells(self, runs[..., 0]) if runs.shape[-1] == 1 else self.emit(op.SUM, runs)
 
-    def _rearranged(self, name: str, setting: Any, x: Array, more: list[Value]) -> Array:
-        def index(part: Any) -> Any:
-            if isinstance(part, list):
-                return slice(*map(index, part))
-            return None if part is None else int(self._values[part])
-
-        if name == "Subtensor":
-            return x[tuple(map(index, setting))]
-        if name == "DimShuffle":
-            kept = [axis for axis in setting if axis != "x"]
-            shape = [1 if axis == "x" else x.shape[axis] for axis in setting]
-            return x.transpose(*kept, *(set(range(x.ndim)) - set(kept))).reshape(shape)
-        if name == "Take":
-            (positions,) = more
-            return x[positions]
-        if name == "Reshape":
-            return x.reshape(np.asarray(more[0], dtype=int))
-        return np.broadcast_to(x, [int(n) for n in more]) if name == "Alloc" else x
-
-    def _elementwise(self, name: str, values: list[Value], varies: bool) -> Value:
-        if name in ("Cast", "Identity"):
-            return values[0]
-        if name == "Second":
-            return _like(values[1], np.broadcast_arrays(*map(_plain, values))[1])
-        on_data, instruction = _ELEMENTWISE.get(name.removeprefix("Scalar"), (None, None))
-        if (instruction if varies else on_data) is None:
-            raise EngineError(f"has no {name} operation")
-        if not varies:
-            return on_data(*values)
-        if name == "Switch" and not isinstance(values[0], _Cells):
-            return _Cells(np.where(values[0], self._cells(values[1]), self._cells(values[2])))
-        if isinstance(instruction, int):
-            return self._do(instruction, *values)
-        return instruction(self._do, *values)
-
-    def _kernel(self, name: str, values: list[Value]) -> _Cells:
-        if name == "normal_interval":  # neighbouring cells share an edge
-            edges = np.stack([self._cells(value) for value in values], axis=-1)
-            distinct, each = np.unique(edges, return_inverse=True)
-            kinds = np.split(distinct, [distinct.searchsorted(0)])  # constants first
-            parts = np.concatenate([self._emit(op.NORMAL_PART, at[:, None]).at for at in kinds])
-            return self._emit(op.BETWEEN, parts[each.reshape(edges.shape)])
-        if name != "chebyshev":
-            return self._do(_KERNELS[name], *values)
-        point = np.broadcast_to(self._cells(values[0]), (values[1].shape[1], 1))
-        return self._emit(op.CHEBYSHEV, point, values[1])
-
-    def _reduce(self, name: str, at: Array, axes: tuple[int, ...]) -> Value:
-        kept = [axis for axis in range(at.ndim) if axis not in axes]
-        shape = [at.shape[axis] for axis in kept]
-        runs = at.transpose(*kept, *axes).reshape(*shape, math.prod(at.shape[a] for a in axes))
-        if name in ("Min", "All"):
-            return self._do(
-                op.MUL, self._reduce("Max", self._do(op.MUL, _Cells(at), -1).at, axes), -1
-            )
-        if name == "Sum" and not runs.shape[-1]:
-            return _Cells(self._cells(np.zeros(shape)))
-        if name == "Sum":  # zeros go to the end of each run, and as many as can be are cut off
-            is_zero = runs == self._cells(0.0)
-            runs = np.take_along_axis(runs, np.argsort(is_zero, axis=-1, kind="stable"), -1)
-            runs = runs[..., : (~is_zero).sum(-1).max(initial=1)]
-            return _Cells(runs[..., 0]) if runs.shape[-1] == 1 else self._emit(op.SUM, runs)
-        code = {"Max": op.MAX, "Any": op.MAX}[name]
-        while (half := runs.shape[-1] - runs.shape[-1] // 2) < runs.shape[-1]:
-            runs = self._do(code, _Cells(runs[..., :half]), _Cells(runs[..., -half:])).at
-        return _Cells(runs[..., 0])
-
-    def _cumsum(self, at: Array, axis: int | None) -> _Cells:
-        """Each result adds one value to the result before it; the machine works in order."""
-        runs = at.ravel() if axis is None else np.moveaxis(at, axis, -1)
-        before = np.arange(self.end - 1, self.end - 1 + runs.size).reshape(runs.shape)
-        before[..., :1] = self._cells(0.0)
-        key = ("cumsum", runs.shape, runs.tobytes())
+    def cumsum(self, runs: Array) -> Cells:
+        """Along the last axis. Each result adds one value to the result before it."""
+        key = "cumsum", runs.shape, runs.tobytes()
         if key not in self._known:
-            self._known[key] = self._emit(op.SUM, np.stack([before, runs], axis=-1)).at
-        result = self._known[key]
-        return _Cells(result if axis is None else np.moveaxis(result, -1, axis))
+            before = np.arange(self.end - 1, self.end - 1 + runs.size).reshape(runs.shape)
+            before[..., :1] = self.zero
+            self._known[key] = self.emit(op.SUM, np.stack([before, runs], axis=-1))
+        return self._known[key]
+
+    def flattened(self, total: int) -> int:
+        """The same sum of sums, taken once over its innermost terms.
+
+        A log density adds up each row, then each variable, and then the model. Those partial sums
+        would cost as much as the terms do.
+        """
+        constants = self.constants[::-1]
+        weights = np.zeros(self.end + len(constants))
+        weights[total] = 1
+        for step in reversed(self.steps):
+            held = weights[step.results] != 0
+            if held.any() and step.code in (op.ADD, op.SUB, op.SUM) and not step.is_cumulative:
+                signs = (1, -1) if step.code == op.SUB else np.ones(step.operands.shape[1])
+                np.add.at(
+                    weights, step.operands[held], np.outer(weights[step.results[held]], signs)
+                )
+                weights[step.results] = 0
+        fixed = np.flatnonzero(weights[self.end :])
+        terms = [self.addresses(np.array([weights[self.end + fixed] @ constants[fixed]]))]
+        factors = [np.ones(1)]
+        for results in [np.arange(self.size), *(step.results for step in self.steps)]:
+            at = results[weights[results] != 0]
+            if len(at) >= _LONG and np.ptp(weights[at]) == 0:
+                terms.append(self.sum(at[None]).at)
+                factors.append(weights[at[:1]])
+            else:
+                terms.append(at)
+                factors.append(weights[at])
+        return int((Cells(self, np.concatenate(terms)) * np.concatenate(factors)).sum(0).at)
+
+    def leading_to(self, outputs: Array) -> tuple[list[Step], Array]:
+        """The steps with only the results that the outputs need; and which addresses are used.
+
+        A model gives the probability of every cell, but most cells hold no count. This is what
+        makes the plain model run as fast as a sparse one.
+        """
+        used = np.zeros(self.end + self._stored, dtype=bool)
+        used[: self.size] = used[outputs] = True
+        steps = []
+        for step in reversed(self.steps):
+            kept, count = used[step.results[0] : step.results[-1] + 1], 0
+            while count < (count := kept.sum()):  # a cumulative sum uses its own results
+                used[step.operands[kept]] = True
+            if count:
+                series = None if step.series is None else step.series[:, kept]
+                steps.append(Step(step.code, step.results[kept], step.operands[kept], series))
+        return steps[::-1], used

@@ -3,57 +3,60 @@
 from __future__ import annotations
 
 import ctypes
-import math
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import special
 
 from bayes_rt.cores import available_cores
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.cache import Machine
-from bayes_rt.engine.frame import Frame
-from bayes_rt.engine.priors import STRAIGHT_LENGTH, Parameter
+from bayes_rt.engine.evaluation import evaluate
+from bayes_rt.engine.preconditioner import Preconditioner
 from bayes_rt.engine.program import Program
-from bayes_rt.engine.statement import Problem
-from bayes_rt.engine.tape import Tape
+from bayes_rt.engine.sampler import EngineError
+from bayes_rt.engine.translation import Graph, translate, unpacked
+
+Starts = Mapping[str, tuple[Array, Array]]  # each free variable's range, on the sampler's scale
 
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+_TRIES = 100  # for a starting point at which the density and its gradient are finite
 
 
 class Target:
-    def __init__(self, machine: Machine, graph: dict[str, Any], problem: Problem) -> None:
-        tape, threads = Tape(graph, problem), min(max(available_cores(), 2), 64)
-        self.machine, self.size, self.free = machine, tape.size, tape.free
-        self.dims = {name: tuple(dims) for name, dims, _ in graph["reported"]}
-        self.density = Program(tape, tape.logp.ravel(), threads, gradient=True)
-        self._tape, self._threads = tape, threads
-        wanted = np.concatenate([at.ravel() for at in tape.reported.values()])
-        self._report = Program(tape, wanted, threads, gradient=False)
-        self._shapes = {name: at.shape for name, at in tape.reported.items()}
-        priors = {name: problem.priors.get(name.removesuffix("_scaled")) for name in tape.free}
-        self._start = [
-            np.concatenate(
-                [np.broadcast_to(_start(priors[n], level), tape.free[n]).ravel() for n in priors]
-            )
-            for level in (0.3, 0.7)
-        ]
-        self._call = _CALL(machine.run.address)
+    """`graph` is a model's `log_density`, and `data` gives its arrays if it is portable."""
 
-    def density_in(self, frame: Frame) -> Program:
-        return Program(
-            self._tape, self._tape.logp.ravel(), self._threads, gradient=True, frame=frame
+    def __init__(
+        self,
+        machine: Machine,
+        graph: Graph,
+        starts: Starts,
+        data: Callable[[str], Array] | None = None,
+    ) -> None:
+        self.shapes = {name: np.shape(low) for name, (low, _) in starts.items()}
+        self._tape, self._outputs = translate(graph, self.shapes, data)
+        self._logp = self._tape.flattened(int(self._outputs.pop("")))
+        self._threads = min(max(available_cores(), 2), 64)
+        self._low, self._high = (
+            np.concatenate([np.ravel(ends[side]) for ends in starts.values()]) for side in (0, 1)
         )
+        self._call = _CALL(machine.run.address)
+        self.machine, self.size, self.dims = machine, self._tape.size, graph["dims"]
+        self.density = Program(self._tape, self._logp, self._threads)
+
+    def preconditioned(self, preconditioner: Preconditioner) -> Program:
+        return Program(self._tape, self._logp, self._threads, preconditioner)
 
     def initial_point(self, seed: int) -> Array:
-        low, high = self._start
-        return low + (high - low) * np.random.default_rng(seed).random(self.size)
+        rng = np.random.default_rng(seed)
+        for _ in range(_TRIES):
+            x = self._low + (self._high - self._low) * rng.random(self.size)
+            if np.isfinite(np.r_[self.logp(x)]).all():
+                return x
+        raise EngineError("found no starting point at which the log density is finite")
 
     def named(self, x: Array) -> dict[str, Array]:
         """A point as the free variables, each on the sampler's scale."""
-        return _unpacked(x, self.free)
+        return unpacked(x, self.shapes)
 
     def logp(self, x: Array) -> tuple[float, Array]:
         """The log density and its gradient."""
@@ -62,42 +65,8 @@ class Target:
         self._call(self.size, *(b.ctypes.data for b in (x, gradient, value, self.density.table)))
         return float(value[0]), gradient
 
-    def reported(self, points: Array) -> dict[str, Array]:
-        """The model's named values at points of shape (chain, draw, size)."""
-        points = np.ascontiguousarray(points, dtype=float)
-        values = np.empty((*points.shape[:2], sum(map(math.prod, self._shapes.values()))))
-
-        def fill(chain: int) -> None:
-            unused = np.empty(1)
-            rest = unused.ctypes.data, self._report.table.ctypes.data
-            x, out = points[chain].ctypes.data, values[chain].ctypes.data
-            for draw in range(points.shape[1]):
-                self._call(
-                    self.size, x + 8 * draw * self.size, out + 8 * draw * values.shape[2], *rest
-                )
-
-        # Threads pay only when a call outlasts the hand-over of the interpreter lock.
-        with ThreadPoolExecutor(available_cores() if self._report.work > 10_000 else 1) as pool:
-            list(pool.map(fill, range(len(points))))
-        return _unpacked(values, self._shapes)
-
-
-def _unpacked(values: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
-    parts = np.split(values, np.cumsum(list(map(math.prod, shapes.values())))[:-1], axis=-1)
-    return {
-        name: part.reshape((*values.shape[:-1], *shape))
-        for (name, shape), part in zip(shapes.items(), parts, strict=True)
-    }
-
-
-def _start(parameter: Parameter | None, level: float) -> Array:
-    """A prior's quantile, on the sampler's scale. Latent values are roughly standard normal."""
-    if parameter is None:
-        return special.ndtri(level)
-    (lower, upper), value = parameter.bounds, parameter.quantile(level)
-    if np.isfinite(lower).all() and np.isfinite(upper).all():
-        share = (value - lower) / (upper - lower)
-        return STRAIGHT_LENGTH * share if parameter.straight else special.logit(share)
-    if np.isfinite(lower).all() or np.isfinite(upper).all():
-        return np.log(np.minimum(value - lower, upper - value))
-    return value
+    def values(self, points: Array, leaving_out: tuple[str, ...] = ()) -> dict[str, Array]:
+        """The model's named variables at points of shape (chain, draw, size)."""
+        wanted = {name: at for name, at in self._outputs.items() if name not in leaving_out}
+        found = evaluate(self._tape, wanted, points.reshape(-1, self.size))
+        return {name: v.reshape(*points.shape[:2], *v.shape[1:]) for name, v in found.items()}

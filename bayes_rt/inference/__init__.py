@@ -1,1 +1,1 @@
-"""Priors, compilation, sampling, the Fit and its storage."""
+"""Priors, posteriors and their convergence, for any model. Nothing here knows of credit."""

@@ -1,65 +1,45 @@
-"""Draws, what they were drawn from, and the matrices that they imply."""
+"""Draws from a posterior with their diagnostics, and sampling until those pass."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Literal, Self, get_args
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayes_rt.data.arrays import Array
-from bayes_rt.data.observed import Condition, Observed
+from bayes_rt import limits
+from bayes_rt.data.bands import band
 from bayes_rt.data.sample import Sample
-from bayes_rt.data.scale import Scale
-from bayes_rt.data.transitions import DOWNGRADED, Transitions
-from bayes_rt.engine.sampler import Sampler
-from bayes_rt.errors import InputError, collected, suggest
-from bayes_rt.inference.convergence import Convergence
-from bayes_rt.inference.model import Estimate, Model
-from bayes_rt.projection import calibration, correction
-from bayes_rt.projection.pools import Expected
+from bayes_rt.engine.sampler import EngineError, Sampler
+from bayes_rt.inference.convergence import Convergence, ess_and_r_hat
+from bayes_rt.progress import say
 
-NO_SHOCK = (
-    "This fit has no period shock: it takes the observed years as typical and defaults as "
-    "independent. Do not use its bands for tail loss."
-)
+DRAWS = 1000  # in each chain, unless the user sets them
 FEW_DRAWS = 500
-_BY_DRIVER = ("index_weight", "index_share", "coefficient", "a0_fall")
-TermStructure = Literal["markov", "calibrated"]
-_OTHER_SCALE = (
-    "The pools are on the data's grades, so a calibrated term structure cannot go on another "
-    "scale. Remove one of the two."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """See `Fit`, which adds tables, figures and files."""
+    """Draws from a model's posterior and from its prior. It never changes.
 
-    model: Model
-    observed: Observed
+    Attributes
+    ----------
+    sampler
+        The settings that made the draws, seed included.
+    convergence
+        None if the draws are not from a posterior.
+    notes
+        How the draws were made.
+    """
+
     sample: Sample
     prior: Sample
     sampler: Sampler
     convergence: Convergence | None
     notes: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()
-    spec: Mapping[str, Any] | None = None
-    view: Condition = field(default_factory=Condition)
-
-    @property
-    def data(self) -> Transitions:
-        return self.observed.data
-
-    @property
-    def scale(self) -> Scale:
-        """The scale that projections are on."""
-        return self.view.scale or self.data.scale
 
     @property
     def size(self) -> int:
@@ -70,142 +50,17 @@ class Posterior:
     def converged(self) -> bool:
         return self.convergence is None or self.convergence.ok
 
-    @property
-    def has_shock(self) -> bool:
-        return self.model.has_shock(self.observed) and self.view.scale is None
-
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        """What must be said wherever this fit's numbers are shown."""
-        failed = () if self.converged else (str(self.convergence),)
-        return (*failed, *self.remarks, *(() if self.has_shock else (NO_SHOCK,)))
-
-    @property
-    def obligor_columns(self) -> tuple[str, ...]:
-        """The obligor-level drivers that the matrices depend on."""
-        return self.model.obligor_columns()
-
-    def matrices(
-        self,
-        drivers: Array | None = None,
-        shock: Array | None = None,
-        downgrade_rate: float | None = None,
-        upgrade_rate: float | None = None,
-    ) -> Array:
-        """One-period matrices of shape (draw, state, state + 1). See `Condition`."""
-        condition = replace(self.view, downgrade_rate=downgrade_rate, upgrade_rate=upgrade_rate)
-        if drivers is None and shock is None and condition.target is None:
-            return self._long_run
-        condition = replace(condition, drivers=drivers, shock=shock)
-        self.model.check_condition(condition)
-        return self.model.matrices(self.sample.flat, self.observed, condition)
-
-    @cached_property
-    def _long_run(self) -> Array:
-        return self.model.matrices(self.sample.flat, self.observed, self.view)
-
-    @property
-    def start_states(self) -> Array:
-        """The state in which an obligor of each grade starts."""
-        k = len(self.scale)
-        return np.arange(k) + k * int(self.view.obligor.get(DOWNGRADED, 0))
-
-    def by_grade(self, matrices: Array) -> Array:
-        """Matrices between states as matrices between grades: shape (draw, grade, grade + 1)."""
-        k = len(self.scale)
-        if matrices.shape[1] == k:
-            return matrices
-        rows = matrices[:, self.start_states]
-        return np.concatenate([rows[..., :k] + rows[..., k:-1], rows[..., -1:]], axis=-1)
-
-    @property
-    def matrix(self) -> xr.DataArray:
-        """Draws of the one-period, through-the-cycle matrix."""
-        coords = {"from": list(self.scale.grades), "to": list(self.scale.outcomes)}
-        return xr.DataArray(self.by_grade(self.matrices()), coords, ("draw", "from", "to"))
-
-    @cached_property
-    def mle(self) -> Estimate:
-        """The paper's maximum-likelihood estimate on the same data."""
-        observed = self.observed
-        if self.data.reference is not None:
-            try:
-                with collected():
-                    observed = Observed(replace(self.data, reference=None), observed.macro)
-            except InputError:
-                return Estimate(notes=("No estimate exists: too few periods for the drivers.",))
-        found = self.model.maximum_likelihood(observed)
-        if observed.names and np.linalg.matrix_rank(observed.drivers, 1e-6) < len(observed.names):
-            kept = {n: v for n, v in found.parameters.items() if n not in _BY_DRIVER}
-            note = "The drivers' weights have no estimate: one driver is a sum of others."
-            errors = {name: v for name, v in found.errors.items() if name in kept}
-            found = Estimate(kept, found.matrix, (*found.notes, note), errors)
-        if self.data.moves_known or found.matrix is None:
-            return found
-        is_default = np.arange(found.matrix.shape[1]) == len(found.matrix)
-        return replace(found, matrix=np.where(is_default, found.matrix, np.nan))
-
-    @property
-    def target_warning(self) -> str:
-        """What a user must know of a scenario that sets a downgrade or upgrade rate."""
-        return self.model.target_warning(self.sample.flat, self.view)
-
     def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
-        """The name of each element of a parameter, as `summary` lists it."""
+        """The name of each element of a parameter, as a summary lists it."""
         axes = [self.sample.coords[dim] for dim in self.sample.dims.get(name, dims)]
         return [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*axes)]
 
-    def tagged(self, table: pd.DataFrame, kind: str = "credible") -> pd.DataFrame:
-        """`table`, with the kind of its bands and the caveats in `attrs`."""
-        table.attrs.update(band=kind, converged=self.converged, caveats=self.caveats)
-        return table
-
-    def on_scale(self, scale: Scale) -> Self:
-        """The same structural fit, projected on another master scale, without discrepancy."""
-        view = replace(self.view, scale=scale)
-        self.model.check_condition(view)
-        if self.term_structure == "calibrated":
-            raise InputError(_OTHER_SCALE)
-        return replace(self, view=view)
-
-    @property
-    def term_structure(self) -> TermStructure:
-        return "calibrated" if correction.NAME in self.sample.values else "markov"
-
-    def with_term_structure(self, kind: TermStructure) -> Self:
-        """The same fit, with PD curves that are matrix powers (`markov`), or those corrected by the
-        data's static pools (`calibrated`). Its one-period matrices stay the same."""
-        if kind not in get_args(TermStructure):
-            raise InputError(f"term_structure must be 'markov' or 'calibrated', not '{kind}'.")
-        sample, pools, name = self.sample, self.data.pools, correction.NAME
-        if name in sample.values:
-            return replace(self, sample=sample.without(name)).with_term_structure(kind)
-        if kind == "markov":
-            return self
-        if pools is None or not pools.has_lifetimes:
-            raise InputError(
-                "A calibrated term structure needs static pools of two years or more. Give such a "
-                'rating history, or [data] pools; or set term_structure = "markov".'
-            )
-        if self.view.scale is not None:
-            raise InputError(_OTHER_SCALE)
-        rng = np.random.default_rng([self.sampler.seed or 0, 11])
-        expected = Expected.of(replace(self, view=Condition()), pools, rng)
-        factors = calibration.draws(expected, pools, self.size, rng)
-        coords = {"grade": self.scale.grades, "year": tuple(map(str, correction.KNOTS))}
-        sample = replace(sample, coords={**sample.coords, **coords})
-        return replace(self, sample=sample.extended({name: (factors, tuple(coords))}))
-
-    def for_obligor(self, drivers: Mapping[str, float]) -> Self:
-        """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""
-        known = self.model.obligor_columns()
-        for name, value in drivers.items():
-            if name not in known:
-                raise InputError(f"'{name}' is not an obligor driver. {suggest(name, known)}")
-            if not np.isfinite(value) or (name == DOWNGRADED and value not in (0, 1)):
-                raise InputError(f"{name} cannot be {value}. Give a number; for the flag, 0 or 1.")
-        self.model.check_obligor(self.observed, drivers)
-        return replace(self, view=replace(self.view, obligor={**self.view.obligor, **drivers}))
+    def parameter_summary(self, name: str, interval: float) -> pd.DataFrame:
+        """A row for each element: its credible band, standard deviation, bulk ESS and R-hat."""
+        flat = self.sample.flat[name].reshape(self.size, -1)
+        ess, r_hat = ess_and_r_hat(self.sample.values[name])
+        spread = {"sd": flat.std(0, ddof=1), "ess": ess.ravel(), "r_hat": r_hat.ravel()}
+        return pd.DataFrame({"parameter": self.labels(name), **band(flat, interval), **spread})
 
     def thinned(self, most: int) -> Self:
         return self if self.size <= most else replace(self, sample=self.sample.thinned(most))
@@ -215,3 +70,56 @@ class Posterior:
         if self.size >= FEW_DRAWS:
             return self
         return replace(self, sample=self.sample.repeated(-(-4 * FEW_DRAWS // self.size)))
+
+
+def completed_settings(asked: Sampler, tune: int, target_accept: float) -> Sampler:
+    """With a value for each setting that the user left open."""
+    chosen: dict[str, Any] = {"seed": secrets.randbits(31), "draws": DRAWS, "tune": tune}
+    chosen["target_accept"] = target_accept
+    return Sampler(**chosen | asked.model_dump(exclude_none=True))
+
+
+def fallback_note(error: EngineError) -> str:
+    return f"Sampled with the pymc engine, because the fast one {error}."
+
+
+def sample_until_converged(
+    draw: Callable[[Sampler], Sample],
+    convergence_of: Callable[[Sample], Convergence],
+    sampler: Sampler,
+    retries: int,
+    progress: bool,
+) -> tuple[Sample, Sampler, Convergence, list[str]]:
+    """The last sample, its settings and its convergence; and notes on what had to be done.
+
+    If `draw` raises an `EngineError`, it is asked again for the `pymc` engine.
+    """
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        notes.append(text)
+        if progress:
+            say(text)
+
+    for left in range(retries, -1, -1):
+        try:
+            sample = draw(sampler)
+        except EngineError as error:
+            note(fallback_note(error))
+            sample = draw(sampler := sampler.model_copy(update={"engine": "pymc"}))
+        convergence = convergence_of(sample)
+        if convergence.ok or not left:
+            break
+        sampler = _more_careful(sampler, convergence)
+        note(f"Sampled again, because at first {'; '.join(convergence.problems)}.")
+    return sample, sampler, convergence, notes
+
+
+def _more_careful(sampler: Sampler, convergence: Convergence) -> Sampler:
+    changes: dict[str, float] = {"tune": 2 * (sampler.tune or 0)}
+    if convergence.divergences:
+        changes["target_accept"] = 1 - (1 - (sampler.target_accept or 0)) / 3.5
+    if len(convergence.problems) > bool(convergence.divergences):
+        most = limits.LIMITS["draws"][0] // sampler.chains
+        changes["draws"] = min(2 * (sampler.draws or 0), most)
+    return sampler.model_copy(update=changes)

@@ -18,8 +18,8 @@ from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
-from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.inference.parameters import Prior
 from bayes_rt.losses import assumptions, ledger, restaging, valuation
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.portfolio import Basis, Portfolio, set_against

@@ -19,8 +19,8 @@ from bayes_rt.data.macro import Scenario, dated
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
-from bayes_rt.engine.priors import Prior
 from bayes_rt.errors import InputError, listing
+from bayes_rt.inference.parameters import Prior
 from bayes_rt.losses import grades, loss_weights, origination, staging
 from bayes_rt.losses.origination import Curves, Origination
 from bayes_rt.projection import paths

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.random import dirichlet
-from bayes_rt.engine.backend import TINY
+from bayes_rt.engine.functions import TINY
 from bayes_rt.projection.protocol import TransitionModel
 
 
@@ -99,9 +99,6 @@ def split_default(rows: Array) -> tuple[Array, Array]:
     """Rows as the chances of survival and default, and the survivors' rows."""
     survive = rows[..., :-1].sum(-1, keepdims=True)
     return np.concatenate([survive, rows[..., -1:]], axis=-1), rows[..., :-1] / (survive + TINY)
-
-
-apart = split_default  # the name by which the Merton family still calls it
 
 
 def with_noise(fit: TransitionModel, matrices: Array, rng: np.random.Generator) -> Array:

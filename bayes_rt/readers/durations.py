@@ -42,11 +42,11 @@ def count(ratings: Ratings, opening: int | None, closes: Array) -> Durations:
 
     lost = day[1:][follows & (state[1:] == k) & (state[:-1] > k)]
     unseen = int(((lost > 0) & (lost <= span)).sum())
-    doubts = (
+    warnings = (
         f"{unseen:,} default(s) follow a withdrawal, and the duration model does not count them. "
         "If ratings are withdrawn because default is near, remove those withdrawals.",
     ) * bool(unseen)
-    return Durations(moves, years, (*doubts, *_bunched(when[end < k] + opening)))
+    return Durations(moves, years, (*warnings, *_bunched(when[end < k] + opening)))
 
 
 def _bunched(days: Array) -> tuple[str, ...]:

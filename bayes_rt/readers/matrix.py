@@ -17,7 +17,7 @@ from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.readers import asides, matrix_titles, numbers, plausible
 from bayes_rt.readers.headers import key_of
-from bayes_rt.readers.matrix_blocks import Block, blocks
+from bayes_rt.readers.matrix_blocks import MatrixBlock, blocks
 from bayes_rt.readers.source import Readable, Source, source_of
 from bayes_rt.readers.table import Table
 
@@ -120,16 +120,16 @@ def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -
     if len(found) > 1:
         table.notes.append(f"Used the matrix of counts, and not the {len(found) - 1} of rates.")
     title = " ".join(table.titles)
-    doubts = [matrix_titles.other_span(title, period)]
+    warnings = [matrix_titles.other_span(title, period)]
     if chosen.whole is None:
-        doubts.append(matrix_titles.money(title))
-    for doubt in filter(None, doubts):
-        table.notes.append(doubt)
-        warn(f"{source.name}: {doubt}")
+        warnings.append(matrix_titles.money(title))
+    for warning in filter(None, warnings):
+        table.notes.append(warning)
+        warn(f"{source.name}: {warning}")
     return chosen
 
 
-def _matrix(block: Block, resolver: Resolver) -> _Matrix:
+def _matrix(block: MatrixBlock, resolver: Resolver) -> _Matrix:
     table, k = block.table, len(resolver.grades)
     source, place = table.source, f"{table.name}, row {block.top + 1}"
     figures = [

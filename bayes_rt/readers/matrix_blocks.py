@@ -23,7 +23,7 @@ _STARTS, _ENDS = r"\b(?:from|start\w*|bop|initial|von)\b", r"\b(?:to|end\w*|eop|
 
 
 @dataclass
-class Block:
+class MatrixBlock:
     """`table` has the role `from`. `top` is its header's row, and `totals` a row of totals."""
 
     table: Table
@@ -45,7 +45,7 @@ def _readings(cell: str) -> list[float]:
     return [numbers.parse(numbers.bare(pa.array([cell])), mark)[0] for mark in ".,"]
 
 
-def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[Block]:
+def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[MatrixBlock]:
     """All the sheet's matrices, or the one that the settings choose."""
 
     def is_header(row: Row) -> bool:
@@ -114,7 +114,7 @@ def _labelled_by_position(rows: list[Row], scale: Scale, source: Source, hint: s
 
 def _block(
     source: Source, sheet: Sheet, rows: list[Row], top: int, end: int, resolver: Resolver
-) -> Block:
+) -> MatrixBlock:
     header = rows[top]
     lines = [
         i for i in range(top + 1, end) if _has_figures(rows[i]) or any(map(_is_error, rows[i][1:]))
@@ -143,7 +143,9 @@ def _block(
     sizes = [source.columns[role] for role in ("n", "size") if role in source.columns]
     for name in sizes:
         table.position(name)
-    return Block(table, top, sizes, totals[0] if len(totals) == 1 and not source.rows else None)
+    return MatrixBlock(
+        table, top, sizes, totals[0] if len(totals) == 1 and not source.rows else None
+    )
 
 
 def _starting_grades(source: Source, cells: list[Row], resolver: Resolver) -> int:

@@ -21,14 +21,14 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.families.structural.family import Structural
-from bayes_rt.inference.family import Family
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import paths
 from bayes_rt.review import power
 from bayes_rt.review.finding import WARN_BELOW, Finding, tested
 from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
 from bayes_rt.review.scoring import Job, log_score, seed_for
+from bayes_rt.transitions.family import Family
+from bayes_rt.transitions.fit import Fit
+from bayes_rt.transitions.structural.family import Structural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

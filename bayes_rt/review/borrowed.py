@@ -12,9 +12,9 @@ from scipy import special
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.observed import Condition
-from bayes_rt.families import borrowing
-from bayes_rt.inference.fit import Fit
 from bayes_rt.review.finding import Finding, percent, verdict
+from bayes_rt.transitions import borrowing
+from bayes_rt.transitions.fit import Fit
 
 _MATERIAL = 1.5  # a smaller ratio is what borrowing is there to absorb
 _SURE = 0.95

@@ -11,7 +11,6 @@ import pandas as pd
 
 from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_to_horizon
@@ -28,6 +27,7 @@ from bayes_rt.review import (
 )
 from bayes_rt.review.finding import STATUSES, Finding
 from bayes_rt.review.lifetimes import Lifetimes
+from bayes_rt.transitions.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

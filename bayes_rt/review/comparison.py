@@ -14,11 +14,11 @@ from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.review.scoring import leave_one_out
+from bayes_rt.transitions.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

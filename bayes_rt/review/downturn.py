@@ -12,8 +12,8 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
-from bayes_rt.inference.fit import Fit
 from bayes_rt.review.forecast import forecasts
+from bayes_rt.transitions.fit import Fit
 
 Span = tuple[str | int, str | int]
 

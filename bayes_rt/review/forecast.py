@@ -14,9 +14,9 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.chance import DirichletNoise, Shocks, fitted, split_default
 from bayes_rt.review.past_shocks import given_the_others
+from bayes_rt.transitions.fit import Fit
 
 _NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
 

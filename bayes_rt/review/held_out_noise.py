@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.engine.backend import NUMPY
-from bayes_rt.inference.fit import Fit
+from bayes_rt.engine.functions import log_rising
 from bayes_rt.projection import chance
 from bayes_rt.review.forecast import forecasts
+from bayes_rt.transitions.fit import Fit
 
 _DRAWS = 40
 _GRID = np.linspace(-5, 5, 41)  # in standard deviations of the prior on the log concentration
@@ -40,8 +40,8 @@ def held_out_noise(fit: Fit, size: int, rng: np.random.Generator) -> list[Array]
                 p, counts = chance.split_default(p)[1], counts[:, :-1]
             i, j = np.nonzero(counts)
             alpha = grid[..., None] * np.maximum(p[:, None, i, j], 1e-300)
-            logs[t] += NUMPY.log_rising(alpha, counts[i, j]) @ np.eye(k)[i]
-            logs[t] -= NUMPY.log_rising(grid[..., None], counts.sum(1))
+            logs[t] += log_rising(alpha, counts[i, j]) @ np.eye(k)[i]
+            logs[t] -= log_rising(grid[..., None], counts.sum(1))
     levels = np.cumsum(
         special.softmax(logs.sum(0) - logs - _GRID[:, None] ** 2 / 2, axis=2), axis=2
     )

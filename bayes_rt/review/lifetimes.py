@@ -15,10 +15,10 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection.pools import Expected
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, tested, verdict
+from bayes_rt.transitions.fit import Fit
 
 CHECK = "predictive_lifetime_defaults"
 UNTESTED = (

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.families import borrowing
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import chance
 from bayes_rt.projection.chance import Shocks
+from bayes_rt.transitions import borrowing
+from bayes_rt.transitions.fit import Fit
 
 
 def _from_reference(fit: Fit, numbers: Array) -> Shocks:

@@ -9,9 +9,9 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import listing
-from bayes_rt.inference.fit import Fit
 from bayes_rt.projection import paths
 from bayes_rt.review.finding import Finding, percent, verdict
+from bayes_rt.transitions.fit import Fit
 
 THRESHOLD = 0.05  # ArviZ's, for the power-scaling sensitivity
 _ALPHAS = (0.99, 1 / 0.99)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, collected
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.review.finding import Finding, verdict
+from bayes_rt.transitions.fit import Fit
 
 CHECK, FACTORS = "prior_pd_level", (0.5, 2.0)
 _FEWEST_DRAWS = 100  # that the weights must be worth

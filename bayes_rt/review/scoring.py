@@ -14,12 +14,11 @@ from bayes_rt.data.macro import Macro
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected
 from bayes_rt.executor import Executor
-from bayes_rt.families.cohort import Cohort
-from bayes_rt.families.duration import Duration
-from bayes_rt.inference.family import Family
-from bayes_rt.inference.fit import Fit
-from bayes_rt.inference.nuts_family import NutsFamily
 from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
+from bayes_rt.transitions.challengers.cohort import Cohort
+from bayes_rt.transitions.challengers.duration import Duration
+from bayes_rt.transitions.family import Family
+from bayes_rt.transitions.fit import Fit
 
 MAX_PARETO_K = 0.7
 
@@ -66,7 +65,7 @@ def _score_and_error(fit: Fit, unseen: Transitions) -> tuple[float, float]:
 def _refit(job: Job) -> tuple[float, bool]:
     """One number needs fewer draws than a band's ends do, so a short run is tried first."""
     assert job.unseen is not None
-    if isinstance(job.model, NutsFamily):
+    if job.model.uses_nuts:
         fit = replace(job, options=job.options | {"draws": 200, "tune": 200}).fit()
         found, (score, error) = fit.convergence, _score_and_error(fit, job.unseen)
         assert found is not None

@@ -16,7 +16,7 @@ from bayes_rt.data.macro import Driver, Macro
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
-from bayes_rt.families.coordinates import rough_effects
+from bayes_rt.transitions.rough_estimates import rough_effects
 
 _SHOCK_VARIANCES = np.r_[0, np.geomspace(1e-4, 0.3, 15)]
 

@@ -15,11 +15,11 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import InputError
 from bayes_rt.executor import Executor
-from bayes_rt.inference.family import Family
 from bayes_rt.review import downturn as in_downturn
 from bayes_rt.review import screening
 from bayes_rt.review.comparison import rank
 from bayes_rt.review.scoring import Job, seed_for
+from bayes_rt.transitions.family import Family
 
 NONE = "(no drivers)"
 OPTIMISM = (

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import listing
-from bayes_rt.inference.fit import Fit
 from bayes_rt.review.finding import Finding, verdict
+from bayes_rt.transitions.fit import Fit
 
 _REMEDY = "Check whether those grades really differ, and compare with the constrained model."
 _SURE = 0.95

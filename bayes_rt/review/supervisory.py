@@ -11,9 +11,9 @@ from scipy import special, stats
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.inference.fit import Fit
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, verdict
+from bayes_rt.transitions.fit import Fit
 
 LOW_DEFAULT = 20  # a grade with fewer defaults gets the Pluto-Tasche bound
 

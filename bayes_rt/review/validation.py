@@ -12,10 +12,10 @@ from scipy import special
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.observed import Condition
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.review.finding import WARN_BELOW, Finding, verdict
 from bayes_rt.review.supervisory import jeffreys_table
+from bayes_rt.transitions.fit import Fit
 
 _SHIFTED = 0.25  # the customary limit on the population stability index
 BOOK = "today's loans"

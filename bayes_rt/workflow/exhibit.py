@@ -15,7 +15,6 @@ import pandas as pd
 
 from bayes_rt.errors import collected, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Movement
 from bayes_rt.projection.curves import PDCurves
@@ -24,6 +23,7 @@ from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison
 from bayes_rt.review.finding import Finding
+from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 

@@ -17,9 +17,7 @@ from bayes_rt.data.reference import scale_for, with_reference
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError
-from bayes_rt.families.cohort import Cohort
 from bayes_rt.files import sha256
-from bayes_rt.inference.family import Family
 from bayes_rt.losses.movement import Earlier
 from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
@@ -31,6 +29,8 @@ from bayes_rt.readers.matrix import read_matrix, read_reference
 from bayes_rt.readers.pools import read_pools
 from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
+from bayes_rt.transitions.challengers.cohort import Cohort
+from bayes_rt.transitions.family import Family
 from bayes_rt.workflow import previous
 from bayes_rt.workflow.spec import Spec, read_spec
 

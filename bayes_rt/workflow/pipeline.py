@@ -10,10 +10,10 @@ import pandas as pd
 from bayes_rt.errors import collected, warn
 from bayes_rt.executor import Executor
 from bayes_rt.files import PathLike, require_writable
-from bayes_rt.inference.fit import Fit
 from bayes_rt.progress import say
 from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.checks import check
+from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow import reuse, steps
 from bayes_rt.workflow.exhibit import all_exhibits
 from bayes_rt.workflow.inputs import Inputs

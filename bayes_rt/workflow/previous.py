@@ -16,10 +16,9 @@ import pandas as pd
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.scale import Scale
-from bayes_rt.engine.priors import Prior
-from bayes_rt.errors import InputError, collected
-from bayes_rt.families.registry import load
+from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.files import PathLike
+from bayes_rt.inference.parameters import Prior
 from bayes_rt.losses import methods
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
@@ -27,6 +26,7 @@ from bayes_rt.losses.portfolio import Basis
 from bayes_rt.projection import paths
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
+from bayes_rt.transitions.registry import load
 from bayes_rt.workflow import releases
 from bayes_rt.workflow.unchanged import unchanged_causes
 
@@ -79,7 +79,7 @@ def read(
         loans = read_csv(folder / "ecl_loans.csv", ("id", "grade", "segment"), known_texts=known)
         figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")["mean"]
         total, used = figures["ecl"], releases.methods_of(record)
-        ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6) and loans["id"].is_unique
+        ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6)
         ties = ties and loans["stage"].isin([1, 2, 3]).all() and loans["exposure"].notna().all()
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         if isinstance(error, InputError):
@@ -93,6 +93,12 @@ def read(
         raise InputError(
             f"{folder}: the loans of ecl_loans.csv no longer add up to the ECL of ecl_summary.csv. "
             "Restore the files as the run wrote them."
+        )
+    if repeated := loans["id"][loans["id"].duplicated()].unique().tolist():
+        raise InputError(
+            f"{folder}: ecl_loans.csv lists the id {listing(repeated)} twice. Version 0.1.0 wrote "
+            "some ids alike with and without an apostrophe. Value that month again with this "
+            "release, or restore the file if it was edited."
         )
     basis = None
     if (folder / "fit.nc").is_file():

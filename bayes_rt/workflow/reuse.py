@@ -10,11 +10,11 @@ import numpy as np
 
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected, listing, warn
-from bayes_rt.families.registry import load
 from bayes_rt.files import PathLike, sha256
-from bayes_rt.inference.fit import Fit
 from bayes_rt.readers.pools import read_pools
 from bayes_rt.review.comparison import require_same_counts
+from bayes_rt.transitions.fit import Fit
+from bayes_rt.transitions.registry import load
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import SOURCES, Spec
 

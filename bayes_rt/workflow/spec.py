@@ -25,17 +25,17 @@ from bayes_rt.data.periods import Period
 from bayes_rt.data.transitions import Withdrawn
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError, suggest
-from bayes_rt.families.registry import FAMILIES
 from bayes_rt.files.paths import PathLike, usable_path
-from bayes_rt.inference.family import Family
-from bayes_rt.inference.model import PriorField
-from bayes_rt.inference.posterior import TermStructure
+from bayes_rt.inference.parameters import PriorField
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
 from bayes_rt.readers.sheets import as_utf8
 from bayes_rt.readers.source import Source
 from bayes_rt.settings import Settings
+from bayes_rt.transitions.family import Family
+from bayes_rt.transitions.fitted import TermStructure
+from bayes_rt.transitions.registry import FAMILIES
 
 _DEEPEST = 30  # tables and lists inside one another; a real spec has at most six
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")

@@ -12,12 +12,12 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.executor import Executor
 from bayes_rt.files import distinct_names
-from bayes_rt.inference.fit import Fit
 from bayes_rt.losses.ecl import ECL, ecl
 from bayes_rt.losses.stress import planned
 from bayes_rt.progress import say
 from bayes_rt.review.backtesting import Backtest, backtest, first_predicted
 from bayes_rt.review.comparison import Comparison, compare, require_same_counts
+from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 

@@ -3,10 +3,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from bayes_rt.engine import elementary, kernels
-from bayes_rt.engine.backend import NUMPY
-from bayes_rt.engine.export import BY_SCIPY
-from bayes_rt.families.structural import quantiles
+from bayes_rt.engine import elementary, functions, kernels
+from bayes_rt.transitions.structural import quantiles
 
 X = np.array([-35.0, -8, -2.5, -0.3, 0, 0.7, 3, 9])
 CASES = [
@@ -25,7 +23,7 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "arguments", "partials"), CASES)
 def test_kernels_match_scipy_and_finite_differences(name, arguments, partials):
-    twin, (value, *slopes) = BY_SCIPY[name], getattr(kernels, name)(*arguments)
+    twin, (value, *slopes) = functions.KERNELS[name], getattr(kernels, name)(*arguments)
     np.testing.assert_allclose(value, twin(*arguments), rtol=1e-8, atol=1e-300)
     for i in range(partials):
         step = 1e-5 * (arguments[0] if name == "log_rising" else 1)
@@ -41,7 +39,7 @@ def test_kernels_match_scipy_and_finite_differences(name, arguments, partials):
 @pytest.mark.parametrize("df", [1.05, 2.5, 17, 300])
 def test_the_quantile_series_is_exact(df):
     pds = np.array([1e-8, 1e-4, 0.02, 0.31, 0.9])
-    series = quantiles.quantiles(quantiles.quantile_series(pds), np.array(df), NUMPY)
+    series = quantiles.from_series(quantiles.quantile_series(pds), np.array(df))
     np.testing.assert_allclose(series, special.stdtrit(df, pds), rtol=1e-8)
 
 

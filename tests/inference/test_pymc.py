@@ -11,7 +11,7 @@ import pytest
 from pytensor.compile.mode import Mode
 
 import bayes_rt as brt
-from bayes_rt.engine import fast
+from bayes_rt.engine.target import Target
 from bayes_rt.errors import collected
 from tests.shared import FILES, MODELS, assert_same_pds, fit_of, small, spec_in
 
@@ -69,8 +69,8 @@ def test_a_fit_of_an_earlier_format_has_its_likelihood():
 
 def test_a_broken_fast_engine_gives_the_right_fit_and_a_note(monkeypatch):
     expected = brt.Structural().fit(POOLED, seed=1, progress=False)
-    logp = fast.Target.logp
-    monkeypatch.setattr(fast.Target, "logp", lambda *a: (logp(*a)[0], 1.1 * logp(*a)[1]))
+    logp = Target.logp
+    monkeypatch.setattr(Target, "logp", lambda *a: (logp(*a)[0], 1.1 * logp(*a)[1]))
     fit = brt.Structural().fit(POOLED, seed=1, chains=2, cores=1, progress=False)
     assert fit.sampler.engine == "pymc"
     assert "because the fast one gave a gradient" in fit.notes[0]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import bayes_rt as brt
-from bayes_rt.inference.family import Family
 from bayes_rt.projection.curves import measure_of
+from bayes_rt.transitions.family import Family
 from tests.shared import fit_of, flat_pds, loans, scenario
 
 

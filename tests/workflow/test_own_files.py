@@ -45,7 +45,7 @@ def out(tmp_path):
     ],
 )
 def test_an_own_file_is_refused_before_sampling(command, name, tmp_path, out, monkeypatch):
-    monkeypatch.delattr("bayes_rt.inference.family.Family.fit")
+    monkeypatch.delattr("bayes_rt.transitions.family.Family.fit")
     spec = spec_in(tmp_path, SEEDED)
     (out / name).parent.mkdir(exist_ok=True)
     (out / name).write_text("mine")

@@ -182,7 +182,7 @@ def test_a_line_break_stays_in_its_cell(name, tmp_path):
     ],
 )
 def test_every_error_is_found_before_sampling(more, cause, tmp_path, monkeypatch):
-    monkeypatch.delattr("bayes_rt.inference.family.Family.fit")
+    monkeypatch.delattr("bayes_rt.transitions.family.Family.fit")
     spec = spec_in(tmp_path, SEEDED + more)
     for command in (brt.check_inputs, lambda spec: run(spec, None)):
         with pytest.raises(brt.InputError, match=cause):

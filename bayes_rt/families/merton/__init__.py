@@ -1,1 +1,0 @@
-"""The Merton model. `model.py` states it."""

@@ -1,1 +1,0 @@
-"""The ordinal model. `model.py` states it."""

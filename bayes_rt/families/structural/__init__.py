@@ -1,1 +1,0 @@
-"""The structural model. `model.py` states it."""

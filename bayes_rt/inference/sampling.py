@@ -1,0 +1,106 @@
+"""`pm.sample`, on the fast engine, for any model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rt.engine import fast
+from bayes_rt.engine.sampler import Engine, EngineError, Sampler
+from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.inference import traces
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.posterior import completed_settings, fallback_note
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def sample(
+    model: pm.Model | None = None,
+    *,
+    seed: int | None = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    target_accept: float = 0.9,
+    cores: int | None = None,
+    engine: Engine = "fast",
+    progress: bool = True,
+    **options: Any,
+) -> Any:
+    """Sample any PyMC model with NUTS, without waiting for PyTensor to compile it.
+
+    The fast engine first checks its log density against PyMC's. If that fails, or the model has a
+    discrete variable or an operation that the engine lacks, a warning gives the reason and
+    `pm.sample` does the work.
+
+    Parameters
+    ----------
+    model
+        Inside a `with pm.Model()` block, it may be left out.
+    seed
+        The same seed gives the same draws. PyMC's name, `random_seed`, is taken too.
+    draws, tune
+        Kept and warm-up draws in each chain.
+    chains, cores
+        The number of chains, and how many run at once.
+    target_accept
+        Higher values take smaller steps, and remove divergences.
+    engine
+        `fast`, or `pymc` to go straight to `pm.sample`.
+    progress
+        Whether to show progress. PyMC's name, `progressbar`, is taken too.
+    options
+        Other arguments of `pm.sample`. Only that can follow them, so it is then used.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        What `pm.sample` returns. `posterior.attrs["engine"]` is `fast` or `pymc`, and after a
+        fallback `posterior.attrs["fallback_reason"]` says why. Chains that have not converged give
+        a `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     rate = pm.Beta("rate", 1, 20)
+    ...     _ = pm.Binomial("defaults", n=300, p=rate, observed=4)
+    ...     trace = sample(seed=1, progress=False)
+    >>> round(float(trace.posterior["rate"].mean()), 2)
+    0.02
+    """
+    import pymc as pm
+
+    from bayes_rt.engine import standard
+
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model) or not model.free_RVs:
+        raise InputError(
+            "sample needs a pm.Model with a variable to sample. Pass it first, and the other "
+            "arguments by name: sample(model, draws=500)."
+        )
+    seed, progress = options.pop("random_seed", seed), bool(options.pop("progressbar", progress))
+    asked = Sampler(draws=draws, chains=chains, seed=seed, cores=cores, engine=engine)
+    sampler = completed_settings(asked, tune, target_accept)
+    about: dict[str, str] = {"engine": engine}
+    if engine == "fast":
+        try:
+            if options:
+                raise EngineError(f"does not take {listing(list(options))}")
+            trace = traces.of_draws(model, *fast.sample(model, sampler, progress))
+        except EngineError as error:
+            about = {"engine": "pymc", "fallback_reason": fallback_note(error)}
+            warn(about["fallback_reason"])
+    if about["engine"] == "pymc":
+        trace = standard.trace(model, sampler, progress, **options)
+    trace.posterior.attrs.update(about, seed=sampler.seed, tuning_steps=sampler.tune)
+
+    drawn = [rv.name for rv in model.free_RVs if rv.name in trace.posterior]
+    diverging = np.asarray(trace.sample_stats.get("diverging", 0))
+    values = {name: trace.posterior[name].values for name in drawn or trace.posterior.data_vars}
+    if not (convergence := Convergence.of(values, diverging)).ok:
+        warn(str(convergence), ConvergenceWarning)
+    return trace

@@ -1,0 +1,1 @@
+"""Simpler models, to set beside those of the three papers."""

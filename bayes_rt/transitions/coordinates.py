@@ -1,0 +1,162 @@
+"""The coordinates in which the sampler moves each variable. Nothing here changes a posterior.
+
+Each function takes a finished model, and returns `Coordinates` by variable name. Every latent
+normal vector gets a rough estimate and its precision. Those may follow the model's other variables:
+the data fix the matrices of their own periods, so the long-run matrix must move when r or s does.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_rt.engine.functions import Tensor, normal_cells
+from bayes_rt.engine.graphs import parameters_of
+from bayes_rt.engine.reparameterisation import Coordinates, partly_centred, product
+from bayes_rt.transitions.components import macro_index
+from bayes_rt.transitions.model_data import ModelData
+from bayes_rt.transitions.rough_estimates import FactorGuess
+
+_BOUNDED = ("uniform", "beta", "truncatednormal")  # priors with bounds of their own
+ByName = dict[str, Coordinates]
+Moments = tuple[Tensor, Tensor]  # of s over the data's periods: its mean and its variance
+
+
+def of_fixed_matrix(model: pm.Model, data: ModelData) -> ByName:
+    """For a long-run matrix that no latent factor moves."""
+    guesses = {"logit_pd": data.rough.logit_pd, "log_odds": data.rough.log_odds}
+    return {name: partly_centred(model[name], g.value, g.precision) for name, g in guesses.items()}
+
+
+def of_thresholds(model: pm.Model, data: ModelData) -> ByName:
+    """For the Merton model, and the structural model with its cycle."""
+    default_r = r = model["grade_sensitivity" if data.cycle.shock else "index_sensitivity"]
+    if data.cycle.separate_default_factor:
+        r = model["migration_grade_sensitivity"]
+    shares = data.rough.default.grade_share, data.rough.migration.grade_share
+    found, default_moments, moments = _of_cycle(model, data, (default_r, r), shares)
+
+    def long_run(rough: FactorGuess, r: Tensor, moments: Moments) -> Tensor:
+        edges = _at_zero(rough.edges, r[:, None], *moments)
+        return normal_cells(edges / pt.sqrt(1 + r[:, None] ** 2))
+
+    rows = long_run(data.rough.migration, r, moments)
+    if not data.cycle.separate_default_factor:
+        return found | _of_matrix(model, data, rows)
+    two = long_run(data.rough.default, default_r, default_moments)
+    return found | _of_matrix(model, data, pt.concatenate([rows, two[:, 1:] / two[:, :1]], axis=1))
+
+
+def of_terms(model: pm.Model, data: Any) -> ByName:
+    """For the ordinal model."""
+    r, terms = model["outcome_sensitivity"], data.terms
+    found, *moments = _of_cycle(model, data, (r, r), (data.default_share, data.migration_share))
+    mean, variance = (pt.where(data.is_default_term, *two) for two in zip(*moments, strict=True))
+    r, per_probit = r[data.term_group], 1 if terms.link == "probit" else 3
+    x = _at_zero(terms.intercepts(data.rough.rows), terms.sign * r, mean, variance / per_probit)
+    if data.by_outcome:
+        found["kinds"] = partly_centred(model["kinds"], 0.0, data.rough.kind_precision)
+    return found | _of_matrix(model, data, terms.rows(x / terms.stretch(r)))
+
+
+def _of_cycle(
+    model: pm.Model, data: ModelData, r: tuple[Tensor, Tensor], shares: tuple[Tensor, Tensor]
+) -> tuple[ByName, Moments, Moments]:
+    """For the shocks, the sensitivities and the noise; and the moments of the two factors.
+
+    `r` has the sensitivities to default's factor and to the migrations', and `shares` each one's
+    share in the information on that factor.
+    """
+    rough, two, found = data.rough, data.cycle.separate_default_factor, dict[str, Coordinates]()
+    weights = model["weights"] if data.has_drivers else None
+    typical = model["migration_sensitivity" if two else "sensitivity"]
+    if data.cycle.shock:
+        name, precision = "migration_shock" if two else "shock", rough.migration.effect.precision
+        seen = pt.exp(shares[1] @ pt.log(r[1] / typical))
+        found[name] = _of_shock(
+            model[name], data, weights, typical, seen, rough.migration, precision
+        )
+    else:
+        # The weights' bounds then hold for the product, which must leave their prior as it is.
+        if model["weights"].owner.op.name.removeprefix("Truncated").lower() not in _BOUNDED:
+            found["weights"] = product(model, "weights", typical)
+        typical = pt.sqrt(pt.mean(model["period_effect"] ** 2))
+    moments = _moments(model["period_effect"] / typical, rough.migration.period_share)
+    default_moments = _moments(model["period_effect"] / typical, rough.default.period_share)
+
+    if two:
+        typical, precision = model["sensitivity"], _default_information(model, data).sum(axis=1)
+        weights = weights * model["weight_ratio"] if data.has_drivers else None
+        seen = pt.exp(shares[0] @ pt.log(r[0] / typical))
+        found["shock"] = _of_shock(
+            model["shock"], data, weights, typical, seen, rough.default, precision
+        )
+        default_moments = _moments(model["default_effect"] / typical, rough.default.period_share)
+
+    for name, factor in (("steps", rough.migration), ("default_steps", rough.default)):
+        if name in model and not data.monotone:
+            found[name] = partly_centred(model[name], 0.0, factor.sensitivity_precision)
+    for name in ("log_concentration", "log_default_noise"):
+        if name in model:
+            guess = getattr(rough, name)
+            found[name] = partly_centred(model[name], guess.value, guess.precision)
+    return found, default_moments, moments
+
+
+def _of_shock(
+    shock: Tensor,
+    data: ModelData,
+    weights: Tensor,
+    typical: Tensor,
+    seen: Tensor,
+    rough: FactorGuess,
+    precision: Tensor,
+) -> Coordinates:
+    """The data fix the effect r s far better than either r or s.
+
+    They tell it for the grades that hold most obligors, whose sensitivity is `seen` times the
+    typical one. They do not tell its level, for which the long-run matrix can make up.
+    """
+    index, norm = macro_index(data, weights)
+    per_shock = seen * typical / norm
+    level = (rough.period_share * (index + parameters_of(shock)[0])).sum()
+    guess = rough.effect.value / per_shock + level - index
+    return partly_centred(shock, guess, precision * per_shock**2)
+
+
+def _of_matrix(model: pm.Model, data: ModelData, rows: Tensor) -> ByName:
+    """`rows` is a rough long-run matrix, up to a factor in each row.
+
+    The less noise there is, the more a large cohort tells of its row.
+    """
+    rough, logs = data.rough, pt.log(rows[:, :-1] + 1e-30)
+    logit_pd = pt.log(rows[:, -1] / rows[:, :-1].sum(axis=1) + 1e-30)
+    log_odds = logs[data.move_from, data.move_to] - logs[data.move_from, data.move_from]
+    pd_precision, odds_precision = rough.logit_pd.precision, rough.log_odds.precision
+    if data.cycle.separate_default_factor:
+        pd_precision = _default_information(model, data).sum(axis=0) * rough.probit_per_logit**2
+    if data.cycle.noise:
+        effective = rough.obligors / (1 + rough.obligors / model["grade_concentration"])
+        odds_precision = rough.move_information * effective.sum(axis=0)[data.move_from]
+    return {
+        "logit_pd": partly_centred(model["logit_pd"], logit_pd, pd_precision),
+        "log_odds": partly_centred(model["log_odds"], log_odds, odds_precision),
+    }
+
+
+def _default_information(model: pm.Model, data: ModelData) -> Tensor:
+    """On the probit PD of each period and grade, once the noise is allowed for."""
+    information = data.rough.default_information
+    return information / (1 + information * pt.exp(model["log_default_noise"]) ** 2)
+
+
+def _moments(s: Tensor, share: Tensor) -> Moments:
+    mean = (share * s).sum()
+    return mean, (share * (s - mean) ** 2).sum()
+
+
+def _at_zero(probits: Tensor, r: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
+    """From the probits of frequencies over periods whose s has these moments, those at s = 0."""
+    return probits * pt.sqrt(1 + r**2 * variance) - r * mean

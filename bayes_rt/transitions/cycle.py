@@ -1,0 +1,105 @@
+"""The forms that the credit cycle takes, and their priors. `components` has the PyMC variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Observed
+from bayes_rt.inference.parameters import Parameter, Prior, positive
+
+TYPICAL_NOISE = 300.0  # the Dirichlet concentration of a grade's row in one year
+DEFAULT_NOISE = 0.1  # the standard deviation of the probit of a grade's PD in one period
+_LASTING = 0.85  # a shock that persists more could not be told from the long run's level
+PRIOR_NAMES = (
+    *("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights"),
+    *("persistence", "migration_sensitivity", "shock_correlation", "weight_ratio", "default_noise"),
+    "default_noise_spread",
+)
+
+
+@dataclass(frozen=True)
+class CycleForm:
+    """Which parts of the cycle a model has.
+
+    Attributes
+    ----------
+    shock
+        Whether each period's obligors share a latent shock.
+    noise
+        Whether each grade has noise of its own in each period.
+    persistent
+        Whether shocks are correlated from one period to the next.
+    separate_default_factor
+        Whether defaults have a factor of their own, beside that of the migrations.
+    """
+
+    shock: bool
+    noise: bool
+    persistent: bool = False
+    separate_default_factor: bool = False
+
+    def priors(self, observed: Observed, by_grade: bool = True) -> dict[str, Parameter]:
+        years = observed.data.years
+
+        typical = Prior("LogNormal", mu=-1.5, sigma=0.7)
+        table = {
+            "sensitivity": Parameter(typical, "Typical sensitivity r to the cycle", lower=0),
+            **weight_prior(observed, 1, "Each standardised driver's weight against the shock's"),
+        }
+        if by_grade:
+            table["sensitivity_spread"] = positive(
+                0.3, 0.5, "How far log sensitivities differ between grades"
+            )
+        if self.noise:
+            table["noise_concentration"] = positive(
+                TYPICAL_NOISE / years,
+                1.25,
+                "How closely a grade's row in one period follows the factor, in obligors",
+            )
+            table["noise_spread"] = positive(
+                0.75, 0.4, "How far the log of that differs between grades"
+            )
+        if self.persistent:
+            table["persistence"] = Parameter(
+                Prior("Beta", alpha=2, beta=3),
+                "The correlation of shocks a year apart",
+                0,
+                _LASTING,
+            )
+        if self.separate_default_factor:
+            table |= {
+                "sensitivity": positive(0.3, 0.4, "Typical sensitivity r of defaults to the cycle"),
+                "migration_sensitivity": positive(0.2, 0.7, "The same, of migrations"),
+                "shock_correlation": Parameter(
+                    Prior("Beta", alpha=4, beta=2), "Of default and migration shocks", -1, 1
+                ),
+                "default_noise": positive(
+                    DEFAULT_NOISE, 0.5, "Noise in the probit of one grade's PD in one period"
+                ),
+                "default_noise_spread": positive(
+                    0.3, 0.5, "How far the log of that differs between grades"
+                ),
+            }
+        if self.separate_default_factor and observed.names:
+            table["weight_ratio"] = positive(
+                1, 0.4, "Each driver's weight for defaults, over that for migrations"
+            )
+        return table
+
+
+NO_CYCLE = CycleForm(shock=False, noise=False)
+
+
+def weight_prior(observed: Observed, sigma: float, meaning: str) -> dict[str, Parameter]:
+    if not observed.names:
+        return {}
+    lower = np.where(observed.signs != 0, 0.0, -20.0)
+    return {"weights": Parameter(Prior("Normal", mu=0, sigma=sigma), meaning, lower, 20.0)}
+
+
+def directions(observed: Observed) -> Array:
+    """Drivers expected to improve credit are turned round, so that signed weights are positive."""
+    return np.where(observed.signs < 0, -1.0, 1.0)

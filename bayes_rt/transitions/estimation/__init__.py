@@ -1,0 +1,1 @@
+"""What the maximum-likelihood estimates share."""

@@ -1,0 +1,226 @@
+"""What every model family provides, and the fitting that they share."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt import limits
+from bayes_rt.data.macro import Macro
+from bayes_rt.data.observed import Observed
+from bayes_rt.data.sample import Sample
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine.sampler import Engine, Sampler
+from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.inference import traces
+from bayes_rt.inference.convergence import Convergence
+from bayes_rt.inference.posterior import DRAWS, completed_settings, sample_until_converged
+from bayes_rt.transitions.fit import Fit
+from bayes_rt.transitions.specification import Specification
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+PRIOR_DRAWS = 1000
+_EARLIER_HOOKS = {"statement", "inputs", "remarks", "parameters", "log_likelihood"}
+# Projection reads these wherever a fit has them.
+_PROJECTED = ("matrix", "grade_concentration", "default_concentration", "shock", "migration_shock")
+
+
+class Family(Specification):
+    """A model of rating transitions, and what users do with it.
+
+    Parameters
+    ----------
+    as_published
+        Use the paper's likelihood, without the terms that make bands hold on real data.
+    priors
+        Overrides, by parameter name. `prior_table` lists the names.
+    """
+
+    latent_names: ClassVar[tuple[str, ...]] = ()  # the model's variables that a fit does not keep
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("bayes_rt.") and any(
+            hasattr(cls, h) for h in _EARLIER_HOOKS
+        ):
+            importlib.import_module("bayes_rt.families").adopt(
+                cls
+            )  # written for an earlier release
+
+    def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
+        raise NotImplementedError
+
+    def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
+        """Raises `EngineError` if the fast engine is asked for and cannot be trusted."""
+        raise NotImplementedError
+
+    def graph(self, observed: Observed) -> pm.Model:
+        """The PyMC model, in the coordinates in which it is sampled."""
+        raise NotImplementedError
+
+    def plain_graph(self, observed: Observed) -> pm.Model:
+        """The PyMC model as it is written."""
+        return self.graph(observed)
+
+    def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
+        """From draws of the graph's variables, all that a fit keeps."""
+        raise NotImplementedError
+
+    def default_tune(self, engine: Engine) -> int:
+        return 500
+
+    def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
+        """With whatever must be fitted first: a reference."""
+        return observed
+
+    def _ready(self, data: Transitions, macro: Macro | None) -> Observed:
+        return self.prepared(self.observe(data, macro), "fast", progress=False)
+
+    def build(
+        self, data: Transitions, macro: Macro | None = None, *, reparameterised: bool = True
+    ) -> pm.Model:
+        """A fresh PyMC model, whose observed variable is `counts`. See `from_trace`.
+
+        Its variables have the transforms in which NUTS converges, unless `reparameterised` is
+        false. The posterior is the same either way.
+        """
+        observed = self._ready(data, macro)
+        return self.graph(observed) if reparameterised else self.plain_graph(observed)
+
+    def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
+        """Every prior that the model uses on these data, marked `default` or `user`."""
+        rows = self.describe_priors(self._ready(data, macro))
+        return pd.DataFrame(rows, columns=["parameter", "prior", "source", "meaning"])
+
+    def describe_priors(self, observed: Observed) -> list[tuple[str, str, str, str]]:
+        return [
+            (name, str(parameter), "user" if name in self.priors else "default", parameter.meaning)
+            for name, parameter in self.parameter_table(observed).items()
+        ]
+
+    def sample_prior(
+        self, data: Transitions, macro: Macro | None = None, *, draws: int = 1000, seed: int = 0
+    ) -> Fit:
+        """What the priors alone imply, as a `Fit` to summarise and project.
+
+        A reference is part of the priors, and is fitted. Otherwise nothing is compiled.
+        """
+        return self.prior_fit(self._ready(data, macro), draws, seed)
+
+    def prior_fit(self, observed: Observed, draws: int, seed: int) -> Fit:
+        sampler = Sampler(draws=draws, seed=seed)
+        prior = self.draw_prior(observed, draws, np.random.default_rng(seed))
+        return Fit(self, observed, prior, prior, sampler, None)
+
+    def fit(
+        self,
+        data: Transitions,
+        macro: Macro | None = None,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        target_accept: float | None = None,
+        cores: int | None = None,
+        engine: Engine = "fast",
+        progress: bool = True,
+    ) -> Fit:
+        """Sample the posterior.
+
+        Unless `draws`, `tune` or `target_accept` is given, a fit that fails the convergence checks
+        is run again, at most twice, with smaller steps or more draws. One that still fails comes
+        with a `ConvergenceWarning`. See `Sampler` for the arguments.
+        """
+        asked = Sampler(
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            seed=seed,
+            target_accept=target_accept,
+            cores=cores,
+            engine=engine,
+        )
+        observed = self.prepared(self.check_fit(data, macro, asked), engine, progress)
+        # With few obligors in a row, latent values keep the funnels of their priors. With very
+        # many, ridges are so narrow that their bends count.
+        row = data.counts.sum(-1).mean()
+        careful = 0.95 if row < 50 else 0.87 if row < 500 else 0.91 if row < 2000 else 0.97
+        accept = careful if self.has_shock(observed) else 0.85
+        sampler = completed_settings(asked, self.default_tune(engine), accept)
+        for name in self.priors.keys() - self.parameter_table(observed).keys():
+            warn(
+                f"The prior on '{name}' is not used: this form of the model has no such parameter."
+            )
+
+        drawn = sample_until_converged(
+            lambda settings: self.draw_posterior(observed, settings, progress),
+            self.convergence_of,
+            sampler,
+            retries=2 if (draws, tune, target_accept) == (None,) * 3 else 0,
+            progress=progress,
+        )
+        return self._finished(observed, *drawn)
+
+    def from_trace(self, trace: Any, data: Transitions, macro: Macro | None = None) -> Fit:
+        """A `Fit` from your own `brt.sample` or `pm.sample` of the model that `build` made of these
+        data.
+
+        The model may have gained variables and terms. Their draws are kept, and listed in the
+        summary. Checks that fit again, such as a backtest, use the model without them.
+        """
+        observed = self._ready(data, macro)
+        drawn, added = traces.read(trace, self.plain_graph(observed), self.latent_names)
+        sample = self.completed(drawn, observed, 0)
+        added = [name for name in added if sample.values.get(name) is drawn.values[name]]
+        if foreign := [name for name in added if name in (*self.prior_names, *_PROJECTED)]:
+            raise InputError(
+                f"The trace has {listing(foreign)}, which {self} lacks on these data. Use the "
+                "family and the options that built the model, or another name for what you added."
+            )
+        engine: Engine = "fast" if trace.posterior.attrs.get("engine") == "fast" else "pymc"
+        sampler = Sampler(chains=drawn.shape[0], draws=drawn.shape[1], engine=engine)
+        notes = [
+            "Made from a trace of the user's own. Priors and terms added there are not in the "
+            "table of priors, nor in checks that fit again or weigh the priors."
+        ]
+        if added:
+            notes.append(f"The model was extended with {listing(added)}.")
+        return self._finished(observed, sample, sampler, self.convergence_of(sample), notes)
+
+    def _finished(
+        self,
+        observed: Observed,
+        sample: Sample,
+        sampler: Sampler,
+        convergence: Convergence,
+        notes: list[str],
+    ) -> Fit:
+        prior = self.draw_prior(
+            observed, PRIOR_DRAWS, np.random.default_rng([sampler.seed or 0, 1])
+        )
+        warnings = self.warnings(sample.flat, observed)
+        for warning in warnings:
+            warn(warning)
+        if not convergence.ok:
+            warn(str(convergence), ConvergenceWarning)
+        return Fit(
+            self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(warnings)
+        )
+
+    def check_fit(self, data: Transitions, macro: Macro | None, sampler: Sampler) -> Observed:
+        """Raise what `fit` would, without sampling."""
+        observed = self.observe(data, macro)
+        if not data.counts.any():
+            raise InputError("There are no transitions to fit. Check the data and their window.")
+        cells = len(data.scale) * (len(data.scale) + 1)
+        limits.check(
+            "matrix cells over all draws", (sampler.draws or DRAWS) * sampler.chains * cells
+        )
+        self.parameter_table(observed)
+        return observed

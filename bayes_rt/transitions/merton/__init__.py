@@ -1,0 +1,1 @@
+"""The Merton model of Yang and Du. Begin with `published.py`."""

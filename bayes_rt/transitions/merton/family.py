@@ -1,0 +1,110 @@
+"""The Merton family: its options, priors and data. `published.py` has the model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Derived, Draws
+from bayes_rt.errors import InputError
+from bayes_rt.inference.parameters import Parameter
+from bayes_rt.transitions import borrowing, factors, long_run
+from bayes_rt.transitions.merton import equations, matrices
+from bayes_rt.transitions.merton.data import MertonData
+from bayes_rt.transitions.paper_family import SHARED_PRIOR_NAMES, PaperFamily
+from bayes_rt.transitions.pymc_family import ModelFunction
+from bayes_rt.transitions.specification import Estimate
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Merton(PaperFamily):
+    """One factor moves each grade's thresholds.
+
+    Parameters
+    ----------
+    as_published, priors, revision
+        See `Family` and `PaperFamily`.
+    likelihood
+        What the factor is learned from: `all` migrations, `defaults` or `downgrades` (the paper's
+        3.1 to 3.3). With the last two, the rest of each row comes from the pooled counts.
+    monotone
+        Sensitivities rise from the best grade to the worst.
+    ml_thresholds
+        For the maximum-likelihood estimate only: take thresholds from the `observed` frequencies,
+        from the matrix in the `paper`'s order (section 2.3), or from the `constrained` family's,
+        which also orders the diagonal and every column.
+    """
+
+    family: ClassVar[str] = "merton"
+    prior_names: ClassVar[tuple[str, ...]] = (*SHARED_PRIOR_NAMES, *long_run.FREE_PRIOR_NAMES[1:])
+
+    likelihood: Literal["all", "defaults", "downgrades"] = "all"
+    monotone: bool = False
+    ml_thresholds: Literal["observed", "paper", "constrained"] = "observed"
+
+    @property
+    def allows_two_factors(self) -> bool:
+        return self.likelihood == "all"
+
+    def reference_model(self) -> Merton:
+        return Merton()
+
+    def default_priors(self, observed: Observed) -> dict[str, Parameter]:
+        table = long_run.priors(observed.data) | long_run.free_priors(observed.data)
+        return borrowing.priors(table | self.cycle_form(observed).priors(observed), observed)
+
+    def model_data(self, observed: Observed) -> MertonData:
+        return MertonData(observed, self.cycle_form(observed), self.monotone, self.likelihood)
+
+    def model_function(self, observed: Observed) -> ModelFunction:
+        from bayes_rt.transitions.merton import default, one_factor, published
+
+        if self.as_published:
+            return published.merton_as_published
+        if self.cycle_form(observed).separate_default_factor:
+            return default.merton
+        return one_factor.merton_with_one_factor
+
+    def coordinates(self, model: pm.Model, data: Any) -> dict[str, Any]:
+        from bayes_rt.transitions.coordinates import of_thresholds
+
+        return of_thresholds(model, data)
+
+    def derived(
+        self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
+    ) -> Derived:
+        values = factors.derived(draws, observed)
+        if self.has_shock(observed):
+            r = draws["grade_sensitivity"]
+            values["asset_correlation"] = (equations.asset_correlation(r), ("grade",))
+            if observed.names:
+                to_index = equations.index_sensitivity(r, values["lambda"][0][:, None])
+                values["index_sensitivity"] = (to_index, ("grade",))
+        return values
+
+    def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
+        return matrices.given(draws, observed, condition)
+
+    def maximum_likelihood(self, observed: Observed) -> Estimate:
+        from bayes_rt.transitions.merton.estimate import estimate
+
+        return estimate(observed, self.likelihood, self.ml_thresholds, self.monotone)
+
+    def validate_data(self, observed: Observed) -> None:
+        super().validate_data(observed)
+        self.require_periods(observed)
+        if self.likelihood == "downgrades" and not observed.data.moves_known:
+            raise InputError("A table of defaults holds no downgrades. Remove likelihood.")
+
+    def warnings(self, draws: Draws, observed: Observed) -> list[str]:
+        partial = (
+            f"The cycle is learned from {self.likelihood} alone. The rest of each row takes the "
+            "observed periods as typical, so its bands are too narrow."
+        )
+        found = super().warnings(draws, observed)
+        return found if self.likelihood == "all" else [*found, partial]

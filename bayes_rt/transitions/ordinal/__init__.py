@@ -1,0 +1,1 @@
+"""The ordinal model of Yang. Begin with `published.py`."""

@@ -1,0 +1,108 @@
+"""What the families of the three papers share: the additions that make their bands hold."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from bayes_rt.data.observed import Observed
+from bayes_rt.data.sample import Draws
+from bayes_rt.engine.sampler import Engine
+from bayes_rt.errors import InputError
+from bayes_rt.transitions import borrowing, cycle, long_run, reference_fit
+from bayes_rt.transitions.family import Family
+from bayes_rt.transitions.pymc_family import PyMCFamily
+from bayes_rt.transitions.rough_estimates import rough_effects
+
+SHARED_PRIOR_NAMES = (*long_run.PRIOR_NAMES, *cycle.PRIOR_NAMES, *borrowing.PRIOR_NAMES)
+MOVES_FROM_THE_PRIOR = (
+    "The data hold no moves between grades, so the migrations are the prior's, and so is most of "
+    "every PD beyond the first year. Add a [reference] to take them from a real population."
+)
+
+
+class PaperFamily(PyMCFamily):
+    """A paper's model, and unless `as_published`, the additions.
+
+    Parameters
+    ----------
+    revision
+        Of the additions. 1 is what fits in format 1 have: one shock for defaults and migrations,
+        independent between periods, and structural scenarios that move a0 alone.
+    """
+
+    takes_macro: ClassVar[bool] = True
+    takes_defaults: ClassVar[bool] = True
+    takes_reference: ClassVar[bool] = True
+
+    revision: Literal[1, 2] = 2
+
+    @property
+    def revised(self) -> bool:
+        return self.revision > 1 and not self.as_published
+
+    @property
+    def allows_two_factors(self) -> bool:
+        """Whether the options leave default free to have a factor of its own."""
+        return True
+
+    def has_shock(self, observed: Observed) -> bool:
+        """As published, only the one-factor model without drivers keeps its shock."""
+        return not (self.as_published and observed.names)
+
+    def cycle_form(self, observed: Observed) -> cycle.CycleForm:
+        return cycle.CycleForm(
+            shock=self.has_shock(observed),
+            noise=not self.as_published,
+            persistent=self.revised,
+            separate_default_factor=self.revised and self.allows_two_factors,
+        )
+
+    def reference_model(self) -> Family:
+        """The model that is fitted to a reference."""
+        raise NotImplementedError
+
+    def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
+        return reference_fit.with_learned(observed, self.reference_model(), engine, progress)
+
+    def validate_data(self, observed: Observed) -> None:
+        if observed.data.reference and not self.revised:
+            raise InputError(
+                "A reference needs the default form of the model. Remove as_published and "
+                "revision, or the reference."
+            )
+
+    def require_periods(self, observed: Observed) -> None:
+        if observed.data.periods is None:
+            raise InputError(
+                f"The {self.family} model needs counts by period. Add a period column or use a "
+                "history; for pooled counts use the structural, constrained or cohort model."
+            )
+
+    def warnings(self, draws: Draws, observed: Observed) -> list[str]:
+        found, learned = sign_warnings(observed), borrowing.learned(observed)
+        if learned:
+            found += [f"In the fit to the reference: {warning}" for warning in learned["remarks"]]
+        elif not observed.data.moves_known:
+            found.append(MOVES_FROM_THE_PRIOR)
+        return found
+
+
+def sign_warnings(observed: Observed) -> list[str]:
+    """Where the data alone point against a driver's expected sign."""
+    if not observed.signs.any() or len(observed.drivers) < len(observed.names) + 2:
+        return []
+    effect, precision = rough_effects(observed.data, noisy=True)
+    root = 1 / np.sqrt(1 / (precision + 1e-9) + 0.02)
+    design = np.column_stack([np.ones(len(effect)), observed.drivers]) * root[:, None]
+    inverse = np.linalg.pinv(design.T @ design)
+    slopes = inverse @ design.T @ (effect * root)
+    variance = ((effect * root - design @ slopes) ** 2).sum() / (len(effect) - design.shape[1])
+    z = (slopes / np.sqrt(np.diag(inverse) * variance + 1e-300))[1:] * observed.signs
+    return [
+        f"The data point against the expected sign of driver '{name}' (z = {value:.1f}). The sign "
+        "is enforced, so its weight is held near zero. Check the sign, or drop the driver."
+        for name, value in zip(observed.names, z, strict=True)
+        if value < -1.64
+    ]

@@ -1,0 +1,93 @@
+"""Families that are a PyMC model, sampled by NUTS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bayes_rt.data.observed import Observed
+from bayes_rt.data.sample import Derived, Draws, Sample
+from bayes_rt.engine.sampler import Engine, Sampler
+from bayes_rt.inference import traces
+from bayes_rt.inference.problem import Problem
+from bayes_rt.transitions import latent
+from bayes_rt.transitions.family import Family
+from bayes_rt.transitions.model_data import ModelData
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+ModelFunction = Callable[[Any, Any], "pm.Model"]  # takes the data and the priors
+
+
+class PyMCFamily(Family):
+    """The model must depend only on the family's options, and on the data as `ModelData` gives
+    them.
+
+    Its graph then serves all data, and later fits need not import PyMC. So `model_function` and
+    `coordinates` import their modules only when they are called.
+    """
+
+    uses_nuts: ClassVar[bool] = True
+    latent_names: ClassVar[tuple[str, ...]] = latent.NAMES
+
+    def model_data(self, observed: Observed) -> ModelData:
+        return ModelData(observed)
+
+    def model_function(self, observed: Observed) -> ModelFunction:
+        """The form of the model that suits the options and these data."""
+        raise NotImplementedError
+
+    def coordinates(self, model: pm.Model, data: Any) -> Mapping[str, Any]:
+        """Those in which the sampler moves the variables, by name."""
+        return {}
+
+    def derived(
+        self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
+    ) -> Derived:
+        """Values that follow from the sampled ones. `seen` is false for draws from the prior."""
+        return {}
+
+    def default_tune(self, engine: Engine) -> int:
+        return 300 if engine == "fast" else 500
+
+    def sampling_problem(self, observed: Observed) -> Problem:
+        return Problem(
+            lambda data, priors: self.model_function(observed)(data, priors),
+            self.coordinates,
+            self.model_data(observed),
+            self.parameter_table(observed),
+            options=[self.family, self.model_dump(exclude={"priors"})],
+            is_built_in=type(self).__module__.startswith("bayes_rt."),
+            latent=self.latent_names,
+        )
+
+    def graph(self, observed: Observed) -> pm.Model:
+        return self.sampling_problem(observed).model()
+
+    def plain_graph(self, observed: Observed) -> pm.Model:
+        return self.sampling_problem(observed).model(reparameterised=False)
+
+    def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
+        if sampler.engine == "fast":
+            sample = self.sampling_problem(observed).draw_posterior(sampler, progress)
+        else:
+            sample = traces.draw(self.graph(observed), sampler, progress, self.latent_names)
+        return self.completed(sample, observed, sampler.seed or 0)
+
+    def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
+        rng = np.random.default_rng([seed, 2])
+        return sample.extended(self.derived(sample.flat, observed, rng, seen=True))
+
+    def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
+        sample = self.sampling_problem(observed).draw_prior(size, rng)
+        return sample.extended(self.derived(sample.flat, observed, rng, seen=False))
+
+    def replayed(
+        self, sample: Sample, observed: Observed, rng: np.random.Generator
+    ) -> traces.Replayed:
+        with np.errstate(divide="ignore"):  # a matrix that is not a variable may have zeros
+            recovered = latent.recovered(sample.flat, self.model_data(observed))
+        return traces.replay(self.plain_graph(observed), sample, recovered, rng)

@@ -1,0 +1,1 @@
+"""The structural model of Perederiy. Begin with `published.py`."""

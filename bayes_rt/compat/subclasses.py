@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -72,7 +72,12 @@ class DefaultsAlone:
         return f"DefaultsAlone({self.whole!r})"
 
 
+Revision = Literal[1, 2]  # those that were statements
+
+
 class Extended(PaperFamily, NutsFamily):
+    revision: Revision = 2
+
     def cycle_of(self, observed: Observed) -> cycle.Cycle:
         form, borrowed = PaperFamily.cycle_form(self, observed), bool(borrowing.learned(observed))
         two = form.separate_default_factor
@@ -113,6 +118,8 @@ def threshold_inputs(observed: Observed, form: cycle.Cycle, monotone: bool) -> I
 
 
 class MertonStatement(Merton, Extended):
+    revision: Revision = 2
+
     def statement(self, observed: Observed) -> Statement:
         forms, own = merton_statements, self.cycle_of(observed)
         form = forms.AllMigrations if self.likelihood == "all" else forms.TwoOutcomes
@@ -127,6 +134,8 @@ class MertonStatement(Merton, Extended):
 
 
 class OrdinalStatement(Ordinal, Extended):
+    revision: Revision = 2
+
     def statement(self, observed: Observed) -> Statement:
         return ordinal_statements.Ordinal(
             self.cycle_of(observed),
@@ -159,6 +168,8 @@ class OrdinalStatement(Ordinal, Extended):
 
 
 class StructuralStatement(Structural, Extended):
+    revision: Revision = 2
+
     def default_priors(self, observed: Observed) -> dict[str, Any]:
         table = super().default_priors(observed)
         for name in ("a0", "a1"):

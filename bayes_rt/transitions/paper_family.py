@@ -29,14 +29,15 @@ class PaperFamily(PyMCFamily):
     ----------
     revision
         Of the additions. 1 is what fits in format 1 have: one shock for defaults and migrations,
-        independent between periods, and structural scenarios that move a0 alone.
+        independent between periods, and structural scenarios that move a0 alone. 2 is what fits in
+        format 2 have.
     """
 
     takes_macro: ClassVar[bool] = True
     takes_defaults: ClassVar[bool] = True
     takes_reference: ClassVar[bool] = True
 
-    revision: Literal[1, 2] = 2
+    revision: Literal[1, 2, 3] = 3
 
     @property
     def revised(self) -> bool:

@@ -86,6 +86,8 @@ def test_the_model_is_that_of_the_last_release(form):
     values and equal densities at one point mean that the likelihood and the prior add up to the
     same."""
     family, observed = prepared(form)
+    if getattr(family, "revision", 0) > 2:
+        family = family.model_copy(update={"revision": 2})
     released = getattr(subclasses, f"{type(family).__name__}Statement")(**family.model_dump())
     ours, graph = (
         family.sampling_problem(observed).target(),

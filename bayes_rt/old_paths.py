@@ -19,6 +19,7 @@ _MOVED = {
     "projection.ecl projection.loss_weights projection.realised": "losses.*",
     "projection.staging projection.stress projection.valuation projection.worked": "losses.*",
     "engine.backend engine.chains engine.graph engine.laws engine.statement": "compat.statements.*",
+    "review.past_shocks": "projection.*",
     "engine.frame": "compat.names",
     "engine.priors inference.priors": "compat.names inference.parameters engine.sampler",
     "inference.backend": "compat.statements.backend compat.statements.statement",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import bayes_rt as brt
-from bayes_rt.review import past_shocks
+from bayes_rt.projection import past_shocks
 from bayes_rt.review.forecast import forecasts
 from benchmarks import common, synthetic
 

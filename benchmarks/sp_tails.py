@@ -14,7 +14,7 @@ from scipy import optimize, special, stats
 import bayes_rt as brt
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import collected
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from benchmarks import common
 
 MODELS = {
@@ -57,7 +57,7 @@ def poisson(data: brt.Transitions, mix: Array, drivers: Array, year: int) -> flo
 def measured(fit: brt.Fit) -> dict[str, Any]:
     data, rng = fit.data, np.random.default_rng(1)
     mix, mean = data.pooled.sum(1) / data.pooled.sum(), fit.matrices()[..., -1].mean(0)
-    futures = [next(paths.realised_matrices(fit, paths.Path(), rng)) for _ in range(10)]
+    futures = [next(forecaster.realised_matrices(fit, paths.Path(), rng)) for _ in range(10)]
     tail = np.quantile(np.vstack(futures)[..., -1] @ mix, 0.99) - mean @ mix
     checks = brt.check(fit)
     seen, copies = (
@@ -65,7 +65,7 @@ def measured(fit: brt.Fit) -> dict[str, Any]:
     )
     bad = checks.table.set_index("check").loc["predictive_bad_periods"]
     paths_mean = np.mean(
-        [paths.cumulative_pd(fit, paths.Path(), 10, rng)[..., -1] for _ in range(10)], (0, 1)
+        [forecaster.cumulative_pd(fit, paths.Path(), 10, rng)[..., -1] for _ in range(10)], (0, 1)
     )
     over_powers = paths_mean / common.ten_year_band(fit)[0]
     row = {

@@ -118,6 +118,8 @@ class Condition:
         The period's standard normal shock in each draw, shape (draw,); without `drivers`, it is the
         whole factor. If default has a shock of its own, this is that one. A second column then
         gives the part of the migrations' shock that is independent of it, also standard normal.
+    shock_sd
+        With this, `shock` is only the mean of each column, and this its standard deviation.
     downgrade_rate, upgrade_rate
         A target for the structural model; one of the two.
     scale
@@ -132,6 +134,7 @@ class Condition:
     scale: Scale | None = None
     obligor: Mapping[str, float] = field(default_factory=dict)
     upgrade_rate: float | None = None
+    shock_sd: Array | None = None
 
     @property
     def target(self) -> Target | None:

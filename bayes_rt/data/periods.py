@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from datetime import date, timedelta
 from typing import Literal
 
 from bayes_rt.errors import InputError, suggest
@@ -75,3 +76,12 @@ def number_of(text: str | int, period: str) -> int:
         example = label(2009 * 12 // months_in(period), period)
         raise InputError(f"'{text}' does not name a {period}. Write it like {example}.")
     return parsed[0]
+
+
+def month_after(day: str | date) -> int:
+    """The calendar number of the month that holds the day after this one."""
+    try:
+        after = date.fromisoformat(str(day)[:10]) + timedelta(days=1)
+    except (ValueError, OverflowError):
+        raise InputError(f"'{day}' is not a date. Write it like 2025-12-31.") from None
+    return 12 * after.year + after.month - 1

@@ -16,6 +16,7 @@ from bayes_rt.data.durations import Durations
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import WITHDRAWN, Scale
+from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError
 
 Withdrawn = Literal["exclude", "stay"]
@@ -91,6 +92,8 @@ class Transitions:
         What became of each year's cohort. A history gives them; or see `read_pools`.
     durations
         Every move, and the time at risk. A history of events gives them.
+    unfinished
+        The moves so far in a period after the last whole one. A history gives them.
     """
 
     scale: Scale
@@ -106,6 +109,7 @@ class Transitions:
     reference: Reference | None = None
     pools: Pools | None = None
     durations: Durations | None = None
+    unfinished: UnfinishedPeriod | None = None
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)

@@ -52,7 +52,8 @@ def _hash(value: object) -> str:
 
 def graph(key: object, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """An exported graph. `key` must hold all that shapes it, besides the package's own code."""
-    return _entry([_fingerprint(("**/*.py",), ("pymc", "pytensor")), key], make)
+    sources = ("engine/*.py", "inference/*.py", "transitions/**/*.py")
+    return _entry([_fingerprint(sources, ("pymc", "pytensor")), key], make)
 
 
 @dataclass(frozen=True)

@@ -180,7 +180,7 @@ def _positions(names: Array, needed: Array, basis: Basis) -> Array:
 
 def _with_scenarios(basis: Basis, today: Portfolio) -> Basis:
     now = today.basis
-    resolved = paths.resolve(basis.fit, now.scenarios, now.reversion)
+    resolved = paths.resolve(basis.fit, now.scenarios, now.reversion, today.loans.reporting_month)
     return replace(basis, paths=resolved, reversion=now.reversion)
 
 

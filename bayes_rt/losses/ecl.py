@@ -79,7 +79,7 @@ def ecl(
     if step not in ("month", "period") or discounting not in ("end", "mid"):
         raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
     warn_if_unconverged(fit)
-    resolved = paths.resolve(fit, scenarios, reversion)
+    resolved = paths.resolve(fit, scenarios, reversion, loans.reporting_month)
     basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed)
     portfolio = Portfolio(loans, basis, staging or Staging())
     portfolio.notes += assumptions.of(portfolio)
@@ -99,7 +99,8 @@ class ECL:
     draws : xarray.DataArray
         Dimensions (scenario, measure, group, draw).
     headline : str
-        The scenario to book: `weighted` if scenarios have weights, or else `ttc`.
+        The scenario to book: `weighted` if scenarios have weights; otherwise `pit`, if the fit
+        starts from the state of a cycle; otherwise `ttc`.
     scenarios : dict
         The scenarios as they were applied, from the reporting date on. Pass them to
         `Fit.lifetime_pd` for the PD curves behind this ECL.
@@ -122,10 +123,11 @@ class ECL:
         require_computable(self.overlays["amount"].to_numpy(dtype=float), "An overlay", remedy)
         self._groups = valuation.Groups.of(portfolio)
         draws, self._means = valuation.value(portfolio, self._groups)
-        self.headline = paths.TTC if paths.TTC in portfolio.weights else paths.WEIGHTED
+        self.headline = paths.headline(portfolio.paths)
         if self.headline == paths.WEIGHTED:
             for results in (draws, self._means):
                 results[paths.WEIGHTED] = paths.weighted_mean(results, portfolio.weights)
+        draws = paths.in_order(draws, portfolio.paths)
         coords = {
             "scenario": list(draws),
             "measure": list(valuation.MEASURES),

@@ -66,7 +66,9 @@ def _every_loan(portfolio: Portfolio, _: Any) -> Array:
 
 
 def _with_fit(terms: Terms, fit: FittedModel) -> Terms:
-    resolved = paths.resolve(fit, terms.basis.scenarios, terms.basis.reversion)
+    resolved = paths.resolve(
+        fit, terms.basis.scenarios, terms.basis.reversion, terms.loans.reporting_month
+    )
     return terms._replace(basis=replace(terms.basis, fit=fit, paths=resolved))
 
 

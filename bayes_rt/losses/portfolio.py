@@ -70,9 +70,9 @@ class Basis:
 class Portfolio:
     """Loans and a transition model on one axis of draws: a valuation, up to its sums.
 
-    `weights` are the scenarios' shares in the headline figure; without any, `ttc` has it all.
-    `factor` is each draw's multiplier on all LGDs. `by_own_pds` marks the loans whose stage the
-    lender's own PDs decide, and `tested` those whose stage depends on the model's.
+    `weights` are the scenarios' shares in the headline figure; without any, `pit` or `ttc` has it
+    all. `factor` is each draw's multiplier on all LGDs. `by_own_pds` marks the loans whose stage
+    the lender's own PDs decide, and `tested` those whose stage depends on the model's.
     """
 
     def __init__(self, loans: Loans, basis: Basis, rule: staging.Staging) -> None:
@@ -80,7 +80,7 @@ class Portfolio:
         self.basis, self.fit, self.loans, self.paths, self.rule = basis, fit, loans, resolved, rule
         self.step = 1 if basis.step == "month" else calendar.months_in(fit.data.period)
         self.mid, self.factor = basis.discounting == "mid", basis.factors()
-        self.weights = paths.weights_of(resolved) or {paths.TTC: 1.0}
+        self.weights = paths.weights_of(resolved) or {paths.headline(resolved): 1.0}
         self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
         self.notes: list[str] = []
         self.grade = grades.of(loans, fit.scale, self.notes)

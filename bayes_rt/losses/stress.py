@@ -21,7 +21,7 @@ from bayes_rt.errors import InputError, warn
 from bayes_rt.losses import grades, loss_weights, portfolio
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
 from bayes_rt.losses.valuation import add_by_month
-from bayes_rt.projection import correction, paths
+from bayes_rt.projection import correction, forecaster, paths
 from bayes_rt.projection.curves import measure_of, steps_to_horizon, warn_if_unconverged
 from bayes_rt.projection.protocol import FittedModel
 
@@ -104,7 +104,7 @@ def stress(
         if weights := paths.weights_of(resolved):
             mean = paths.weighted_mean(flows, weights)
             flows[paths.WEIGHTED] = paths.mixed(flows, weights, seed) if simulate else mean
-        return flows
+        return paths.in_order(flows, resolved)
 
     first = next((path.first for path in resolved.values() if path.first is not None), None)
     labels = [
@@ -142,7 +142,8 @@ def planned(
     """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
     if loans is not None:
         fit, scenarios = portfolio.set_against(loans, fit, scenarios)
-    scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion)
+    today = None if loans is None else loans.reporting_month
+    scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion, today)
     steps = max(len(path.known) for path in resolved.values())
     if horizon is not None or not steps:
         steps = steps_to_horizon(fit, 3 if horizon is None else horizon, "The stress horizon")
@@ -264,9 +265,9 @@ def _flows(
         [seed or 0, Stream.STRESS_IDIOSYNCRATIC, *p.obligors, part]
     )
     matrices = (
-        paths.expected_matrices(fit, path)
+        forecaster.expected_matrices(fit, path)
         if seed is None
-        else paths.realised_matrices(fit, path, rng)
+        else forecaster.realised_matrices(fit, path, rng)
     )
     states = fit.matrices().shape[1]
     alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))

@@ -4,29 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.random import dirichlet
 from bayes_rt.engine.functions import TINY
-from bayes_rt.projection.protocol import TransitionModel
-
-
-class Shocks(NamedTuple):
-    """The normal law of a period's independent shocks. Shape (draw, shock): see `Condition`."""
-
-    mean: Array
-    sd: Array
-
-    @classmethod
-    def standard(cls, fit: TransitionModel) -> Shocks:
-        shape = fit.size, 2 if "migration_shock" in fit.sample.values else 1
-        return cls(np.zeros(shape), np.ones(shape))
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        return self.mean + self.sd * rng.standard_normal(self.mean.shape)
+from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 
 def independent(fit: TransitionModel, default: Array, migration: Array | None) -> Array:
@@ -54,11 +38,9 @@ def series(
     fit: TransitionModel,
     autocorrelations: Iterable[Array],
     rng: np.random.Generator,
-    first: Shocks | None = None,
 ) -> Iterator[Array]:
     """Shocks period by period, each tied to the one before by the next of `autocorrelations`."""
-    law = first or Shocks.standard(fit)
-    yield (shock := law.draw(rng))
+    yield (shock := Shocks.standard(fit).draw(rng))
     for phi in autocorrelations:
         yield (shock := Shocks(phi * shock, np.sqrt(1 - phi**2)).draw(rng))
 

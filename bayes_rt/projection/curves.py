@@ -18,7 +18,7 @@ from bayes_rt.data.bands import BAND, band_table
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.protocol import FittedModel, TransitionModel
 
 if TYPE_CHECKING:
@@ -123,17 +123,24 @@ def warn_if_unconverged(fit: FittedModel) -> None:
 
 
 def lifetime_pd(
-    fit: FittedModel, horizon: float, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: FittedModel,
+    horizon: float,
+    scenarios: Mapping[str, Scenario] | None,
+    reversion: float,
+    today: int | None,
 ) -> PDCurves:
     """See `Fit.lifetime_pd`."""
     warn_if_unconverged(fit)
     steps = steps_to_horizon(fit, horizon)
-    resolved = paths.resolve(fit, scenarios, reversion)
-    curves = {name: paths.cumulative_pd(fit, p, steps)[..., 1:] for name, p in resolved.items()}
+    resolved = paths.resolve(fit, scenarios, reversion, today)
+    curves = {
+        name: forecaster.cumulative_pd(fit, p, steps)[..., 1:] for name, p in resolved.items()
+    }
     for name, curve in curves.items():
         require_computable(curve, f"A PD in '{name}'", "Check the scenario's values and units.")
     if weights := paths.weights_of(resolved):
         curves[paths.WEIGHTED] = paths.weighted_mean(curves, weights)
+    curves = paths.in_order(curves, resolved)
     coords = {
         "scenario": list(curves),
         "grade": list(fit.scale.grades),

@@ -1,56 +1,78 @@
-"""The sequence of one-period matrices that a scenario implies, and its products."""
+"""What each scenario says of the coming periods, and how scenarios are weighted."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.macro import Scenario
+from bayes_rt.data.macro import Scenario, dated
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.projection import chance, correction
 from bayes_rt.projection.joining import joined
 from bayes_rt.projection.protocol import TransitionModel
 
-TTC, WEIGHTED = "ttc", "weighted"
+T = TypeVar("T")
+TTC, PIT, WEIGHTED = "ttc", "pit", "weighted"
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
     """What is known about each coming period, as arguments to `Fit.matrices`.
 
-    After the last of them, its matrix blends linearly into the through-the-cycle matrix over
-    `reversion` periods. `first` is the calendar number of the first period, where there is one.
-    `shocks` is what the past tells of that period's; without it, they are any year's.
+    Attributes
+    ----------
+    known
+        By period. An empty entry is a period before the scenario begins.
+    reversion
+        After the last of `known`, its matrix blends linearly over so many periods into the one that
+        has no macro view.
+    first
+        The calendar number of the first period, where the scenario has dates.
+    origin
+        That of the period from which the state of the cycle is seen. None for an average start.
+    elapsed
+        The share of the first period that has passed. A projection's steps count from today, so
+        each takes that share of its matrix from the calendar's next period.
     """
 
     known: tuple[dict[str, Any], ...] = ()
     reversion: float = 0
     weight: float | None = None
     first: int | None = None
-    shocks: chance.Shocks | None = None
+    origin: int | None = None
+    elapsed: float = 0
 
-    def tilt(self, step: int) -> float:
-        """The scenario's share in the matrix of the period `step`, counted from 0."""
-        past = step + 1 - len(self.known)
+    def tilt(self, period: int) -> float:
+        """The scenario's share in the matrix of a calendar period, counted from 0."""
+        past = period + 1 - len(self.known)
         if past <= 0 or not self.known:
-            return float(past <= 0)
+            return float(past <= 0 and bool(self.known[period]))
         return max(0.0, 1 - past / (self.reversion + 1))
 
 
+def starts_from_the_cycle(fit: TransitionModel) -> bool:
+    return fit.start == "latest" and fit.has_shock and "shock" in fit.sample.values
+
+
 def resolve(
-    fit: TransitionModel, scenarios: Mapping[str, Scenario] | None, reversion: float
+    fit: TransitionModel,
+    scenarios: Mapping[str, Scenario] | None,
+    reversion: float,
+    today: int | None = None,
 ) -> dict[str, Path]:
-    """The path of `ttc` and of each scenario."""
-    scenarios = scenarios or {}
+    """The path of `ttc`, of each scenario, and of `pit` if the fit starts from the cycle.
+
+    `today` is the first month after the reporting date. Without one, it is the scenarios'; and
+    failing that, projection begins with the scenarios or after the data.
+    """
+    scenarios = dated(scenarios or {}, today)
     limits.check("scenarios", len(scenarios))
     if not 0 <= reversion < np.inf:
         raise InputError(f"reversion must be a number of years, zero or more, not {reversion}.")
@@ -62,7 +84,59 @@ def resolve(
     if len(set(starts.values())) > 1:
         found = [f"{n} in {calendar.label(t, fit.data.period)}" for n, t in starts.items()]
         raise InputError(f"Scenarios must start together, but start: {listing(found)}. Align them.")
-    return {TTC: Path(), **paths}
+    paths = {name: _from_today(fit, path, scenarios[name]) for name, path in paths.items()}
+    if not starts_from_the_cycle(fit):
+        return {TTC: Path(), **paths}
+    if today is None:
+        today = next((s.today for s in scenarios.values() if s.today is not None), None)
+    origin, elapsed = max([int(fit.data.numbers[-1]) + 1, *starts.values()]), 0.0
+    if today is not None:
+        origin, elapsed = _position(fit, today)
+    paths.setdefault(PIT, Path(elapsed=elapsed))
+    return {TTC: Path(), **{name: replace(path, origin=origin) for name, path in paths.items()}}
+
+
+def _position(fit: TransitionModel, month: int) -> tuple[int, float]:
+    """The period that holds a month, and the share of it that comes before that month."""
+    number = int(fit.data.period_of(month))
+    return number, (month - fit.data.first_month(number)) / calendar.months_in(fit.data.period)
+
+
+def _from_today(fit: TransitionModel, path: Path, scenario: Scenario) -> Path:
+    """Without the months that have passed. Those before a scenario begins have no macro view."""
+    if scenario.today is None:
+        return path
+    now, elapsed = _position(fit, scenario.today)
+    if path.first == now + 1 and elapsed and scenario.start is None:
+        path = replace(path, known=({}, *path.known), first=now)
+    return replace(path, elapsed=elapsed) if path.first == now else path
+
+
+def _has_pit(paths: Mapping[str, Path]) -> bool:
+    """Ours, and not a user's scenario of that name."""
+    return PIT in paths and not paths[PIT].known
+
+
+def headline(paths: Mapping[str, Path]) -> str:
+    """The scenario to book."""
+    return WEIGHTED if weights_of(paths) else PIT if _has_pit(paths) else TTC
+
+
+def in_order(results: Mapping[str, T], paths: Mapping[str, Path]) -> dict[str, T]:
+    """As the tables list them: `pit` comes last."""
+    return {
+        name: results[name] for name in sorted(results, key=lambda n: n == PIT and _has_pit(paths))
+    }
+
+
+def as_projected(fit: TransitionModel, values: Array) -> Array:
+    """Macro drivers, standardised as in the fit; and damped beyond its range, if it asks for
+    that."""
+    drivers, fitted = fit.observed.standardise(values), fit.observed.long_run
+    if fit.extrapolation == "linear":
+        return drivers
+    edge = np.clip(drivers, fitted.min(0), fitted.max(0))
+    return edge + np.sign(drivers - edge) * np.log1p(np.abs(drivers - edge))
 
 
 def check_weights(weights: Mapping[str, float | None]) -> None:
@@ -102,9 +176,10 @@ def _path(fit: TransitionModel, name: str, scenario: Scenario, reversion: float)
             f"Scenario '{name}': driver '{observed.names[j]}' reaches {values[t, j]:.4g} in "
             f"{calendar.label(numbers[t], period)}, {beyond[t, j]:.1f} standard deviations outside "
             f"the fitted range, {seen.min():.4g} to {seen.max():.4g}. Its results are an "
-            "extrapolation; check that its units are those of the history."
+            f"extrapolation ({fit.extrapolation}); check that its units are those of the history."
         )
-    return Path(tuple({"drivers": x} for x in drivers), reversion, scenario.weight, int(numbers[0]))
+    known = tuple({"drivers": x} for x in as_projected(fit, values))
+    return Path(known, reversion, scenario.weight, int(numbers[0]))
 
 
 def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:
@@ -122,59 +197,3 @@ def mixed(results: Mapping[str, Array], weights: Mapping[str, float], seed: int)
     levels = (np.random.default_rng([seed, Stream.SCENARIO_CHOICE]).permutation(size) + 0.5) / size
     chosen = np.searchsorted(np.cumsum(list(weights.values())), levels)
     return np.moveaxis(stacked[chosen, ..., np.arange(size)], 0, -1)
-
-
-def expected_matrices(fit: TransitionModel, path: Path) -> Iterator[Array]:
-    """Each period's matrices, with its shock averaged out."""
-    last = fit.matrices()
-    for step in itertools.count():
-        if step < len(path.known):
-            last = fit.matrices(**path.known[step])
-        tilt = path.tilt(step)
-        yield tilt * last + (1 - tilt) * fit.matrices() if tilt else fit.matrices()
-
-
-def realised_matrices(
-    fit: TransitionModel, path: Path, rng: np.random.Generator
-) -> Iterator[Array]:
-    """Each period's matrices, along a new series of shocks, with new noise, in each draw."""
-    if not fit.has_shock:
-        yield from expected_matrices(fit, path)
-    own = rng.spawn(1)[0]  # apart from the noise, so that one seed is one future for any obligor
-    autocorrelations = (
-        chance.autocorrelation(fit, 1, step < len(path.known)) for step in itertools.count(1)
-    )
-    for step, shock in enumerate(chance.series(fit, autocorrelations, own, path.shocks)):
-        tilt = path.tilt(step)
-        matrices = (1 - tilt) * fit.matrices(shock=shock) if tilt < 1 else 0
-        if tilt:
-            known = path.known[min(step, len(path.known) - 1)]
-            matrices = matrices + tilt * fit.matrices(shock=shock, **known)
-        yield chance.with_noise(fit, np.asarray(matrices), rng)
-
-
-def cumulative_pd(
-    fit: TransitionModel, path: Path, steps: int, rng: np.random.Generator | None = None
-) -> Array:
-    """The PD by the end of 0, 1, ... `steps` periods. Shape (draw, grade, steps + 1).
-
-    With `rng`, along one simulated future in each draw; otherwise averaged over futures.
-    """
-    simulate = rng is not None and fit.has_shock
-    matrices = (
-        realised_matrices(fit, path, rng) if rng and simulate else expected_matrices(fit, path)
-    )
-    long_run = fit.matrices()
-    alive = np.eye(long_run.shape[1])[fit.start_states][None]
-    marginal = np.zeros((fit.size, len(fit.start_states), steps + 1))
-    default = long_run[..., -1:]
-    for step in range(steps):
-        if simulate or path.tilt(step):
-            matrix = next(matrices)
-            marginal[..., step + 1] = (alive @ matrix[..., -1:])[..., 0]
-            alive = alive @ matrix[..., :-1]
-        else:  # one matrix from here on, so its powers need only act on the default column
-            marginal[..., step + 1] = (alive @ default)[..., 0]
-            default = long_run[..., :-1] @ default
-    cumulative = np.minimum(np.cumsum(marginal, axis=-1), 1)  # only rounding can pass 1
-    return correction.of_curves(fit, cumulative)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
@@ -13,6 +14,24 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Sampler
+
+Start = Literal["latest", "average"]
+Extrapolation = Literal["damped", "linear"]
+
+
+class Shocks(NamedTuple):
+    """The normal law of a period's independent shocks. Shape (draw, shock): see `Condition`."""
+
+    mean: Array
+    sd: Array
+
+    @classmethod
+    def standard(cls, fit: TransitionModel) -> Shocks:
+        shape = fit.size, 2 if "migration_shock" in fit.sample.values else 1
+        return cls(np.zeros(shape), np.ones(shape))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self.mean + self.sd * rng.standard_normal(self.mean.shape)
 
 
 class TransitionModel(Protocol):
@@ -33,7 +52,22 @@ class TransitionModel(Protocol):
     @property
     def target_warning(self) -> str: ...
 
-    def matrices(self, drivers: Array | None = None, shock: Array | None = None) -> Array: ...
+    @property
+    def start(self) -> Start: ...
+    @property
+    def extrapolation(self) -> Extrapolation: ...
+
+    def matrices(
+        self,
+        drivers: Array | None = None,
+        shock: Array | None = None,
+        *,
+        shock_sd: Array | None = None,
+    ) -> Array: ...
+    def by_grade(self, matrices: Array) -> Array: ...
+    def for_average_obligor(self) -> Self: ...
+    def whole_factor(self, drivers: Array, shocks: Shocks) -> Shocks: ...
+    def shocks_given_reference(self, numbers: Array) -> Shocks: ...
 
 
 class FittedModel(TransitionModel, Protocol):

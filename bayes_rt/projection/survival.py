@@ -1,4 +1,4 @@
-"""Survival by month, with a constant hazard inside each of the model's periods."""
+"""Survival by month, with a constant hazard inside each period of the calendar."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.projection import curves, paths
+from bayes_rt.projection import curves, forecaster, paths
 from bayes_rt.projection.protocol import TransitionModel
 
 
@@ -23,15 +23,25 @@ class Survival:
         rng: np.random.Generator | None = None,
     ) -> None:
         self.months, self._length = months, calendar.months_in(fit.data.period)
-        cumulative = paths.cumulative_pd(fit, path, curves.steps_in(fit, months / 12), rng)
+        cumulative, early = forecaster.default_timing(
+            fit, path, curves.steps_in(fit, months / 12), rng
+        )
         with np.errstate(divide="ignore"):
             logs = np.maximum(np.log1p(-cumulative), -700)  # e^-700 stands for no survivors
-        self._logs = np.ascontiguousarray(logs.transpose(1, 2, 0))  # (grade, period, draw)
+        self._logs = np.ascontiguousarray(logs.transpose(1, 2, 0))  # (grade, step, draw)
+        self._elapsed, self._early = (
+            path.elapsed,
+            None if early is None else early.transpose(1, 2, 0),
+        )
 
     def log_at(self, grade: Array | int, month: Array) -> Array:
         """Shape (*month.shape, draw)."""
         period = np.maximum(month - 1, 0) // self._length
         part = ((month - period * self._length) / self._length)[..., None]
+        if self._early is not None:  # the step's hazard changes where a calendar period ends
+            early, first = self._early[grade, period], 1 - self._elapsed
+            later = np.maximum(part - first, 0) / self._elapsed
+            part = early * np.minimum(part / first, 1) + (1 - early) * later
         before = self._logs[grade, period]
         return before + part * (self._logs[grade, period + 1] - before)
 

@@ -14,6 +14,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
 from bayes_rt.data.magnitudes import LARGEST, require_computable
+from bayes_rt.data.periods import month_after
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, flags
@@ -188,7 +189,7 @@ def read_loans(
         schedule=planned,
         scenario_lgd=scenario_lgd,
         drivers=values,
-        reporting_month=None if today is None else terms.month_after(today),
+        reporting_month=None if today is None else month_after(dates.iso(today)),
         labels=labels,
         source=table.name,
         notes=table.close() + schedule_notes,

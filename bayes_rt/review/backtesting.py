@@ -21,7 +21,8 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
+from bayes_rt.projection.protocol import Extrapolation, Start
 from bayes_rt.review import power
 from bayes_rt.review.finding import WARN_BELOW, Finding, tested
 from bayes_rt.review.forecast import drivers_in, forecasts, outcome_masks
@@ -141,15 +142,18 @@ def backtest(
     engine: Engine = "fast",
     interval: float = 0.9,
     scale_pds: bool = False,
+    start: Start = "latest",
+    extrapolation: Extrapolation = "damped",
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Backtest:
     """Predict each period from `first` on, given its realised macro data and starting grades.
 
     Driver scaling and priors see earlier periods only. A scale's PDs may have seen every period,
-    so they are left out unless `scale_pds` is true or the model is the structural one.
+    so they are left out unless `scale_pds` is true or the model is the structural one. The forecast
+    is the one that is booked: see `Fit.with_projection` for `start` and `extrapolation`.
     """
-    start = first_predicted(model, data, macro, first)
+    begin = first_predicted(model, data, macro, first)
     periods, notes = data.periods or (), []
     if data.scale.pd is not None and not (scale_pds or isinstance(model, Structural)):
         data = _without_pds(data)
@@ -178,10 +182,10 @@ def backtest(
             {**options, "seed": seed_for(seed, data.numbers[t])},
             data.select(periods[t:]),
         )
-        for t in range(start, len(periods))
+        for t in range(begin, len(periods))
     ]
     results = (executor or Executor()).map(
-        _predict, [(job, interval) for job in jobs], "Backtest", progress
+        _predict, [(job, interval, start, extrapolation) for job in jobs], "Backtest", progress
     )
     table, scores, rates = (
         pd.concat(parts, ignore_index=True) for parts in zip(*results, strict=True)
@@ -199,9 +203,11 @@ def _without_pds(data: Transitions) -> Transitions:
     return replace(data, scale=Scale(data.scale.grades), reference=reference)
 
 
-def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    job, interval = task
-    fit, later = job.fit(), job.unseen
+def _predict(
+    task: tuple[Job, float, Start, Extrapolation],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    job, interval, start, extrapolation = task
+    fit, later = job.fit().with_projection(start, extrapolation), job.unseen
     assert later is not None and later.periods is not None
     now = later.select(later.periods[:1])
     (forecast,) = forecasts(fit, now, most=4000)
@@ -220,25 +226,24 @@ def _predict(task: tuple[Job, float]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Da
         }
         tables.append(pd.DataFrame(columns))
     score = {"period": forecast.label, "log_score": log_score(fit, now), "converged": fit.converged}
-    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit, later, rng)
+    return pd.concat(tables), pd.DataFrame([score]), _default_rates(fit, later)
 
 
-def _default_rates(fit: Fit, later: Transitions, rng: np.random.Generator) -> pd.DataFrame:
+def _default_rates(fit: Fit, later: Transitions) -> pd.DataFrame:
     """As in the papers, the observed rate chains the periods' observed matrices.
 
-    Shocks that persist start from the last fitted one, and their paths are simulated.
+    The predicted rate is the booked one, in a scenario of the drivers that came about.
     """
     assert later.periods is not None
     unbroken = int((later.numbers - later.numbers[0] == np.arange(len(later.numbers))).sum())
     unbroken = unbroken if later.moves_known else 1
     steps = sorted({n for n in (1, *(round(h / later.years) for h in HORIZONS)) if n <= unbroken})
-    known = tuple({"drivers": x} for x in drivers_in(fit, later)[: steps[-1]])
+    known = tuple({"drivers": x} for x in drivers_in(fit, later)[: steps[-1]] if x is not None)
     mix, k = shares(later.counts[0].sum(1)), len(later.scale)
     (first,) = forecasts(fit, later.select(later.periods[:1]), most=4000)
-    path = paths.Path(known, shocks=first.shocks)
-    chance = rng if "persistence" in fit.sample.values else None
+    path = paths.Path(known, origin=first.number if paths.starts_from_the_cycle(fit) else None)
     expected = [
-        n.sum(1) @ paths.cumulative_pd(view, path, steps[-1], chance).mean(0)
+        n.sum(1) @ forecaster.cumulative_pd(view, path, steps[-1]).mean(0)
         for view, n in first.classes
     ]
     predicted = np.sum(expected, axis=0) / (first.counts.sum() or np.nan)

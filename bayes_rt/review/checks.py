@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError
 from bayes_rt.losses.ecl import ECL
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.review import (
     borrowed,
@@ -104,7 +104,7 @@ def check(
         raise InputError("The ECL comes from another fit. Value the loans with this one.")
     steps = steps_to_horizon(fit, horizon)
     years = f"{steps * fit.data.years:g}-year"
-    curves, own = paths.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
+    curves, own = forecaster.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
     quantities = {} if loss is None else {"ECL": loss.total}
     quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
     replicates, pooled = predictive.Replicates.of(fit, seed), Lifetimes.of(fit, seed)

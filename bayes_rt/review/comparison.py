@@ -15,7 +15,7 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.losses.ecl import ECL
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.review.scoring import leave_one_out
 from bayes_rt.transitions.fit import Fit
@@ -79,7 +79,10 @@ def compare(
     table, scores = rank(fits, executor or Executor(), progress)
     curves = {
         name: band_table(
-            fit.lifetime_pd(horizon).cumulative.sel(scenario="ttc", drop=True), interval
+            fit.with_projection("average")
+            .lifetime_pd(horizon)
+            .cumulative.sel(scenario="ttc", drop=True),
+            interval,
         )
         for name, fit in fits.items()
     }
@@ -156,7 +159,10 @@ def side_by_side(
     rows = []
     for name, (fit, loss) in fits.items():
         steps = steps_to_horizon(fit, horizon)
-        pds, years = paths.cumulative_pd(fit, paths.Path(), steps)[..., -1], steps * fit.data.years
+        pds, years = (
+            forecaster.cumulative_pd(fit, paths.Path(), steps)[..., -1],
+            steps * fit.data.years,
+        )
         figures = {} if loss is None else {"ECL": loss.total}
         figures |= {f"{years:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)}
         rows += [(figure, name, *band(v, interval).values()) for figure, v in figures.items()]

@@ -14,8 +14,10 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.projection.chance import DirichletNoise, Shocks, fitted, split_default
-from bayes_rt.review.past_shocks import given_the_others
+from bayes_rt.projection import likelihood, paths
+from bayes_rt.projection.chance import DirichletNoise, Shocks, fitted
+from bayes_rt.projection.cycle import Cycle
+from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.transitions.fit import Fit
 
 _NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
@@ -38,7 +40,15 @@ class Forecast:
 
     @property
     def shocks(self) -> Shocks:
-        """Their law, given the fit's other periods."""
+        """Their distribution, given the fit's other periods. After those, it is the booked one."""
+        if (
+            self.number is not None
+            and self.fit.data.periods
+            and self.number > self.fit.observed.span[-1]
+        ):
+            if not paths.starts_from_the_cycle(self.fit):
+                return Shocks.standard(self.fit)
+            return Cycle(self.fit, self.number).forecast(drivers_known=True)
         return given_the_others(self.fit, self.number)
 
     def given(self, shock: Array | None) -> Iterator[tuple[Array, Array]]:
@@ -72,18 +82,9 @@ class Forecast:
         return _log_mean(lambda z: self._given_shock(mean + sd * z), start)
 
     def _given_shock(self, shock: Array | None) -> Array:
-        noise, moves_known, total = self.noise, self.fit.data.moves_known, np.zeros(())
-        for p, counts in self.given(shock):
-            if moves_known and (noise is None or noise.default is None):
-                total = total + log_sequence(counts, p, noise.row if noise else None)
-                continue
-            two, survivors = split_default(p)
-            total = total + log_sequence(
-                split_default(counts)[0], two, noise.of_default if noise else None
-            )
-            if moves_known and noise:
-                total = total + log_sequence(counts[:, :-1], survivors, noise.row)
-        return total + log_orderings(self.counts)
+        moves_known, each = self.fit.data.moves_known, self.given(shock)
+        logs = [likelihood.log_sequence_with(self.noise, n, p, moves_known) for p, n in each]
+        return np.sum(logs, axis=0) + log_orderings(self.counts)
 
 
 def _log_mean(log: Callable[[Array], Array], start: Array) -> Array:
@@ -91,43 +92,17 @@ def _log_mean(log: Callable[[Array], Array], start: Array) -> Array:
 
     Large cohorts pin z down, so the nodes go where Newton's method finds the peak.
     """
-
-    def joint(z: Array) -> Array:
-        return log(z) - (z**2).sum(1) / 2
-
-    n, h = start.shape[1], 0.02
-    peak, steps = start, h * np.eye(n)
-    for _ in range(8):
-        at = joint(peak)[:, None]
-        above, below = (np.column_stack([joint(peak + s * e) for e in steps]) for s in (1, -1))
-        curvature = (2 * at - above - below)[..., None] * np.eye(n)
-        for i, j in itertools.combinations(range(n), 2):
-            both = joint(peak + steps[i] + steps[j])
-            curvature[:, i, j] = curvature[:, j, i] = above[:, i] + above[:, j] - at[:, 0] - both
-        values, vectors = np.linalg.eigh(curvature / h**2)
-        covariance = vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
-        slope = (above - below) / (2 * h)
-        step = (covariance @ slope[..., None])[..., 0]
-        peak = peak + step / np.maximum(np.abs(step).max(1, keepdims=True) / 3, 1)
-        # A step misses the peak by less than a tenth of its square, and a width will do.
-        if ((step * slope).sum(1) * np.minimum((step**2).sum(1) / 100, 1)).max() < 1:
-            break
+    peak, covariance = likelihood.peak(log, start)
     root, logs = np.linalg.cholesky(covariance), []
-    for point in itertools.product(*(zip(*hermegauss(m), strict=True) for m in _NODES[n])):
+    for point in itertools.product(
+        *(zip(*hermegauss(m), strict=True) for m in _NODES[start.shape[1]])
+    ):
         z, weights = np.transpose(point)
-        logs.append(joint(peak + root @ z) + z @ z / 2 + np.log(weights / np.sqrt(2 * np.pi)).sum())
+        at = peak + root @ z
+        logs.append(
+            log(at) - (at**2).sum(1) / 2 + z @ z / 2 + np.log(weights / np.sqrt(2 * np.pi)).sum()
+        )
     return special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1]
-
-
-def log_sequence(counts: Array, p: Array, concentration: Array | None) -> Array:
-    """The log probability of each obligor's own outcome: multinomial or Dirichlet-multinomial."""
-    i, j = np.nonzero(counts)
-    cells = np.maximum(p[:, i, j], 1e-300)
-    if concentration is None:
-        return np.log(cells) @ counts[i, j]
-    alpha = concentration[:, i] * cells
-    rows = special.gammaln(concentration + counts.sum(1)) - special.gammaln(concentration)
-    return (special.gammaln(alpha + counts[i, j]) - special.gammaln(alpha)).sum(1) - rows.sum(1)
 
 
 def log_orderings(counts: Array) -> float:
@@ -149,11 +124,11 @@ def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> li
 
 
 def drivers_in(fit: Fit, data: Transitions) -> list[Array | None]:
-    """Each period's macro drivers, standardised as in the fit."""
+    """Each period's macro drivers, as a projection takes them."""
     observed = fit.observed
     if observed.macro is None:
         return [None] * len(data.counts)
-    return list(observed.standardise(observed.macro.values(data.numbers, data.period)))
+    return list(paths.as_projected(fit, observed.macro.values(data.numbers, data.period)))
 
 
 def outcome_masks(data: Transitions) -> dict[str, Array]:

@@ -18,8 +18,9 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import listing
+from bayes_rt.projection import past_shocks
 from bayes_rt.projection.chance import DirichletNoise, Shocks
-from bayes_rt.review import past_shocks, power, tails
+from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, tested, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
 from bayes_rt.review.held_out_noise import held_out_noise

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import listing
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from bayes_rt.review.finding import Finding, percent, verdict
 from bayes_rt.transitions.fit import Fit
 
@@ -20,7 +20,9 @@ _ALPHAS = (0.99, 1 / 0.99)
 def prior_predictive(fit: Fit, pds: Array, steps: int, years: str) -> Iterator[Finding]:
     """`pds` are the posterior's cumulative PDs after `steps` periods."""
     with np.errstate(all="ignore"):  # the far tails of a vague prior
-        prior = paths.cumulative_pd(replace(fit, sample=fit.prior), paths.Path(), steps)[..., -1]
+        prior = forecaster.cumulative_pd(replace(fit, sample=fit.prior), paths.Path(), steps)[
+            ..., -1
+        ]
     prior, mean = prior[np.isfinite(prior).all(1)], pds.mean(0)
     least, low, high, most = np.quantile(prior, [0.005, 0.05, 0.95, 0.995], axis=0)
     for i, grade in enumerate(fit.scale.grades):

@@ -14,7 +14,8 @@ from bayes_rt.data.macro import Macro
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import InputError, collected
 from bayes_rt.executor import Executor
-from bayes_rt.review.forecast import forecasts, log_orderings, log_sequence
+from bayes_rt.projection.likelihood import log_sequence
+from bayes_rt.review.forecast import forecasts, log_orderings
 from bayes_rt.transitions.challengers.cohort import Cohort
 from bayes_rt.transitions.challengers.duration import Duration
 from bayes_rt.transitions.family import Family

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,10 +45,15 @@ def given(draws: Draws, observed: Observed, condition: Condition) -> Factors:
         elif "shock_correlation" in draws:
             rho = (rho + (indices[0] * indices[1]).mean(1)) / (norms[0] * norms[1])
     if condition.shock is not None:
+        # The migrations' shock is rho times default's, plus the rest. A rest that is not given is
+        # standard normal.
         shock, *own = np.atleast_2d(np.transpose(condition.shock))
-        rest = sds[1] * np.sqrt(1 - rho**2)
-        means = [means[0] + sds[0] * shock, means[1] + sds[1] * rho * shock + rest * sum(own)]
-        sds, rho = [zero, zero if own else rest], zero
+        doubt: Any = 0 * condition.shock if condition.shock_sd is None else condition.shock_sd
+        doubt, *own_doubt = np.atleast_2d(np.transpose(doubt))
+        rest = np.sqrt(1 - rho**2)
+        means = [means[0] + sds[0] * shock, means[1] + sds[1] * (rho * shock + rest * sum(own))]
+        spread = np.hypot(rho * doubt, rest * (own_doubt[0] if own else 1))
+        sds, rho = [sds[0] * doubt, sds[1] * spread], rho * doubt / np.maximum(spread, 1e-300)
     default, migration = (Normal(m[:, None], sd[:, None]) for m, sd in zip(means, sds, strict=True))
     return Factors(default, migration, rho[:, None])
 

@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from bayes_rt.inference.storage import Description, Migration
+from bayes_rt.projection.protocol import Extrapolation, Start
 
 
 class SavedScale(TypedDict):
@@ -58,6 +59,12 @@ class SavedConvergence(TypedDict):
     divergences: int
 
 
+class SavedUnfinished(TypedDict):
+    number: int
+    share: float
+    counts: list[list[int]]
+
+
 class SavedView(TypedDict):
     scale: SavedScale | None
     obligor: dict[str, float]
@@ -79,6 +86,9 @@ class SavedFit(TypedDict):
     remarks: list[str]
     spec: dict[str, Any] | None
     view: SavedView
+    start: Start
+    extrapolation: Extrapolation
+    unfinished: SavedUnfinished | None
 
 
 def checked(description: object) -> SavedFit:
@@ -97,5 +107,10 @@ def _to_format_2(old: Description) -> Description:
     }
 
 
-MIGRATIONS: tuple[Migration, ...] = (_to_format_2,)
+def _to_format_3(old: Description) -> Description:
+    """Until format 3, every projection started from an average period, and extrapolated in full."""
+    return old | {"start": "average", "extrapolation": "linear", "unfinished": None}
+
+
+MIGRATIONS: tuple[Migration, ...] = (_to_format_2, _to_format_3)
 FORMAT_VERSION = len(MIGRATIONS) + 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Mapping
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayes_rt.data import periods as calendar
 from bayes_rt.data.bands import band_table
 from bayes_rt.data.macro import Scenario
 from bayes_rt.files import PathLike
@@ -120,13 +122,17 @@ class Fit(FittedTransitions):
         scenarios: Mapping[str, Scenario] | None = None,
         *,
         reversion: float = 2,
+        reporting_date: str | date | None = None,
     ) -> PDCurves:
-        """PD curves for each draw, through the cycle and in each scenario.
+        """PD curves for each draw: through the cycle (`ttc`), in each scenario, and from the
+        cycle's present state with no macro view (`pit`).
 
-        `horizon` is in years. After a scenario ends, its last matrix blends linearly into the
-        through-the-cycle matrix over `reversion` years.
+        `horizon` is in years. After a scenario ends, its last matrix blends linearly over
+        `reversion` years into the one with no macro view. The curves start at `reporting_date`,
+        such as "2025-06-30"; without one, where the scenarios start or the data end.
         """
-        return lifetime_pd(self, horizon, scenarios, reversion)
+        today = None if reporting_date is None else calendar.month_after(reporting_date)
+        return lifetime_pd(self, horizon, scenarios, reversion, today)
 
     def plot(self, kind: str = "matrix", interval: float = 0.9) -> Figure:
         """One of the report's figures: `matrix`, `priors`, `traces`, `cycle` or `sensitivities`."""

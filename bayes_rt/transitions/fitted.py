@@ -17,8 +17,10 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
 from bayes_rt.errors import InputError, collected, suggest
 from bayes_rt.inference.posterior import Posterior
-from bayes_rt.projection import calibration, correction
+from bayes_rt.projection import calibration, chance, correction
 from bayes_rt.projection.pools import Expected
+from bayes_rt.projection.protocol import Extrapolation, Shocks, Start
+from bayes_rt.transitions import borrowing, factors
 from bayes_rt.transitions.specification import Estimate, Specification
 
 NO_SHOCK = (
@@ -46,6 +48,8 @@ class FittedTransitions(Posterior, _Subject):
     warnings: tuple[str, ...] = ()
     spec: Mapping[str, Any] | None = None
     view: Condition = field(default_factory=Condition)
+    start: Start = "latest"
+    extrapolation: Extrapolation = "damped"
 
     @property
     def data(self) -> Transitions:
@@ -77,18 +81,43 @@ class FittedTransitions(Posterior, _Subject):
         shock: Array | None = None,
         downgrade_rate: float | None = None,
         upgrade_rate: float | None = None,
+        *,
+        shock_sd: Array | None = None,
     ) -> Array:
         """One-period matrices of shape (draw, state, state + 1). See `Condition`."""
         condition = replace(self.view, downgrade_rate=downgrade_rate, upgrade_rate=upgrade_rate)
         if drivers is None and shock is None and condition.target is None:
             return self._long_run
-        condition = replace(condition, drivers=drivers, shock=shock)
+        condition = replace(condition, drivers=drivers, shock=shock, shock_sd=shock_sd)
         self.model.check_condition(condition)
         return self.model.matrices(self.sample.flat, self.observed, condition)
 
     @cached_property
     def _long_run(self) -> Array:
         return self.model.matrices(self.sample.flat, self.observed, self.view)
+
+    def whole_factor(self, drivers: Array, shocks: Shocks) -> Shocks:
+        """The credit factors that these drivers and shocks make, as the shocks of a period whose
+        drivers are not known."""
+        draws, condition = self.sample.flat, Condition(drivers, shocks.mean, shock_sd=shocks.sd)
+        default, migration, link = factors.given(draws, self.observed, condition)
+        if shocks.mean.shape[1] == 1:
+            return Shocks(*default)
+        rho = factors.given(draws, self.observed, Condition()).correlation
+        own = migration.sd**2 - 2 * rho * link * default.sd * migration.sd + (rho * default.sd) ** 2
+        rest = migration.mean - rho * default.mean, np.sqrt(np.maximum(own, 0))
+        return Shocks(
+            *(np.hstack([a, b / np.sqrt(1 - rho**2)]) for a, b in zip(default, rest, strict=True))
+        )
+
+    def shocks_given_reference(self, numbers: Array) -> Shocks:
+        """What a reference tells of these periods. Shapes (draw, period, shock or 1)."""
+        if "shock_sharing" not in self.sample.values:
+            return Shocks(np.zeros((1, len(numbers), 1)), np.ones((1, len(numbers), 1)))
+        default, migration, variance = borrowing.shocks_in(self.observed, numbers)
+        sharing = self.sample.flat["shock_sharing"][:, None]
+        mean = chance.independent(self, sharing * default, sharing * migration)
+        return Shocks(mean, borrowing.shock_sd(sharing, variance)[..., None])
 
     @property
     def start_states(self) -> Array:
@@ -141,6 +170,33 @@ class FittedTransitions(Posterior, _Subject):
         table.attrs.update(band=kind, converged=self.converged, caveats=self.caveats)
         return table
 
+    def with_projection(
+        self, start: Start | None = None, extrapolation: Extrapolation | None = None
+    ) -> Self:
+        """The same fit, projected in another way. A saved fit keeps these two settings.
+
+        Parameters
+        ----------
+        start
+            `latest` starts from the cycle's fitted state, and `average` from an average period.
+        extrapolation
+            A driver that lies x standard deviations beyond the fitted range acts as if it lay
+            log(1 + x) beyond it if this is `damped`, and in full if it is `linear`.
+        """
+        chosen: dict[str, Any] = {
+            "start": start or self.start,
+            "extrapolation": extrapolation or self.extrapolation,
+        }
+        for (name, value), kind in zip(chosen.items(), (Start, Extrapolation), strict=True):
+            if value not in get_args(kind):
+                raise InputError(
+                    f"{name} cannot be '{value}'. {suggest(str(value), get_args(kind))}"
+                )
+        return replace(self, **chosen)
+
+    def for_average_obligor(self) -> Self:
+        return replace(self, view=replace(self.view, obligor={})) if self.view.obligor else self
+
     def on_scale(self, scale: Scale) -> Self:
         """The same structural fit, projected on another master scale, without discrepancy."""
         view = replace(self.view, scale=scale)
@@ -172,9 +228,9 @@ class FittedTransitions(Posterior, _Subject):
             raise InputError(_OTHER_SCALE)
         rng = np.random.default_rng([self.sampler.seed or 0, 11])
         expected = Expected.of(replace(self, view=Condition()), pools, rng)
-        factors = calibration.draws(expected, pools, self.size, rng)
+        corrections = calibration.draws(expected, pools, self.size, rng)
         coords = {"grade": self.scale.grades, "year": tuple(map(str, correction.KNOTS))}
-        return replace(self, sample=sample.extended({name: (factors, tuple(coords))}, coords))
+        return replace(self, sample=sample.extended({name: (corrections, tuple(coords))}, coords))
 
     def for_obligor(self, drivers: Mapping[str, float]) -> Self:
         """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""

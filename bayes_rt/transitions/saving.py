@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +19,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.series import MacroSeries
 from bayes_rt.data.transitions import Records, Reference, Transitions
+from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.files import PathLike
 from bayes_rt.inference import storage
@@ -54,6 +56,8 @@ def load(path: PathLike, kind: type[F], family: Callable[[dict[str, Any]], Speci
             notes=tuple(saved["notes"]),
             warnings=tuple(saved["remarks"]),
             spec=saved["spec"],
+            start=saved["start"],
+            extrapolation=saved["extrapolation"],
             view=Condition(
                 scale=view["scale"] and _scale_from(view["scale"]), obligor=view["obligor"]
             ),
@@ -137,6 +141,10 @@ def _describe(fit: FittedTransitions) -> storage.Description:
         "notes": fit.notes,
         "remarks": fit.warnings,
         "spec": fit.spec,
+        "start": fit.start,
+        "extrapolation": fit.extrapolation,
+        "unfinished": (so_far := data.unfinished)
+        and {"number": so_far.number, "share": so_far.share, "counts": so_far.counts.tolist()},
         "view": {"scale": fit.view.scale and fit.view.scale.to_dict(), "obligor": fit.view.obligor},
     }
 
@@ -189,6 +197,9 @@ def _data_from(saved: SavedFit, groups: storage.Groups) -> Transitions:
     if (warnings := saved["duration_doubts"]) is not None:
         moves, years = arrays("durations", "moves", "years")
         data = replace(data, durations=Durations(moves, years, tuple(warnings)))
+    if so_far := saved["unfinished"]:
+        counts = np.array(so_far["counts"])
+        data = replace(data, unfinished=UnfinishedPeriod(so_far["number"], so_far["share"], counts))
     if reference := saved["reference"]:
         theirs = _counts_from(reference["scale"], reference["data"], groups["reference_data"])
         data = replace(

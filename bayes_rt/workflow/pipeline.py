@@ -106,7 +106,10 @@ def _run(
         spec,
         fit,
         fit.lifetime_pd(
-            max(options.horizon, longest), inputs.scenarios, reversion=options.reversion
+            max(options.horizon, longest),
+            inputs.scenarios,
+            reversion=options.reversion,
+            reporting_date=None if inputs.loans is None else inputs.loans.reporting_date,
         ),
         check(fit, loss, horizon=options.horizon, seed=seed, refit=saved is None),
         record,

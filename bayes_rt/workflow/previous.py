@@ -49,7 +49,8 @@ def record_of(loss: ECL) -> dict[str, Any]:
 
     def plain(path: paths.Path) -> dict[str, Any]:
         known = [{key: np.asarray(v).tolist() for key, v in each.items()} for each in path.known]
-        return {"known": known, "reversion": path.reversion, "weight": path.weight}
+        timing = {"origin": path.origin, "elapsed": path.elapsed}
+        return {"known": known, "reversion": path.reversion, "weight": path.weight, **timing}
 
     return {
         "methods": methods.of(loss.portfolio),
@@ -142,7 +143,8 @@ def _basis(folder: Path, record: Mapping[str, Any]) -> Basis:
         fit = replace(fit, view=view)
         for name, path in kept["paths"].items():
             known = tuple({k: np.array(v)[()] for k, v in each.items()} for each in path["known"])
-            resolved[name] = paths.Path(known, path["reversion"], path["weight"])
+            timing = {"origin": path.get("origin"), "elapsed": path.get("elapsed", 0)}
+            resolved[name] = paths.Path(known, path["reversion"], path["weight"], **timing)
     elif not any(scenario["weight"] for scenario in spec["scenarios"].values()):
         resolved[paths.TTC] = paths.Path()
     factor = ecl["lgd_factor"] and Prior.from_dict(ecl["lgd_factor"])

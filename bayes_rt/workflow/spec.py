@@ -30,6 +30,7 @@ from bayes_rt.inference.parameters import PriorField
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
+from bayes_rt.projection.protocol import Extrapolation, Start
 from bayes_rt.readers.sheets import as_utf8
 from bayes_rt.readers.source import Source
 from bayes_rt.settings import Settings
@@ -178,6 +179,8 @@ class Projection(Settings):
     interval: float = Field(default=0.9, gt=0, lt=1)
     reversion: float = Field(default=2, ge=0)
     term_structure: TermStructure = "markov"
+    start: Start | None = None  # unless set, a saved fit's own, and otherwise the latest
+    extrapolation: Extrapolation | None = None  # likewise, and otherwise damped
     scale: File | None = None
     obligor: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
 

@@ -81,7 +81,7 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
 def viewed(fit: Fit, inputs: Inputs) -> Fit:
     options = inputs.spec.projection
     fit = replace(fit, view=Condition()).with_term_structure(options.term_structure)
-    fit = fit.for_obligor(options.obligor)
+    fit = fit.for_obligor(options.obligor).with_projection(options.start, options.extrapolation)
     return fit if inputs.projection_scale is None else fit.on_scale(inputs.projection_scale)
 
 
@@ -109,6 +109,7 @@ def backtested(inputs: Inputs, first: str, executor: Executor | None, progress: 
     inputs.read("scale", "model", "data", "macro")
     options = spec.sampler.model_dump(exclude={"cores"})
     options |= {"interval": spec.projection.interval, "scale_pds": spec.review.scale_pds}
+    options |= spec.projection.model_dump(include={"start", "extrapolation"}, exclude_none=True)
     return backtest(
         inputs.model,
         inputs.data,

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_rt as brt
-from bayes_rt.projection import chance, paths
+from bayes_rt.projection import chance, forecaster, paths
 from bayes_rt.review import past_shocks, predictive
 from benchmarks import common, short_periods, synthetic
 from tests.shared import MODELS, fit_of, quick_fit, scenario, small
@@ -48,7 +48,7 @@ def test_future_shocks_a_year_apart_have_the_persistence(period):
     data = synthetic.cycle("merton", 3, 8, 100, 1, period=period)[0]
     prior = brt.Merton().sample_prior(data, draws=10)
     fit = one_draw(prior, 20_000, persistence=0.6, default_concentration=1e12)
-    future = paths.realised_matrices(fit, paths.Path(), np.random.default_rng(0))
+    future = forecaster.realised_matrices(fit, paths.Path(), np.random.default_rng(0))
     probits = [stats.norm.ppf(next(future)[:, -1, -1]) for _ in range(round(2 / data.years) + 1)]
     correlations = np.corrcoef(probits)[0, :: round(1 / data.years)]
     assert correlations == pytest.approx([1, 0.6, 0.36], abs=0.025)

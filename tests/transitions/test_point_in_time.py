@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_rt as brt
-from bayes_rt.projection import paths
+from bayes_rt.projection import forecaster, paths
 from bayes_rt.transitions.ordinal.equations import Terms
 from bayes_rt.transitions.ordinal.matrices import quick_rows
 from benchmarks import synthetic
@@ -201,7 +201,7 @@ def test_a_column_of_the_data_can_drive_the_ordinal_model():
     with pytest.warns(brt.BayesRtWarning, match="outside the fitted range"):
         fit.for_obligor({"size": 40})
     futures = (
-        paths.realised_matrices(
+        forecaster.realised_matrices(
             fit.for_obligor({"size": x}), paths.Path(), np.random.default_rng(0)
         )
         for x in (-1, 1)

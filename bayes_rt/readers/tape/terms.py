@@ -73,10 +73,6 @@ def _is_as_of(column: Column) -> bool:
     return bool(re.search(_AS_OF, words_of(column.header)))
 
 
-def month_after(today: float) -> int:
-    return int(dates.month_of(np.array(today + 1)))
-
-
 def months_from_now(
     table: Table, role: str, today: float | None, optional: bool = False, unit: str | None = None
 ) -> tuple[Array, str]:

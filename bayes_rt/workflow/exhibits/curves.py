@@ -110,10 +110,11 @@ def _macro_paths(run: Run) -> Iterator[b.Block]:
     if run.ecl is None or not observed.names:
         return
     for name, path in run.ecl.portfolio.paths.items():
-        known = [each["drivers"] for each in path.known if "drivers" in each]
-        if known and path.first is not None:
-            values = observed.raw_long_run.mean(0) + observed.raw_long_run.std(0) * np.array(known)
-            for t, row in enumerate(values):
+        for t, known in enumerate(path.known):
+            if "drivers" in known and path.first is not None:
+                row = (
+                    observed.raw_long_run.mean(0) + observed.raw_long_run.std(0) * known["drivers"]
+                )
                 rows.append(
                     (name, calendar.label(path.first + t, run.fit.data.period), *row.round(9))
                 )

@@ -9,28 +9,17 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.projection import chance
 from bayes_rt.projection.chance import Shocks
-from bayes_rt.transitions import borrowing
-from bayes_rt.transitions.fit import Fit
+from bayes_rt.projection.protocol import TransitionModel
 
 
-def _from_reference(fit: Fit, numbers: Array) -> Shocks:
-    """What a reference tells of these periods. Shapes (draw, period, shock or 1)."""
-    if "shock_sharing" not in fit.sample.values:
-        return Shocks(np.zeros((1, len(numbers), 1)), np.ones((1, len(numbers), 1)))
-    default, migration, variance = borrowing.shocks_in(fit.observed, numbers)
-    sharing = fit.sample.flat["shock_sharing"][:, None]
-    mean = chance.independent(fit, sharing * default, sharing * migration)
-    return Shocks(mean, borrowing.shock_sd(sharing, variance)[..., None])
-
-
-def given_the_others(fit: Fit, number: int | None) -> Shocks:
+def given_the_others(fit: TransitionModel, number: int | None) -> Shocks:
     """The law of a period's shocks, given those of the nearest fitted period on each side."""
     law = Shocks.standard(fit)
     if number is None or "persistence" not in fit.sample.values:
         return law
     numbers, shocks, known = fit.data.numbers, chance.fitted(fit), law
     if number <= fit.observed.span[-1]:  # a reference takes its part; the rest is the chain
-        mean, sd = _from_reference(fit, np.r_[numbers, number])
+        mean, sd = fit.shocks_given_reference(np.r_[numbers, number])
         shocks, known = (shocks - mean[:, :-1]) / sd[:, :-1], Shocks(mean[:, -1], sd[:, -1])
     weighted, precision = law
     for t in (*np.flatnonzero(numbers < number)[-1:], *np.flatnonzero(numbers > number)[:1]):
@@ -40,10 +29,10 @@ def given_the_others(fit: Fit, number: int | None) -> Shocks:
     return Shocks(known.mean + known.sd * weighted / precision, known.sd / np.sqrt(precision))
 
 
-def afresh(fit: Fit, rng: np.random.Generator) -> Iterator[Array]:
+def afresh(fit: TransitionModel, rng: np.random.Generator) -> Iterator[Array]:
     """New shocks for each of the data's periods, as the model would have drawn them."""
     numbers = fit.data.numbers if fit.data.periods else np.zeros(1, dtype=int)
-    mean, sd = _from_reference(fit, numbers)
+    mean, sd = fit.shocks_given_reference(numbers)
     autocorrelations = (chance.autocorrelation(fit, gap) for gap in np.diff(numbers))
     for t, z in enumerate(chance.series(fit, autocorrelations, rng)):
         yield mean[:, t] + sd[:, t] * z

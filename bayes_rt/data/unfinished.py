@@ -1,0 +1,30 @@
+"""What has been seen so far of a period that is not over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bayes_rt.data.arrays import Array, freeze
+
+
+@dataclass(frozen=True, eq=False)
+class UnfinishedPeriod:
+    """No model is fitted to these counts. They only inform the forecast of the period's shock.
+
+    Parameters
+    ----------
+    number
+        The period's calendar number. It comes after the last whole period.
+    share
+        How much of it has passed, between 0 and 1.
+    counts
+        The obligors that began it, by their grade then and their state now, with default last.
+        Shape (grade, grade + 1). The rule for leavers has been applied.
+    """
+
+    number: int
+    share: float
+    counts: Array
+
+    def __post_init__(self) -> None:
+        freeze(self, "counts", int)

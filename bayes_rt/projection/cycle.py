@@ -1,0 +1,136 @@
+"""The state of the credit cycle, and its forecast. Every point-in-time figure starts here.
+
+Each posterior draw has the shocks of the last fitted period, so no filter is needed. From there
+they decay towards the average at the fitted persistence, and their variance grows back to 1.
+
+Where a period's macro drivers are known, the shock is the part of the credit factor that they leave
+unexplained. Where they are not, it is the whole factor, and the drivers' part decays with the rest.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.unfinished import UnfinishedPeriod
+from bayes_rt.projection import chance, likelihood
+from bayes_rt.projection.chance import Shocks
+from bayes_rt.projection.past_shocks import given_the_others
+from bayes_rt.projection.protocol import TransitionModel
+
+# Matrices are worked out this many years ahead, and interpolated in between. At the last, what is
+# left of today's state counts as gone.
+_KNOTS = (0, 0.25, 0.5, 1, 2, 3, 5, 10)
+_informed: WeakKeyDictionary[Any, dict[Any, Shocks]] = WeakKeyDictionary()  # by sample
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The cycle as it is seen in the period with the calendar number `origin`."""
+
+    fit: TransitionModel
+    origin: int
+    _matrices: dict[int, Array] = field(default_factory=dict)
+
+    def forecast(self, ahead: int = 0, drivers_known: bool = False) -> Shocks:
+        """The distribution of the shocks so many periods after the origin."""
+        number, state = self.state(drivers_known)
+        return self._decayed(state, self.origin + ahead - number, drivers_known)
+
+    def state(self, drivers_known: bool = False) -> tuple[int, Shocks]:
+        """The last period that the data tell of by then, and its shocks."""
+        number, shocks = self._last_whole_period(drivers_known)
+        unfinished = self.fit.data.unfinished
+        if unfinished is None or not number < unfinished.number <= self.origin:
+            return number, shocks
+        before = self._decayed(shocks, unfinished.number - number, drivers_known)
+        if not (drivers_known and self.fit.observed.names):
+            return unfinished.number, self._informed_by(unfinished, before)
+
+        # A scenario's drivers are a view of the rest of the period, and do not explain the months
+        # so far. So those months inform the whole factor, and the shock takes its share of the
+        # news.
+        whole = self._decayed(self._last_whole_period(False)[1], unfinished.number - number, False)
+        seen = self._informed_by(unfinished, whole)
+        weight = self.fit.whole_factor(self.fit.observed.long_run[-1], Shocks.standard(self.fit)).sd
+        slope = np.minimum(weight * before.sd / whole.sd, 1) * before.sd / whole.sd
+        variance = before.sd**2 - slope**2 * (whole.sd**2 - seen.sd**2)
+        return unfinished.number, Shocks(
+            before.mean + slope * (seen.mean - whole.mean), np.sqrt(variance)
+        )
+
+    def _last_whole_period(self, drivers_known: bool) -> tuple[int, Shocks]:
+        """It is the portfolio's own, or a later one of its reference."""
+        fit, span = self.fit, self.fit.observed.span
+        if (last := span.searchsorted(self.origin) - 1) < 0:
+            return self.origin - 1, Shocks.standard(fit)
+        number = int(span[last])
+        if number in fit.data.numbers:
+            fitted = chance.fitted(fit)[:, fit.data.numbers.searchsorted(number)]
+            shocks = Shocks(fitted, np.zeros(fitted.shape))
+        else:
+            shocks = given_the_others(fit, number)
+        if fit.observed.names and not drivers_known:
+            return number, fit.whole_factor(fit.observed.long_run[last], shocks)
+        return number, shocks
+
+    def _decayed(self, shocks: Shocks, periods: int, drivers_known: bool) -> Shocks:
+        phi = chance.autocorrelation(self.fit, periods, drivers_known)
+        return Shocks(phi * shocks.mean, np.sqrt(1 - phi**2 * (1 - shocks.sd**2)))
+
+    def _informed_by(self, unfinished: UnfinishedPeriod, before: Shocks) -> Shocks:
+        """Bayes' rule in each draw, by a normal approximation at the peak."""
+        fit, known = self.fit.for_average_obligor(), _informed.setdefault(self.fit.sample, {})
+        if unfinished not in known:
+            noise = chance.DirichletNoise.of(fit)
+
+            def log(z: Array) -> Array:
+                whole = fit.by_grade(fit.matrices(shock=before.mean + before.sd * z))
+                rows = part_of_period(whole, unfinished.share)
+                return likelihood.log_sequence_with(
+                    noise, unfinished.counts, rows, fit.data.moves_known
+                )
+
+            peak, covariance = likelihood.peak(log, np.zeros(before.mean.shape), tolerance=0.01)
+            sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+            known[unfinished] = Shocks(before.mean + before.sd * peak, before.sd * sd)
+        return known[unfinished]
+
+    @property
+    def lasts(self) -> int:
+        """The number of periods until the forecast is the long run."""
+        return round(_KNOTS[-1] / self.fit.data.years)
+
+    def exact_matrices(self, ahead: int) -> Array:
+        """Of the period so many after the origin, with no macro view and its shocks averaged
+        out."""
+        if ahead >= self.lasts:
+            return self.fit.matrices()
+        if ahead not in self._matrices:
+            mean, sd = self.forecast(ahead)
+            self._matrices[ahead] = self.fit.matrices(shock=mean, shock_sd=sd)
+        return self._matrices[ahead]
+
+    def matrices(self, ahead: int) -> Array:
+        """`exact_matrices`, interpolated in what is left of the state, which is far quicker."""
+        knots = np.unique(np.round(np.array(_KNOTS) / self.fit.data.years).astype(int))
+        if ahead in knots or ahead >= self.lasts:
+            return self.exact_matrices(ahead)
+        before, after = knots[knots.searchsorted(ahead) - 1 :][:2].tolist()
+        left, left_after = (
+            chance.autocorrelation(self.fit, t - before, False) for t in (ahead, after)
+        )
+        share = ((left - left_after) / (1 - left_after))[..., None]
+        return share * self.exact_matrices(before) + (1 - share) * self.exact_matrices(after)
+
+
+def part_of_period(rows: Array, share: float) -> Array:
+    """Matrices for a share of a period: obligors leave their grade at a constant rate."""
+    stay = np.clip(np.diagonal(rows, axis1=-2, axis2=-1)[..., None], 1e-12, 1 - 1e-12)
+    return np.where(
+        np.eye(rows.shape[-2], rows.shape[-1]), stay**share, rows * (1 - stay**share) / (1 - stay)
+    )

@@ -1,0 +1,151 @@
+"""The one forecaster: from a fit and a path, to each step's matrices and to cumulative PDs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.engine.functions import TINY
+from bayes_rt.projection import chance, correction
+from bayes_rt.projection.cycle import Cycle
+from bayes_rt.projection.paths import Path
+from bayes_rt.projection.protocol import Shocks, TransitionModel
+
+
+class Forecaster:
+    """The matrices along a path. PD curves, staging, the ECL, the stress, the realised loss and the
+    backtest all come from here."""
+
+    def __init__(self, fit: TransitionModel, path: Path) -> None:
+        self.fit, self.path = fit, path
+        has_state = path.origin is not None and fit.has_shock and "shock" in fit.sample.values
+        self.cycle = Cycle(fit, path.origin or 0) if has_state else None
+        self._last_known: tuple[int, Array] | None = None
+
+    def is_long_run_from(self, step: int) -> bool:
+        is_over = step >= len(self.path.known) and not self.path.tilt(step)
+        return is_over and (self.cycle is None or step >= self.cycle.lasts)
+
+    def _shocks(self, period: int, drivers_known: bool) -> Shocks:
+        return (
+            self.cycle.forecast(period, drivers_known) if self.cycle else Shocks.standard(self.fit)
+        )
+
+    def _expected(self, period: int) -> Array:
+        """Of a calendar period, with its shocks averaged out."""
+        tilt, total = self.path.tilt(period), np.zeros(())
+        if tilt < 1:
+            total = self.cycle.matrices(period) if self.cycle else self.fit.matrices()
+        if not tilt:
+            return total
+        at = min(period, len(self.path.known) - 1)
+        if self._last_known is None or self._last_known[0] != at:
+            known = self.path.known[at]
+            if self.cycle and "drivers" in known:
+                known = known | dict(
+                    zip(("shock", "shock_sd"), self._shocks(at, True), strict=True)
+                )
+            self._last_known = at, self.fit.matrices(**known)
+        return tilt * self._last_known[1] + (1 - tilt) * total
+
+    def _realised(self, period: int, standard: Array) -> Array:
+        """Of a calendar period, with shocks so many standard deviations from their means."""
+        tilt, total = self.path.tilt(period), np.zeros(())
+        if tilt < 1:
+            mean, sd = self._shocks(period, False)
+            total = (1 - tilt) * self.fit.matrices(shock=mean + sd * standard)
+        if tilt:
+            mean, sd = self._shocks(at := min(period, len(self.path.known) - 1), True)
+            total = total + tilt * self.fit.matrices(
+                shock=mean + sd * standard, **self.path.known[at]
+            )
+        return total
+
+    def _autocorrelation(self, period: int) -> Array:
+        """Of a period's shocks with those before, given the state."""
+        drivers_known = period < len(self.path.known)
+        before, now = (self._shocks(t, drivers_known).sd for t in (period - 1, period))
+        return chance.autocorrelation(self.fit, 1, drivers_known) * before / now
+
+    def steps(
+        self, rng: np.random.Generator | None = None
+    ) -> Iterator[tuple[Array, Array | float]]:
+        """Each step's matrices, and the share of their defaults that fall in its first calendar
+        period.
+
+        With `rng` they lie along a new series of shocks, with new noise, in each draw. A step has
+        one shock, also where it spans two calendar periods, so that its tails do not depend on the
+        month.
+        """
+        elapsed = self.path.elapsed
+
+        def joined(now: Array, later: Array) -> tuple[Array, Array | float]:
+            if not elapsed:
+                return now, 1.0
+            both = (1 - elapsed) * now + elapsed * later
+            return both, (1 - elapsed) * (now[..., -1:] + TINY) / (both[..., -1:] + TINY)
+
+        if rng is None or not self.fit.has_shock:
+            periods = map(self._expected, itertools.count())
+            pairs = itertools.pairwise(periods) if elapsed else ((now, now) for now in periods)
+            yield from itertools.starmap(joined, pairs)
+            return
+        own = rng.spawn(1)[
+            0
+        ]  # apart from the noise, so that one seed is one future for any obligor
+        autocorrelations = map(self._autocorrelation, itertools.count(1))
+        for step, standard in enumerate(chance.series(self.fit, autocorrelations, own)):
+            now = self._realised(step, standard)
+            matrices, early = joined(now, self._realised(step + 1, standard) if elapsed else now)
+            yield chance.with_noise(self.fit, matrices, rng), early
+
+
+def expected_matrices(fit: TransitionModel, path: Path) -> Iterator[Array]:
+    """Each step's matrices, with its shock averaged out."""
+    return (matrices for matrices, _ in Forecaster(fit, path).steps())
+
+
+def realised_matrices(
+    fit: TransitionModel, path: Path, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Each step's matrices, along a new series of shocks, with new noise, in each draw."""
+    return (matrices for matrices, _ in Forecaster(fit, path).steps(rng))
+
+
+def cumulative_pd(
+    fit: TransitionModel, path: Path, steps: int, rng: np.random.Generator | None = None
+) -> Array:
+    """The PD by the end of 0, 1, ... `steps` steps. Shape (draw, grade, steps + 1).
+
+    With `rng`, along one simulated future in each draw; otherwise averaged over futures.
+    """
+    return default_timing(fit, path, steps, rng)[0]
+
+
+def default_timing(
+    fit: TransitionModel, path: Path, steps: int, rng: np.random.Generator | None = None
+) -> tuple[Array, Array | None]:
+    """`cumulative_pd`; and where steps span two calendar periods, the share of each one's defaults
+    that fall in the first. Shape (draw, grade, step)."""
+    simulate, forecaster = rng is not None and fit.has_shock, Forecaster(fit, path)
+    coming, long_run = forecaster.steps(rng), fit.matrices()
+    alive = np.eye(long_run.shape[1])[fit.start_states][None]
+    marginal = np.zeros((fit.size, len(fit.start_states), steps + 1))
+    early = np.full(marginal[..., 1:].shape, 1 - path.elapsed) if path.elapsed else None
+    default = long_run[..., -1:]
+    for step in range(steps):
+        if simulate or not forecaster.is_long_run_from(step):
+            matrix, share = next(coming)
+            marginal[..., step + 1] = (alive @ matrix[..., -1:])[..., 0]
+            if early is not None:
+                first = (alive @ (share * matrix[..., -1:]))[..., 0]
+                early[..., step] = first / (marginal[..., step + 1] + TINY)
+            alive = alive @ matrix[..., :-1]
+        else:  # one matrix from here on, so its powers need only act on the default column
+            marginal[..., step + 1] = (alive @ default)[..., 0]
+            default = long_run[..., :-1] @ default
+    cumulative = np.minimum(np.cumsum(marginal, axis=-1), 1)  # only rounding can pass 1
+    return correction.of_curves(fit, cumulative), early

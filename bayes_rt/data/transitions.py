@@ -203,6 +203,25 @@ class Transitions:
         pools = self.pools and self.pools.within(chosen.whole_years)
         return replace(chosen, pools=pools, durations=self.durations and self.durations.where(keep))
 
+    def with_unfinished(self, months: float) -> Transitions:
+        """With the last period taken as unfinished: its counts are those of its first `months`.
+
+        No model is then fitted to them, but they inform the forecast of that period's shock.
+        """
+        length, periods = calendar.months_in(self.period), self.periods or ()
+        if len(periods) < 2 or not 0 < months <= length:
+            raise InputError(
+                "An unfinished period needs a whole one before it, and more than 0 and at most "
+                f"{length} months, not {months:g}. Give counts by period, and the months that the "
+                "last one covers."
+            )
+        so_far = UnfinishedPeriod(int(self.numbers[-1]), months / length, self.counts[-1])
+        note = (
+            f"Took {periods[-1]} as unfinished, after {months:g} months. It informs only the state "
+            "of the cycle."
+        )
+        return replace(self.select(periods[:-1]), unfinished=so_far, notes=(*self.notes, note))
+
     @property
     def has_pds(self) -> bool:
         """Whether the moves are between continuous PDs."""
@@ -212,7 +231,9 @@ class Transitions:
         """The same transitions, pooled."""
         records = self.records and replace(self.records, period=0 * self.records.period)
         moves, leavers = self.moves.sum(0), self.left.sum(0)
-        pooled = replace(self, moves=moves, leavers=leavers, periods=None, records=records)
+        pooled = replace(
+            self, moves=moves, leavers=leavers, periods=None, records=records, unfinished=None
+        )
         return replace(pooled, durations=self.durations and self.durations.pooled())
 
     def to_frame(self) -> pd.DataFrame:

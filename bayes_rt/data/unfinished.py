@@ -18,8 +18,9 @@ class UnfinishedPeriod:
     share
         How much of it has passed, between 0 and 1.
     counts
-        The obligors that began it, by their grade then and their state now, with default last.
-        Shape (grade, grade + 1). The rule for leavers has been applied.
+        The obligors that began it, by their grade then and their state now. Shape (grade, grade +
+        1), with default last. Leavers are left out, or kept in their grade, as in the whole
+        periods.
     """
 
     number: int

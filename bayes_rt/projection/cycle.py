@@ -89,11 +89,8 @@ class Cycle:
             noise = chance.DirichletNoise.of(fit)
 
             def log(z: Array) -> Array:
-                whole = fit.by_grade(fit.matrices(shock=before.mean + before.sd * z))
-                rows = part_of_period(whole, unfinished.share)
-                return likelihood.log_sequence_with(
-                    noise, unfinished.counts, rows, fit.data.moves_known
-                )
+                rows = fit.by_grade(fit.matrices(shock=before.mean + before.sd * z))
+                return likelihood.of_unfinished(noise, unfinished, rows)
 
             peak, covariance = likelihood.peak(log, np.zeros(before.mean.shape), tolerance=0.01)
             sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
@@ -126,11 +123,3 @@ class Cycle:
         )
         share = ((left - left_after) / (1 - left_after))[..., None]
         return share * self.exact_matrices(before) + (1 - share) * self.exact_matrices(after)
-
-
-def part_of_period(rows: Array, share: float) -> Array:
-    """Matrices for a share of a period: obligors leave their grade at a constant rate."""
-    stay = np.clip(np.diagonal(rows, axis1=-2, axis2=-1)[..., None], 1e-12, 1 - 1e-12)
-    return np.where(
-        np.eye(rows.shape[-2], rows.shape[-1]), stay**share, rows * (1 - stay**share) / (1 - stay)
-    )

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.engine.functions import log_rising
 from bayes_rt.projection.chance import DirichletNoise, split_default
 
@@ -33,6 +34,24 @@ def log_sequence_with(
     if moves_known and noise:
         total = total + log_sequence(counts[:, :-1], survivors, noise.row)
     return total
+
+
+def of_unfinished(noise: DirichletNoise | None, so_far: UnfinishedPeriod, p: Array) -> Array:
+    """Of the defaults so far, at a constant hazard; and of where those who have moved went.
+
+    How many have moved is left out, since lenders review their ratings at certain times of the
+    year.
+    """
+    survive = split_default(p)[0][..., 0] ** so_far.share
+    two, outcomes = np.stack([survive, 1 - survive], axis=-1), split_default(so_far.counts)[0]
+    total = log_sequence(outcomes, two, noise.of_default if noise else None)
+    is_move = 1 - np.eye(len(outcomes))
+    moves = split_default(p)[1] * is_move
+    leaving = moves.sum(-1) + 1e-300
+    concentration = noise.row * leaving if noise else None
+    return total + log_sequence(
+        so_far.counts[:, :-1] * is_move, moves / leaving[..., None], concentration
+    )
 
 
 def peak(log: Callable[[Array], Array], start: Array, tolerance: float = 1) -> tuple[Array, Array]:

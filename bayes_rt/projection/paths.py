@@ -92,6 +92,12 @@ def resolve(
     origin, elapsed = max([int(fit.data.numbers[-1]) + 1, *starts.values()]), 0.0
     if today is not None:
         origin, elapsed = _position(fit, today)
+    if elapsed and origin == fit.data.numbers[-1] and fit.data.pools is None:  # a history has pools
+        warn(
+            f"The reporting date lies inside {calendar.label(origin, fit.data.period)}, whose "
+            "counts are fitted as those of a whole period. If they cover only part of it, say how "
+            "much, with unfinished_months under [data] or with data.with_unfinished."
+        )
     paths.setdefault(PIT, Path(elapsed=elapsed))
     return {TTC: Path(), **{name: replace(path, origin=origin) for name, path in paths.items()}}
 

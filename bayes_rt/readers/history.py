@@ -16,6 +16,7 @@ from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
+from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.readers import (
     cohorts,
@@ -27,6 +28,7 @@ from bayes_rt.readers import (
     plausible,
     static_pools,
     timeline,
+    unfinished,
 )
 from bayes_rt.readers.counts import driver_column, tabulate
 from bayes_rt.readers.headers import Role
@@ -36,6 +38,7 @@ from bayes_rt.readers.table import Table
 
 Moment = str | int | dt.date | None
 _LONGEST = 150  # years of pools; their size grows with its square
+_SHORTEST = 21  # days of an unfinished period that are worth counting
 _PD = Role("probability of default, pd 1y, one year pd", takes=("share",))
 
 
@@ -172,6 +175,15 @@ class _Rules:
         last = self.bounds()[1]
         return None if last is None else float(self.close(last))
 
+    def end_day(self) -> float:
+        """The last day that `end` takes in."""
+        text = fold(str(self.end))
+        if not (named := calendar.parse(text)):
+            return dates.readings(text)[0]
+        if named[1] == self.period:
+            return float(self.close(named[0]))
+        return float(dates.last_day((named[0] + 1) * calendar.MONTHS[named[1]] - 1))
+
     def close(self, number: int | Array) -> Array:
         """The last day of a period."""
         return dates.last_day((number + 1) * calendar.months_in(self.period) - self.shift - 1)
@@ -205,11 +217,29 @@ class _Counted:
     kind: cohorts.Kind
     reach: float
     durations: Durations | None
+    rules: _Rules
 
     def closed(self, data: Transitions, table: Table) -> Transitions:
         table.notes.append(f"Counted {data!r}.")
-        data = replace(data, notes=table.close(), year_end=self.year_end)
+        so_far = self._unfinished(data, table.notes)
+        data = replace(data, notes=table.close(), year_end=self.year_end, unfinished=so_far)
         return replace(data, pools=self._pools(data), durations=self.durations)
+
+    def _unfinished(self, data: Transitions, notes: list[str]) -> UnfinishedPeriod | None:
+        number, k = int(self.numbers[-1]) + 1, len(data.scale)
+        opening, close = (int(self.rules.close(n)) for n in (number - 1, number))
+        reach = self.reach if self.rules.end is None else self.rules.end_day()
+        found = unfinished.count(self.ratings, self.kind, opening, int(min(reach, close)))
+        if found is None or found[1] - opening < _SHORTEST:
+            return None
+        (cells, seen), stays = found, np.eye(k, k + 1, dtype=int) * (data.withdrawn == "stay")
+        notes.append(
+            f"{calendar.label(number, data.period)} is unfinished. Its {cells[:, k].sum():,} "
+            f"default(s) and its moves up to {dates.iso(seen)} inform only the state of the cycle."
+        )
+        return UnfinishedPeriod(
+            number, (seen - opening) / (close - opening), cells[:, :-1] + stays * cells[:, -1:]
+        )
 
     def _pools(self, data: Transitions) -> Pools | None:
         """These go by whole years, whatever the period."""
@@ -305,7 +335,7 @@ def _count(
         timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
         since = None if first is None else max(int(rules.close(first - 1)), int(ratings.day.min()))
         at_risk = durations.count(ratings, since, rules.close(counted))
-    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk)
+    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk, rules)
 
 
 def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated, _Rules]:

@@ -166,6 +166,8 @@ class Inputs:
                 withdrawn=d.withdrawn,
                 year_end=d.year_end,
             )
+        if d.unfinished_months:
+            data = data.with_unfinished(d.unfinished_months)
         if d.pools:
             data = read_pools(self.located(d.pools), data, labels=self.labels)
         return self._noted(data)

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rt.data import periods as calendar
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.files import PathLike, sha256
 from bayes_rt.readers.pools import read_pools
@@ -19,8 +21,13 @@ from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import SOURCES, Spec
 
 _EARLIER = (
-    "The saved fit is of revision 1 of the model, and gives the numbers that it gave. A new fit "
-    "has heavier default tails and shocks that persist."
+    "The saved fit is of revision {} of the model, which it keeps. docs/upgrading.md says how a "
+    "new fit differs."
+)
+_AVERAGE = (
+    "The saved fit starts from an average period, as it did when it was saved. To start from the "
+    "state "
+    'of the cycle, set start = "latest" under [projection].'
 )
 
 
@@ -46,7 +53,9 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
     )
     if has.get("revision", 0) < wants.get("revision", 0) and not asks_for_revision:
         wants["revision"] = has["revision"]
-        inputs.notes += [] if fit.model.as_published else [_EARLIER]
+        inputs.notes += [] if fit.model.as_published else [_EARLIER.format(has["revision"])]
+    if fit.has_shock and fit.start == "average" and inputs.spec.projection.start is None:
+        inputs.notes.append(_AVERAGE)
     different = [name for name in wants if has.get(name) != wants[name]]
     different = ["family"] if "family" in different else different
     if fit.data.scale != inputs.scale:
@@ -59,11 +68,12 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
             f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
             "records it), or fit again without --fit."
         )
-    pools = fit.data.pools
+    pools, unfinished = fit.data.pools, fit.data.unfinished
     try:
         with collected():
             now = Inputs(inputs.spec).data
         now = now if fit.data.periods else now.without_periods()
+        unfinished = _after(fit.data, now)
         require_same_counts("", now, "", fit.data)
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)
@@ -77,11 +87,28 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         )
     if d.pools:
         pools = read_pools(inputs.located(d.pools), fit.data, labels=inputs.labels).pools
-    if pools is not fit.data.pools:
+    if pools is not fit.data.pools or unfinished is not fit.data.unfinished:
         with collected():  # they were given when the fit was made
-            fit = replace(fit, observed=replace(fit.observed, data=replace(fit.data, pools=pools)))
+            data = replace(fit.data, pools=pools, unfinished=unfinished)
+            fit = replace(fit, observed=replace(fit.observed, data=data))
+    if unfinished and fit.has_shock:
+        inputs.notes.append(
+            f"The state of the cycle takes in {unfinished.counts[:, -1].sum():,} default(s), and "
+            f"the moves, of {unfinished.share:.0%} of "
+            f"{calendar.label(unfinished.number, fit.data.period)}."
+        )
     inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
     return fit
+
+
+def _after(fitted: Transitions, now: Transitions) -> UnfinishedPeriod | None:
+    """What today's data hold of the period after the fit's last, whether or not it has ended
+    since."""
+    if not (fitted.periods and now.periods) or fitted.year_end != now.year_end:
+        return None
+    if (number := int(fitted.numbers[-1]) + 1) in now.numbers:
+        return UnfinishedPeriod(number, 1, now.counts[now.numbers.searchsorted(number)])
+    return now.unfinished or fitted.unfinished
 
 
 def _same_durations(a: Transitions, b: Transitions) -> bool:

@@ -95,6 +95,7 @@ class Data(Labels):
     start: Moment | None = None
     end: Moment | None = None
     year_end: int | None = Field(default=None, ge=1, le=12)
+    unfinished_months: float | None = Field(default=None, gt=0, le=12)
 
     @model_validator(mode="after")
     def _one_source(self) -> Data:
@@ -102,6 +103,8 @@ class Data(Labels):
             raise InputError("needs exactly one of counts, history, matrix, pds and defaults.")
         if self.kind and not self.history:
             raise InputError("kind describes a history. Remove it.")
+        if self.unfinished_months and not (self.counts or self.defaults):
+            raise InputError("unfinished_months describes counts or defaults by period. Remove it.")
         if self.matrix and (self.start or self.end or self.year_end):
             raise InputError(
                 "a matrix has no periods to choose from. Remove start, end and year_end."

@@ -182,7 +182,7 @@ def test_an_unfinished_period_informs_its_shock(plain, defaults):
     """Against Bayes' rule on a grid, for defaults alone in the worst grade over half a year."""
     counts = np.zeros((4, 5), dtype=int)
     counts[3, 3:] = 100 - defaults, defaults
-    data = replace(plain.data, moves_known=False, unfinished=UnfinishedPeriod(NEXT, 0.5, counts))
+    data = replace(plain.data, unfinished=UnfinishedPeriod(NEXT, 0.5, counts))
     fit = replace(plain, observed=replace(plain.observed, data=data)).thinned(10)
     draws, z = fit.sample.flat, np.linspace(-6, 6, 601)
     found = Cycle(fit, NEXT).forecast()
@@ -197,7 +197,7 @@ def test_an_unfinished_period_informs_its_shock(plain, defaults):
         )
         prior = Cycle(replace(one, observed=plain.observed), NEXT).forecast()
         row = one.matrices(shock=np.column_stack([z, prior.mean[:, 1]]))[:, 3]
-        pd = row[:, -1] * (1 - row[:, 3] ** 0.5) / (1 - row[:, 3])
+        pd = 1 - (1 - row[:, -1]) ** 0.5
         weights = stats.norm.pdf(z, phi * draws["shock"][i, -1], np.sqrt(1 - phi**2))
         weights *= stats.betabinom.pmf(defaults, 100, size * pd, size * (1 - pd))
         mean = np.average(z, weights=weights)

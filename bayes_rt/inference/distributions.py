@@ -34,25 +34,40 @@ class Priors:
         """
         parameter = self._table[name]
         numbers = {key: self._number(name, key) for key in parameter.numbers}
-        if parameter.truncated or below is not None:
-            if below is not None:
-                numbers["to"] = pt.minimum(numbers["to"], below)
-            return _truncated(name, parameter, numbers, dims)
+        if below is not None:
+            numbers["to"] = pt.minimum(numbers["to"], below)
+        is_in_pymc = hasattr(pm, parameter.prior.distribution)
+        if parameter.truncated or below is not None or not is_in_pymc:
+            return _from_density(name, parameter, numbers, dims)
         arguments = {key: numbers[key] for key in parameter.prior.arguments}
         return getattr(pm, parameter.prior.distribution)(name, **arguments, dims=dims)
 
 
-def _truncated(name: str, parameter: Parameter, numbers: dict[str, Tensor], dims: Any) -> Tensor:
-    """A variable with its prior's density, which its transform keeps between `from` and `to`."""
-    kind, arguments = parameter.prior.distribution, list(parameter.prior.arguments)
+def _log_density(kind: str, value: Tensor, arguments: dict[str, Tensor]) -> Tensor:
+    """Of a prior, before any truncation."""
+
+    def normal(sigma: Tensor) -> Tensor:
+        return pm.logp(pm.Normal.dist(arguments["mu"], sigma), value)
+
     if kind == "TruncatedNormal":
-        kind, arguments = "Normal", ["mu", "sigma"]
+        return normal(arguments["sigma"])
+    if kind == "ContaminatedNormal":
+        narrow = pt.log1p(-arguments["wide_share"]) + normal(arguments["sigma"])
+        wide = pt.log(arguments["wide_share"]) + normal(arguments["wide_sigma"])
+        return wide + pt.softplus(narrow - wide)  # the log of the sum of the two densities
+    return pm.logp(getattr(pm, kind).dist(**arguments), value)
+
+
+def _from_density(name: str, parameter: Parameter, numbers: dict[str, Tensor], dims: Any) -> Tensor:
+    """A variable with its prior's density. A transform keeps it within any `from` and `to`."""
+    kind, is_bounded = parameter.prior.distribution, "from" in numbers or "to" in numbers
 
     def named(inputs: Any) -> dict[str, Tensor]:
         return dict(zip(numbers, inputs[-len(numbers) :], strict=True))
 
     def logp(value: Tensor, *inputs: Tensor) -> Tensor:
-        return pm.logp(getattr(pm, kind).dist(**{a: named(inputs)[a] for a in arguments}), value)
+        arguments = {key: x for key, x in named(inputs).items() if key not in ("from", "to")}
+        return _log_density(kind, value, arguments)
 
     def bounds(*inputs: Tensor) -> tuple[Tensor, Tensor]:
         return named(inputs).get("from"), named(inputs).get("to")
@@ -68,8 +83,8 @@ def _truncated(name: str, parameter: Parameter, numbers: dict[str, Tensor], dims
         random=lambda *_, rng=None, size=None: parameter.quantile(rng.random(size)),
         support_point=start,
         dims=dims,
-        class_name=f"Truncated{parameter.prior.distribution}",
-        default_transform=Interval(bounds_fn=bounds),
+        class_name=f"Truncated{kind}" if is_bounded else kind,
+        default_transform=Interval(bounds_fn=bounds) if is_bounded else None,
     )
 
 

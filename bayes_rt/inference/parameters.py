@@ -25,7 +25,14 @@ def _beta_moments(mu: float, sigma: float) -> dict[str, float]:
     return {"alpha": mu * size, "beta": (1 - mu) * size}
 
 
-# PyMC's name: its arguments, with PyMC's defaults (None: required), and its SciPy twin.
+def _contaminated_normal(_stats: Any, mu: float, sigma: float, wide: float, share: float) -> Any:
+    from bayes_rt.inference.contaminated_normal import ContaminatedNormal
+
+    return ContaminatedNormal(name="contaminated normal")(wide / sigma, share, loc=mu, scale=sigma)
+
+
+# PyMC's name: its arguments, with PyMC's defaults (None: required), and its SciPy twin. The last is
+# PyMC's NormalMixture of two parts with one mean, since a prior's arguments are single numbers.
 _DISTRIBUTIONS: dict[str, tuple[dict[str, float | None], Callable[..., Any]]] = {
     "Normal": ({"mu": 0, "sigma": 1}, lambda st, m, s: st.norm(m, s)),
     "StudentT": ({"nu": None, "mu": 0, "sigma": 1}, lambda st, n, m, s: st.t(n, m, s)),
@@ -45,9 +52,13 @@ _DISTRIBUTIONS: dict[str, tuple[dict[str, float | None], Callable[..., Any]]] = 
         {"mu": 0, "sigma": 1, "lower": -math.inf, "upper": math.inf},
         lambda st, m, s, lo, hi: st.truncnorm((lo - m) / s, (hi - m) / s, m, s),
     ),
+    "ContaminatedNormal": (
+        {"mu": 0, "sigma": None, "wide_sigma": None, "wide_share": None},
+        _contaminated_normal,
+    ),
 }
 _LOCATIONS = {
-    **dict.fromkeys(("Normal", "StudentT", "Laplace", "Logistic"), ("mu",)),
+    **dict.fromkeys(("Normal", "StudentT", "Laplace", "Logistic", "ContaminatedNormal"), ("mu",)),
     **dict.fromkeys(("Uniform", "TruncatedNormal"), ("mu", "lower", "upper")),
     "Cauchy": ("alpha",),
 }
@@ -75,8 +86,8 @@ class Prior:
             valid = False
         if not valid:
             raise InputError(
-                f"{self} is not a distribution. Scales and shapes must be positive, "
-                "and lower must be below upper."
+                f"{self} is not a distribution. Scales and shapes must be positive, a share must "
+                "lie between 0 and 1, and lower must be below upper."
             )
 
     def _complete(self, given: dict[str, float]) -> dict[str, float]:

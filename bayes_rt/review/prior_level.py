@@ -15,7 +15,7 @@ from bayes_rt.transitions.fit import Fit
 
 CHECK, FACTORS = "prior_pd_level", (0.5, 2.0)
 _FEWEST_DRAWS = 100  # that the weights must be worth
-_MATERIAL = 0.1
+_NOTICEABLE, _MATERIAL = 0.02, 0.1  # changes in the ECL
 _FAILED_REFIT = "refitted, NOT CONVERGED"
 
 
@@ -35,7 +35,9 @@ def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
             model, observed = fit.model.with_pd_level(fit.observed, factor)
             if observed is fit.observed:
                 logs = (m.log_prior(fit.sample.flat, observed) for m in (model, fit.model))
-                if (weights := _reliable(next(logs) - next(logs))) is not None:
+                level = model.priors.get("pd_shift")
+                is_mixture = level is not None and level.distribution == "ContaminatedNormal"
+                if (weights := _reliable(next(logs) - next(logs), is_mixture)) is not None:
                     return float(weights @ loss.total), "reweighted"
             if not (refit or model.is_conjugate):
                 return np.nan, "needs a refit"
@@ -48,7 +50,7 @@ def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
         return np.nan, f"cannot be fitted: {error}"
 
 
-def _reliable(log_ratios: Array) -> Array | None:
+def _reliable(log_ratios: Array, is_mixture: bool) -> Array | None:
     """Importance weights, unless they are worth few draws or their tail is too heavy."""
     from arviz_stats.base import array_stats
 
@@ -58,6 +60,10 @@ def _reliable(log_ratios: Array) -> Array | None:
     weights /= weights.sum()
     if 1 / (weights @ weights) < _FEWEST_DRAWS:
         return None
+    # A mixture's weights step up where its narrow part has moved to, and no further. Pareto k takes
+    # that step for a heavy tail, so it is enough that no draw carries much of the weight.
+    if is_mixture and weights.max() < 1 / _FEWEST_DRAWS:
+        return weights
     return weights if array_stats.psislw(-log_ratios)[1] <= 0.7 else None
 
 
@@ -72,6 +78,8 @@ def finding(found: pd.DataFrame) -> Finding:
         f"With the prior's level of PDs halved, the ECL would be {low:,.{digits}f} ({down:+.0%}); "
         f"with it doubled, {high:,.{digits}f} ({up:+.0%})."
     )
+    if down > _NOTICEABLE or up < -_NOTICEABLE:
+        message += " The ECL can move against the level, where the data overrule that level."
     if (found["method"] == _FAILED_REFIT).any():
         message += " A refit behind these did not converge, so they are only a guide."
     remedy = "Justify that level: it comes from the reference, or else from the scale's PDs."

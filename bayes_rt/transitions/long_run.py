@@ -8,15 +8,25 @@ from bayes_rt.transitions.centres import DECAY, ODDS
 
 PRIOR_NAMES = ("pd_shift", "pd_spread", "concentration")
 FREE_PRIOR_NAMES = ("pd_tilt", "upgrade_odds", "downgrade_odds", "decay")
+_UNKNOWN_LEVEL = 1.25  # the standard deviation of the logit PDs' level, without a scale's PDs
 
 
-def priors(data: Transitions) -> dict[str, Parameter]:
+def priors(data: Transitions, *, scale_may_be_wrong: bool = False) -> dict[str, Parameter]:
+    """With `scale_may_be_wrong`, a few defaults can move the PDs far from the master scale's."""
     has_pds = data.scale.pd is not None
+    if not has_pds:
+        shift = Prior("Normal", mu=0, sigma=_UNKNOWN_LEVEL)
+    elif scale_may_be_wrong:
+        # Even odds that the scale's level is about right, or no surer than a guess. The mean PD is
+        # what is booked, and under a Student-t the mean odds of default would be infinite. Normal
+        # tails need no bounds: the mean odds are 1.6 times the scale's.
+        shift = Prior(
+            "ContaminatedNormal", mu=0, sigma=0.25, wide_sigma=_UNKNOWN_LEVEL, wide_share=0.5
+        )
+    else:
+        shift = Prior("Normal", mu=0, sigma=0.5)
     return {
-        "pd_shift": Parameter(
-            Prior("Normal", mu=0, sigma=0.5 if has_pds else 1.25),
-            "Shift of all one-period PDs, on the logit scale",
-        ),
+        "pd_shift": Parameter(shift, "Shift of all one-period PDs, on the logit scale"),
         "pd_spread": positive(
             0.25 if has_pds else 0.5,
             0.5,

@@ -80,10 +80,10 @@ def test_a_broken_fast_engine_gives_the_right_fit_and_a_note(monkeypatch):
 
 def test_an_extended_model_reaches_the_report(tmp_path):
     """A normal observation of a parameter with a normal prior is the same as another prior."""
-    spec = spec_in(tmp_path, 'family = "structural"')
+    spec = spec_in(tmp_path, 'family = "structural"\nrevision = 2')  # whose pd_shift is normal
     scale = brt.read_scale(tmp_path / "sp_scale.csv")
     data = brt.read_counts(tmp_path / "small_counts.csv", scale).without_periods()
-    family = brt.Structural()
+    family = brt.Structural(revision=2)
     with family.build(data) as model:
         bias = pm.Normal("bias", 0, 0.3)
         pm.Normal("benchmark", model["pd_shift"] + bias, 0.4, observed=1.0)

@@ -71,15 +71,21 @@ def test_the_priors_part_has_a_closed_form(weight, method):
     assert set(table["method"]) == {method}
 
 
-def test_reweighting_agrees_with_a_refit(monkeypatch):
-    fit = quick_fit(brt.Structural(), brt.Transitions(SCALE, COUNTS), draws=3000)
+@pytest.mark.parametrize("revision", [2, 3])
+def test_reweighting_agrees_with_a_refit(monkeypatch, revision):
+    """The data have 1.6 times the scale's defaults, so in revision 3 they overrule half of it."""
+    fit = quick_fit(brt.Structural(revision=revision), brt.Transitions(SCALE, COUNTS), draws=3000)
     loss = brt.ecl(fit, loans(grade="B"))
     reweighted = prior_level.table(fit, loss, refit=True)
     monkeypatch.setattr(prior_level, "_FEWEST_DRAWS", 10**6)
     refitted = prior_level.table(fit, loss, refit=True)
     assert [reweighted["method"][0], refitted["method"][0][:8]] == ["reweighted", "refitted"]
     np.testing.assert_allclose(reweighted["ecl"], refitted["ecl"], rtol=0.04)
-    assert refitted["change"][0] < -0.05 and refitted["change"][1] > 0.05
+    assert refitted["change"][1] > 0.05
+    if revision == 2:
+        assert refitted["change"][0] < -0.05
+    else:
+        assert "the data overrule that level" in prior_level.finding(refitted).message
     assert "needs a refit" in prior_level.finding(prior_level.table(fit, loss, False)).message
 
 

@@ -55,7 +55,9 @@ class Merton(PaperFamily):
         return Merton()
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
-        table = long_run.priors(observed.data) | long_run.free_priors(observed.data)
+        scale_may_be_wrong = self.revised and self.revision >= 3
+        table = long_run.priors(observed.data, scale_may_be_wrong=scale_may_be_wrong)
+        table |= long_run.free_priors(observed.data)
         return borrowing.priors(table | self.cycle_form(observed).priors(observed), observed)
 
     def model_data(self, observed: Observed) -> MertonData:

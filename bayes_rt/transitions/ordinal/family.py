@@ -96,7 +96,9 @@ class Ordinal(PaperFamily):
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
         by_outcome, unit = self.sensitivities != "common", 1 if self.link == "probit" else 2
         form = self.cycle_form(observed)
-        table = long_run.priors(observed.data) | long_run.free_priors(observed.data)
+        scale_may_be_wrong = self.revised and self.revision >= 3
+        table = long_run.priors(observed.data, scale_may_be_wrong=scale_may_be_wrong)
+        table |= long_run.free_priors(observed.data)
         table |= form.priors(observed, by_outcome)
         for name in table.keys() & {"sensitivity", "migration_sensitivity"} if unit > 1 else ():
             mu, sigma = table[name].prior.arguments.values()

@@ -147,7 +147,9 @@ class Structural(PaperFamily):
         return self.form(observed) == "cycle"
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
-        form, additions = self.form(observed), long_run.priors(observed.data)
+        scale_may_be_wrong = self.revised and self.revision >= 3
+        additions = long_run.priors(observed.data, scale_may_be_wrong=scale_may_be_wrong)
+        form = self.form(observed)
         table = {
             "a0": Parameter(
                 Prior("Normal", mu=1, sigma=0.75), "Drift of the ability to pay", -3, 6

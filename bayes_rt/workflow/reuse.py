@@ -26,8 +26,7 @@ _EARLIER = (
 )
 _AVERAGE = (
     "The saved fit starts from an average period, as it did when it was saved. To start from the "
-    "state "
-    'of the cycle, set start = "latest" under [projection].'
+    'state of the cycle, set start = "latest" under [projection].'
 )
 
 

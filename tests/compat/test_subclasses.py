@@ -26,6 +26,17 @@ def test_a_released_program_runs_unchanged(release, tmp_path, monkeypatch):
     np.testing.assert_allclose(mean, found["exact"], rtol=0.05)
 
 
+def test_the_python_examples_of_both_manuals_run_unchanged(tmp_path, monkeypatch):
+    """The two manuals had the same examples."""
+    brt.init(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    found = {}
+    with collected():
+        exec((FILES / "released" / "manual.txt").read_text(), found)
+    assert (found["fit"].converged, found["loss"].fit.converged) == (True, True)
+    np.testing.assert_array_equal(brt.load("fit.nc").matrices(), found["loss"].fit.matrices())
+
+
 def test_every_module_of_both_releases_imports():
     paths = (FILES / "released" / "modules.txt").read_text().split()
     assert set(NOW_IN) <= set(paths)

@@ -19,21 +19,30 @@ SHORT = {"draws": 200, "tune": 200, "chains": 2, **HERE}
 @pytest.mark.parametrize("times", [1, 300])
 def test_the_shock_and_noise_are_integrated_out(times):
     data = replace(small()[0], moves=small()[0].moves * times)
-    forecast, grid = forecasts(fit_of("merton"), data, most=2)[3], np.linspace(-10, 10, 61)
+    forecast = forecasts(fit_of("merton"), data, most=2)[3]
     fit, counts, (mean, sd) = forecast.fit, data.counts[3], forecast.shocks
-    draw, moves, logs = {n: v[0] for n, v in fit.sample.flat.items()}, counts[:, :-1], []
-    for z in itertools.product(grid, grid):
+    draw, moves = {n: v[0] for n, v in fit.sample.flat.items()}, counts[:, :-1]
+
+    def log_joint(z):
         p = fit.matrices(forecast.drivers, mean + sd * z)[0]
         a, b = draw["default_concentration"] * [p[:, -1], 1 - p[:, -1]]
         alpha = draw["grade_concentration"][:, None] * p[:, :-1] / (1 - p[:, -1:])
-        logs.append(
+        return (
             stats.betabinom.logpmf(counts[:, -1], counts.sum(1), a, b).sum()
             + stats.dirichlet_multinomial.logpmf(moves, alpha, moves.sum(1)).sum()
             + stats.norm.logpdf(z).sum()
         )
+
+    # Large cohorts make the integrand narrow, so a coarse grid first finds its axes.
+    coarse = np.array(list(itertools.product(np.linspace(-10, 10, 41), repeat=2)))
+    weights = special.softmax([log_joint(z) for z in coarse])
+    spread = np.cov(coarse.T, aweights=weights, ddof=0) + 0.03 * np.eye(2)
+    centre, root, grid = weights @ coarse, np.linalg.cholesky(spread), np.linspace(-7, 7, 41)
+    logs = [log_joint(centre + root @ u) for u in itertools.product(grid, grid)]
     inner = np.reshape(special.softmax(logs), (len(grid), -1))[1:-1, 1:-1]
     assert inner.sum() > 1 - 1e-6, "the grid must hold the whole integrand"
-    expected = special.logsumexp(logs) + 2 * np.log(grid[1] - grid[0])
+    assert inner.max() < 0.1, "the grid must resolve it"
+    expected = special.logsumexp(logs) + np.log(np.linalg.det(root) * (grid[1] - grid[0]) ** 2)
     assert forecast.log_likelihood()[0] == pytest.approx(expected, abs=0.01)
 
 

@@ -73,7 +73,7 @@ def test_the_priors_part_has_a_closed_form(weight, method):
 
 @pytest.mark.parametrize("revision", [2, 3])
 def test_reweighting_agrees_with_a_refit(monkeypatch, revision):
-    """The data have 1.6 times the scale's defaults, so in revision 3 they overrule half of it."""
+    """The data have 1.5 times the scale's defaults, so in revision 3 they overrule half of it."""
     fit = quick_fit(brt.Structural(revision=revision), brt.Transitions(SCALE, COUNTS), draws=3000)
     loss = brt.ecl(fit, loans(grade="B"))
     reweighted = prior_level.table(fit, loss, refit=True)

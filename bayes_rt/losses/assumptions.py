@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import listing, warn
-from bayes_rt.losses import staging
+from bayes_rt.losses import staging, vintages
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.projection import paths
 
@@ -40,16 +41,53 @@ def _assumed(portfolio: Portfolio) -> Iterator[str]:
             )
     if own := portfolio.by_own_pds.sum():
         yield f"{own:,} loan(s) are staged by the tape's own PDs, at origination and today."
-    by_grade = portfolio.origination.by_grade(np.flatnonzero(portfolio.tested)).sum()
-    if by_grade and paths.TTC not in portfolio.weights:
-        outlook = {
-            "today": "today's outlook, so the outlook alone moves none to stage 2",
-            "ttc": "an average year, so a bad outlook alone can move them to stage 2",
-        }[portfolio.rule.origination_outlook]
+    tested = np.flatnonzero(portfolio.tested)
+    if len(by_grade := tested[portfolio.origination.by_grade(tested)]):
+        yield from _origination_outlook(portfolio, by_grade)
+
+
+def _origination_outlook(portfolio: Portfolio, at: Array) -> Iterator[str]:
+    """For the loans that are tested by grade."""
+    fit, outlook = portfolio.fit, portfolio.rule.origination_outlook
+    if paths.TTC in portfolio.weights:  # there is no outlook, on either side
+        return
+    staged = (
+        f"{len(at):,} loan(s) without an origination_pd and a pd to compare are staged by their "
+        "grades"
+    )
+    has_scenarios = bool(paths.weights_of(portfolio.paths))
+    if outlook == "ttc":
         yield (
-            f"{by_grade:,} loan(s) without an origination_pd and a pd to compare are staged by "
-            f"their grades, and taken as made in {outlook}."
+            f"{staged}, and taken as made in an average year, so a bad outlook alone can move them "
+            "to stage 2."
         )
+    elif outlook == "today":
+        note = f"{staged}, and taken as made in today's outlook."
+        if paths.starts_from_the_cycle(fit):
+            note += (
+                " The state of the cycle changes their ECL, but alone moves none to stage 2, "
+                "however much it has worsened since they were made. To let it, set "
+                'origination_outlook = "then".'
+            )
+        yield note
+    else:
+        yield (
+            f"{staged}, against the forecast from the state of the cycle when they were made, so a "
+            "worse outlook alone can move them to stage 2."
+        )
+        age, first = portfolio.origination.age[at], vintages.first_fitted_month(fit)
+        if early := (age >= (portfolio.loans.reporting_month or 0) - first).sum():
+            yield (
+                f"{early:,} of the loans staged by their grades were made before the fitted "
+                f"periods, which begin in {calendar.label(first, 'month')}. The state of the cycle "
+                "then is unknown, so they are taken as made in an average year."
+            )
+        if has_scenarios and (young := (age < vintages.VIEW_MONTHS).sum()):
+            yield (
+                f"{young:,} of the loans staged by their grades are under {vintages.VIEW_MONTHS} "
+                "months old, and are taken as made under a part of today's scenarios: the younger, "
+                "the more. The forecasts for older loans have no macro view."
+            )
 
 
 def _losses_above_exposure(portfolio: Portfolio) -> Iterator[str]:

@@ -85,21 +85,6 @@ class Origination:
     def by_grade(self, at: Array) -> Array:
         return np.isnan(self.pd[at]) & np.isnan(self.lifetime_pd[at])
 
-    def expected(
-        self, at: Array, left: Array, now: Array, one_year: Array, past: Curves, outlook: Curves
-    ) -> Array:
-        """The PD over the `left` months that remain, as expected at origination.
-
-        An origination PD scales today's curve, whose PDs are `now` and `one_year`, to that level.
-        An origination grade follows its `past` curve from its age on, times the `outlook`.
-        """
-        found = self.by_pd(at, hazard(now), hazard(one_year))
-        if (own := self.by_grade(at)).any():
-            grade, age, months = self.grade[at][own], self.age[at][own], left[own]
-            found[own] = hazard(past(grade, age + months)) - hazard(past(grade, age))
-            found[own] *= outlook(grade, months)
-        return -np.expm1(-found)
-
     def by_pd(self, at: Array, now: Array, one_year: Array) -> Array:
         """The expected hazard of loans that have a PD of origination, from today's hazards."""
         given = self.lifetime_pd[at, None]
@@ -131,8 +116,3 @@ def _own_pds(loans: Loans) -> tuple[Array, Array, Array]:
     )
     now = np.where(has_lifetime, lifetime, over(one_year, years))
     return then, now, np.where(np.isnan(one_year), over(lifetime, 1 / years), one_year)
-
-
-def outlook(weighted: Curves, through_the_cycle: Curves) -> Curves:
-    """By how much the scenarios multiply a grade's hazard."""
-    return lambda *at: hazard(weighted(*at)) / hazard(through_the_cycle(*at))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,14 @@ from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, listing
 from bayes_rt.inference.parameters import Prior
-from bayes_rt.losses import grades, loss_weights, origination, staging
-from bayes_rt.losses.origination import Curves, Origination
+from bayes_rt.losses import grades, loss_weights, staging, vintages
+from bayes_rt.losses.origination import Curves, Origination, hazard
 from bayes_rt.projection import paths
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
+
+Weighted = list[tuple[float, Survival]]  # scenarios' weights and curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,11 @@ class Portfolio:
         )
         self.tested = undecided & ~own
         for part, at in self.tested_parts():
-            self.reason[at] = self._reasons(part, at)
+            by_grade = then.by_grade(at)
+            if by_grade.any():
+                self.reason[at[by_grade]] = self._reasons_by_grade(part, at[by_grade])
+            if not by_grade.all():
+                self.reason[at[~by_grade]] = self._reasons_by_pd(part, at[~by_grade])
         self.stage = np.where(
             self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
         )
@@ -144,33 +150,86 @@ class Portfolio:
             fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()}
         )
 
-    def from_origination(self, part: Part) -> Survival:
-        """Through the cycle, with the drivers of that time and no recent downgrade."""
+    def _at_origination(self, part: Part) -> FittedModel:
+        """With the obligor drivers of that time, and no recent downgrade."""
         then = {name: v[part.loans[0]] for name, v in self.loans.origination_drivers.items()}
         names = part.fit.obligor_columns
         then = {n: v for n, v in (then | {DOWNGRADED: 0}).items() if n in names and np.isfinite(v)}
+        return part.fit.for_obligor(then) if then else part.fit
+
+    def from_origination(self, part: Part) -> Survival:
+        """Through the cycle, for the obligors as they were then."""
         oldest = int((self.origination.age + self.loans.months)[self.tested].max())
-        return Survival(part.fit.for_obligor(then) if then else part.fit, Path(), oldest)
+        return Survival(self._at_origination(part), Path(), oldest)
 
-    def _reasons(self, part: Part, at: Array) -> Array:
-        """The staging test, at the posterior mean."""
+    def booked(self, part: Part) -> Weighted:
+        """The curves of the headline figure."""
+        return [(weight, part.survival[name]) for name, weight in self.weights.items()]
 
-        def curves(survival: Mapping[str, Survival], weights: Mapping[str, float]) -> Curves:
-            table = np.sum([w * survival[name].mean for name, w in weights.items()], axis=0)
-            return lambda grade, month: table[grade, month, None]
+    def for_test_by_grade(self, part: Part) -> Weighted:
+        """Today's side of the test by grade.
 
-        today, ttc = (curves(part.survival, w) for w in (self.weights, {paths.TTC: 1}))
-        grade, left = self.grade[at], self.loans.months[at]
-        now, one_year = today(grade, left), today(grade, np.full(len(at), 12))
-        outlook = origination.outlook(
-            today if self.rule.origination_outlook == "today" else ttc, ttc
+        Under the outlook `today` it starts from an average year. To put the state of the cycle on
+        both sides would not do: it would cancel in their ratio, but not in their difference.
+        """
+        if self.rule.origination_outlook != "today" or not paths.starts_from_the_cycle(self.fit):
+            return self.booked(part)
+        if not paths.weights_of(self.paths):
+            return [(1.0, part.survival[paths.TTC])]
+        return [
+            (weight, Survival(part.fit, replace(self.paths[name], origin=None), self.months))
+            for name, weight in self.weights.items()
+        ]
+
+    def forecast_then(self, part: Part, at: Array, by_draw: bool) -> Iterator[tuple[Array, Array]]:
+        """See `Vintages.expected_hazards`. Positions are among `at`."""
+        vintages.require_a_cycle(self.fit)
+        then, today = self.origination, self.loans.reporting_month
+        assert today is not None  # a loan has no age without it
+        without_view = cache(
+            lambda: Survival(part.fit, vintages.point_in_time(part.fit, today), self.months)
         )
-        then = curves({paths.TTC: self.from_origination(part)}, {paths.TTC: 1})
+
+        def macro_view(grade: int) -> Array:
+            if not paths.weights_of(self.paths):
+                return np.ones((self.months + 1, 1))
+            pds = np.array([weighted_curve(self.booked(part), grade), without_view().curve(grade)])
+            return np.divide(*hazard(pds if by_draw else pds.mean(-1, keepdims=True)))
+
+        loans = then.grade[at], then.age[at], self.loans.months[at]
+        forecasts = vintages.Vintages(self._at_origination(part), today, *loans, by_draw)
+        return forecasts.expected_hazards(macro_view)
+
+    def _now(self, today: Curves, at: Array) -> tuple[Array, Array]:
+        """The PDs over the remaining life, and over 12 months."""
+        grade = self.grade[at]
+        return today(grade, self.loans.months[at]), today(grade, np.full(len(at), 12))
+
+    def _reasons_by_grade(self, part: Part, at: Array) -> Array:
+        """The staging test at the posterior mean, against the origination grade."""
+        today, then = _means(self.for_test_by_grade(part)), self.origination
+        now, one_year = self._now(today, at)
+        if self.rule.origination_outlook == "then":
+            expected = np.empty(now.shape)
+            for rows, hazards in self.forecast_then(part, at, by_draw=False):
+                expected[rows] = hazards
+        else:
+            grade, age, left = then.grade[at], then.age[at], self.loans.months[at]
+            past = _means([(1.0, self.from_origination(part))])
+            expected = hazard(past(grade, age + left)) - hazard(past(grade, age))
+            if self.rule.origination_outlook == "today":
+                ttc = _means([(1.0, part.survival[paths.TTC])])
+                expected *= hazard(today(grade, left)) / hazard(ttc(grade, left))
+        return self.rule.by_pds(now, -np.expm1(-expected), one_year)[:, 0]
+
+    def _reasons_by_pd(self, part: Part, at: Array) -> Array:
+        """The same against a PD of origination, to whose level today's curve is scaled."""
+        now, one_year = self._now(_means(self.booked(part)), at)
         like = one_year  # what an origination PD is set against: the tape's own PD, if it has one
         if self.loans.pd is not None:
             like = np.where(np.isnan(own := self.loans.pd[at, None]), one_year, own)
-        expected = self.origination.expected(at, left, now, like, then, outlook)
-        return self.rule.by_pds(now, expected, one_year)[:, 0]
+        expected = self.origination.by_pd(at, hazard(now), hazard(like))
+        return self.rule.by_pds(now, -np.expm1(-expected), one_year)[:, 0]
 
     def _origin(self, labels: pd.Categorical | None) -> Array | None:
         if labels is None:
@@ -180,6 +239,16 @@ class Portfolio:
             is_default = [resolver.state(label) == self.k for label in labels.categories]
             return np.where(is_default, self.k, self.k + 1)[labels.codes]
         return grades.states(labels, self.loans, self.fit.scale, "origination_grade", self.notes)
+
+
+def weighted_curve(curves: Weighted, grade: int) -> Array:
+    """The cumulative PD after 0, 1, ... months. Shape (month, draw)."""
+    return np.sum([weight * survival.curve(grade) for weight, survival in curves], axis=0)
+
+
+def _means(curves: Weighted) -> Curves:
+    table = np.sum([weight * survival.mean for weight, survival in curves], axis=0)
+    return lambda grade, month: table[grade, month, None]
 
 
 def set_against(

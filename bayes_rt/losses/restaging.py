@@ -6,7 +6,7 @@ maturity set. Most loans are far from it, and some of the draws are enough to sh
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,11 +15,12 @@ import numpy as np
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 from bayes_rt.losses.origination import hazard
-from bayes_rt.losses.portfolio import Part, Portfolio
+from bayes_rt.losses.portfolio import Part, Portfolio, Weighted, weighted_curve
 from bayes_rt.progress import track
 from bayes_rt.projection import paths
 
 SCREEN = 200  # draws that tell which loans are borderline
+_AT_ONCE = 4 * 10**8  # loans times draws whose stages are held together, as one bit each
 Past = Mapping[int, tuple[Array, Array]]
 
 
@@ -27,17 +28,37 @@ def restaged(portfolio: Portfolio, progress: bool) -> tuple[Array, Array]:
     """Each loan's P(stage 2), and each draw's change in the headline ECL."""
     chance, change = (portfolio.stage == 2) * 1.0, np.zeros(portfolio.fit.size)
     for part, tested in portfolio.tested_parts():
-        task = partial(_of_one_grade, portfolio, part, _past(portfolio, part, tested), chance)
-        each = [tested[portfolio.grade[tested] == g] for g in np.unique(portfolio.grade[tested])]
-        shown = progress and len(tested) > 10**5
-        change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
+        for at, test_of in _tests(portfolio, part, tested):
+            task = partial(_of_one_grade, portfolio, part, test_of, chance)
+            each = [at[portfolio.grade[at] == g] for g in np.unique(portfolio.grade[at])]
+            shown = progress and len(at) > 10**5
+            change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
     return chance, change
 
 
-def _of_one_grade(portfolio: Portfolio, part: Part, past: Past, chance: Array, at: Array) -> Array:
+def _tests(portfolio: Portfolio, part: Part, tested: Array) -> Iterator[tuple[Array, TestOf]]:
+    """The loans that are tested in one way, and their test for each of today's grades."""
+    by_grade = portfolio.origination.by_grade(tested)
+    if not by_grade.all():
+        yield tested[~by_grade], partial(_Test.of, portfolio, portfolio.booked(part), None)
+    if not len(at := tested[by_grade]):
+        return
+    today = portfolio.for_test_by_grade(part)
+    if portfolio.rule.origination_outlook != "then":
+        yield at, partial(_Test.of, portfolio, today, _past(portfolio, part, today, at))
+        return
+    at = at[np.argsort(portfolio.origination.age[at], kind="stable")]
+    for block in np.array_split(at, len(at) * portfolio.fit.size // _AT_ONCE + 1):
+        decided = _ByVintage(portfolio, part, today, np.sort(block))
+        yield decided.loans, decided.of
+
+
+def _of_one_grade(
+    portfolio: Portfolio, part: Part, test_of: TestOf, chance: Array, at: Array
+) -> Array:
     """The change in each draw. The loans' `chance` goes from their stage to their P(stage 2)."""
     grade, change = portfolio.grade[at[0]], np.zeros(portfolio.fit.size)
-    test = _Test.of(portfolio, part, grade, past)
+    test = test_of(grade)
     curves: dict[int, tuple[Array, Array]] = {}  # scenarios with the same LGDs share a sum
     for name, share in portfolio.weights.items():
         lgd, before = curves.get(id(portfolio.lgd[name]), (portfolio.lgd[name], 0))
@@ -46,7 +67,7 @@ def _of_one_grade(portfolio: Portfolio, part: Part, past: Past, chance: Array, a
     for batch in portfolio.batches(at[test.is_borderline(at)], 10**6 // portfolio.fit.size + 1):
         own, later = batch.loans, batch.edges[batch.first_year :]
         first, each = test.distinct(own)
-        raised = np.greater(*test.sides(own[first]))
+        raised = test.raised(own[first])
         moved = raised - chance[own[first], None].astype(np.float32)
         chance[own] = (np.count_nonzero(raised, axis=1) / portfolio.fit.size)[each]
         weights = np.repeat(batch.weights()[:, batch.first_year :], np.diff(later), axis=1)
@@ -57,35 +78,37 @@ def _of_one_grade(portfolio: Portfolio, part: Part, past: Past, chance: Array, a
     return change
 
 
-def _weighted(part: Part, weights: Mapping[str, float], grade: int) -> Array:
-    return np.sum([w * part.survival[name].curve(grade) for name, w in weights.items()], axis=0)
-
-
-def _past(portfolio: Portfolio, part: Part, tested: Array) -> Past:
+def _past(portfolio: Portfolio, part: Part, today: Weighted, at: Array) -> Past:
     """By origination grade: the hazard up to each age, and the outlook's factor for each term."""
-    then, survival, found = portfolio.origination, portfolio.from_origination(part), {}
-    for g in np.unique(then.grade[tested[then.by_grade(tested)]]).tolist():
+    survival, found = portfolio.from_origination(part), {}
+    for g in np.unique(portfolio.origination.grade[at]).tolist():
         outlook = np.ones((portfolio.months + 1, 1))
         if portfolio.rule.origination_outlook == "today":
-            outlook = hazard(_weighted(part, portfolio.weights, g))
-            outlook /= hazard(_weighted(part, {paths.TTC: 1}, g))
+            outlook = hazard(weighted_curve(today, g)) / hazard(part.survival[paths.TTC].curve(g))
         found[g] = hazard(survival.curve(g)), outlook
     return found
 
 
 @dataclass(frozen=True)
 class _Test:
-    """For one grade. `now` and `limit` are hazards, of shape (month, draw)."""
+    """For one grade. `now` and `limit` are hazards, of shape (month, draw).
+
+    Without a `past`, the loans are set against their PDs of origination.
+    """
 
     portfolio: Portfolio
     now: Array
     limit: Array
-    past: Past
+    past: Past | None
 
     @classmethod
-    def of(cls, portfolio: Portfolio, part: Part, grade: int, past: Past) -> _Test:
-        now = _weighted(part, portfolio.weights, grade)
+    def of(cls, portfolio: Portfolio, today: Weighted, past: Past | None, grade: int) -> _Test:
+        now = weighted_curve(today, grade)
         return cls(portfolio, hazard(now), hazard(portfolio.rule.limit(now, now[12])), past)
+
+    def raised(self, at: Array) -> Array:
+        """Whether each loan is in stage 2. Shape (loan, draw)."""
+        return np.greater(*self.sides(at))
 
     def distinct(self, at: Array) -> tuple[Array, Array]:
         """Loans that share an origination grade, an age and a term share a test."""
@@ -111,19 +134,53 @@ class _Test:
             self.portfolio.loans.months[at],
             self.portfolio.loans.pd,
         )
-        limit, by_grade = self.limit[months, draws], then.by_grade(at)
-        expected = np.empty(limit.shape)
-        if not by_grade.all():
-            rest = at[~by_grade]
+        limit = self.limit[months, draws]
+        if self.past is None:
             like = self.now[12, draws]
             if own is not None:
-                like = np.where(np.isnan(own[rest, None]), like, hazard(own[rest, None]))
-            expected[~by_grade] = then.by_pd(rest, self.now[months[~by_grade], draws], like)
-        for g in np.unique(then.grade[at[by_grade]]).tolist():
-            (so_far, outlook), rows = self.past[g], by_grade & (then.grade[at] == g)
+                like = np.where(np.isnan(own[at, None]), like, hazard(own[at, None]))
+            return limit, then.by_pd(at, self.now[months, draws], like)
+        expected = np.empty(limit.shape)
+        for g in np.unique(then.grade[at]).tolist():
+            (so_far, outlook), rows = self.past[g], then.grade[at] == g
             age, left = then.age[at[rows]], months[rows]
             since = so_far[age + left, draws]
             since -= so_far[age, draws]
             since *= outlook[left if np.ptp(left) else left[0], draws]
             expected[rows] = since
         return limit, expected
+
+
+class _ByVintage:
+    """The test against the forecasts of the time, for `loans` in rising order.
+
+    Forecasts come vintage by vintage, while losses are summed by grade and maturity. So each
+    loan's stage in each draw is decided beforehand, and kept as a bit.
+    """
+
+    def __init__(self, portfolio: Portfolio, part: Part, today: Weighted, loans: Array) -> None:
+        self.loans, self._size = loans, portfolio.fit.size
+        self._bits = np.zeros((len(loans), -(-self._size // 8)), dtype=np.uint8)
+        self._differs = np.zeros(len(loans), dtype=bool)
+        grades, grade = np.unique(portfolio.grade[loans], return_inverse=True)
+        limits = np.array([_Test.of(portfolio, today, None, g).limit for g in grades])
+        for rows, expected in portfolio.forecast_then(part, loans, by_draw=True):
+            raised = limits[grade[rows], portfolio.loans.months[loans[rows]]] > expected
+            self._bits[rows] = np.packbits(raised, axis=1)
+            self._differs[rows] = (raised != (portfolio.stage[loans[rows], None] == 2)).any(1)
+
+    def of(self, grade: int) -> _ByVintage:
+        return self
+
+    def distinct(self, at: Array) -> tuple[Array, Array]:
+        return np.arange(len(at)), np.arange(len(at))
+
+    def is_borderline(self, at: Array) -> Array:
+        return self._differs[self.loans.searchsorted(at)]
+
+    def raised(self, at: Array) -> Array:
+        bits = self._bits[self.loans.searchsorted(at)]
+        return np.unpackbits(bits, axis=1, count=self._size).view(bool)
+
+
+TestOf = Callable[[int], _Test | _ByVintage]

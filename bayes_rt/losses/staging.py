@@ -53,8 +53,10 @@ class Staging(Settings):
         Backstops: more days past due than this decide the stage, whatever the PD.
     origination_outlook
         The outlook in which an origination grade is read. With `today`, both sides of the test
-        have the same scenarios. With `ttc`, loans are taken as made in an average year, so that a
-        bad outlook alone can move them.
+        have the same scenarios, and the state of the cycle plays no part. With `then`, a loan is
+        set against the point-in-time forecast of the time when it was made, so that a turn of the
+        cycle can move it. With `ttc`, loans are taken as made in an average year, so that a bad
+        outlook alone can move them.
     """
 
     relative: float = Field(default=2, gt=1)
@@ -63,7 +65,7 @@ class Staging(Settings):
     low_risk_pd: float | None = Field(default=None, ge=0, lt=1)
     stage2_days: int = Field(default=30, ge=0)
     stage3_days: int = Field(default=90, ge=0)
-    origination_outlook: Literal["today", "ttc"] = "today"
+    origination_outlook: Literal["today", "then", "ttc"] = "today"
 
     def without_pds(self, loans: Loans, defaulted: Array, origination: Array | int) -> Array:
         """Each loan's reason, or `UNCHANGED` where its PDs must decide. A later rule outranks.

@@ -105,11 +105,11 @@ def test_lgd_by_scenario_comes_from_the_column_or_else_the_scenario():
     }
     totals = (
         brt.ecl(fit_of("merton"), loans(grade="G2", lgd_column=0.5), views)
-        .draws.sel(measure="12m", group="total")
+        .draws.sel(scenario=list(views), measure="12m", group="total")
         .values
     )
     np.testing.assert_allclose(
-        totals[2:] / totals[1], np.broadcast_to([[2], [3]], totals[2:].shape)
+        totals[1:] / totals[0], np.broadcast_to([[2], [3]], totals[1:].shape)
     )
 
 

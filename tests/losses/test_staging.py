@@ -130,12 +130,14 @@ def fit_with_leverage():
     return quick_fit(brt.Ordinal(obligor_drivers=["leverage"]), data)
 
 
-def test_a_borrower_whose_leverage_has_doubled():
+@pytest.mark.parametrize("outlook", ["today", "then"])
+def test_a_borrower_whose_leverage_has_doubled(outlook):
     now = {
         "origination_grade": "A",
         "origination_date": "2024-06-30",
         "leverage": 2.5,
         "drivers": ["leverage"],
+        "rule": brt.Staging(origination_outlook=outlook),
     }
     loan, said = outcome(fit_with_leverage(), **now)
     assert loan["stage"] == 1 and "Add a column origination_leverage" in said

@@ -26,7 +26,7 @@ def test_nobody_left_has_no_forward_pd():
 
 
 def test_a_scenario_multiplies_through_and_then_reverts():
-    fit = fit_of("merton")
+    fit = fit_of("merton").with_projection(start="average", extrapolation="linear")
     own = [fit.matrices(fit.observed.standardise(np.array([x, 0.0]))) for x in (1.0, 1.5)]
     alive = np.eye(4)
     for matrix in (*own, (own[1] + fit.matrices()) / 2, fit.matrices()):

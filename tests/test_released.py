@@ -115,6 +115,25 @@ def test_a_new_revision_of_the_model_is_a_method(files):
     assert effects(moved).keys() == {"method"} and "model_revision" in " ".join(moved.notes)
 
 
+@pytest.mark.parametrize("release", CLOSES)
+def test_the_start_and_the_extrapolation_are_methods(files, release):
+    fit = brt.load(files / CLOSES[release][3]).with_projection("latest", "damped")
+    tape = f'"{CLOSES[release][1]}"', f'"../released/january_{release}.csv"'
+    loans = close(files, release, tape, ("2007-12-31", "2008-01-31"), fit=fit).loans.set_index("id")
+    by_release = pd.read_csv(files / f"released/january_ecl_{release}.csv", index_col="id")["ecl"]
+    restated = (loans["closing"] - loans["method"] - by_release).drop("C1", errors="ignore")
+    assert restated.abs().max() < 1e-6 and not loans["cycle"].any()
+
+
+def test_an_unchanged_book_that_is_fitted_again_moves_only_by_method(files):
+    spec, _, results, _ = CLOSES["957f257"]
+    (files / spec).write_text((files / spec).read_text() + f'previous = "{results}"\n')
+    with collected():
+        moved = brt.run(files / spec, progress=False).movement
+    assert effects(moved).keys() == {"method"}
+    assert all(name in " ".join(moved.notes) for name in ("model_revision", "extrapolation"))
+
+
 def test_957f257_projected_a_year_that_was_over(files):
     record = files / "released/results_957f257/run.json"
     record.write_text(record.read_text().replace("2007-12-31", "2008-12-31"))

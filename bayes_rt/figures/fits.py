@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -125,6 +126,23 @@ def credit_cycle(
         ax.axhline(0, color=draw.GREY, linewidth=0.8)
         draw.label_x(ax, periods, 13)
     return draw.finish(figure, "Period; higher values are worse", unit, converged)
+
+
+def cycle_outlook(tables: Mapping[str, pd.DataFrame], interval: float, converged: bool) -> Figure:
+    """Each table has a band for consecutive periods, its `source`, and whether it is `today`'s."""
+    figure, axes = draw.panels(list(tables), 1, height=2.1)
+    for ax, table in zip(axes, tables.values(), strict=True):
+        x, ahead = np.arange(len(table)), (table["source"] == "forecast").to_numpy()
+        level, today = f"{100 * interval:g}% band", table["today"].to_numpy()
+        if not ahead.all():
+            draw.fan(ax, x[~ahead], table[~ahead], 0, "from the data", level)
+        joined = np.r_[ahead[1:], True]  # so that the forecast leaves from the last state
+        draw.fan(ax, x[joined], table[joined], 1, "forecast")
+        ax.vlines(x[today], table["lower"][today], table["upper"][today], color="black")
+        ax.plot(x[today], table["mean"][today], "o", color="black", label="today's period")
+        ax.axhline(0, color=draw.GREY, linewidth=0.8)
+        draw.label_x(ax, table["period"].tolist(), 13)
+    return draw.finish(figure, "Period; higher values are worse", "Standard deviations", converged)
 
 
 def sensitivities(

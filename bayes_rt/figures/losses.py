@@ -96,9 +96,8 @@ def stress_fans(table: pd.DataFrame, interval: float) -> Figure:
                 str(name),
                 f"{100 * interval:g}% credible band" if style == 0 else "",
             )
-            draw.label_x(ax, rows["period"].tolist(), 4)
+            draw.label_x(ax, rows.get("first_month", rows["period"]).tolist(), 4)
         ax.set_ylim(bottom=0)
         draw.in_percent(ax.yaxis)
-    return draw.finish(
-        figure, "Period", "Share of the portfolio", table.attrs.get("converged", True)
-    )
+    x = "First month of each window" if "first_month" in table else "Period"
+    return draw.finish(figure, x, "Share of the portfolio", table.attrs.get("converged", True))

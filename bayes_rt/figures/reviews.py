@@ -83,6 +83,25 @@ def default_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figu
     return draw.finish(figure, "Period", "Default rate", converged)
 
 
+def stress_beside_history(history: pd.DataFrame, stressed: pd.DataFrame, converged: bool) -> Figure:
+    """Both have a `grade`, a `period` and its `number`. The history has each `source`'s `rate`, and
+    the other a band for each `scenario`."""
+    by_grade = dict(list(stressed.groupby("grade", sort=False)))
+    labels = pd.concat([history, stressed]).groupby("number")["period"].first()
+    ticks = labels.iloc[np.unique(np.linspace(0, len(labels) - 1, 3).round().astype(int))]
+    figure, axes = draw.panels(list(map(str, by_grade)))
+    for ax, (grade, ahead) in zip(axes, by_grade.items(), strict=True):
+        for source, past in history[history["grade"] == grade].groupby("source"):
+            mark, colour = ("-", draw.GREY) if source == "reference" else (".", "black")
+            label = f"observed in the {source}"
+            ax.plot(past["number"], past["rate"], mark, color=colour, linewidth=1, label=label)
+        for style, (name, rows) in enumerate(ahead.groupby("scenario", sort=False)):
+            draw.whiskers(ax, rows["number"], rows, style, str(name))
+        ax.set_xticks(ticks.index, ticks.tolist())
+        draw.in_percent(ax.yaxis)
+    return draw.finish(figure, "Period; bars are credible bands", "Default rate", converged)
+
+
 def lifetime_curves(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
     by_grade = dict(list(table.groupby("grade", sort=False)))
     figure, axes = draw.panels(list(map(str, by_grade)))

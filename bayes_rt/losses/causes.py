@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import valuation
 from bayes_rt.losses.portfolio import Basis, Portfolio
 from bayes_rt.projection import paths
+from bayes_rt.projection.protocol import FittedModel
 
 WRITE_OFFS, TIME, RATINGS, STAGES, LGDS, SCENARIOS, MODEL = CAUSES = (
     "write_offs",
@@ -24,10 +26,12 @@ WRITE_OFFS, TIME, RATINGS, STAGES, LGDS, SCENARIOS, MODEL = CAUSES = (
     "scenarios_and_weights",
     "model",
 )
+CYCLE = "cycle"  # before the model, and only where either run starts from the cycle
 METHOD = "method"  # after the others, and only where a method differs
 JOINED = " + "  # between causes that cannot be told apart
 
 Parts = dict[tuple[str, ...], Array]  # by the causes that share a part: each loan's amount
+PathsOn = Callable[[FittedModel], dict[str, paths.Path]]  # today's scenarios, as a fit sees them
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,16 @@ class _State:
         )
         return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), today.rule))
 
+    def along(self, other: dict[str, paths.Path]) -> _State:
+        return replace(self, basis=replace(self.basis, paths=other))
+
+    def owed_to_the_cycle(self, today: Portfolio, value: Array) -> Array:
+        """What of this state's `value` would go, if it started from an average period."""
+        if not paths.starts_from_the_cycle(self.basis.fit):
+            return np.zeros(len(value))
+        average = {name: replace(path, origin=None) for name, path in self.basis.paths.items()}
+        return value - self.along(average).value(today)
+
 
 def loan_means(portfolio: Portfolio) -> Array:
     """Each loan's headline ECL."""
@@ -72,12 +86,15 @@ def split(
     closing: Array,
     written: Array | None,
     notes: list[str],
+    paths_on: PathsOn,
+    from_cycle: bool,
 ) -> Parts:
     """Each cause's part in each of today's loans' change of ECL.
 
     `then` is the earlier table by loan, in the order of today's loans, and blank for new ones.
     `basis` lacks its paths if the earlier scenarios are not known. `written` is the share of each
-    earlier exposure that was written off, if the tape shows write-offs.
+    earlier exposure that was written off, if the tape shows write-offs. `from_cycle` is whether
+    either run starts from the cycle.
     """
     both, opening = then["ecl"].notna().to_numpy(), then["ecl"].to_numpy(dtype=float)
     was = np.maximum(then["exposure"].to_numpy(dtype=float), 1e-300)
@@ -91,7 +108,7 @@ def split(
         if basis is None:
             raise InputError("The earlier folder has no fit.nc.")
         with collected():  # what is valued here is not booked
-            state, unknown = _as_it_was(then, basis, today, both)
+            state, unknown = _as_it_was(then, basis, today, both, paths_on)
             pending += unknown
             if unknown:
                 notes.append(
@@ -104,15 +121,24 @@ def split(
             value = np.where(termless, opening * today.loans.exposure / was, value)
             parts[tuple(pending)], last = value - last, value
             done += pending
-            for cause in (cause for cause in _STEPS if cause not in unknown):
-                moved = _STEPS[cause](state, today, then)
+            steps = _STEPS | {SCENARIOS: partial(_scenarios, paths_on)}
+            for cause in (cause for cause in steps if cause not in unknown):
+                moved = steps[cause](state, today, then)
                 value = last if moved is state else moved.value(today)
                 value = np.where(termless & (moved.stage < 3), last, value)
                 parts[(cause,)], last, state = value - last, value, moved
                 done.append(cause)
+            if from_cycle:
+                decay = _decay(state, last, basis, today)
+                news = _news(state, last, today, closing)
+                if SCENARIOS not in unknown:
+                    parts[(SCENARIOS,)] = parts[(SCENARIOS,)] - decay
+                parts[(CYCLE,)], last = decay + news, last + news
+                done.append(CYCLE)
     except InputError as error:
         notes.append(f"Some causes of the remeasurement cannot be told apart. {error}")
-    parts[tuple(cause for cause in CAUSES if cause not in done)] = closing - last
+    in_order = (*CAUSES[:-1], CYCLE, MODEL) if from_cycle else CAUSES
+    parts[tuple(cause for cause in in_order if cause not in done)] = closing - last
     return {cause: np.where(both, part, 0) for cause, part in parts.items()}
 
 
@@ -148,13 +174,13 @@ def with_method(
 
 
 def _as_it_was(
-    then: pd.DataFrame, basis: Basis, today: Portfolio, both: Array
+    then: pd.DataFrame, basis: Basis, today: Portfolio, both: Array, paths_on: PathsOn
 ) -> tuple[_State, list[str]]:
     """With today's LGDs or scenarios where the earlier ones are not known; and which those are."""
     unknown = [] if "lgd" in then else [LGDS]
     if not basis.paths:
         unknown.append(SCENARIOS)
-        basis = _with_scenarios(basis, today)
+        basis = replace(basis, paths=paths_on(basis.fit))
     if LGDS in unknown:
         basis = _with_lgd_factor(basis, today)
         lgd = {name: today.lgd.get(name, today.loans.lgd) for name in basis.paths}
@@ -176,12 +202,6 @@ def _positions(names: Array, needed: Array, basis: Basis) -> Array:
     if (missing := needed & (found < 0)).any():
         raise InputError(f"The earlier model has no grade {listing(pd.unique(names[missing]))}.")
     return np.maximum(found, 0)
-
-
-def _with_scenarios(basis: Basis, today: Portfolio) -> Basis:
-    now = today.basis
-    resolved = paths.resolve(basis.fit, now.scenarios, now.reversion, today.loans.reporting_month)
-    return replace(basis, paths=resolved, reversion=now.reversion)
 
 
 def _with_lgd_factor(basis: Basis, today: Portfolio) -> Basis:
@@ -208,13 +228,69 @@ def _lgds(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     return replace(state, lgd=lgd, basis=_with_lgd_factor(state.basis, today))
 
 
-def _scenarios(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
-    return replace(state, lgd=today.lgd, basis=_with_scenarios(state.basis, today))
+def _scenarios(paths_on: PathsOn, state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
+    return replace(state, lgd=today.lgd).along(paths_on(state.basis.fit))
 
 
 _STEPS: dict[str, Callable[[_State, Portfolio, pd.DataFrame], _State]] = {
     RATINGS: _ratings,
     STAGES: _stages,
     LGDS: _lgds,
-    SCENARIOS: _scenarios,
 }
+
+
+def _decay(state: _State, value: Array, earlier: Basis, today: Portfolio) -> Array:
+    """How the cycle's part in the ECL has changed with the date alone.
+
+    `state` has today's scenarios on the earlier fit. Their months pass as the cycle's do, so the
+    cycle's part is measured at both dates, and the rest of that step stays with the scenarios.
+    """
+    dated = [path for path in earlier.paths.values() if path.origin is not None]
+    if not dated:
+        return np.zeros(len(value))
+    without_view = replace(max(dated, key=lambda path: path.elapsed), known=())
+    as_then, has_moved = {}, False
+    for name, path in state.basis.paths.items():
+        as_then[name] = rewound = _rewound(path, earlier.paths.get(name, without_view))
+        has_moved |= (path.origin, path.elapsed) != (rewound.origin, rewound.elapsed)
+    if not has_moved:
+        return np.zeros(len(value))
+    before = state.along(as_then)
+    was = before.owed_to_the_cycle(today, before.value(today))
+    return state.owed_to_the_cycle(today, value) - was
+
+
+def _rewound(path: paths.Path, then: paths.Path) -> paths.Path:
+    """Today's path from the earlier date. The periods that have ended since are as they were."""
+    if path.origin is None or then.origin is None:
+        return path
+    known = path.known
+    if path.first == path.origin:  # it follows the calendar
+        ended = range(path.origin - then.origin)
+        known = (*(then.known[t] if t < len(then.known) else {} for t in ended), *known)
+    return replace(path, known=known, origin=then.origin, elapsed=then.elapsed)
+
+
+def _news(state: _State, value: Array, today: Portfolio, closing: Array) -> Array:
+    """How the cycle's part in the ECL has changed from the earlier fit to today's.
+
+    Two fits that read a state from the same data differ as models, and not in the cycle.
+    """
+    fits = state.basis.fit, today.fit
+    if all(map(paths.starts_from_the_cycle, fits)) and have_same_history(*fits):
+        return np.zeros(len(value))
+    grade = np.minimum(today.grade, today.k - 1)  # in stage 3, any grade will do
+    now = _State(today.basis, grade, today.loans.drivers, today.stage, today.lgd)
+    return now.owed_to_the_cycle(today, closing) - state.owed_to_the_cycle(today, value)
+
+
+def have_same_history(a: FittedModel, b: FittedModel) -> bool:
+    """Whether two fits have seen the same of the cycle."""
+
+    def seen(fit: FittedModel) -> list[object]:
+        reference, so_far = fit.data.reference, fit.data.unfinished
+        each = [fit.data, reference.data] if reference else [fit.data]
+        unfinished = so_far and (so_far.number, so_far.share, so_far.counts.tolist())
+        return [unfinished, *((data.periods, data.counts.tolist()) for data in each)]
+
+    return seen(a) == seen(b)

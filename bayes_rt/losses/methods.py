@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +27,21 @@ NOT_USED = "not used"
 
 
 class Terms(NamedTuple):
-    """The arguments of a `Portfolio`."""
+    """What makes a `Portfolio`. The basis's own paths are not used, but worked out anew."""
 
     loans: Loans
     basis: Basis
     rule: staging.Staging
+    keeps_elapsed_months: bool = False
+
+    def paths_on(self, fit: FittedModel) -> dict[str, paths.Path]:
+        scenarios, reversion = self.basis.scenarios, self.basis.reversion
+        resolved = paths.resolve(fit, scenarios, reversion, self.loans.reporting_month)
+        return _in_whole_periods(resolved) if self.keeps_elapsed_months else resolved
+
+    def portfolio(self) -> Portfolio:
+        basis = replace(self.basis, paths=self.paths_on(self.basis.fit))
+        return Portfolio(self.loans, basis, self.rule)
 
 
 @dataclass(frozen=True)
@@ -66,10 +77,36 @@ def _every_loan(portfolio: Portfolio, _: Any) -> Array:
 
 
 def _with_fit(terms: Terms, fit: FittedModel) -> Terms:
-    resolved = paths.resolve(
-        fit, terms.basis.scenarios, terms.basis.reversion, terms.loans.reporting_month
-    )
-    return terms._replace(basis=replace(terms.basis, fit=fit, paths=resolved))
+    return terms._replace(basis=replace(terms.basis, fit=fit))
+
+
+def _start_of(portfolio: Portfolio) -> str | None:
+    """None for a model that has no cycle to start from."""
+    fit: Any = portfolio.fit
+    return fit.start if paths.starts_from_the_cycle(fit.with_projection("latest")) else None
+
+
+def _extrapolation_of(portfolio: Portfolio) -> str | None:
+    return portfolio.fit.extrapolation if portfolio.fit.observed.names else None
+
+
+def _with_projection(key: str, terms: Terms, value: str) -> Terms:
+    fit: Any = terms.basis.fit
+    return _with_fit(terms, fit.with_projection(**{key: value}))
+
+
+def _with_elapsed_months(terms: Terms, _: str) -> Terms:
+    return terms._replace(keeps_elapsed_months=True)
+
+
+def _in_whole_periods(resolved: Mapping[str, paths.Path]) -> dict[str, paths.Path]:
+    """Each scenario's first period applies whole from the reporting date, whatever the month."""
+    whole = {}
+    for name, path in resolved.items():
+        known = tuple(each for each in path.known if each)
+        first = None if path.first is None else path.first + len(path.known) - len(known)
+        whole[name] = replace(path, known=known, first=first, elapsed=0)
+    return whole
 
 
 def _with_outlook(terms: Terms, outlook: str) -> Terms:
@@ -112,7 +149,7 @@ def from_first_period(basis: Basis) -> Basis:
         if macro and scenario.series is not None and scenario.start is None:
             first = macro.span(scenario.series, period)[0][0]
             scenarios[name] = replace(scenario, start=calendar.label(first, period))
-    resolved = paths.resolve(basis.fit, scenarios, basis.reversion)
+    resolved = _in_whole_periods(paths.resolve(basis.fit, scenarios, basis.reversion))
     return replace(basis, scenarios=scenarios, paths=resolved)
 
 
@@ -153,6 +190,11 @@ METHODS = {
         lambda portfolio: revision_of(portfolio.fit), causes.MODEL, may_move=_every_loan
     ),
     "scenario_start": Method("reporting date", causes.SCENARIOS, _with_whole_scenarios),
+    "elapsed_months": Method("dropped", causes.SCENARIOS, _with_elapsed_months),
+    "start": Method(_start_of, causes.CYCLE, partial(_with_projection, "start")),
+    "extrapolation": Method(
+        _extrapolation_of, causes.SCENARIOS, partial(_with_projection, "extrapolation")
+    ),
     "origination_outlook": Method(
         lambda portfolio: portfolio.rule.origination_outlook, causes.STAGES, _with_outlook
     ),
@@ -186,11 +228,14 @@ class Change:
         Today's portfolio by the earlier methods, as far as they can be restored.
     entangled
         By cause, the loans in which it may hold the effect of a method that cannot be restored.
+    paths_on
+        Today's scenarios by the earlier methods, as any fit sees them.
     """
 
     values: dict[str, tuple[Any, Any]]
     portfolio: Portfolio
     entangled: dict[str, Array]
+    paths_on: causes.PathsOn
 
     @classmethod
     def since(cls, earlier: Mapping[str, Any], today: Portfolio, fit: FittedModel | None) -> Change:
@@ -211,8 +256,9 @@ class Change:
                 if values and fit is not None:
                     terms = _with_fit(terms, fit)
                 if terms is not original:
-                    portfolio = Portfolio(*terms)
+                    portfolio = terms.portfolio()
         except InputError:  # the earlier methods need something that today's tape lacks
+            terms = original
             may_move |= dict.fromkeys(restorers, _every_loan)
         entangled: dict[str, Array] = {}
         for name, find in may_move.items():
@@ -221,7 +267,7 @@ class Change:
                 entangled[cause] = find(today, earlier[name]) | entangled.get(cause, False)
         if causes.MODEL in entangled and fit is None:  # today's model also decides the stages
             entangled[causes.STAGES] = today.tested | entangled.get(causes.STAGES, False)
-        return cls(values, portfolio, entangled)
+        return cls(values, portfolio, entangled, terms.paths_on)
 
     def __str__(self) -> str:
         names = [name for name in self.values if name != "release"]

@@ -16,6 +16,7 @@ from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.write_offs import WriteOffs
 from bayes_rt.projection import paths
+from bayes_rt.projection.protocol import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,8 +111,7 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     then = before.set_index(before["id"].astype(object)).reindex(ids)
     gone = before[~before["id"].isin(ids)]
     unchanged = earlier.unchanged(portfolio.basis) if earlier.unchanged else frozenset()
-    same_fit = earlier.basis.fit if earlier.basis and causes.MODEL in unchanged else None
-    change = methods.Change.since(earlier.methods, portfolio, same_fit)
+    change = methods.Change.since(earlier.methods, portfolio, _same_fit(earlier, today, unchanged))
     same_tape = causes.TIME in unchanged
     same_loans = same_tape or (
         earlier.date == portfolio.loans.reporting_date
@@ -171,6 +171,15 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     )
 
 
+def _same_fit(earlier: Earlier, today: ECL, unchanged: frozenset[str]) -> FittedModel | None:
+    """The earlier fit, if only a change of method can set today's apart from it."""
+    if earlier.basis is None or causes.MODEL not in unchanged:
+        return None
+    fit = earlier.basis.fit
+    has_news = paths.starts_from_the_cycle(fit) and not causes.have_same_history(fit, today.fit)
+    return None if has_news else fit
+
+
 def _parts(
     earlier: Earlier,
     today: ECL,
@@ -186,7 +195,10 @@ def _parts(
         closing if change.portfolio is today.portfolio else causes.loan_means(change.portfolio)
     )
     share = written.share if written else None
-    parts = causes.split(then, earlier.basis, change.portfolio, restated, share, notes)
+    from_cycle = earlier.methods.get("start") == "latest" or paths.starts_from_the_cycle(today.fit)
+    parts = causes.split(
+        then, earlier.basis, change.portfolio, restated, share, notes, change.paths_on, from_cycle
+    )
     if change.values:
         opening, was = (then[name].fillna(0).to_numpy(dtype=float) for name in ("ecl", "exposure"))
         left = np.divide(today.loans.exposure, was, out=np.ones(len(was)), where=was > 0)

@@ -82,7 +82,9 @@ def stress(
     Returns
     -------
     Columns `scenario, period, measure`, the credible band `mean, lower, median, upper`, and
-    `predictive_lower, predictive_median, predictive_upper`.
+    `predictive_lower, predictive_median, predictive_upper`. Where months of the first period have
+    passed, each row covers a period's length from its `first_month`, which is then a last column;
+    `period` names the period in which that window begins.
     """
     warn_if_unconverged(fit)
     if seed is None:
@@ -124,7 +126,21 @@ def stress(
             }
             keys = {"scenario": name, "period": labels, "measure": measure}
             tables.append(pd.DataFrame({**keys, **band(credible[measure], interval), **wide}))
-    return fit.tagged(pd.concat(tables, ignore_index=True), "credible, and predictive where named")
+    table = pd.concat(tables, ignore_index=True)
+    if months := _first_months(fit, resolved, steps):
+        table["first_month"] = table["period"].map(dict(zip(labels, months, strict=True)))
+    return fit.tagged(table, "credible, and predictive where named")
+
+
+def _first_months(fit: FittedModel, resolved: Mapping[str, paths.Path], steps: int) -> list[str]:
+    """Of each step, unless the steps are the calendar's own periods."""
+    length = calendar.months_in(fit.data.period)
+    for path in resolved.values():
+        number = path.origin if path.first is None else path.first
+        if path.elapsed and number is not None:
+            today = fit.data.first_month(number) + round(path.elapsed * length)
+            return [calendar.label(today + step * length, "month") for step in range(steps)]
+    return []
 
 
 def planned(

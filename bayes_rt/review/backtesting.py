@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HORIZONS = (1, 2, 3, 4)  # years
+FORECASTS = ("model", "last_period", "long_run_mean")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +51,10 @@ class Backtest:
     default_rates
         The portfolio's cumulative default rate from each period on: `period, years, predicted,
         observed`.
+    forecasts
+        The portfolio's default rate in each period, and three forecasts of it: `period, obligors,
+        observed, model, last_period, long_run_mean`. The last is the mean rate of the periods
+        before.
     """
 
     table: pd.DataFrame
@@ -57,6 +62,9 @@ class Backtest:
     default_rates: pd.DataFrame
     interval: float
     notes: tuple[str, ...]
+    forecasts: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["period", "obligors", "observed", *FORECASTS])
+    )
 
     @property
     def converged(self) -> bool:
@@ -81,6 +89,34 @@ class Backtest:
             r_squared = 1 - (error**2).mean() / spread if spread > 0 else np.nan
             rows.append((years, len(rates), r_squared, error.abs().mean()))
         return pd.DataFrame(rows, columns=["years", "origins", "r_squared", "mad"])
+
+    def errors(self) -> pd.DataFrame:
+        """How far the model and two simple forecasts missed the portfolio's default rate.
+
+        Returns
+        -------
+        A row for each `forecast`. `bias` is the defaults predicted over those observed, in all the
+        `periods` together. `rmse_log` is the root mean squared error of the log default rate. A
+        rate of 0 has no logarithm: if there is one, `rmse_log` adds half a default to every count,
+        predicted and observed, and `added_defaults` is 0.5. No period is left out, and
+        `periods_without_defaults` counts those in which none was observed.
+        """
+        counts = self.forecasts[["observed", *FORECASTS]].mul(self.forecasts["obligors"], axis=0)
+        observed, rows = counts["observed"], []
+        added = 0.5 if (counts == 0).any(axis=None) else 0.0
+        for name in FORECASTS:
+            error = np.log((counts[name] + added) / (observed + added))
+            rows.append(
+                {
+                    "forecast": name,
+                    "periods": len(counts),
+                    "bias": counts[name].sum() / (observed.sum() or np.nan),
+                    "rmse_log": np.sqrt((error**2).mean()),
+                    "periods_without_defaults": (observed == 0).sum(),
+                    "added_defaults": added,
+                }
+            )
+        return pd.DataFrame(rows)
 
     def findings(self) -> Iterator[Finding]:
         """Whether the portfolio's counts left their bands more often than chance would have it."""
@@ -110,7 +146,9 @@ class Backtest:
         return backtest_rates(self.table, self.interval, self.converged)
 
     def __repr__(self) -> str:
-        tables = [t.to_string(index=False) for t in (self.coverage(), self.accuracy())]
+        tables = [
+            t.to_string(index=False) for t in (self.coverage(), self.accuracy(), self.errors())
+        ]
         return "\n\n".join([f"Log score {self.log_score:,.1f}", *tables, *self.notes])
 
 
@@ -195,7 +233,23 @@ def backtest(
             f"NOT CONVERGED: the fits that predict {listing(failed)}. Raise draws or target_accept."
         )
         warn(notes[-1], ConvergenceWarning)
-    return Backtest(table, scores, rates, interval, tuple(notes))
+    return Backtest(
+        table, scores, rates, interval, tuple(notes), beside_simple_forecasts(data, rates)
+    )
+
+
+def beside_simple_forecasts(data: Transitions, rates: pd.DataFrame) -> pd.DataFrame:
+    """`Backtest.forecasts`, from its `default_rates`. Periods without obligors are passed over."""
+    obligors = pd.Series(data.counts.sum((1, 2)), data.periods)
+    observed = (data.counts[..., -1].sum(1) / obligors)[obligors > 0]
+    columns = {
+        "obligors": obligors,
+        "observed": observed,
+        "model": rates[rates["years"] == data.years].set_index("period")["predicted"],
+        "last_period": observed.shift(),
+        "long_run_mean": observed.expanding().mean().shift(),
+    }
+    return pd.DataFrame(columns, observed.index).dropna().rename_axis("period").reset_index()
 
 
 def _without_pds(data: Transitions) -> Transitions:

@@ -21,6 +21,7 @@ from bayes_rt.review import (
     predictive,
     prior_checks,
     prior_level,
+    stress_plausibility,
     structure,
     supervisory,
     validation,
@@ -95,7 +96,8 @@ def check(
 ) -> Checks:
     """Run every check that applies to a fit.
 
-    The priors' influence is measured on the cumulative PD after `horizon` years, and on `loss`.
+    The priors' influence is measured on the cumulative PD after `horizon` years, and on `loss`,
+    whose scenarios are also set beside the worst observed period.
     Where reweighting the draws cannot tell the latter, the model is fitted again, if `refit`.
     """
     if fit.convergence is None:
@@ -126,6 +128,9 @@ def check(
             fit, curves[..., -1], steps, years
         ),
         "reference_conflict": lambda: borrowed.checks(fit),
+        stress_plausibility.CHECK: lambda: stress_plausibility.checks(
+            fit, {} if loss is None else loss.portfolio.paths
+        ),
         "structure": lambda: structure.checks(fit, curves[..., 1:]),
         "supervisory": lambda: supervisory.checks(own, seed),
         "grade_mix": lambda: validation.checks(own),

@@ -104,7 +104,7 @@ def read(
     basis = None
     if (folder / "fit.nc").is_file():
         with collected():  # they were given at the time
-            basis = _basis(folder, record)
+            basis = _basis(folder, record, used)
             if not basis.paths and record_now and _same_scenarios(record, record_now):
                 weights = {name: s["weight"] for name, s in record["spec"]["scenarios"].items()}
                 own = {n: replace((scenarios or {})[n], weight=w) for n, w in weights.items()}
@@ -132,9 +132,11 @@ def _drawn(folder: Path, loans: pd.DataFrame) -> pd.Series:
     return loans["exposure"].where(is_drawn)
 
 
-def _basis(folder: Path, record: Mapping[str, Any]) -> Basis:
+def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> Basis:
     spec, kept = record["spec"], record.get("valuation")
     ecl, projection, fit = spec["ecl"], spec["projection"], load(folder / "fit.nc")
+    # A reused fit is copied as it was saved, though the spec may have projected it in another way.
+    fit = fit.with_projection(used.get("start"), used.get("extrapolation"))
     resolved = {}
     if kept:
         view = Condition(scale=kept["scale"] and Scale(**kept["scale"]), obligor=kept["obligor"])

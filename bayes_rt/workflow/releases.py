@@ -7,7 +7,8 @@ from typing import Any
 
 from bayes_rt.losses.methods import NOT_USED
 
-_OF_5C3B71C = {
+_OF_BOTH = {"start": "average", "extrapolation": "linear", "elapsed_months": "kept"}
+_OF_5C3B71C = _OF_BOTH | {
     "release": "0.1.0 (5c3b71c)",
     "scenario_start": "reporting date",
     "origination_pd": "against the model's PD",
@@ -18,7 +19,7 @@ _OF_5C3B71C = {
     "prepayment": "used",
 }
 # It had no revolving lines, and its rounding of terms is all in `maturities`.
-_OF_957F257 = {
+_OF_957F257 = _OF_BOTH | {
     "release": "0.1.0 (957f257)",
     "scenario_start": "first period",
     "origination_outlook": "ttc",

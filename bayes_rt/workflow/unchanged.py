@@ -10,6 +10,7 @@ import numpy as np
 from bayes_rt.errors import InputError
 from bayes_rt.losses import causes
 from bayes_rt.losses.portfolio import Basis
+from bayes_rt.projection import paths
 from bayes_rt.settings import Settings
 from bayes_rt.workflow.spec import Data, Ecl, MacroSection, ReferenceSection, ScenarioSection
 
@@ -42,12 +43,13 @@ def unchanged_causes(
         and (earlier is None or earlier.fit.scale == today.fit.scale)
     )
     names = then["spec"]["scenarios"].keys()
+    same_date = same_tape or (_at(now["spec"], _DATE) is not None and same(*_DATE))
     same_scenarios = (
         names == now["spec"]["scenarios"].keys()
         and all(_alike(then, now, ScenarioSection, "scenarios", n, but=("lgd",)) for n in names)
         and _alike(then, now, MacroSection, "macro")
         and same("projection", "reversion")
-        and (same_tape or (_at(now["spec"], _DATE) is not None and same(*_DATE)))
+        and same_date
     )
     same_lgds = (
         same("ecl", "lgd_factor")
@@ -59,13 +61,18 @@ def unchanged_causes(
         for key in then["spec"]["ecl"]["staging"]
         if key != "origination_outlook"  # a method
     )
+    same_cycle = earlier is not None and (
+        not paths.starts_from_the_cycle(earlier.fit)
+        or (same_date and same_model and causes.have_same_history(earlier.fit, today.fit))
+    )
     found = {
         causes.WRITE_OFFS: same_tape,
         causes.TIME: same_tape,
         causes.RATINGS: same_tape,
-        causes.STAGES: same_tape and same_rule and same_scenarios and same_model,
+        causes.STAGES: same_tape and same_rule and same_scenarios and same_model and same_cycle,
         causes.LGDS: same_tape and same_lgds,
         causes.SCENARIOS: same_scenarios,
+        causes.CYCLE: same_cycle and same_model,
         causes.MODEL: same_model,
     }
     return frozenset(cause for cause, is_same in found.items() if is_same)

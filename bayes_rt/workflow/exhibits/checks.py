@@ -97,7 +97,7 @@ def supervisory(run: Run) -> Iterator[b.Block]:
         "there is a cycle."
     )
     own_sections = {found.check for exhibit in all_exhibits() for found in exhibit.findings(run)}
-    elsewhere = ("predictive", "prior", "convergence", "reference", "rating", "jeffreys")
+    elsewhere = ("predictive", "prior", "convergence", "reference", "rating", "jeffreys", "stress")
     table = run.checks.table[~run.checks.table["check"].isin(own_sections)]
     yield b.checks(table, *(name for name in table["check"] if not name.startswith(elsewhere)))
 

@@ -1,17 +1,39 @@
-"""PD curves through the cycle, and the scenarios with their stress test."""
+"""PD curves, and the scenarios with their stress test."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data import periods as calendar
+from bayes_rt.errors import collected
 from bayes_rt.losses.stress import stress
+from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow import steps
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
+
+_WORDS = {
+    paths.TTC: "through the cycle (ttc)",
+    paths.PIT: "from where the cycle stands today, with no macro view (pit)",
+    paths.WEIGHTED: "weighted over the scenarios",
+}
+
+
+def projected_paths(run: Run) -> dict[str, paths.Path]:
+    """The paths behind the run's curves and ECL."""
+    if run.ecl is not None:
+        return run.ecl.portfolio.paths
+    with collected():  # the curves gave these warnings
+        return paths.resolve(run.fit, run.spec_inputs.scenarios, run.spec.projection.reversion)
+
+
+def _shown(run: Run) -> list[str]:
+    """The headline scenario, and the long run to set it against."""
+    return list(dict.fromkeys([paths.headline(run.once(projected_paths)), paths.TTC]))
 
 
 def _at(run: Run, years: float) -> pd.DataFrame:
@@ -22,27 +44,28 @@ def _at(run: Run, years: float) -> pd.DataFrame:
     return table[(table["years"] == step) & (table["measure"] == "cumulative")]
 
 
-def cumulative_pds(run: Run) -> b.Block:
-    columns = {"grade": list(run.fit.scale.grades)}
+def cumulative_pds(run: Run) -> Iterator[b.Block]:
     horizon = run.spec.projection.horizon
-    for years in sorted({min(1, horizon), min(5, horizon), horizon}):
-        rows = _at(run, years).query("scenario == 'ttc'")
-        columns[f"{rows['years'].iloc[0]:g}-year PD"] = b.with_band(rows, b.percent)
-    return b.table(
-        pd.DataFrame(columns),
-        f"Cumulative PDs through the cycle: means, and {run.level} credible bands.",
-    )
+    for name in _shown(run):
+        columns = {"grade": list(run.fit.scale.grades)}
+        for years in sorted({min(1, horizon), min(5, horizon), horizon}):
+            rows = _at(run, years)
+            rows = rows[rows["scenario"] == name]
+            columns[f"{rows['years'].iloc[0]:g}-year PD"] = b.with_band(rows, b.percent)
+        caption = f"Cumulative PDs {_WORDS[name]}: means, and {run.level} credible bands."
+        yield b.table(pd.DataFrame(columns), caption)
 
 
 def curves(run: Run) -> Iterator[b.Block]:
+    names = _shown(run)
+    shown = replace(run.curves, cumulative=run.curves.cumulative.sel(scenario=names))
     yield b.picture(
-        run.curves.plot(interval=run.interval),
-        (
-            "The chance that an obligor in each grade has defaulted by each year, through "
-            "the cycle. The band is what the data leave open. Each panel has its own scale."
-        ),
+        shown.plot(None, interval=run.interval),
+        "The chance that an obligor in each grade has defaulted by each year, "
+        f"{', and '.join(_WORDS[name] for name in names)}. The band is what the data leave open. "
+        "Each panel has its own scale.",
     )
-    yield cumulative_pds(run)
+    yield from cumulative_pds(run)
 
 
 def stressed(run: Run) -> dict[str, pd.DataFrame]:
@@ -63,11 +86,7 @@ def scenarios(run: Run) -> Iterator[b.Block]:
             f"{name} ({s['weight']:.0%})" if s["weight"] is not None else name
             for name, s in spec["scenarios"].items()
         ]
-        yield b.text(
-            f"Scenarios: {', '.join(weights)}. After a scenario ends, its matrix returns to the "
-            f"through-the-cycle one (ttc) over {spec['projection']['reversion']:g} years. Weights "
-            "apply to results, within each draw."
-        )
+        yield b.text(" ".join([f"Scenarios: {', '.join(weights)}.", *_how_applied(run)]))
         yield b.picture(
             run.curves.plot(None, "forward", run.interval),
             (
@@ -99,10 +118,32 @@ def scenarios(run: Run) -> Iterator[b.Block]:
             "mean (credible band)": b.with_band(last, b.percent),
             "predictive band": b.with_band(last, b.percent, "predictive_"),
         }
-        yield b.table(
-            pd.DataFrame(columns | bands),
-            f"By the end of period {last['period'].iloc[0]}, with {run.level} bands.",
-        )
+        caption = f"By the end of period {last['period'].iloc[0]}, with {run.level} bands."
+        if "first_month" in run.stress:
+            caption = (
+                f"Over {run.stress['period'].nunique()} {run.fit.data.period}(s) from the start of "
+                f"{run.stress['first_month'].iloc[0]}, with {run.level} bands. Part of the first "
+                f"period has passed, so each row of stress.csv covers one {run.fit.data.period} "
+                "from its first_month, and is named after the period in which it begins."
+            )
+        yield b.table(pd.DataFrame(columns | bands), caption)
+
+
+def _how_applied(run: Run) -> Iterator[str]:
+    after = "the through-the-cycle one (ttc)"
+    if paths.starts_from_the_cycle(run.fit):
+        yield "Each starts from where the cycle stands today."
+        after = "the forecast from today's state with no macro view"
+    yield (
+        f"After a scenario ends, its matrix returns over {run.spec.projection.reversion:g} years "
+        f"to {after}."
+    )
+    own = [path for path in run.once(projected_paths).values() if path.known]
+    if any(not path.known[0] for path in own):
+        yield "The months before a scenario begins have no macro view."
+    elif any(path.elapsed for path in own):
+        yield "The months of its first period that have passed are left out."
+    yield "Weights apply to results, within each draw."
 
 
 def _macro_paths(run: Run) -> Iterator[b.Block]:
@@ -120,7 +161,10 @@ def _macro_paths(run: Run) -> Iterator[b.Block]:
                 )
     if rows:
         frame = pd.DataFrame(rows, columns=["scenario", "period", *observed.names])
-        yield b.table(frame, "The scenarios' drivers, as the model takes them.")
+        caption = "The scenarios' drivers, as the model takes them."
+        if run.fit.extrapolation == "damped":
+            caption += " Values beyond the fitted range are damped, and so differ from the files'."
+        yield b.table(frame, caption)
 
 
 CURVES = Exhibit(

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_rt.losses.ecl import FIXED_LGD
+from bayes_rt.losses.ecl import ECL, FIXED_LGD
+from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK
@@ -139,10 +140,17 @@ def limitations(run: Run) -> Iterator[b.Block]:
         "Rating policy is taken to stay as it was.",
         "Withdrawals are taken to say nothing about risk.",
     ]
-    if "persistence" in run.fit.sample.values and run.fit.has_shock:
+    if "persistence" in run.fit.sample.values and paths.starts_from_the_cycle(run.fit):
+        lines.append(
+            "The state of the cycle is read from the data, and is taken to fade at the pace at "
+            "which it did in the past. What has happened since the data end enters only through "
+            "the scenarios."
+        )
+    elif "persistence" in run.fit.sample.values and run.fit.has_shock:
         lines.append(
             "Projections start from an average period, whatever the last shock was. Today's "
-            "economy enters only through the scenarios."
+            'economy enters only through the scenarios. Set start = "latest" under [projection] '
+            "to start from the state of the cycle."
         )
     elif run.fit.has_shock:
         lines.append(
@@ -151,6 +159,7 @@ def limitations(run: Run) -> Iterator[b.Block]:
         )
     if run.ecl is not None:
         loans = run.ecl.loans
+        lines += _of_staging(run.ecl)
         if run.ecl.portfolio.basis.lgd_factor is None:
             lines.append(FIXED_LGD)
         if loans.borrower is None:
@@ -160,6 +169,18 @@ def limitations(run: Run) -> Iterator[b.Block]:
         )
         lines.append(f"{prepaid}, and no default is cured.")
     yield b.bullets(lines)
+
+
+def _of_staging(loss: ECL) -> Iterator[str]:
+    portfolio = loss.portfolio
+    by_grade = portfolio.origination.by_grade(np.flatnonzero(portfolio.tested)).sum()
+    if by_grade and portfolio.rule.origination_outlook == "today":
+        yield (
+            f"{by_grade:,} loan(s) are staged by their grades, with today's outlook on both sides "
+            "of the test. So the cycle alone moves none of them to stage 2, however bad it is. To "
+            "set each against the forecast of the time when it was made, set origination_outlook "
+            '= "then" under [ecl.staging].'
+        )
 
 
 FINDINGS = Exhibit(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayes_rt.losses.causes import METHOD, WRITE_OFFS
+from bayes_rt.losses.causes import CYCLE, METHOD, WRITE_OFFS
 from bayes_rt.losses.movement import Movement, between, in_words
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
@@ -88,6 +88,11 @@ def section(run: Run) -> Iterator[b.Block]:
         ", ".join(f"{n} {w:.0%}" for n, w in ws.items()) for ws in (then_weights, now_weights)
     ]
     lines = list(_figures(moved))
+    if CYCLE in moved.loans:
+        lines.append(
+            "The cause cycle is the change in what the state of the credit cycle adds to the ECL: "
+            "the state fades as time passes, and new data move it."
+        )
     if then_weights and then_weights != now_weights:
         lines.append("The weights went from {} to {}.".format(*weights))
     yield b.bullets([*lines, *moved.notes])

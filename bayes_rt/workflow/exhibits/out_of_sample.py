@@ -35,6 +35,8 @@ def backtest_tables(result: Backtest) -> Tables:
         "backtest_scores": result.scores,
         "backtest_coverage": result.coverage(),
         "backtest_accuracy": result.accuracy(),
+        "backtest_errors": result.errors(),
+        "backtest_forecasts": result.forecasts,
     }
 
 
@@ -46,6 +48,7 @@ def backtest_section(result: Backtest | None) -> Iterator[b.Block]:
         f"data. The log score is {result.log_score:,.1f}; higher is better."
     )
     yield b.bullets(result.notes)
+    yield _errors(result)
     yield b.picture(
         result.plot(), f"A sound model holds about {result.interval:.0%} of the dots in its band."
     )
@@ -66,6 +69,33 @@ def backtest_section(result: Backtest | None) -> Iterator[b.Block]:
         "of sample."
     )
     yield b.table(result.accuracy(), caption, {"mad": b.percent})
+
+
+def _errors(result: Backtest) -> b.Block:
+    errors = result.errors()
+    names = {
+        "model": "The model",
+        "last_period": "Last period's rate",
+        "long_run_mean": "The mean rate of the periods before",
+    }
+    columns = {
+        "forecast": errors["forecast"].map(names),
+        "predicted over observed": errors["bias"],
+        "RMSE of the log default rate": errors["rmse_log"],
+    }
+    first = errors.iloc[0]
+    caption = (
+        f"The portfolio's defaults, one period ahead, in {first['periods']} period(s). Predicted "
+        "over observed is the bias, and should be near 1. A root mean squared error (RMSE) of 0.4 "
+        "is a typical miss by a factor of 1.5. The simple forecasts know neither the period's "
+        "macro data nor its grades."
+    )
+    if first["added_defaults"]:
+        caption += (
+            f" {first['periods_without_defaults']} of these periods had no default. As an observed "
+            "or a forecast rate of 0 has no logarithm, the RMSE adds half a default to every count."
+        )
+    return b.table(pd.DataFrame(columns), caption, rest="{:.2f}".format)
 
 
 def compared(run: Run) -> dict[str, Comparison]:
@@ -116,7 +146,14 @@ BACKTEST = Exhibit(
     lambda run: backtest_section(run.backtest),
     (Part.TRUST, 30),
     tables=lambda run: backtest_tables(run.backtest) if run.backtest else {},
-    table_names=("backtest", "backtest_scores", "backtest_coverage", "backtest_accuracy"),
+    table_names=(
+        "backtest",
+        "backtest_scores",
+        "backtest_coverage",
+        "backtest_accuracy",
+        "backtest_errors",
+        "backtest_forecasts",
+    ),
     table_position=130,
     expected=lambda spec, samples: samples and spec.review.backtest_from,
     prepare=backtested,

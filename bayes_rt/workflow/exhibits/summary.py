@@ -9,16 +9,28 @@ import pandas as pd
 
 from bayes_rt.losses import staging
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.review import prior_level
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import curves, ecl, findings, movement
+from bayes_rt.workflow.exhibits import curves, cycle, ecl, findings, movement
 
 NO_LEVEL = "This prior has no level of PDs to move, so its part in the ECL was not measured."
 NOT_FORWARD_LOOKING = (
     "This ECL is through the cycle. It is not the forward-looking figure that IFRS 9 asks for "
     "(5.5.17): that needs macro scenarios with weights."
 )
+NO_MACRO_VIEW = (
+    "This ECL starts from where the credit cycle stands today, and lets it return to its average. "
+    "It holds no forecast of the economy. IFRS 9 asks for one (5.5.17): that needs macro scenarios "
+    "with weights."
+)
+_NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
+_LABELS = {
+    paths.TTC: "ECL through the cycle",
+    paths.PIT: "ECL to book, point in time",
+    paths.WEIGHTED: "ECL to book",
+}
 
 
 def section(run: Run) -> Iterator[b.Block]:
@@ -26,11 +38,11 @@ def section(run: Run) -> Iterator[b.Block]:
     card = ("Can the model be trusted?", verdict, grounds, state)
     if run.ecl is None:
         yield b.Block("cards", content=[card])
-        yield curves.cumulative_pds(run)
+        yield from curves.cumulative_pds(run)
     else:
         yield b.Block("cards", content=[*_cards(run, run.ecl), card])
-        if run.ecl.headline == "ttc":
-            yield b.Block("notice", NOT_FORWARD_LOOKING)
+        if run.ecl.headline in _NOTICES:
+            yield b.Block("notice", _NOTICES[run.ecl.headline])
         yield _by_stage(run, run.ecl)
     yield b.Block("facts", content=list(_facts(run)))
     if warnings := list(dict.fromkeys([*run.fit.caveats, *run.warnings])):
@@ -44,8 +56,7 @@ def _cards(run: Run, loss: ECL) -> Iterator[tuple[str, str, str, str]]:
     total = figures["mean"].get("ecl_with_overlays", model["mean"])
     if len(loss.overlays):
         note += f" Model {b.amount(model['mean'])}, overlays {b.change(total - model['mean'])}."
-    label = "ECL through the cycle" if loss.headline == "ttc" else "ECL to book"
-    yield label, b.amount(total), note, ""
+    yield _LABELS[loss.headline], b.amount(total), note, ""
     data = run.fit.data
     priors = "the priors, a reference" if data.reference else "the priors"
     yield (
@@ -77,6 +88,8 @@ def _by_stage(run: Run, loss: ECL) -> b.Block:
 
 
 def _facts(run: Run) -> Iterator[tuple[str, str]]:
+    if "cycle" in run.tables:
+        yield "The cycle", cycle.in_a_sentence(run)
     if run.ecl is not None:
         yield "Scenarios", _scenarios(run)
         yield "Staging", _staging(run.ecl)

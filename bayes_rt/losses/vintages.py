@@ -23,9 +23,10 @@ from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
 
-# A monthly model has hundreds of vintages, and little is left of the outlook of the old ones. So
-# only those of the latest periods are forecast in every draw.
+# A monthly model has hundreds of vintages, and the older one is, the less is left of its outlook.
+# So only the latest periods are forecast in every draw, and those over `OLD_MONTHS` ago in few.
 RECENT_PERIODS, DRAWS_OF_OLDER = 12, 200
+OLD_MONTHS, DRAWS_OF_OLDEST = 48, 40
 VIEW_MONTHS = 12  # today's macro view is taken to have formed over so many months
 
 
@@ -63,7 +64,7 @@ class Vintages:
         self.fit, self.today, self.by_draw = fit, today, by_draw
         self.grade, self.age, self.left = grade, age, left.astype(int)
         self._length = calendar.months_in(fit.data.period)
-        self._thinned = fit.thinned(DRAWS_OF_OLDER)
+        self._thinned = cache(fit.thinned)
 
     def expected_hazards(self, macro_view: Callable[[int], Array]) -> Iterator[tuple[Array, Array]]:
         """Some of the loans' positions at a time, and their hazards of shape (loan, draw).
@@ -118,7 +119,9 @@ class Vintages:
     def _forecast(self, month: int) -> tuple[FittedModel, Survival]:
         """The draws that it is made on, and the forecast from the start of a month."""
         age = self.today - month
-        fit = seen = self.fit if age <= RECENT_PERIODS * self._length else self._thinned
+        fit = seen = self.fit
+        if age > RECENT_PERIODS * self._length:
+            fit = seen = self._thinned(DRAWS_OF_OLDEST if age > OLD_MONTHS else DRAWS_OF_OLDER)
         path, unfinished = point_in_time(fit, month), fit.data.unfinished
         if age and unfinished is not None and unfinished.number == path.origin:
             with collected():  # the data's warnings have been given once

@@ -2,6 +2,7 @@
 
 Rates are the portfolio's, at the pooled mix of grades, less their mean. The 99% point is set
 against a one-factor probit fit, and 2009's economy against a Poisson regression on the two drivers.
+Those, and the first-year PDs of the severe scenario, start from an average year.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ MODELS = {
     "merton": brt.Merton(),
     "ordinal": brt.Ordinal(),
     "structural": brt.Structural(),
+    "merton, revision 2": brt.Merton(revision=2),
     "merton, revision 1": brt.Merton(revision=1),
 }
 
@@ -80,8 +82,12 @@ def measured(fit: brt.Fit) -> dict[str, Any]:
         year, drivers = (data.periods or ()).index("2009"), fit.observed.drivers
         rise = (fit.matrices(drivers[year])[..., -1].mean(0) - mean) @ mix
         severe = {"severe": brt.read_scenario(common.DATA / "macro_severely_adverse.csv")}
-        first = fit.lifetime_pd(1, severe).cumulative.sel(grade="B").values.mean((1, 2))
-        row |= {"2009": rise / poisson(data, mix, drivers, year), "B, severe": first[1] / first[0]}
+        row["2009"] = rise / poisson(data, mix, drivers, year)
+        for extrapolation in ("damped", "linear"):
+            curves = fit.with_projection("average", extrapolation).lifetime_pd(1, severe)
+            for grade in ("BBB", "B"):
+                pds = curves.cumulative.sel(scenario="severe", grade=grade)
+                row[f"{grade}, severe, {extrapolation}"] = float(pds.mean())
     return row
 
 

@@ -14,24 +14,35 @@ from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 
 def independent(fit: TransitionModel, default: Array, migration: Array | None) -> Array:
-    """Default and migration shocks of shape (draw, period), as (draw, period, shock)."""
+    """Default and migration shocks of shape (draw, period), as (draw, period, shock). A mobility
+    shock comes last, and is 0."""
     if "migration_shock" not in fit.sample.values:
         return default[..., None]
     rho = fit.sample.flat["shock_correlation"][:, None]
-    return np.stack([default, (migration - rho * default) / np.sqrt(1 - rho**2)], axis=-1)
+    columns = [default, (migration - rho * default) / np.sqrt(1 - rho**2)]
+    if "mobility_shock" in fit.sample.values:
+        columns.append(np.zeros(default.shape))
+    return np.stack(columns, axis=-1)
 
 
 def fitted(fit: TransitionModel) -> Array:
     """The shocks of the data's periods. Shape (draw, period, shock)."""
-    return independent(fit, fit.sample.flat["shock"], fit.sample.flat.get("migration_shock"))
+    draws = fit.sample.flat
+    shocks = independent(fit, draws["shock"], draws.get("migration_shock"))
+    if "mobility_shock" in draws:
+        shocks[..., 2] = draws["mobility_shock"]
+    return shocks
 
 
 def autocorrelation(fit: TransitionModel, periods: float, drivers_known: bool = True) -> Array:
-    """The correlation of shocks so many periods apart. Shape (draw, 1)."""
+    """The correlation of shocks so many periods apart. Shape (draw, shock or 1)."""
     draws = fit.sample.flat
     name = "persistence" if drivers_known or not fit.observed.names else "factor_persistence"
     phi = draws[name] if "persistence" in draws else np.zeros(fit.size)
-    return phi[:, None] ** (periods * fit.data.years)
+    phi = phi[:, None]
+    if "mobility_shock" in draws:
+        phi = np.hstack([phi, phi, draws["mobility_persistence"][:, None]])
+    return phi ** (periods * fit.data.years)
 
 
 def series(

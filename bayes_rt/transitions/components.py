@@ -18,6 +18,7 @@ import pytensor.tensor as pt
 from bayes_rt.engine.functions import TINY, Tensor
 from bayes_rt.inference.distributions import MarkovChain, Priors, TwoStepMultinomial
 from bayes_rt.transitions.borrowing import shock_sd
+from bayes_rt.transitions.mobility import rows_given_mobility
 from bayes_rt.transitions.model_data import ModelData
 from bayes_rt.transitions.outcomes import survival_and_default
 
@@ -127,7 +128,8 @@ def one_factor(data: ModelData, priors: Priors) -> Factor:
     typical, weights = priors.variable("sensitivity"), _driver_weights(data, priors)
     if data.cycle.persistent:  # a stationary normal autoregression, with this mean and sd
         mean, _, sd = _shocks_given_reference(data, priors)
-        shock = MarkovChain("shock", mean, sd, _autocorrelation(data, priors), dims="period")
+        autocorrelation = _autocorrelation(data, priors.variable("persistence"))
+        shock = MarkovChain("shock", mean, sd, autocorrelation, dims="period")
     else:
         shock = pm.Normal("shock", dims="period")
     return _factor("period_effect", data, typical, weights, shock)
@@ -140,7 +142,7 @@ def two_factors(data: ModelData, priors: Priors) -> tuple[Factor, Factor]:
     the tail of the defaults too thin.
     """
     typical, weights = priors.variable("sensitivity"), _driver_weights(data, priors)
-    autocorrelation = _autocorrelation(data, priors)
+    autocorrelation = _autocorrelation(data, priors.variable("persistence"))
     default_mean, mean, sd = _shocks_given_reference(data, priors)
 
     shock = MarkovChain("migration_shock", mean, sd, autocorrelation, dims="period")
@@ -156,19 +158,41 @@ def two_factors(data: ModelData, priors: Priors) -> tuple[Factor, Factor]:
     return _factor("default_effect", data, typical, weights, shock), migration
 
 
+def with_mobility(
+    moves: Tensor, data: ModelData, priors: Priors, period: Tensor = None, grade: Tensor = None
+) -> Tensor:
+    """The survivors' moves, made more frequent or rarer in both directions: see `mobility`.
+
+    Its shock is independent of the other two, and has its own persistence. `moves` are by period
+    and grade, unless each row's `period` and `grade` are given.
+    """
+    if not data.cycle.mobility:
+        return moves
+    autocorrelation = _autocorrelation(data, priors.variable("mobility_persistence"))
+    shock = MarkovChain("mobility_shock", 0.0, 1.0, autocorrelation, dims="period")
+    steps = pm.Normal("mobility_steps", 0, priors.variable("mobility_spread"), dims="mobility_step")
+    r = priors.variable("mobility_sensitivity") * pt.exp(data.mobility_design @ steps)
+    r = pm.Deterministic("grade_mobility_sensitivity", r, dims="grade")[:, None]
+    if period is None:
+        return rows_given_mobility(moves, data.is_move, r, shock[:, None, None])
+    return rows_given_mobility(moves, data.is_move[grade], r[grade], shock[period][..., None])
+
+
 def _driver_weights(data: ModelData, priors: Priors) -> Tensor:
     if not data.has_drivers:
         return None
+    if data.cycle.normal_tails:  # kept with the draws, so that scenarios are drawn in alike
+        pm.Deterministic("driver_curvature", pt.as_tensor(data.driver_curvature), dims="driver")
     if not data.has_reference:
         return priors.variable("weights", "driver")
     shifted = data.reference.weights + priors.variable("weight_shift", "driver")
     return pm.Deterministic("weights", shifted, dims="driver")
 
 
-def _autocorrelation(data: ModelData, priors: Priors) -> Tensor:
+def _autocorrelation(data: ModelData, persistence: Tensor) -> Tensor:
     """Of each period's shock with the one before: the persistence, to the power of the gap in
     years."""
-    return pt.exp(pt.log(priors.variable("persistence")) * data.years_since_last)
+    return pt.exp(pt.log(persistence) * data.years_since_last)
 
 
 def _shocks_given_reference(data: ModelData, priors: Priors) -> tuple[Tensor, Tensor, Tensor]:

@@ -16,6 +16,7 @@ from bayes_rt.engine.functions import Tensor, normal_cells
 from bayes_rt.engine.graphs import parameters_of
 from bayes_rt.engine.reparameterisation import Coordinates, partly_centred, product
 from bayes_rt.transitions.components import macro_index
+from bayes_rt.transitions.mobility import probit_of_moving, with_probit_of_moving
 from bayes_rt.transitions.model_data import ModelData
 from bayes_rt.transitions.rough_estimates import FactorGuess
 
@@ -131,19 +132,43 @@ def _of_matrix(model: pm.Model, data: ModelData, rows: Tensor) -> ByName:
 
     The less noise there is, the more a large cohort tells of its row.
     """
-    rough, logs = data.rough, pt.log(rows[:, :-1] + 1e-30)
+    rough, survivors, found = data.rough, rows[:, :-1], dict[str, Coordinates]()
+    if data.cycle.mobility:
+        found, survivors = _of_mobility(model, data, survivors)
+    logs = pt.log(survivors + 1e-30)
     logit_pd = pt.log(rows[:, -1] / rows[:, :-1].sum(axis=1) + 1e-30)
     log_odds = logs[data.move_from, data.move_to] - logs[data.move_from, data.move_from]
     pd_precision, odds_precision = rough.logit_pd.precision, rough.log_odds.precision
     if data.cycle.separate_default_factor:
         pd_precision = _default_information(model, data).sum(axis=0) * rough.probit_per_logit**2
     if data.cycle.noise:
-        effective = rough.obligors / (1 + rough.obligors / model["grade_concentration"])
-        odds_precision = rough.move_information * effective.sum(axis=0)[data.move_from]
-    return {
+        effective = _effective_obligors(model, data).sum(axis=0)
+        odds_precision = rough.move_information * effective[data.move_from]
+    return found | {
         "logit_pd": partly_centred(model["logit_pd"], logit_pd, pd_precision),
         "log_odds": partly_centred(model["log_odds"], log_odds, odds_precision),
     }
+
+
+def _of_mobility(model: pm.Model, data: ModelData, rows: Tensor) -> tuple[ByName, Tensor]:
+    """For its shock and its sensitivities; and the survivors' rough `rows`, less the mobility of
+    the data's periods."""
+    rough, shock = data.rough.mobility, model["mobility_shock"]
+    r = model["grade_mobility_sensitivity"][:, None]
+    seen = pt.exp(rough.grade_share @ pt.log(r[:, 0]))
+    precision = (rough.information * _effective_obligors(model, data)).sum(axis=1)
+    found = {
+        "mobility_shock": partly_centred(shock, rough.effect / seen, precision * seen**2),
+        "mobility_steps": partly_centred(model["mobility_steps"], 0.0, rough.sensitivity_precision),
+    }
+    moments = _moments(shock, data.rough.migration.period_share)
+    probit = _at_zero(probit_of_moving(rows, data.is_move), r, *moments) / pt.sqrt(1 + r**2)
+    return found, with_probit_of_moving(rows, data.is_move, probit)
+
+
+def _effective_obligors(model: pm.Model, data: ModelData) -> Tensor:
+    """By period and grade: so many without noise would tell as much of the moves."""
+    return data.rough.obligors / (1 + data.rough.obligors / model["grade_concentration"])
 
 
 def _default_information(model: pm.Model, data: ModelData) -> Tensor:

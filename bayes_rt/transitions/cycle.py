@@ -16,7 +16,7 @@ _LASTING = 0.85  # a shock that persists more could not be told from the long ru
 PRIOR_NAMES = (
     *("sensitivity", "sensitivity_spread", "noise_concentration", "noise_spread", "weights"),
     *("persistence", "migration_sensitivity", "shock_correlation", "weight_ratio", "default_noise"),
-    "default_noise_spread",
+    *("default_noise_spread", "mobility_sensitivity", "mobility_spread", "mobility_persistence"),
 )
 
 
@@ -34,12 +34,21 @@ class CycleForm:
         Whether shocks are correlated from one period to the next.
     separate_default_factor
         Whether defaults have a factor of their own, beside that of the migrations.
+    mobility
+        Whether a further shock makes moves in both directions more frequent, or rarer.
+    normal_tails
+        Whether drivers with heavy tails are drawn in. See `heavy_tails`.
+    slow_shocks
+        Whether the prior expects 0.6 of a shock to last a year, as in real default rates, or 0.4.
     """
 
     shock: bool
     noise: bool
     persistent: bool = False
     separate_default_factor: bool = False
+    mobility: bool = False
+    normal_tails: bool = False
+    slow_shocks: bool = False
 
     def priors(self, observed: Observed, by_grade: bool = True) -> dict[str, Parameter]:
         years = observed.data.years
@@ -63,12 +72,7 @@ class CycleForm:
                 0.75, 0.4, "How far the log of that differs between grades"
             )
         if self.persistent:
-            table["persistence"] = Parameter(
-                Prior("Beta", alpha=2, beta=3),
-                "The correlation of shocks a year apart",
-                0,
-                _LASTING,
-            )
+            table["persistence"] = self._persistence("shocks")
         if self.separate_default_factor:
             table |= {
                 "sensitivity": positive(0.3, 0.4, "Typical sensitivity r of defaults to the cycle"),
@@ -83,11 +87,24 @@ class CycleForm:
                     0.3, 0.5, "How far the log of that differs between grades"
                 ),
             }
+        if self.mobility:
+            table["mobility_sensitivity"] = positive(
+                0.1, 0.7, "Typical sensitivity r of the chance of any move to the mobility shock"
+            )
+            table["mobility_spread"] = positive(
+                0.3, 0.5, "How far the log of that differs between grades"
+            )
+            table["mobility_persistence"] = self._persistence("mobility shocks")
         if self.separate_default_factor and observed.names:
             table["weight_ratio"] = positive(
                 1, 0.4, "Each driver's weight for defaults, over that for migrations"
             )
         return table
+
+    def _persistence(self, of: str) -> Parameter:
+        alpha, beta = (3, 2) if self.slow_shocks else (2, 3)
+        meaning = f"The correlation of {of} a year apart"
+        return Parameter(Prior("Beta", alpha=alpha, beta=beta), meaning, 0, _LASTING)
 
 
 NO_CYCLE = CycleForm(shock=False, noise=False)

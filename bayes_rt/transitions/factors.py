@@ -9,7 +9,9 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.sample import Derived, Draws
+from bayes_rt.transitions import heavy_tails
 from bayes_rt.transitions.cycle import directions
+from bayes_rt.transitions.mobility import rows_given_mobility
 
 
 class Normal(NamedTuple):
@@ -31,23 +33,31 @@ def _weights(draws: Draws, observed: Observed) -> tuple[Array, Array]:
     return weights * draws.get("weight_ratio", 1.0), weights
 
 
+def _as_modelled(drivers: Array, draws: Draws, observed: Observed) -> Array:
+    """Standardised drivers, with their tails drawn in if the fit's were."""
+    if "driver_curvature" not in draws:
+        return drivers
+    return heavy_tails.drawn_in(drivers, observed.long_run, draws["driver_curvature"][0])
+
+
 def given(draws: Draws, observed: Observed, condition: Condition) -> Factors:
     """Their joint normal law. In a model with one factor, the two are the same."""
     zero, latent = np.zeros(len(draws["matrix"])), float("shock" in draws)
     means, sds, rho = [zero, zero], [zero + 1, zero + 1], draws.get("shock_correlation", zero + 1)
     if observed.names:
         weights = _weights(draws, observed)
-        indices = [w @ observed.long_run.T for w in weights]
+        indices = [w @ _as_modelled(observed.long_run, draws, observed).T for w in weights]
         norms = [np.sqrt(latent + index.var(1)) for index in indices]
         if condition.drivers is not None:
-            means = [w @ condition.drivers / norm for w, norm in zip(weights, norms, strict=True)]
+            drivers = _as_modelled(condition.drivers, draws, observed)
+            means = [w @ drivers / norm for w, norm in zip(weights, norms, strict=True)]
             sds = [latent / norm for norm in norms]
         elif "shock_correlation" in draws:
             rho = (rho + (indices[0] * indices[1]).mean(1)) / (norms[0] * norms[1])
     if condition.shock is not None:
         # The migrations' shock is rho times default's, plus the rest. A rest that is not given is
         # standard normal.
-        shock, *own = np.atleast_2d(np.transpose(condition.shock))
+        shock, *own = np.atleast_2d(np.transpose(condition.shock))[:2]
         doubt: Any = 0 * condition.shock if condition.shock_sd is None else condition.shock_sd
         doubt, *own_doubt = np.atleast_2d(np.transpose(doubt))
         rest = np.sqrt(1 - rho**2)
@@ -58,12 +68,30 @@ def given(draws: Draws, observed: Observed, condition: Condition) -> Factors:
     return Factors(default, migration, rho[:, None])
 
 
+def with_mobility(matrices: Array, draws: Draws, condition: Condition) -> Array:
+    """At the mobility shock, which is the third. One that is not given has been averaged out."""
+    shock, sd = condition.shock, condition.shock_sd
+    if shock is None or shock.ndim < 2 or shock.shape[1] < 3:
+        return matrices
+    r = draws["grade_mobility_sensitivity"]
+    if condition.scale is not None:  # each grade of another scale has the typical one
+        r = draws["mobility_sensitivity"][:, None]
+    survivors = rows_given_mobility(
+        matrices[..., :-1],
+        1 - np.eye(matrices.shape[1]),
+        r[..., None],
+        shock[:, 2:, None],
+        None if sd is None else sd[:, 2:, None],
+    )
+    return np.concatenate([survivors, matrices[..., -1:]], axis=-1)
+
+
 def derived(draws: Draws, observed: Observed) -> Derived:
     """Of the defaults' factor: the normalised weights, lambda, and its own persistence."""
     if not observed.names:
         return {}
     weights = _weights(draws, observed)[0]
-    index = weights @ observed.long_run.T
+    index = weights @ _as_modelled(observed.long_run, draws, observed).T
     spread = index.std(1)
     values: Derived = {"index_weight": (weights / spread[:, None], ("driver",))}
     share = spread**2 / (1 + spread**2)

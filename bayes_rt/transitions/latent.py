@@ -11,7 +11,7 @@ from bayes_rt.data.sample import Draws
 
 NAMES = (
     *("logit_pd", "log_odds", "log_concentration", "log_default_noise"),
-    *("steps", "default_steps", "kinds"),
+    *("steps", "default_steps", "kinds", "mobility_steps"),
 )
 
 
@@ -29,6 +29,8 @@ def recovered(draws: Draws, data: Any) -> dict[str, Array]:
     if data.cycle.separate_default_factor:
         variance = data.concentration_at_unit_noise / draws["default_concentration"]
         found["log_default_noise"] = np.log(variance) / 2
+    if data.cycle.mobility:  # the design's columns are orthonormal, and each adds up to 0
+        found["mobility_steps"] = np.log(draws["grade_mobility_sensitivity"]) @ data.mobility_design
 
     def solved(name: str, levels: Array, kinds: Array) -> tuple[Array, Array]:
         """Each log sensitivity is a typical level, plus the effects of kinds and of steps."""

@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
-from bayes_rt.transitions import borrowing, rough_estimates
+from bayes_rt.transitions import borrowing, heavy_tails, rough_estimates
 from bayes_rt.transitions.centres import Centre, positions
 from bayes_rt.transitions.cycle import NO_CYCLE, CycleForm, directions
 from bayes_rt.transitions.outcomes import survival_and_default
@@ -66,6 +66,7 @@ class ModelData:
             "outcome": ("survives", "defaults"),
             "move": [f"{grades[i]} to {grades[j]}" for i, j in moves],
             "step": grades[1:],
+            **({"mobility_step": grades[1:]} if self.cycle.mobility else {}),
             **{dim: values for dim, values in labels.items() if values},
         }
 
@@ -96,6 +97,11 @@ class ModelData:
     def is_default(self) -> Array:
         """1 for default, and 0 for each grade. Dimension: to."""
         return np.eye(self.k + 1)[-1]
+
+    @property
+    def is_move(self) -> Array:
+        """1 where a survivor changes grade. Shape (grade, grade)."""
+        return 1 - np.eye(self.k)
 
     # The centre of the prior on the long-run matrix
 
@@ -152,12 +158,22 @@ class ModelData:
     def drivers(self) -> Array:
         """Standardised, and turned so that a rise is expected to be bad. Dimensions: period,
         driver."""
-        return self.observed.drivers * directions(self.observed)
+        return self._as_modelled(self.observed.drivers)
 
     @property
     def long_run_drivers(self) -> Array:
         """The same, over all the periods that stand for the long run, a reference's included."""
-        return self.observed.long_run * directions(self.observed)
+        return self._as_modelled(self.observed.long_run)
+
+    @cached_property
+    def driver_curvature(self) -> Array:
+        """How far each driver's tails are drawn in. See `heavy_tails`."""
+        return heavy_tails.curvatures(self.observed.long_run)
+
+    def _as_modelled(self, drivers: Array) -> Array:
+        if self.cycle.normal_tails and self.has_drivers:
+            drivers = heavy_tails.drawn_in(drivers, self.observed.long_run, self.driver_curvature)
+        return drivers * directions(self.observed)
 
     @property
     def years_since_last(self) -> Array:
@@ -168,6 +184,11 @@ class ModelData:
     def grade_design(self) -> Array:
         """Maps steps to log sensitivities with a mean of 0. Dimensions: grade, step."""
         return design(self.k, 1 if self.monotone else 0)
+
+    @property
+    def mobility_design(self) -> Array:
+        """The same for the sensitivities to the mobility shock, which are never ordered."""
+        return design(self.k, 0)
 
     @property
     def concentration_at_unit_noise(self) -> Array:

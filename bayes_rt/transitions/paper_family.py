@@ -30,7 +30,8 @@ class PaperFamily(PyMCFamily):
     revision
         Of the additions. 1 is what fits in format 1 have: one shock for defaults and migrations,
         independent between periods, and structural scenarios that move a0 alone. 2 is what fits in
-        format 2 have.
+        format 2 have. 3 adds the mobility shock, draws in the heavy tails of drivers, and expects
+        shocks to last longer.
     """
 
     takes_macro: ClassVar[bool] = True
@@ -53,11 +54,14 @@ class PaperFamily(PyMCFamily):
         return not (self.as_published and observed.names)
 
     def cycle_form(self, observed: Observed) -> cycle.CycleForm:
+        two_factors, third = self.revised and self.allows_two_factors, self.revision >= 3
         return cycle.CycleForm(
             shock=self.has_shock(observed),
             noise=not self.as_published,
             persistent=self.revised,
-            separate_default_factor=self.revised and self.allows_two_factors,
+            separate_default_factor=two_factors,
+            normal_tails=third and self.revised,
+            slow_shocks=third,
         )
 
     def reference_model(self) -> Family:
@@ -65,7 +69,8 @@ class PaperFamily(PyMCFamily):
         raise NotImplementedError
 
     def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
-        return reference_fit.with_learned(observed, self.reference_model(), engine, progress)
+        model = self.reference_model().model_copy(update={"revision": self.revision})
+        return reference_fit.with_learned(observed, model, engine, progress)
 
     def validate_data(self, observed: Observed) -> None:
         if observed.data.reference and not self.revised:

@@ -38,6 +38,8 @@ def with_learned(observed: Observed, model: Family, engine: Engine, progress: bo
         return observed
     theirs = _over(reference.data, observed.span)
     key = _key(theirs, observed, reference.groups)
+    if (revision := getattr(model, "revision", 0)) >= 3:  # earlier fits were saved with a bare key
+        key = f"{key}, revision {revision}"
     if reference.learned and reference.learned["key"] == key:
         return observed
     if (found := _fitted.get(key)) is None:

@@ -15,6 +15,7 @@ from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.functions import FAR, normal_cells
 from bayes_rt.transitions.cycle import DEFAULT_NOISE, TYPICAL_NOISE, CycleForm
+from bayes_rt.transitions.mobility import probit_of_moving
 from bayes_rt.transitions.outcomes import survival_and_default
 
 _STEPS = 6  # towards each period's most likely shift
@@ -35,6 +36,15 @@ class FactorGuess(NamedTuple):
     edges: Array  # the probit thresholds of the pooled frequencies that it moves
 
 
+class MobilityGuess(NamedTuple):
+    """What the data say of the mobility shock."""
+
+    effect: Array  # on the probit of moving, in each period
+    information: Array  # Fisher's, on that, from one obligor of each period and grade
+    grade_share: Array
+    sensitivity_precision: Array
+
+
 @dataclass(frozen=True)
 class RoughEstimates:
     """With one factor, `default` and `migration` have the same effects."""
@@ -51,6 +61,7 @@ class RoughEstimates:
     move_information: Array  # Fisher's, on each move's log odds, from one obligor
     obligors: Array  # whose moves are known, by period and grade
     probit_per_logit: Array  # the slope at each grade's PD
+    mobility: MobilityGuess
 
 
 def of(data: Transitions, cycle: CycleForm, sensitivities: int) -> RoughEstimates:
@@ -96,7 +107,21 @@ def of(data: Transitions, cycle: CycleForm, sensitivities: int) -> RoughEstimate
         log_odds.precision / (n.sum(1)[start] + 1e-9),
         data.counts.sum(-1) * float(data.moves_known),
         pds * (1 - pds) * np.exp(special.ndtri(pds) ** 2 / 2) * np.sqrt(2 * np.pi),
+        _mobility(data.counts[..., :-1], migration.rows[..., : len(data.scale)], weight),
     )
+
+
+def _mobility(counts: Array, rows: Array, weight: Array) -> MobilityGuess:
+    """One step of Fisher scoring from the survivors' `rows`, which have the credit factor."""
+    is_move, sizes = 1 - np.eye(counts.shape[-1]), counts.sum(-1)
+    z = probit_of_moving(rows, is_move)[..., 0].clip(-5, 5)
+    p, density = special.ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    information = density**2 / (p * (1 - p))
+    score = ((counts * is_move).sum(-1) - sizes * p) * information / density
+    told = weight * sizes * information + 1e-9
+    effect = (weight * score).sum(1) / (told.sum(1) + 1)
+    signal = _Shifts(effect, told.sum(1), information, told.sum(0), rows).signal
+    return MobilityGuess(effect, information, shares(told.sum(0)), np.array(signal / len(is_move)))
 
 
 def _edges(rows: Array) -> Array:

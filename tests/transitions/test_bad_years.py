@@ -56,7 +56,7 @@ def test_future_shocks_a_year_apart_have_the_persistence(period):
 
 @pytest.mark.parametrize("year", [2000, 2003, 2009])
 def test_a_shock_given_the_others_is_the_conditional_normal(year):
-    fit = one_draw(fit_of("merton"), 1, persistence=0.5)
+    fit = one_draw(fit_of("merton"), 1, persistence=0.5, mobility_persistence=0.5)
     others = np.flatnonzero(fit.data.numbers != year)
     years = fit.data.numbers[others]
     towards = 0.5 ** np.abs(years - year)

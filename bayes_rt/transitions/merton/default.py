@@ -1,8 +1,8 @@
 """Our default form of the Merton model. `published.py` has the paper's, and explains b, r and s.
 
-It adds three things, without which bands are far too narrow on real data: a latent shock beside the
-macro drivers, which persists; a factor for defaults apart from that for migrations; and noise in
-each grade and period.
+It adds four things, without which bands are far too narrow on real data: a latent shock beside the
+macro drivers, which persists; a factor for defaults apart from that for migrations; a shock to how
+readily ratings move at all; and noise in each grade and period.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from bayes_rt.transitions.components import (
     long_run_matrix,
     migration_noise,
     two_factors,
+    with_mobility,
 )
 from bayes_rt.transitions.merton.equations import rows_given, thresholds
 from bayes_rt.transitions.model_data import ModelData
@@ -38,6 +39,7 @@ def merton(data: ModelData, priors: Priors) -> pm.Model:
         r = grade_sensitivity("migration_grade_sensitivity", data, migration, spread, "steps")
         b = thresholds(matrix[:, :-1])  # among survivors; rows need not add up to 1
         moves = rows_given(b, r, migration.s)  # equation 2.1
+        moves = with_mobility(moves, data, priors)
 
         noise = default_noise(data, priors), migration_noise(priors)
         DefaultThenMoves("counts", data, survive_or_default, moves, noise)  # 3.1, with noise

@@ -24,7 +24,8 @@ def given(draws: Draws, observed: Observed, condition: Condition) -> Array:
     r = draws["grade_sensitivity" if "shock" in draws else "index_sensitivity"]
     if two_factors:
         default_b, b = _default_and_move_thresholds(_Same(matrix))
-        return expected_default_first(default_b, b, r, draws["migration_grade_sensitivity"], s)
+        rows = expected_default_first(default_b, b, r, draws["migration_grade_sensitivity"], s)
+        return factors.with_mobility(rows, draws, condition)
     return expected_rows(thresholds(matrix), r, s.default)
 
 

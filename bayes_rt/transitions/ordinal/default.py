@@ -1,8 +1,8 @@
 """Our default form of the ordinal model. `published.py` has the paper's, and explains the terms.
 
-It adds three things, without which bands are far too narrow on real data: a latent shock beside the
-macro drivers, which persists; a factor of its own for the default term; and noise in each grade and
-period.
+It adds four things, without which bands are far too narrow on real data: a latent shock beside the
+macro drivers, which persists; a factor of its own for the default term; a shock to how readily
+ratings move at all; and noise in each grade and period.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from bayes_rt.transitions.components import (
     obligor_score,
     outcome_sensitivity,
     two_factors,
+    with_mobility,
 )
 from bayes_rt.transitions.ordinal.data import OrdinalData
 
@@ -39,6 +40,7 @@ def ordinal(data: OrdinalData, priors: Priors) -> pm.Model:
 
         score = obligor_score("migration_obligor_effect", data, priors, migration)[..., None]
         moves = terms.rows(intercept[..., 1:] + slope[..., 1:] * score)  # equations 2.1c and 2.1d
+        moves = with_mobility(moves, data, priors, data.row_period, grade)
 
         noise = default_noise(data, priors)[grade], migration_noise(priors)[grade]
         DefaultThenMoves("counts", data, survive_or_default, moves, noise)  # 3.7b, with noise

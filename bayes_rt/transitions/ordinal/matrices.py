@@ -50,7 +50,7 @@ def given(draws: Draws, data: OrdinalData, condition: Condition) -> Array:
                 centre = intercept[..., 0] + slope[..., 0] * score
                 x[..., 0] = _averaged_term(centre, slope[..., 0] * own_sd, terms.link)
             total = total + weight * quick_rows(terms, x)
-        return total
+        return factors.with_mobility(total, draws, condition)
 
     if DOWNGRADED not in names:
         return averaged(dict(condition.obligor))

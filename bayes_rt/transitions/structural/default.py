@@ -43,6 +43,7 @@ def structural(data: StructuralData, priors: Priors) -> pm.Model:
             thresholds(survival_and_default(matrix)), default_r, default.s
         )
         moves = rows_given(thresholds(matrix[:, :-1]), r, migration.s)
+        moves = components.with_mobility(moves, data, priors)
         noise = components.default_noise(data, priors), components.migration_noise(priors)
         components.DefaultThenMoves("counts", data, survive_or_default, moves, noise)
     return model

@@ -83,8 +83,11 @@ def sample(
             "arguments by name: sample(model, draws=500)."
         )
     seed, progress = options.pop("random_seed", seed), bool(options.pop("progressbar", progress))
-    asked = Sampler(draws=draws, chains=chains, seed=seed, cores=cores, engine=engine)
-    sampler = completed_settings(asked, tune, target_accept)
+    asked = Sampler(
+        draws=draws, chains=2 if chains == 1 else chains, seed=seed, cores=cores, engine=engine
+    )
+    # Unlike a fit, a trace may have one chain.
+    sampler = completed_settings(asked, tune, target_accept).model_copy(update={"chains": chains})
     about: dict[str, str] = {"engine": engine}
     if engine == "fast":
         try:
@@ -101,6 +104,11 @@ def sample(
     drawn = [rv.name for rv in model.free_RVs if rv.name in trace.posterior]
     diverging = np.asarray(trace.sample_stats.get("diverging", 0))
     values = {name: trace.posterior[name].values for name in drawn or trace.posterior.data_vars}
+    if chains == 1:  # its two halves can still be compared
+        values = {
+            name: np.concatenate(np.split(v[:, draws % 2 :], 2, axis=1))
+            for name, v in values.items()
+        }
     if not (convergence := Convergence.of(values, diverging)).ok:
         warn(str(convergence), ConvergenceWarning)
     return trace

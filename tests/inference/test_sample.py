@@ -232,6 +232,14 @@ def test_the_trace_is_laid_out_as_pymcs():
     assert (brt.sample(model, **SHORT).posterior["spread"] == ours.posterior["spread"]).all()
 
 
+def test_one_chain_and_pymcs_names_for_the_arguments():
+    with pm.Model() as model:
+        pm.Normal("x", 3, 1, shape=30)
+    trace = brt.sample(model, chains=1, draws=1501, random_seed=1, progressbar=False)
+    assert (trace.posterior["x"].shape, trace.posterior.attrs["seed"]) == ((1, 1501, 30), 1)
+    assert float(trace.posterior["x"].mean()) == pytest.approx(3, abs=0.02)
+
+
 def test_a_discrete_variable_goes_to_pymc_with_the_reason():
     with pm.Model() as model:
         pm.Bernoulli("coin", 0.5)

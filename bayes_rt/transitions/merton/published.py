@@ -1,7 +1,7 @@
 """Yang and Du, "Rating Transition Probability Models and CCAR Stress Testing" (2016), as published.
 
-An obligor of grade i ends in grade j or worse when its risk passes a threshold. The threshold b[i,
-j] is the probit of the long-run probability of that. A credit factor s moves the risk of all
+An obligor of grade i ends in grade j or worse when its risk passes a threshold. The threshold
+b[i, j] is the probit of the long-run probability of that. A credit factor s moves the risk of all
 obligors in a period, and r[i] is the sensitivity of grade i to it.
 
 The paper estimates b, r and the factor's weights in turn, from likelihood 3.2 or 3.3. Here they

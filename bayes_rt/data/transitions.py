@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -160,12 +161,14 @@ class Transitions:
         """The length of one step, in years."""
         return calendar.months_in(self.period) / 12
 
-    @property
+    @cached_property
     def numbers(self) -> Array:
         """The periods' calendar numbers."""
         if self.periods is None:
             raise InputError("This needs counts by period. Add a period column, or use a history.")
-        return np.array([calendar.number_of(name, self.period) for name in self.periods], dtype=int)
+        numbers = np.array([calendar.number_of(name, self.period) for name in self.periods], int)
+        numbers.setflags(write=False)
+        return numbers
 
     def first_month(self, number: Number) -> Number:
         """The calendar number of the month with which a period begins."""

@@ -268,7 +268,7 @@ def _rewound(path: paths.Path, then: paths.Path) -> paths.Path:
     if path.first == path.origin:  # it follows the calendar
         ended = range(path.origin - then.origin)
         known = (*(then.known[t] if t < len(then.known) else {} for t in ended), *known)
-    return replace(path, known=known, origin=then.origin, elapsed=then.elapsed)
+    return replace(path, known=known, origin=then.origin, seen=then.seen, elapsed=then.elapsed)
 
 
 def _news(state: _State, value: Array, today: Portfolio, closing: Array) -> Array:

@@ -9,7 +9,6 @@ lender in November has seen most of the year, whose shock must not come as news 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.functions import TINY
-from bayes_rt.errors import InputError, collected
+from bayes_rt.errors import InputError
 from bayes_rt.losses.origination import hazard
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel
@@ -119,16 +118,11 @@ class Vintages:
     def _forecast(self, month: int) -> tuple[FittedModel, Survival]:
         """The draws that it is made on, and the forecast from the start of a month."""
         age = self.today - month
-        fit = seen = self.fit
+        fit = self.fit
         if age > RECENT_PERIODS * self._length:
-            fit = seen = self._thinned(DRAWS_OF_OLDEST if age > OLD_MONTHS else DRAWS_OF_OLDER)
-        path, unfinished = point_in_time(fit, month), fit.data.unfinished
-        if age and unfinished is not None and unfinished.number == path.origin:
-            with collected():  # the data's warnings have been given once
-                observed = replace(fit.observed, data=replace(fit.data, unfinished=None))
-            seen = replace(fit, observed=observed)  # type: ignore[type-var]
+            fit = self._thinned(DRAWS_OF_OLDEST if age > OLD_MONTHS else DRAWS_OF_OLDER)
         near = np.abs(self.age - age) < self._length
-        return fit, Survival(seen, path, age + int(self.left[near].max()))
+        return fit, Survival(fit, point_in_time(fit, month), age + int(self.left[near].max()))
 
 
 def point_in_time(fit: FittedModel, month: int) -> paths.Path:

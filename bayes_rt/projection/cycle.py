@@ -9,7 +9,8 @@ unexplained. Where they are not, it is the whole factor, and the drivers' part d
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,18 +23,24 @@ from bayes_rt.projection.chance import Shocks
 from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.projection.protocol import TransitionModel
 
-# Matrices are worked out this many years ahead, and interpolated in between. At the last, what is
-# left of today's state counts as gone.
-_KNOTS = (0, 0.25, 0.5, 1, 2, 3, 5, 10)
+# Matrices are worked out this many years ahead, and interpolated in between. Today's state counts
+# as gone at the first of the horizons by which so little of it is left.
+_HORIZONS, _LITTLE = (10, 20, 40, 80), 0.03
+_KNOTS = (0, 0.25, 0.5, 1, 2, 3, 5, *_HORIZONS)
 _informed: WeakKeyDictionary[Any, dict[Any, Shocks]] = WeakKeyDictionary()  # by sample
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """The cycle as it is seen in the period with the calendar number `origin`."""
+    """The cycle as it is seen in the period with the calendar number `origin`.
+
+    `elapsed` is the share of that period before the reporting date. Without such a date, an
+    unfinished period counts in full.
+    """
 
     fit: TransitionModel
     origin: int
+    elapsed: float | None = None
     _matrices: dict[int, Array] = field(default_factory=dict)
 
     def forecast(self, ahead: int = 0, drivers_known: bool = False) -> Shocks:
@@ -45,11 +52,29 @@ class Cycle:
         """The last period that the data tell of by then, and its shocks."""
         number, shocks = self._last_whole_period(drivers_known)
         unfinished = self.fit.data.unfinished
-        if unfinished is None or not number < unfinished.number <= self.origin:
+        if self.elapsed and self.origin in self.fit.observed.span:
+            current, known = self.origin, self.elapsed
+            after = replace(self, origin=current + 1)._last_whole_period(drivers_known)[1]
+        elif unfinished is not None and number < unfinished.number <= self.origin:
+            current, known = unfinished.number, 1.0
+            if self.elapsed is not None and current == self.origin:
+                known = min(self.elapsed / unfinished.share, 1)
+            after = self._after_unfinished(unfinished, drivers_known)
+        else:
             return number, shocks
+        if not known:
+            return number, shocks
+
+        # Where the data run past the reporting date, their news is taken to have come evenly.
+        before = self._decayed(shocks, current - number, drivers_known)
+        variance = (1 - known) * before.sd**2 + known * after.sd**2
+        return current, Shocks((1 - known) * before.mean + known * after.mean, np.sqrt(variance))
+
+    def _after_unfinished(self, unfinished: UnfinishedPeriod, drivers_known: bool) -> Shocks:
+        number, shocks = self._last_whole_period(drivers_known)
         before = self._decayed(shocks, unfinished.number - number, drivers_known)
         if not (drivers_known and self.fit.observed.names):
-            return unfinished.number, self._informed_by(unfinished, before)
+            return self._informed_by(unfinished, before)
 
         # A scenario's drivers are a view of the rest of the period, and do not explain the months
         # so far. So those months inform the whole factor, and the shock takes its share of the
@@ -59,9 +84,7 @@ class Cycle:
         weight = self.fit.whole_factor(self.fit.observed.long_run[-1], Shocks.standard(self.fit)).sd
         slope = np.minimum(weight * before.sd / whole.sd, 1) * before.sd / whole.sd
         variance = before.sd**2 - slope**2 * (whole.sd**2 - seen.sd**2)
-        return unfinished.number, Shocks(
-            before.mean + slope * (seen.mean - whole.mean), np.sqrt(variance)
-        )
+        return Shocks(before.mean + slope * (seen.mean - whole.mean), np.sqrt(variance))
 
     def _last_whole_period(self, drivers_known: bool) -> tuple[int, Shocks]:
         """It is the portfolio's own, or a later one of its reference."""
@@ -97,10 +120,14 @@ class Cycle:
             known[unfinished] = Shocks(before.mean + before.sd * peak, before.sd * sd)
         return known[unfinished]
 
-    @property
+    @cached_property
     def lasts(self) -> int:
         """The number of periods until the forecast is the long run."""
-        return round(_KNOTS[-1] / self.fit.data.years)
+        for years in _HORIZONS:
+            periods = round(years / self.fit.data.years)
+            if np.abs(chance.autocorrelation(self.fit, periods, False)).mean(0).max() < _LITTLE:
+                break
+        return periods
 
     def exact_matrices(self, ahead: int) -> Array:
         """Of the period so many after the origin, with no macro view and its shocks averaged

@@ -22,7 +22,7 @@ class Forecaster:
     def __init__(self, fit: TransitionModel, path: Path) -> None:
         self.fit, self.path = fit, path
         has_state = path.origin is not None and fit.has_shock and "shock" in fit.sample.values
-        self.cycle = Cycle(fit, path.origin or 0) if has_state else None
+        self.cycle = Cycle(fit, path.origin or 0, path.seen) if has_state else None
         self._last_known: tuple[int, Array] | None = None
 
     def is_long_run_from(self, step: int) -> bool:
@@ -93,9 +93,8 @@ class Forecaster:
             pairs = itertools.pairwise(periods) if elapsed else ((now, now) for now in periods)
             yield from itertools.starmap(joined, pairs)
             return
-        own = rng.spawn(1)[
-            0
-        ]  # apart from the noise, so that one seed is one future for any obligor
+        # The shocks are drawn apart from the noise, so that one seed is one future for any obligor.
+        own = rng.spawn(1)[0]
         autocorrelations = map(self._autocorrelation, itertools.count(1))
         for step, standard in enumerate(chance.series(self.fit, autocorrelations, own)):
             now = self._realised(step, standard)

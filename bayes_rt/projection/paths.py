@@ -37,6 +37,8 @@ class Path:
         The calendar number of the first period, where the scenario has dates.
     origin
         That of the period from which the state of the cycle is seen. None for an average start.
+    seen
+        The share of that period that lies before the reporting date, if there is such a date.
     elapsed
         The share of the first period that has passed. A projection's steps count from today, so
         each takes that share of its matrix from the calendar's next period.
@@ -47,6 +49,7 @@ class Path:
     weight: float | None = None
     first: int | None = None
     origin: int | None = None
+    seen: float | None = None
     elapsed: float = 0
 
     def tilt(self, period: int) -> float:
@@ -99,7 +102,11 @@ def resolve(
             "much, with unfinished_months under [data] or with data.with_unfinished."
         )
     paths.setdefault(PIT, Path(elapsed=elapsed))
-    return {TTC: Path(), **{name: replace(path, origin=origin) for name, path in paths.items()}}
+    seen = None if today is None else elapsed
+    return {
+        TTC: Path(),
+        **{n: replace(path, origin=origin, seen=seen) for n, path in paths.items()},
+    }
 
 
 def _position(fit: TransitionModel, month: int) -> tuple[int, float]:

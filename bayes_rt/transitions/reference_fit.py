@@ -42,12 +42,13 @@ def with_learned(observed: Observed, model: Family, engine: Engine, progress: bo
         key = f"{key}, revision {revision}"
     if reference.learned and reference.learned["key"] == key:
         return observed
-    if (found := _fitted.get(key)) is None:
+    if (found := _fitted.get(key + repr(model))) is None:
         if progress:
             say(f"Fitting the reference: {reference.data!r}.")
         with collected():
             fit = model.fit(theirs, observed.macro, seed=0, engine=engine, progress=progress)
-        found = _fitted[key] = {"key": key, **_summary(fit, data, np.array(reference.groups))}
+        found = {"key": key, **_summary(fit, data, np.array(reference.groups))}
+        _fitted[key + repr(model)] = found
         for oldest in list(_fitted)[:-_KEPT]:
             _fitted.pop(oldest, None)
     with collected():  # the warnings have been given

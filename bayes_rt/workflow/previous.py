@@ -49,7 +49,7 @@ def record_of(loss: ECL) -> dict[str, Any]:
 
     def plain(path: paths.Path) -> dict[str, Any]:
         known = [{key: np.asarray(v).tolist() for key, v in each.items()} for each in path.known]
-        timing = {"origin": path.origin, "elapsed": path.elapsed}
+        timing = {"origin": path.origin, "seen": path.seen, "elapsed": path.elapsed}
         return {"known": known, "reversion": path.reversion, "weight": path.weight, **timing}
 
     return {
@@ -145,7 +145,7 @@ def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> 
         fit = replace(fit, view=view)
         for name, path in kept["paths"].items():
             known = tuple({k: np.array(v)[()] for k, v in each.items()} for each in path["known"])
-            timing = {"origin": path.get("origin"), "elapsed": path.get("elapsed", 0)}
+            timing = {key: path[key] for key in ("origin", "seen", "elapsed") if key in path}
             resolved[name] = paths.Path(known, path["reversion"], path["weight"], **timing)
     elif not any(scenario["weight"] for scenario in spec["scenarios"].values()):
         resolved[paths.TTC] = paths.Path()

@@ -238,3 +238,33 @@ def test_saved_fits_keep_their_start_and_extrapolation(tmp_path):
     fit_of("merton").with_projection(extrapolation="linear").save(tmp_path / "fit.nc")
     fit = brt.load(tmp_path / "fit.nc")
     assert (fit.start, fit.extrapolation) == ("latest", "linear")
+
+
+def test_a_date_inside_a_fitted_period_takes_its_news_in_proportion(plain):
+    phi, shocks = plain.sample.flat["persistence"], plain.sample.flat["shock"]
+    found = Cycle(plain, NEXT - 1, 0.75).forecast()
+    np.testing.assert_allclose(found.mean[:, 0], 0.25 * phi * shocks[:, -2] + 0.75 * shocks[:, -1])
+    np.testing.assert_allclose(found.sd[:, 0], np.sqrt(0.25 * (1 - phi**2)))
+
+
+def test_months_after_the_reporting_date_do_not_inform_the_state(plain):
+    defaults = np.array([10, 40, 100, 250])
+    half = UnfinishedPeriod(NEXT, 0.5, np.column_stack([np.diag(1000 - defaults), defaults]))
+    data = replace(plain.data, unfinished=half)
+    fit = replace(plain, observed=replace(plain.observed, data=data))
+    before, quarter, at_end = (
+        first_year(fit.lifetime_pd(1, reporting_date=date), "pit").mean()
+        for date in ("2007-12-31", "2008-03-31", "2008-06-30")
+    )
+    unseen = first_year(plain.lifetime_pd(1, reporting_date="2007-12-31"), "pit").mean()
+    assert before == pytest.approx(unseen)
+    assert before < quarter < at_end
+
+
+def test_a_very_persistent_state_is_not_cut_off_after_ten_years(plain):
+    values = plain.sample.values
+    values = values | {"persistence": np.full_like(values["persistence"], 0.95)}
+    fit = replace(plain, sample=replace(plain.sample, values=values))
+    phi, last = np.full(fit.size, 0.95**13), fit.sample.flat["shock"][:, -1]
+    expected = vasicek(fit, phi * last, np.sqrt(1 - phi**2))
+    np.testing.assert_allclose(Cycle(fit, NEXT).matrices(12)[..., -1], expected, rtol=0.03)

@@ -36,26 +36,26 @@ _SOURCES = {
 }
 
 
-def states(fit: Fit, origin: int, interval: float) -> pd.DataFrame:
-    """The cycle up to the period `origin`, and its forecast from there."""
-    rows = []
+def states(fit: Fit, cycle: Cycle, interval: float) -> pd.DataFrame:
+    """The cycle up to its origin, and its forecast from there."""
+    rows, origin = [], cycle.origin
     for measure in [FACTOR, SHOCK] if fit.observed.names else [FACTOR]:
-        for number, source, shocks in _by_period(fit, origin, drivers_known=measure == SHOCK):
+        for number, source, shocks in _by_period(fit, cycle, drivers_known=measure == SHOCK):
             keys = {"measure": measure, "period": calendar.label(number, fit.data.period)}
             figures = _band_of_normals(shocks.mean[:, 0], shocks.sd[:, 0], interval)
             rows.append({**keys, "source": source, "today": number == origin, **figures})
     return fit.tagged(pd.DataFrame(rows), "credible, and predictive for a forecast")
 
 
-def _by_period(fit: Fit, origin: int, drivers_known: bool) -> Iterator[tuple[int, str, Shocks]]:
-    cycle, fitted = Cycle(fit, origin), chance.fitted(fit)
+def _by_period(fit: Fit, cycle: Cycle, drivers_known: bool) -> Iterator[tuple[int, str, Shocks]]:
+    origin, fitted = cycle.origin, chance.fitted(fit)
     last, state = cycle.state(drivers_known)
-    for t in np.flatnonzero(fit.data.numbers <= last):
+    for t in np.flatnonzero(fit.data.numbers <= min(last, origin - 1)):
         shocks = Shocks(fitted[:, t], np.zeros(fitted[:, t].shape))
         if fit.observed.names and not drivers_known:
             shocks = fit.whole_factor(fit.observed.drivers[t], shocks)
         yield int(fit.data.numbers[t]), "fitted", shocks
-    if fit.data.unfinished is not None and last == fit.data.unfinished.number:
+    if last == origin or (fit.data.unfinished is not None and last == fit.data.unfinished.number):
         yield last, "unfinished", state
     elif last in fit.observed.span and last not in fit.data.numbers:
         yield last, "reference", state
@@ -96,8 +96,9 @@ def effect(loss: ECL, interval: float) -> pd.DataFrame:
 def tables(run: Run) -> Tables:
     if not paths.starts_from_the_cycle(run.fit):
         return {}
-    origin = next(p.origin for p in run.once(projected_paths).values() if p.origin is not None)
-    found = {"cycle": states(run.fit, origin, run.interval)}
+    projected = run.once(projected_paths).values()
+    cycle = next(Cycle(run.fit, p.origin, p.seen) for p in projected if p.origin is not None)
+    found = {"cycle": states(run.fit, cycle, run.interval)}
     if run.ecl is not None:
         found["cycle_effect"] = effect(run.ecl, run.interval)
     return found

@@ -118,6 +118,7 @@ class Condition:
         The period's standard normal shock in each draw, shape (draw,); without `drivers`, it is the
         whole factor. If default has a shock of its own, this is that one. A second column then
         gives the part of the migrations' shock that is independent of it, also standard normal.
+        A third gives the mobility shock, if the model has one.
     shock_sd
         With this, `shock` is only the mean of each column, and this its standard deviation.
     downgrade_rate, upgrade_rate

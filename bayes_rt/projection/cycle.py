@@ -148,5 +148,5 @@ class Cycle:
         left, left_after = (
             chance.autocorrelation(self.fit, t - before, False) for t in (ahead, after)
         )
-        share = ((left - left_after) / (1 - left_after))[..., None]
+        share = ((left - left_after) / (1 - left_after))[:, :1, None]
         return share * self.exact_matrices(before) + (1 - share) * self.exact_matrices(after)

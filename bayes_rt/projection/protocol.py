@@ -27,7 +27,7 @@ class Shocks(NamedTuple):
 
     @classmethod
     def standard(cls, fit: TransitionModel) -> Shocks:
-        shape = fit.size, 2 if "migration_shock" in fit.sample.values else 1
+        shape = fit.size, 1 + len(fit.sample.values.keys() & {"migration_shock", "mobility_shock"})
         return cls(np.zeros(shape), np.ones(shape))
 
     def draw(self, rng: np.random.Generator) -> Array:

@@ -20,7 +20,11 @@ from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.transitions.fit import Fit
 
-_NODES = {1: (7,), 2: (5, 3)}  # for each shock; the migrations' likelihood is the more normal
+_NODES = {
+    1: (7,),
+    2: (5, 3),
+    3: (5, 3, 2),
+}  # for each shock; the migrations' likelihood is the more normal
 
 
 @dataclass(frozen=True, eq=False)

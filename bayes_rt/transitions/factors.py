@@ -33,7 +33,7 @@ def _weights(draws: Draws, observed: Observed) -> tuple[Array, Array]:
     return weights * draws.get("weight_ratio", 1.0), weights
 
 
-def _as_modelled(drivers: Array, draws: Draws, observed: Observed) -> Array:
+def as_modelled(drivers: Array, draws: Draws, observed: Observed) -> Array:
     """Standardised drivers, with their tails drawn in if the fit's were."""
     if "driver_curvature" not in draws:
         return drivers
@@ -46,10 +46,10 @@ def given(draws: Draws, observed: Observed, condition: Condition) -> Factors:
     means, sds, rho = [zero, zero], [zero + 1, zero + 1], draws.get("shock_correlation", zero + 1)
     if observed.names:
         weights = _weights(draws, observed)
-        indices = [w @ _as_modelled(observed.long_run, draws, observed).T for w in weights]
+        indices = [w @ as_modelled(observed.long_run, draws, observed).T for w in weights]
         norms = [np.sqrt(latent + index.var(1)) for index in indices]
         if condition.drivers is not None:
-            drivers = _as_modelled(condition.drivers, draws, observed)
+            drivers = as_modelled(condition.drivers, draws, observed)
             means = [w @ drivers / norm for w, norm in zip(weights, norms, strict=True)]
             sds = [latent / norm for norm in norms]
         elif "shock_correlation" in draws:
@@ -91,7 +91,7 @@ def derived(draws: Draws, observed: Observed) -> Derived:
     if not observed.names:
         return {}
     weights = _weights(draws, observed)[0]
-    index = weights @ _as_modelled(observed.long_run, draws, observed).T
+    index = weights @ as_modelled(observed.long_run, draws, observed).T
     spread = index.std(1)
     values: Derived = {"index_weight": (weights / spread[:, None], ("driver",))}
     share = spread**2 / (1 + spread**2)

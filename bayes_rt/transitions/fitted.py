@@ -106,9 +106,8 @@ class FittedTransitions(Posterior, _Subject):
         rho = factors.given(draws, self.observed, Condition()).correlation
         own = migration.sd**2 - 2 * rho * link * default.sd * migration.sd + (rho * default.sd) ** 2
         rest = migration.mean - rho * default.mean, np.sqrt(np.maximum(own, 0))
-        return Shocks(
-            *(np.hstack([a, b / np.sqrt(1 - rho**2)]) for a, b in zip(default, rest, strict=True))
-        )
+        parts = zip(default, rest, shocks, strict=True)  # no driver moves a mobility shock
+        return Shocks(*(np.hstack([a, b / np.sqrt(1 - rho**2), c[:, 2:]]) for a, b, c in parts))
 
     def shocks_given_reference(self, numbers: Array) -> Shocks:
         """What a reference tells of these periods. Shapes (draw, period, shock or 1)."""
@@ -117,7 +116,9 @@ class FittedTransitions(Posterior, _Subject):
         default, migration, variance = borrowing.shocks_in(self.observed, numbers)
         sharing = self.sample.flat["shock_sharing"][:, None]
         mean = chance.independent(self, sharing * default, sharing * migration)
-        return Shocks(mean, borrowing.shock_sd(sharing, variance)[..., None])
+        sd = np.ones(mean.shape)  # a mobility shock is the portfolio's own
+        sd[..., :2] = borrowing.shock_sd(sharing, variance)[..., None]
+        return Shocks(mean, sd)
 
     @property
     def start_states(self) -> Array:

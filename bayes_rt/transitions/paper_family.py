@@ -55,11 +55,13 @@ class PaperFamily(PyMCFamily):
 
     def cycle_form(self, observed: Observed) -> cycle.CycleForm:
         two_factors, third = self.revised and self.allows_two_factors, self.revision >= 3
+        has_moves = observed.data.moves_known and len(observed.data.scale) > 1
         return cycle.CycleForm(
             shock=self.has_shock(observed),
             noise=not self.as_published,
             persistent=self.revised,
             separate_default_factor=two_factors,
+            mobility=third and two_factors and has_moves,
             normal_tails=third and self.revised,
             slow_shocks=third,
         )

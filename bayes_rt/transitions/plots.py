@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from bayes_rt.errors import InputError, suggest
 from bayes_rt.figures import fits as figures
+from bayes_rt.transitions import factors
 from bayes_rt.transitions.fitted import FittedTransitions
 
 KINDS = ("matrix", "priors", "traces", "cycle", "sensitivities")
@@ -48,7 +49,8 @@ def _credit_cycle(fit: FittedTransitions, interval: float) -> Figure:
     if fit.observed.names:
         weights = draws["index_weight"] if "index_weight" in draws else draws["a0_fall"]
         title = "Credit index" if "index_weight" in draws else "Fall in a0"
-        series = {f"{title}, from the macro drivers": weights @ fit.observed.drivers.T, **series}
+        drivers = factors.as_modelled(fit.observed.drivers, draws, fit.observed)
+        series = {f"{title}, from the macro drivers": weights @ drivers.T, **series}
     if not series:
         raise InputError("This fit has no cycle. Use counts by period and a default model.")
     unit = "Units of a0" if "a0_fall" in draws else "Standard deviations"

@@ -13,6 +13,7 @@ from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import collected
 from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.cycle import Cycle
+from bayes_rt.transitions import heavy_tails
 from benchmarks import synthetic
 from tests.shared import FILES, fit_of, loans, quick_fit, scenario, small
 
@@ -69,6 +70,7 @@ def test_with_drivers_the_whole_factor_decays_and_a_scenario_keeps_the_shocks_pa
 
     phi, share = draws["persistence"], draws["lambda"]
     rest = np.sqrt(1 - share**2)  # equation 2.4
+    x = heavy_tails.drawn_in(x, fit.observed.long_run, draws["driver_curvature"][0])
     mean = share * (draws["index_weight"] @ x) + rest * phi * draws["shock"][:, -1]
     expected = vasicek(fit, mean, rest * np.sqrt(1 - phi**2))
     np.testing.assert_allclose(first_year(curves, "again"), expected)

@@ -19,7 +19,9 @@ SHORT = {"draws": 200, "tune": 200, "chains": 2, **HERE}
 @pytest.mark.parametrize("times", [1, 300])
 def test_the_shock_and_noise_are_integrated_out(times):
     data = replace(small()[0], moves=small()[0].moves * times)
-    forecast = forecasts(fit_of("merton"), data, most=2)[3]
+    fit = fit_of("merton")  # with two shocks, since a grid over three would be too slow
+    fit = replace(fit, sample=fit.sample.without("mobility_shock"))
+    forecast = forecasts(fit, data, most=2)[3]
     fit, counts, (mean, sd) = forecast.fit, data.counts[3], forecast.shocks
     draw, moves = {n: v[0] for n, v in fit.sample.flat.items()}, counts[:, :-1]
 

@@ -140,6 +140,8 @@ def by_scipy(family, observed, draws):
             rho = draws["shock_correlation"]
             own = (draws["migration_shock"][:, t] - rho * shock) / np.sqrt(1 - rho**2)
             shock = np.column_stack([shock, own])
+        if "mobility_shock" in draws:
+            shock = np.column_stack([shock, draws["mobility_shock"][:, t]])
         condition = Condition(observed.drivers[t] if observed.names else None, shock)
         matrix, parts = family.matrices(draws, observed, condition)[0], []
         if "default_concentration" in draws:

@@ -36,6 +36,8 @@ _ADDITIONS = {
     "concentration": "rows may stray from the smooth shape where the data say so",
     "shock": "each period's obligors share a shock",
     "migration_shock": "defaults have a shock and a sensitivity of their own",
+    "mobility_shock": "a further shock makes moves in both directions more frequent, or rarer",
+    "driver_curvature": "the tails of a driver are drawn in where they are heavier than normal",
     "persistence": "shocks persist from period to period",
     "reference_weight": "the priors are centred on a reference population",
     "noise_concentration": "each grade has noise of its own in each period",

@@ -25,7 +25,8 @@ FAMILIES = ("structural", "merton", "ordinal", "cohort", "constrained")
 def case(name: str, size: str) -> tuple[Any, Any, Any]:
     """Usual: 100 transitions on 20 grades, or the S&P counts. Large: 1,000 transitions, or 21
     grades by 42 quarters, which is about ten times the cells."""
-    family = getattr(brt, name.capitalize())()
+    as_in_the_textbook = {"revision": 2} if name in ("structural", "merton", "ordinal") else {}
+    family = getattr(brt, name.capitalize())(**as_in_the_textbook)
     if name == "structural":
         transitions, rng = 100 if size == "usual" else 1000, np.random.default_rng(1)
         return family, synthetic.structural_counts(synthetic.scale(20), transitions, rng), None

@@ -1,4 +1,4 @@
-"""The default models' posteriors, written as a PyMC manual would: whole arrays, stock
+"""The posteriors of revision 2 of the models, written as a PyMC manual would: whole arrays, stock
 distributions, non-centred latent values and the same priors."""
 
 from __future__ import annotations
@@ -22,9 +22,7 @@ def build(family: Any, data: Any, macro: Any) -> pm.Model:
     with pm.Model() as model:
         p = {}
         for name, parameter in family.parameter_table(observed).items():
-            law = {"ContaminatedNormal": contaminated_normal}.get(parameter.prior.distribution)
-            law = law or getattr(pm, parameter.prior.distribution)
-            arguments = parameter.prior.arguments
+            law, arguments = getattr(pm, parameter.prior.distribution), parameter.prior.arguments
             if name == "weights":
                 p[name] = pm.TruncatedNormal(
                     name, **arguments, lower=parameter.lower, shape=len(observed.names)
@@ -35,12 +33,6 @@ def build(family: Any, data: Any, macro: Any) -> pm.Model:
                 p[name] = law(name, **arguments, **({"initval": 0.0} if name == "a0" else {}))
         (structural if family.family == "structural" else point_in_time)(p, family, observed)
     return model
-
-
-def contaminated_normal(
-    name: str, mu: float, sigma: float, wide_sigma: float, wide_share: float
-) -> Any:
-    return pm.NormalMixture(name, w=[1 - wide_share, wide_share], mu=mu, sigma=[sigma, wide_sigma])
 
 
 def structural(p: dict[str, Any], _: Any, observed: Any) -> None:

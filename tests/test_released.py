@@ -4,10 +4,12 @@ All data are synthetic, and each result was written by the release that it is na
 
 - files/format_1 is by 957f257, and files/format_2 by 5c3b71c. Each has every family's spec and
   fit, their PDs and ECLs in figures.csv, and a results folder.
+- files/format_3 has the same specs, fits and figures, by 0.3.0.
 - files/released has a program for each release; a results folder of 957f257 with weighted
   scenarios, whose fit is format_1/merton.nc; and a next month's tape with each release's ECLs.
 """
 
+import itertools
 import json
 import shutil
 
@@ -31,7 +33,7 @@ CLOSES = {  # the spec, its tape, its results and its fit
 
 
 @pytest.mark.parametrize(
-    ("version", "family"), [*((1, name) for name in MODELS), *((2, name) for name in FAMILIES)]
+    ("version", "family"), [*((1, name) for name in MODELS), *itertools.product((2, 3), FAMILIES)]
 )
 def test_a_saved_fit_gives_its_pds_and_ecl(version, family):
     folder = FILES / f"format_{version}"

@@ -161,7 +161,8 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
     if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, portfolio.paths))):
         columns = listing([f"lgd_{name}" for name in unused])
         yield f"The column {columns} names no scenario, and is not used."
-    first = next((p.first for p in portfolio.paths.values() if p.first is not None), None)
+    from_their_start = (p.first for p in portfolio.paths.values() if not p.elapsed)
+    first = next((first for first in from_their_start if first is not None), None)
     month = None if first is None else portfolio.fit.data.first_month(first)
     if month is not None and loans.reporting_month not in (None, month):
         yield (

@@ -74,7 +74,8 @@ class Vintages:
         """
         data, made = self.fit.data, self.today - self.age
         oldest = int((self.age + self.left).max()) + self._length
-        long_run = cache(lambda fit: Survival(fit, paths.Path(), oldest))
+        long_run: Callable[..., Survival] = cache(lambda fit: Survival(fit, paths.Path(), oldest))
+        long_run_hazard: Callable[..., Array]
         long_run_hazard = cache(lambda fit, g: self._hazard(long_run(fit).curve(g)))
         forecast, view = lru_cache(2)(self._forecast), cache(macro_view)
 

@@ -30,8 +30,8 @@ class PaperFamily(PyMCFamily):
     revision
         Of the additions. 1 is what fits in format 1 have: one shock for defaults and migrations,
         independent between periods, and structural scenarios that move a0 alone. 2 is what fits in
-        format 2 have. 3 adds the mobility shock, draws in the heavy tails of drivers, and expects
-        shocks to last longer.
+        format 2 have. 3 adds the mobility shock, draws in the heavy tails of drivers, expects
+        shocks to last longer, and allows that the master scale is far off.
     """
 
     takes_macro: ClassVar[bool] = True

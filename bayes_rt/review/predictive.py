@@ -19,7 +19,7 @@ from bayes_rt.data.bands import band
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import listing
 from bayes_rt.projection import past_shocks
-from bayes_rt.projection.chance import DirichletNoise, Shocks
+from bayes_rt.projection.chance import DirichletNoise
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, tested, verdict
 from bayes_rt.review.forecast import Forecast, forecasts, outcome_masks
@@ -145,9 +145,11 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
     if not forecast.fit.data.moves_known:
         p[:, :-1] = np.nan
     if (p < 0.01).any():
-        levels = [rng.permutation(size) + 0.5 for _ in Shocks.standard(forecast.fit).mean.T]
-        shock = _WIDE * special.ndtri(np.column_stack(levels) / size)
-        weight = np.exp(-(1 - _WIDE**-2) * (shock**2).sum(1) / 2)
+        # A rare count is set against the shocks that the other periods leave likely.
+        mean, sd = forecast.shocks
+        levels = [rng.permutation(size) + 0.5 for _ in mean.T]
+        z = _WIDE * special.ndtri(np.column_stack(levels) / size)
+        shock, weight = mean + sd * z, np.exp(-(1 - _WIDE**-2) * (z**2).sum(1) / 2)
         weight = weight if forecast.fit.has_shock else None
         expected, noise = forecast.expected(shock), forecast.noise
         for i, j in zip(*np.nonzero(p < 0.01), strict=True):

@@ -91,8 +91,9 @@ class CycleForm:
             table["mobility_sensitivity"] = positive(
                 0.1, 0.7, "Typical sensitivity r of the chance of any move to the mobility shock"
             )
+            # With a heavier tail, one grade's reclassification could pass for a mobility shock.
             table["mobility_spread"] = positive(
-                0.3, 0.5, "How far the log of that differs between grades"
+                0.3, 0.15, "How far the log of that differs between grades"
             )
             table["mobility_persistence"] = self._persistence("mobility shocks")
         if self.separate_default_factor and observed.names:

@@ -66,7 +66,8 @@ def test_the_posterior_follows_the_counts(family):
 def test_everything_downstream_works(family):
     fit = fit_of(family)
     loss = brt.ecl(fit, loans(grade="G3"))
-    assert loss.total.mean() == pytest.approx(0.25e6 * fit.matrices()[:, 2, -1].mean())
+    through_the_cycle = loss.draws.sel(scenario="ttc", measure="12m", group="total").mean()
+    assert through_the_cycle == pytest.approx(0.25e6 * fit.matrices()[:, 2, -1].mean())
     assert "fail" not in brt.check(fit, loss).table.query("value.isna()")["status"].values
     assert len(fit.model.prior_table(fit.data, fit.observed.macro))
     assert fit.model.build(fit.data, fit.observed.macro).free_RVs

@@ -63,6 +63,7 @@ def test_as_published_much_data_give_the_truth_and_the_ml_estimate(family):
 def test_matrices_match_a_sum_over_both_factors(family, drivers):
     fit, r = fit_of(family).thinned(2), BY_OUTCOME[brt.Ordinal().groups(4)[0][:, 0]]
     values = {**fit.sample.values, "outcome_sensitivity": np.tile(r, (*fit.sample.shape, 1))}
+    del values["driver_curvature"]  # the drivers act in a straight line
     fit = replace(fit, sample=replace(fit.sample, values=values))
     draw = {name: values[0] for name, values in fit.sample.flat.items()}
     weights = np.array([draw["weights"] * draw["weight_ratio"], draw["weights"]])

@@ -74,9 +74,15 @@ class Vintages:
         """
         data, made = self.fit.data, self.today - self.age
         oldest = int((self.age + self.left).max()) + self._length
-        long_run: Callable[..., Survival] = cache(lambda fit: Survival(fit, paths.Path(), oldest))
-        long_run_hazard: Callable[..., Array]
-        long_run_hazard = cache(lambda fit, g: self._hazard(long_run(fit).curve(g)))
+
+        @cache
+        def long_run(fit: FittedModel) -> Survival:
+            return Survival(fit, paths.Path(), oldest)
+
+        @cache
+        def long_run_hazard(fit: FittedModel, g: int) -> Array:
+            return self._hazard(long_run(fit).curve(g))
+
         forecast, view = lru_cache(2)(self._forecast), cache(macro_view)
 
         def log_outlook(month: int, g: int, terms: Array) -> Array:

@@ -269,4 +269,6 @@ def test_a_very_persistent_state_is_not_cut_off_after_ten_years(plain):
     fit = replace(plain, sample=replace(plain.sample, values=values))
     phi, last = np.full(fit.size, 0.95**13), fit.sample.flat["shock"][:, -1]
     expected = vasicek(fit, phi * last, np.sqrt(1 - phi**2))
-    np.testing.assert_allclose(Cycle(fit, NEXT).matrices(12)[..., -1], expected, rtol=0.03, atol=5e-5)
+    np.testing.assert_allclose(
+        Cycle(fit, NEXT).matrices(12)[..., -1], expected, rtol=0.03, atol=5e-5
+    )

@@ -102,7 +102,7 @@ def sample(
     trace.posterior.attrs.update(about, seed=sampler.seed, tuning_steps=sampler.tune)
 
     drawn = [rv.name for rv in model.free_RVs if rv.name in trace.posterior]
-    diverging = np.asarray(trace.sample_stats.get("diverging", 0))
+    diverging = np.asarray(getattr(trace, "sample_stats", {}).get("diverging", 0))
     values = {name: trace.posterior[name].values for name in drawn or trace.posterior.data_vars}
     if chains == 1:  # its two halves can still be compared
         values = {

@@ -122,37 +122,51 @@ class PartlyCentred(Transform):
 class PartlyCentredChain(PartlyCentred):
     """The same for a normal Markov chain, whose third parameter is its autocorrelation.
 
-    The sampler moves the chain's steps: where the data are weak, the chain itself would narrow to a
-    funnel as the autocorrelation nears 1.
+    Given the guesses, the chain is again a Markov chain, and the sampler moves that one's steps.
+    Where the data are weak, the chain itself would narrow to a funnel as the autocorrelation nears
+    1. This is Kalman's filter run backwards, with its steady state in place of its recursion.
     """
 
-    def autocorrelation(self, inputs: Any) -> Tensor:
-        return inputs[4] * self.rough_posterior(inputs)[2]
+    def rough_chain(self, inputs: Any) -> tuple[Tensor, Tensor, Tensor]:
+        """Its autocorrelation, and the mean and standard deviation of its steps, in units of
+        sigma."""
+        (mu, sigma, a), (guess, precision) = inputs[2:5], inputs[-2:]
+        own, a_next = precision * sigma**2, lagged(a, -1)
+        with_later = (own - 1 + pt.sqrt((own - 1) ** 2 + 4 * own / (1 - a_next**2))) / 2
+        prior_share = 1 / (1 + (1 - a**2) * with_later)
+        autocorrelation, variance = a * prior_share, (1 - a**2) * prior_share
+        evidence = _summed(own * (guess - mu) / sigma, lagged(autocorrelation, -1), -1)
+        return autocorrelation, variance * evidence, pt.sqrt(variance)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return super().backward(_from_steps(value, self.autocorrelation(inputs)), *inputs)
+        autocorrelation, mean, sd = self.rough_chain(inputs)
+        return inputs[2] + inputs[3] * _summed(mean + sd * value, autocorrelation)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        columns = _from_steps(pt.eye(value.shape[-1]), self.autocorrelation(inputs)[None])
-        return pt.linalg.solve_triangular(columns.T, super().forward(value, *inputs), lower=True)
+        autocorrelation, mean, sd = self.rough_chain(inputs)
+        columns = _summed(pt.eye(value.shape[-1]), autocorrelation[None])
+        steps = pt.linalg.solve_triangular(columns.T, (value - inputs[2]) / inputs[3], lower=True)
+        return (steps - mean) / sd
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        own = pt.log(1 - self.autocorrelation(inputs) ** 2) / 2
-        return (super().log_jac_det(value, *inputs) + own).sum(axis=-1)
+        return (pt.log(inputs[3] * self.rough_chain(inputs)[2]) + pt.zeros_like(value)).sum(axis=-1)
 
 
-def _from_steps(steps: Tensor, autocorrelation: Tensor) -> Tensor:
-    """A standard normal chain, cut off after seven lags so that it needs no loop over elements."""
-    values = steps * pt.sqrt(1 - autocorrelation**2)
-    for lag in (1, 2, 4):
-        values = values + autocorrelation * lagged(values, lag)
+def _summed(steps: Tensor, autocorrelation: Tensor, direction: int = 1) -> Tensor:
+    """x[t] = steps[t] + autocorrelation[t] x[t - direction], cut off after 15 lags so that it needs
+    no loop over elements."""
+    for lag in (direction * n for n in (1, 2, 4, 8)):
+        steps = steps + autocorrelation * lagged(steps, lag)
         autocorrelation = autocorrelation * lagged(autocorrelation, lag)
-    return values
+    return steps
 
 
 def lagged(x: Tensor, lag: int) -> Tensor:
-    """Shifted along the last axis, with zeros in front."""
-    return pt.concatenate([*[pt.zeros_like(x[..., :1])] * lag, x], axis=-1)[..., :-lag]
+    """Shifted along the last axis, with zeros in front; or for a negative lag, behind."""
+    zeros = [pt.zeros_like(x[..., :1])] * abs(lag)
+    if lag < 0:
+        return pt.concatenate([x, *zeros], axis=-1)[..., -lag:]
+    return pt.concatenate([*zeros, x], axis=-1)[..., :-lag]
 
 
 class Product(Transform):

@@ -43,3 +43,21 @@ def test_a_markov_chain_is_a_multivariate_normal_in_any_coordinates(size):
     expected = normal.logpdf(at_zero + jacobian @ z) + np.linalg.slogdet(jacobian)[1]
     assert interpreted([model.logp()], {value: z})[0] == pytest.approx(expected)
     assert at_zero + jacobian @ initial_point(model)["z"] == pytest.approx(np.ones(size))
+
+
+def test_a_chain_given_its_guesses_is_nearly_standard_normal_for_the_sampler():
+    size, precision, guess = 40, 0.5, np.sin(np.arange(40) / 3)
+    with pm.Model(coords={"t": range(size)}) as plain:
+        chain = MarkovChain("z", 0.0, 1.0, np.r_[0, np.full(size - 1, 0.9)], dims="t")
+    model = reparameterise(plain, {"z": partly_centred(chain, guess, precision)})
+    value, (natural,) = model.value_vars[0], model.replace_rvs_by_values([model["z"]])
+    centre, *columns = (interpreted([natural], {value: x})[0] for x in [0 * guess, *np.eye(size)])
+    jacobian = np.array(columns).T - centre[:, None]
+
+    prior = 0.9 ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    posterior_precision = np.linalg.inv(prior) + precision * np.eye(size)
+    np.testing.assert_allclose(
+        centre, np.linalg.solve(posterior_precision, precision * guess), atol=0.1
+    )
+    widths = np.linalg.eigvalsh(jacobian.T @ posterior_precision @ jacobian) ** -0.5
+    assert 0.9 < widths.min() <= widths.max() < 1.25

@@ -19,6 +19,8 @@ _MOVED = {
     "projection.ecl projection.loss_weights projection.realised": "losses.*",
     "projection.staging projection.stress projection.valuation projection.worked": "losses.*",
     "engine.backend engine.chains engine.graph engine.laws engine.statement": "compat.statements.*",
+    "readers.cohorts readers.durations readers.plausible readers.static_pools": "counting.*",
+    "readers.timeline": "counting.*",
     "review.past_shocks": "projection.*",
     "report.drawing": "figures.*",
     "report.figures": "figures.fits",

@@ -13,9 +13,9 @@ from unittest import mock
 import numpy as np
 
 import bayes_rt as brt
+from bayes_rt.counting import static_pools
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import collected
-from bayes_rt.readers import static_pools
 from bayes_rt.review import lifetimes
 from benchmarks import common, histories
 

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayes_rt import limits
+from bayes_rt.counting import plausible
+from bayes_rt.counting.records import tabulate
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import last_day, month_of
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.errors import listing
-from bayes_rt.readers import asides, dates, plausible
+from bayes_rt.readers import asides, dates
 from bayes_rt.readers.grid import choose_rows
 from bayes_rt.readers.headers import Role, header_of
 from bayes_rt.readers.source import Readable
@@ -120,38 +121,6 @@ def driver_column(table: Table, name: str, needed: Array) -> Array:
     return values
 
 
-def tabulate(
-    records: Records,
-    scale: Scale,
-    numbers: Array | None,
-    period: Period,
-    withdrawn: Withdrawn,
-) -> Transitions:
-    """Records as transitions. The records are kept, grouped, only if they have more columns."""
-    k, periods = len(scale), 1 if numbers is None else len(numbers)
-    limits.check("periods", periods)
-    cell = (records.period.astype(np.int64) * k + records.start) * (k + 2) + records.end
-    cells = np.bincount(cell, records.count, periods * k * (k + 2)).reshape(periods, k, k + 2)
-    return Transitions(
-        scale,
-        cells[..., :-1],
-        None if numbers is None else tuple(calendar.label(n, period) for n in numbers),
-        period,
-        cells[..., -1],
-        withdrawn,
-        _grouped(cell, records.count, records.columns, k) if records.columns else None,
-    )
-
-
-def _grouped(cell: Array, count: Array, columns: Mapping[str, Array], k: int) -> Records:
-    keys = pd.DataFrame(dict(enumerate([cell, *columns.values()])))
-    total = pd.Series(count).groupby([keys[c] for c in keys], dropna=False).sum()
-    cell, *values = (total.index.get_level_values(i).to_numpy() for i in range(keys.shape[1]))
-    named = dict(zip(columns, values, strict=True))
-    counts = total.to_numpy().astype(np.int64)
-    return Records(cell // (k + 2) // k, cell // (k + 2) % k, cell % (k + 2), counts, named)
-
-
 def settle_period(table: Table) -> None:
     """A year beside its quarter is one column; other rivals are refused."""
     if "period" in table:
@@ -173,10 +142,10 @@ def period_numbers(table: Table, period: Period, year_end: int | None) -> tuple[
         )
         return np.zeros(len(table), int), year_end
     days = table.days("period")
-    months = dates.month_of(np.nan_to_num(days))
+    months = month_of(np.nan_to_num(days))
     if period not in found:  # dates, which may end a fiscal year
         ends = np.unique(months % length)
-        at_month_ends = (dates.last_day(months) - days < 7).all()
+        at_month_ends = (last_day(months) - days < 7).all()
         if year_end is None and len(ends) == 1 and ends[0] != length - 1 and at_month_ends:
             year_end = int(months[0] % 12) + 1
             table.notes.append(f"Years end in month {year_end}, and are named after their ends.")

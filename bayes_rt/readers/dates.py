@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_rt.data import periods
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import last_day, month_of
 
 TIME_OF_DAY = (
     r"(?:[Tt ,:]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(?:\.\d+)?)"
@@ -97,20 +98,6 @@ def parts_of_year(header: str, texts: Sequence[str]) -> list[str] | None:
     return labels if all(label[0] in _PARTS for label in labels) else None
 
 
-def month_of(days: Array) -> Array:
-    """Calendar month numbers."""
-    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 1970 * 12
-
-
-def last_day(months: Array | int) -> Array:
-    first_of_next = (np.asarray(months) + 1 - 1970 * 12).astype("datetime64[M]")
-    return first_of_next.astype("datetime64[D]").astype(np.int64) - 1
-
-
-def iso(day: float) -> str:
-    return str(np.datetime64(int(day), "D"))
-
-
 def readings(text: str, day_zero: dt.date = DAY_ZERO) -> tuple[float, float]:
     """The date if days come first, and if months do. NaN where there is no such date.
 
@@ -171,20 +158,3 @@ def parse(
     if order is None:
         return day_first, None, np.isfinite(day_first) & (day_first != month_first)
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)
-
-
-def exact_months(start: float, end: Array) -> Array:
-    """`months_between`, with the last month as the share of its days that has gone by."""
-    whole, first = months_between(np.array(start), end), month_of(np.array(start))
-    day = 31 if start == last_day(first) else start - last_day(first - 1)
-    before, after = (
-        np.minimum(last_day(first + n - 1) + day, last_day(first + n)) for n in (whole - 1, whole)
-    )
-    return whole - (after - end) / (after - before)
-
-
-def months_between(start: Array, end: Array) -> Array:
-    """Calendar months, rounded up. From a month's last day, a month ends on the next one's."""
-    first, last = month_of(start), month_of(end)
-    day_of_start = np.where(start == last_day(first), 31, start - last_day(first - 1))
-    return last - first + (end - last_day(last - 1) > day_of_start)

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rt.counting import plausible
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Records, Transitions, Withdrawn
 from bayes_rt.errors import InputError
-from bayes_rt.readers import counts, plausible
+from bayes_rt.readers import counts
 from bayes_rt.readers.headers import Role, header_of
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table

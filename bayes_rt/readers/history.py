@@ -8,8 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rt.counting import cohorts, durations, plausible, static_pools, timeline, unfinished
+from bayes_rt.counting.records import tabulate
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import iso, last_day, month_of
 from bayes_rt.data.durations import Durations
 from bayes_rt.data.labels import Labels, Resolver, fold
 from bayes_rt.data.periods import Period
@@ -18,19 +21,8 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError, collected, warn
-from bayes_rt.readers import (
-    cohorts,
-    dates,
-    durations,
-    flags,
-    history_columns,
-    numbers,
-    plausible,
-    static_pools,
-    timeline,
-    unfinished,
-)
-from bayes_rt.readers.counts import driver_column, tabulate
+from bayes_rt.readers import dates, flags, history_columns, numbers
+from bayes_rt.readers.counts import driver_column
 from bayes_rt.readers.headers import Role
 from bayes_rt.readers.history_columns import Dated
 from bayes_rt.readers.source import Readable
@@ -182,11 +174,11 @@ class _Rules:
             return dates.readings(text)[0]
         if named[1] == self.period:
             return float(self.close(named[0]))
-        return float(dates.last_day((named[0] + 1) * calendar.MONTHS[named[1]] - 1))
+        return float(last_day((named[0] + 1) * calendar.MONTHS[named[1]] - 1))
 
     def close(self, number: int | Array) -> Array:
         """The last day of a period."""
-        return dates.last_day((number + 1) * calendar.months_in(self.period) - self.shift - 1)
+        return last_day((number + 1) * calendar.months_in(self.period) - self.shift - 1)
 
     def _bound(self, moment: Moment, name: str) -> int | None:
         if moment is None:
@@ -204,8 +196,8 @@ class _Rules:
                 f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31."
             )
         if name == "start":  # 1 January opens the same year as 31 December does
-            return int(dates.month_of(np.array(day - 1)) + self.shift) // length + 1
-        return int(dates.month_of(np.array(day + 1)) + self.shift) // length - 1
+            return int(month_of(np.array(day - 1)) + self.shift) // length + 1
+        return int(month_of(np.array(day + 1)) + self.shift) // length - 1
 
 
 @dataclass
@@ -235,7 +227,7 @@ class _Counted:
         (cells, seen), stays = found, np.eye(k, k + 1, dtype=int) * (data.withdrawn == "stay")
         notes.append(
             f"{calendar.label(number, data.period)} is unfinished. Its {cells[:, k].sum():,} "
-            f"default(s) and its moves up to {dates.iso(seen)} inform only the state of the cycle."
+            f"default(s) and its moves up to {iso(seen)} inform only the state of the cycle."
         )
         return UnfinishedPeriod(
             number, (seen - opening) / (close - opening), cells[:, :-1] + stays * cells[:, -1:]
@@ -350,12 +342,12 @@ def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated,
     ):
         if stray.any():
             table.notes.append(
-                f"The date {dates.iso(records.day[stray][0])} in {table.place(stray)} lies far "
-                f"from the rest, {dates.iso(first)} to {dates.iso(last)}, and {fate}."
+                f"The date {iso(records.day[stray][0])} in {table.place(stray)} lies far "
+                f"from the rest, {iso(first)} to {iso(last)}, and {fate}."
             )
             warn(f"{table.name}: {table.notes[-1]} Correct it, or set start and end.")
     if (early & ~absurd).any() and rules.start is None:
-        rules = replace(rules, start=dates.iso(first))
+        rules = replace(rules, start=iso(first))
     dropped = absurd | (late & (rules.end is None))
     return (records.where(~dropped) if dropped.any() else records), rules
 

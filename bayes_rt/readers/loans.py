@@ -11,13 +11,14 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import iso
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
 from bayes_rt.data.magnitudes import LARGEST, require_computable
 from bayes_rt.data.periods import month_after
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import dates, flags
+from bayes_rt.readers import flags
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import Role, candidates, header_of
 from bayes_rt.readers.source import Readable, source_of
@@ -189,7 +190,7 @@ def read_loans(
         schedule=planned,
         scenario_lgd=scenario_lgd,
         drivers=values,
-        reporting_month=None if today is None else month_after(dates.iso(today)),
+        reporting_month=None if today is None else month_after(iso(today)),
         labels=labels,
         source=table.name,
         notes=table.close() + schedule_notes,
@@ -206,7 +207,7 @@ def read_loans(
         prepayment=prepaid,
         booked_ecl=booked,
         write_off=write_off,
-        reporting_date=None if today is None else dates.iso(today),
+        reporting_date=None if today is None else iso(today),
     )
 
 

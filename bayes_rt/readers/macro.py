@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import last_day, month_of
 from bayes_rt.data.labels import fold
 from bayes_rt.data.macro import Driver, Macro, Scenario
 from bayes_rt.data.periods import Period
@@ -211,7 +212,7 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
     days, period, is_daily = _frequency(table, has)
     order, length = np.argsort(days[has]), calendar.months_in(period)
     days, values = days[has][order], values[has][order]
-    months = dates.month_of(days) // length * length + length - 1
+    months = month_of(days) // length * length + length - 1
     if not is_daily and _is_padded(months, values, length):
         table.problems.append(
             f"{table.name}: '{name}' is 0 between values that come at even steps, as if a slower "
@@ -219,9 +220,9 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
         )
     whole = np.ones(len(days), dtype=bool)
     if is_daily:  # a month at either end may be only begun
-        if days[0] - dates.last_day(months[0] - 1) > 7:
+        if days[0] - last_day(months[0] - 1) > 7:
             whole &= months != months[0]
-        if dates.last_day(months[-1]) - days[-1] > 6:
+        if last_day(months[-1]) - days[-1] > 6:
             whole &= months != months[-1]
     series = pd.Series(values[whole], index=months[whole])
     return _Series(name, series, period, is_daily, unit, "\n".join(table.problems))
@@ -246,7 +247,7 @@ def _frequency(table: Table, has: Array) -> tuple[Array, Period, bool]:
         table.problems.append(
             f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind for a series."
         )
-    months = dates.month_of(days)
+    months = month_of(days)
     distinct, counts = np.unique(months[has], return_counts=True)
     if np.median(counts) >= 4:
         return days, "month", True

@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 
+from bayes_rt.data.days import month_of
 from bayes_rt.errors import InputError
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.grid import NoHeaderError
@@ -87,7 +88,7 @@ def _has_periods_across(row: Row, below: Row) -> bool:
         return False
     if len(dated) == 1:
         return is_named and not _is_data(below)
-    months = dates.month_of(np.array([np.nanmax(dates.readings(row[j])) for j in dated]))
+    months = month_of(np.array([np.nanmax(dates.readings(row[j])) for j in dated]))
     steps = np.abs(np.diff(months))
     return bool(np.median(steps) <= 12 and len({row[j] for j in dated}) > 1)
 

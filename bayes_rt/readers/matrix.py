@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayes_rt.counting import plausible
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers import asides, matrix_titles, numbers, plausible
+from bayes_rt.readers import asides, matrix_titles, numbers
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.matrix_blocks import MatrixBlock, blocks
 from bayes_rt.readers.source import Readable, Source, source_of

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import month_of
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import Transitions, Withdrawn
@@ -124,7 +125,7 @@ def _cohorts(table: Table, year_end: int) -> Array:
     number, kind = (np.array(part)[column.codes] for part in zip(*named, strict=True))
     figure = numbers.parse(column.texts, ".")[column.codes]
     days = table.days("cohort")
-    month = dates.month_of(np.nan_to_num(days) + 7) + shift
+    month = month_of(np.nan_to_num(days) + 7) + shift
     month = np.where((kind == "month") & ((number + shift) % 12 == 0), number + shift, month)
     month = np.where(kind == "year", 12 * number, np.where(figure < 3000, 12 * figure, month))
     table.flag(

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import iso
 from bayes_rt.data.labels import UNKNOWN, Resolver
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.readers import dates, numbers
@@ -261,7 +262,7 @@ class Table(Grid):
             kind = f"{order} date, as the others are" if order else "date"
             self.flag(bad[column.codes], f"is not a {kind}. Write it like 2024-12-31.", role)
         if np.isfinite(days).any():
-            self.read_as[role] = f"{dates.iso(np.nanmin(days))} to {dates.iso(np.nanmax(days))}"
+            self.read_as[role] = f"{iso(np.nanmin(days))} to {iso(np.nanmax(days))}"
         return days[column.codes]
 
     def _order_in_file(self) -> str | None:

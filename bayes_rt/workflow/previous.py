@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.data.days import iso
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.scale import Scale
@@ -112,7 +113,7 @@ def read(
         used.setdefault("model_revision", methods.revision_of(basis.fit))
     date = record.get("valuation", {}).get("reporting_date")
     if date is None and (written := record["spec"]["ecl"]["reporting_date"]):
-        date = dates.iso(dates.readings(written)[0])
+        date = iso(dates.readings(written)[0])
     overlays = float(figures.get("ecl_with_overlays", total) - total)
     if "drawn" not in loans:
         loans["drawn"] = _drawn(folder, loans)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import exact_months, iso, months_between
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.column import Column
@@ -48,7 +49,7 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
         if today is None:
             if "as_of" in table and np.ptp(readings[np.isfinite(readings)]) == 0:
                 today = float(np.nanmax(readings))
-                table.notes.append(f"Took the reporting date, {dates.iso(today)}, from the tape.")
+                table.notes.append(f"Took the reporting date, {iso(today)}, from the tape.")
             elif "as_of" in table and len(readings) > 1 and _is_as_of(column):
                 warn(
                     f"{table.name}: '{column.header}' holds several dates, so the tape gives no "
@@ -63,7 +64,7 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
         if np.nanmax(apart) > 7 and (len(readings) < 4 or "as" in words_of(column.header)):
             warn(
                 f"{table.name}: '{column.header}' is {column.texts[int(np.nanargmax(apart))]}, but "
-                f"reporting_date is {dates.iso(today)}, and terms and ages count from that. "
+                f"reporting_date is {iso(today)}, and terms and ages count from that. "
                 f'Correct it, or set ignore = ["{column.header}"].'
             )
     return today
@@ -106,7 +107,7 @@ def months_from_now(
         table.problems.append(f"{table.name}: {role} holds dates. Set reporting_date.")
         return np.ones(len(table)), "date"
     known = np.isfinite(days)
-    return np.where(known, dates.exact_months(today, np.where(known, days, today)), np.nan), "date"
+    return np.where(known, exact_months(today, np.where(known, days, today)), np.nan), "date"
 
 
 def _number(digits: int) -> str:
@@ -308,7 +309,7 @@ def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
     if role not in table or today is None:
         return None, np.zeros(len(table), dtype=bool)
     days = _origination(table, today)
-    months = -dates.months_between(np.array(today), np.nan_to_num(days, nan=today))
+    months = -months_between(np.array(today), np.nan_to_num(days, nan=today))
     return np.where(np.isnan(days), np.nan, months), days == today
 
 

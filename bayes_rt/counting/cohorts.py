@@ -15,8 +15,8 @@ import numpy as np
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import iso, last_day, month_of
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers import dates
 
 Kind = Literal["events", "snapshots"]
 
@@ -34,7 +34,7 @@ class Ratings:
     @cached_property
     def months(self) -> Array:
         first = self.day.min()
-        each_day = dates.month_of(np.arange(first, self.day.max() + 1)).astype(np.int32)
+        each_day = month_of(np.arange(first, self.day.max() + 1)).astype(np.int32)
         return each_day[self.day - first]
 
     @cached_property
@@ -43,7 +43,7 @@ class Ratings:
         first = self.day.min()
         counts = np.bincount(self.day[self.state < self.k] - first)
         days = np.flatnonzero(counts)
-        return days + first, dates.month_of(days + first), counts[days]
+        return days + first, month_of(days + first), counts[days]
 
 
 @dataclass
@@ -96,11 +96,11 @@ def _closing_days(ratings: Ratings, k: int, length: int, shift: int) -> dict[int
     for month, size in zip(final, sizes, strict=True):
         within = months == month
         day = int(days[within][counts[within] >= counts[within].max() / 2][-1])
-        is_review = size <= 2 or day < dates.last_day(month) - 6
+        is_review = size <= 2 or day < last_day(month) - 6
         if not (is_review and size < 0.1 * np.median(sizes[sizes >= sizes.mean()])):
             closing[int((month + shift) // length)] = day
     for month in np.unique(ratings.months[ratings.state >= k]):  # everyone has gone
-        end, (number, part) = int(dates.last_day(month)), divmod(int(month) + shift, length)
+        end, (number, part) = int(last_day(month)), divmod(int(month) + shift, length)
         if part == length - 1 and number not in closing and (ratings.day == end).any():
             gone = (ratings.day == end).sum()
             if not len(sizes) or gone >= 0.1 * sizes[np.abs(final - month).argmin()]:
@@ -149,7 +149,7 @@ def spells(
         )
         continues &= np.append(np.diff(when) == 1, False)
     else:
-        last = int(dates.month_of(np.array(reach + 1)) + shift) // length - 1
+        last = int(month_of(np.array(reach + 1)) + shift) // length - 1
         if window[1] is not None and window[1] > last:
             notes.append(
                 f"Took the file as complete to the end of {calendar.label(window[1], period)}."
@@ -159,8 +159,8 @@ def spells(
         counted = np.arange(first, last + 1)
     if not len(counted):
         raise InputError(
-            f"The records run from {dates.iso(ratings.day.min())} to "
-            f"{dates.iso(ratings.day.max())}, and give no whole {period} between two "
+            f"The records run from {iso(ratings.day.min())} to "
+            f"{iso(ratings.day.max())}, and give no whole {period} between two "
             f"{period} ends. Use a shorter period, or set start, end or year_end; snapshots must "
             "be taken in the last month of a period."
         )
@@ -223,13 +223,10 @@ def _periods_between_snapshots(
     notes: list[str],
 ) -> Array:
     length = calendar.months_in(period)
-    early = [
-        day for n, day in closing.items() if day != dates.last_day((n + 1) * length - shift - 1)
-    ]
+    early = [day for n, day in closing.items() if day != last_day((n + 1) * length - shift - 1)]
     if early:
         notes.append(
-            f"Took the snapshot of {listing([dates.iso(day) for day in early], 4)} as a "
-            f"{period} end."
+            f"Took the snapshot of {listing([iso(day) for day in early], 4)} as a {period} end."
         )
     first = max(min(closing, default=0) + 1, window[0] or 0)
     span = range(first, min(max(closing, default=0), window[1] or 2**30) + 1)

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_rt.counting.cohorts import Ratings
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import month_of
 from bayes_rt.data.durations import Durations
-from bayes_rt.readers import dates
-from bayes_rt.readers.cohorts import Ratings
 
 _DAYS_A_YEAR = 365.25
 
@@ -53,7 +53,7 @@ def _bunched(days: Array) -> tuple[str, ...]:
     """Changes that are all dated in one month of the year were found then, not made then."""
     if len(days) < 10:
         return ()
-    months = dates.month_of(np.arange(days.min(), days.max() + 1)) % 12
+    months = month_of(np.arange(days.min(), days.max() + 1)) % 12
     share = np.bincount(months, np.bincount(days - days.min())).max() / len(days)
     return (
         f"{share:.0%} of the changes of grade are dated in one month of the year, as in snapshots. "

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_rt.counting.cohorts import Kind, Ratings
 from bayes_rt.data.arrays import Array
-from bayes_rt.readers import dates
-from bayes_rt.readers.cohorts import Kind, Ratings
+from bayes_rt.data.days import month_of
 
 _GRACE = 6  # days by which the records of one snapshot may differ
 
@@ -24,7 +24,7 @@ def count(ratings: Ratings, kind: Kind, opening: int, reach: int) -> tuple[Array
     start, rated_on = _state_on(ratings, opening)
     cohort = start < k
     if kind == "snapshots":
-        cohort &= dates.month_of(rated_on) == dates.month_of(np.array(opening))
+        cohort &= month_of(rated_on) == month_of(np.array(opening))
         days, records = np.unique(day[(day > opening) & (day <= reach)], return_counts=True)
         within_grace = (
             np.cumsum(records) - np.r_[0, np.cumsum(records)][days.searchsorted(days - _GRACE)]

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_rt.counting import cohorts
+from bayes_rt.counting.cohorts import Spells
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Withdrawn
-from bayes_rt.readers import cohorts
-from bayes_rt.readers.cohorts import Spells
 
 
 def count(found: Spells, scale: Scale, years: Array, withdrawn: Withdrawn) -> Pools | None:

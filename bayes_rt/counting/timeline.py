@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_rt.counting.cohorts import Kind, Ratings
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.days import iso, last_day, month_of
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import dates
-from bayes_rt.readers.cohorts import Kind, Ratings
 
 YEAR = 366
 
@@ -34,8 +34,8 @@ def at_month_ends(days: Array) -> Array:
     """A snapshot from the first days of a quarter closes the quarter before. The same if none."""
     first = int(days.min())
     offsets, span = days - first, np.arange(first, int(days.max()) + 1)
-    months, counts = dates.month_of(span), np.bincount(offsets)
-    end_before, month = dates.last_day(months - 1), months - months[0] + 1
+    months, counts = month_of(span), np.bincount(offsets)
+    end_before, month = last_day(months - 1), months - months[0] + 1
     early = np.bincount(month, counts * (span - end_before <= 5))
     opens = (early[month] > 0.1 * np.bincount(month, counts).max()) & (months % 3 == 0)
     opens &= early[month] > 5 * np.maximum(early[month - 1], np.append(early, 0)[month + 1])
@@ -90,15 +90,15 @@ def check_events(
     distinct = np.union1d(np.maximum(distinct, opening), reach)
     gaps = np.diff(distinct)
     if len(days) >= 50 and gaps.any() and gaps.max() > max(1.5 * YEAR, 5 * np.median(gaps)):
-        span = [dates.iso(day) for day in distinct[gaps.argmax() :][:2]]
+        span = [iso(day) for day in distinct[gaps.argmax() :][:2]]
         warn(
             f"{name}: has no record between {span[0]} and {span[1]}. That time counts as one "
             "in which nobody moved or defaulted. If records are missing, set start or end."
         )
     if last_counted is not None and (silence := last_counted - distinct[-1]) > YEAR:
         message = (
-            f"{name}: the records stop on {dates.iso(distinct[-1])}, but end is "
-            f"{dates.iso(last_counted)}. The time between would count as one in which nobody moved "
+            f"{name}: the records stop on {iso(distinct[-1])}, but end is "
+            f"{iso(last_counted)}. The time between would count as one in which nobody moved "
             "or defaulted. Set an earlier end, or add the later records."
         )
         longest = gaps.max(initial=0)

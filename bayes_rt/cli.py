@@ -142,17 +142,25 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
-def check(spec: SpecFile) -> None:
+def check(
+    spec: SpecFile,
+    pin: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a spec in which every reading is stated."),
+    ] = None,
+) -> None:
     """Read every input, fit nothing, and print how each was understood."""
     from bayes_rt.workflow import pipeline
 
     with _command():
-        for file, table in pipeline.check_inputs(spec).groupby("file", sort=False):
+        for file, table in pipeline.check_inputs(spec, pin).groupby("file", sort=False):
             print(file)
             width = min(table["part"].str.len().max(), 40)
             for part, meaning in zip(table["part"], table["read as"], strict=True):
                 print(f"  {part:{width}}  {meaning}")
         say("The spec and its inputs have no errors.")
+        if pin is not None:
+            say(f"Wrote {pin}. Check what it states, and use it in place of {spec.name}.")
 
 
 @app.command()
@@ -200,6 +208,9 @@ def counts(
     alias: list[str] = typer.Option(
         [], metavar="LABEL=GRADE", help="Map a label to a grade, D or NR."
     ),
+    meaning: list[str] = typer.Option(
+        [], metavar="WORD=MEANING", help="Say what a status or a reason means, as in Legal=default."
+    ),
     merge_notches: bool = typer.Option(False, "--merge-notches", help="Read BB+ as BB."),
 ) -> None:
     """Count the transitions in a rating history, and print period,from,to,count."""
@@ -207,9 +218,11 @@ def counts(
     from bayes_rt.report.spreadsheets import write_csv
 
     with _command():
-        if bad := [pair for pair in (*column, *alias, *rows) if "=" not in pair]:
+        if bad := [pair for pair in (*column, *alias, *meaning, *rows) if "=" not in pair]:
             raise InputError(f"'{bad[0]}' is no pair. Write --column id=Customer, or --alias 10=D.")
-        columns, aliases = (dict(pair.split("=", 1) for pair in pairs) for pairs in (column, alias))
+        columns, aliases, meanings = (
+            dict(pair.split("=", 1) for pair in pairs) for pairs in (column, alias, meaning)
+        )
         labels = brt.Labels(aliases=aliases, merge_notches=merge_notches)
         chosen: dict[str, list[str]] = {}
         for name, value in (pair.split("=", 1) for pair in rows):
@@ -222,6 +235,7 @@ def counts(
             columns=columns,
             rows=chosen,
             ignore=ignore,
+            meanings=meanings,
         )
         grades = brt.read_scale(scale, labels=labels)
         options: dict[str, Any] = {"period": period, "kind": kind, "start": start, "end": end}

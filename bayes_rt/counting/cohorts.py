@@ -21,6 +21,29 @@ from bayes_rt.errors import InputError, listing, warn
 Kind = Literal["events", "snapshots"]
 
 
+@dataclass(frozen=True)
+class Dated:
+    """Records in any order. `row` is the row of the table that each comes from."""
+
+    obligor: Array
+    day: Array
+    state: Array
+    row: Array
+
+    def where(self, keep: Array) -> Dated:
+        return Dated(self.obligor[keep], self.day[keep], self.state[keep], self.row[keep])
+
+    def plus(self, other: Dated) -> Dated:
+        return Dated(
+            *(np.r_[a, b] for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def in_order(self) -> tuple[Dated, Array]:
+        """By obligor and day; and which records have a later one of their obligor."""
+        ordered = self.where(np.lexsort((self.day, self.obligor)))
+        return ordered, np.append(ordered.obligor[1:] == ordered.obligor[:-1], False)
+
+
 @dataclass
 class Ratings:
     """Records in order of obligor and day, one for each day. `row` is their place in the file."""
@@ -141,13 +164,17 @@ def spells(
     first, last = int(when.min()) + 1, int(when.max())
     if kind == "snapshots":
         closing = _closing_days(ratings, k, length, shift)
-        counted = _periods_between_snapshots(closing, period, shift, window, notes)
         cutoff = np.array([closing.get(n, 2**30) for n in range(first - 1, last + 1)])
         cutoff -= _grace(ratings)
         state = np.where(ratings.day[visit] >= cutoff[when - first + 1], state, k + 1).astype(
             np.int8
         )
         continues &= np.append(np.diff(when) == 1, False)
+        counted = _periods_between_snapshots(closing, period, shift, window, notes)
+        is_seen = continues & np.roll(defaulted | (state <= k) | (ratings.state[visit] > k), -1)
+        counted = _without_a_begun_snapshot(
+            counted, when[state < k] + 1, is_seen[state < k], period, window[1] is None, notes
+        )
     else:
         last = int(month_of(np.array(reach + 1)) + shift) // length - 1
         if window[1] is not None and window[1] > last:
@@ -203,6 +230,42 @@ def spells(
         np.r_[visit[moving + 1], visit[rest]],
     )
     return found, counted
+
+
+def _without_a_begun_snapshot(
+    counted: Array, number: Array, is_seen: Array, period: str, may_drop: bool, notes: list[str]
+) -> Array:
+    """A snapshot that lacks far more of its cohort than the others do is probably incomplete.
+
+    `number` is the period of each obligor in each cohort, and `is_seen` whether it has an outcome.
+    """
+    if not len(counted):
+        return counted
+    first, length = min(number.min(initial=counted[0]), counted[0]), counted[-1] + 1
+    size, seen = (
+        np.bincount(number - first, weights, length - first)[counted - first]
+        for weights in (None, is_seen)
+    )
+    missing = 1 - seen / np.maximum(size, 1)
+    for i in np.flatnonzero((size - seen >= 10) & (missing > 0.25)):
+        others = np.delete(missing, i)[np.delete(size, i) > 0]
+        usual, name = np.median(others) if len(others) else 0.2, calendar.label(counted[i], period)
+        if missing[i] < usual + max(0.2, 4 * np.sqrt(usual * (1 - usual) / size[i])):
+            continue
+        fault = f"The snapshot of {name} lacks {missing[i]:.0%} of the obligors of the one before"
+        if may_drop and len(others) and i == len(counted) - 1 and missing[i] > 0.5:
+            notes.append(
+                f"{fault}, so it is taken as incomplete, and {name} is left out. If they did "
+                f"leave, "
+                f'set end = "{name}".'
+            )
+            warn(notes[-1])
+            return counted[:-1]
+        warn(
+            f"{fault}, who are taken as withdrawn. If it is incomplete, the default rates of "
+            f"{name} are wrong: complete it, or set start or end."
+        )
+    return counted
 
 
 def _warn_of_unlisted(obligor: Array, listed: Array, period: str) -> None:

@@ -40,7 +40,8 @@ class Loans:
         The share of the last of `months` that comes after maturity.
     flags
         By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the
-        reporting date; `incomplete`, for one that lacks a rate or a maturity; and `written_off`.
+        reporting date; `incomplete`, for one that lacks a rate or a maturity; `written_off`; and
+        `by_instalment`, for one whose profile comes from its instalment.
     origination_pd, origination_lifetime_pd
         Over one year, and over the life that now remains; NaN where unknown.
     current_pd, current_lifetime_pd
@@ -55,6 +56,10 @@ class Loans:
         The share of the exposure that is prepaid in a year.
     booked_ecl, write_off
         The allowance in the ledger, NaN where blank; and the amount written off since last time.
+    most_days_past_due
+        Where the tape gives ranges, such as 31-60: their upper ends. `days_past_due` has the lower.
+    amortisation
+        The months in which a loan's instalments would repay it; NaN where that is its maturity.
     """
 
     id: Array
@@ -91,6 +96,8 @@ class Loans:
     reporting_date: str | None = None
     current_pd: Array | None = None
     current_lifetime_pd: Array | None = None
+    most_days_past_due: Array | None = None
+    amortisation: Array | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -24,6 +24,7 @@ _LABELS: list[tuple[Period, re.Pattern[str]]] = [
     ("month", re.compile(r"(?P<year>\d{4})(?:[\-/]|[ \-]?M)(?P<part>0?[1-9]|1[0-2])")),
     ("month", re.compile(r"(?P<year>(?:19|20)\d{2})(?P<part>0[1-9]|1[0-2])")),
     ("month", re.compile(r"(?P<part>0?[1-9]|1[0-2])[\-/.](?P<year>\d{4})")),
+    ("month", re.compile(r"(?P<part>0[1-9]|1[0-2])(?P<year>(?:19|20)\d{2})")),
 ]
 _STATUS = r"[AEFP]|ACT(?:UAL)?|EST(?:\.|IMATE)?|FC(?:ST)?|FORECAST|PROJ(?:\.|ECTION|ECTED)?"
 _MARK = re.compile(rf"(?<=\d)\s*(?:{_STATUS}|\((?:{_STATUS})\)|\*+|\[YR\d+\])$")

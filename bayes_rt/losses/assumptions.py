@@ -134,6 +134,17 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
         floor[loans.days_past_due > rule.stage3_days] = 3
         if lenient := (portfolio.stage < floor).sum():
             yield f"{lenient:,} loan(s) keep the tape's stage, though past due beyond a backstop."
+    if loans.most_days_past_due is not None:
+        most = loans.most_days_past_due
+        worst = 1 + (most > rule.stage2_days) * 1 + (most > rule.stage3_days)
+        if (unclear := (loans.stage == 0) & (portfolio.stage < worst)).any():
+            yield (
+                f"{unclear.sum():,} loan(s), with an exposure of "
+                f"{loans.exposure[unclear].sum():,.2f}, are late by a range of days that runs "
+                f"across a backstop, and are staged by its lower end: "
+                f"{listing(loans.id[unclear].tolist())}. Add a column days_past_due, or say what "
+                f"the status means, under the tape's setting meanings."
+            )
     if lenient := (
         (portfolio.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))
     ).sum():

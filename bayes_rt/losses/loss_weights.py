@@ -73,7 +73,9 @@ def _batch(loans: Loans, at: Array, edges: Array, mid: bool) -> LoanBatch:
 
 def _exposure(loans: Loans, at: Array, edges: Array, term: Array, force: Array) -> Array:
     profile, now = PROFILES[loans.profile[at[0]]], loans.exposure[at, None]
-    left = (term - edges[:-1]) / 12
+    if loans.amortisation is not None:
+        term = np.where(np.isnan(own := loans.amortisation[at, None]), term, own)
+    left = np.maximum(term - edges[:-1], 0) / 12
     if profile == "bullet":
         return now
     if profile == "linear":

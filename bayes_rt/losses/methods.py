@@ -165,6 +165,12 @@ def _prepaid(portfolio: Portfolio, _: str) -> Array:
     return np.zeros(len(portfolio.loans), dtype=bool) if rates is None else rates > 0
 
 
+def _without_instalments(terms: Terms, _: str) -> Terms:
+    loans = terms.loans
+    profile = np.where(loans.flag("by_instalment"), PROFILES.index("bullet"), loans.profile)
+    return terms._replace(loans=replace(loans, profile=profile.astype(np.int8), amortisation=None))
+
+
 def _lasting_the_revolving_life(portfolio: Portfolio, earlier: Mapping[str, Any]) -> Array:
     loans, life = portfolio.loans, np.ceil(12 * earlier["years"] - 0.001)
     is_line = np.isin(loans.profile, [PROFILES.index("bullet"), PROFILES.index("schedule")])
@@ -205,6 +211,7 @@ METHODS = {
     "term_rounding": Method("by row", causes.TIME, may_move=_term_in_years_from_days),
     "revolving_life": Method("at least", causes.TIME, may_move=_lasting_the_revolving_life),
     "prepayment": Method("used", causes.TIME, may_move=_prepaid),
+    "instalments": Method("used", causes.TIME, _without_instalments),
 }
 
 

@@ -95,6 +95,8 @@ def _first_period(
         start, past = first, "in the history already"
         while start <= last and (start <= counted or macro.repeats(future, start, data.period)):
             start += 1
+        if start > last > counted >= first:  # one file is both the history and the scenario
+            start, past = counted + 1, "in the counts already"
     settle = f'To project it from {label(first)} on, set start = "{label(first)}".'
     if start > last:
         warn(

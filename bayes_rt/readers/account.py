@@ -1,27 +1,48 @@
-"""How each input was understood: the table that `bayes-rt check` prints and the report shows."""
+"""How each input was understood: what `bayes-rt check` prints and pins, and the report shows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
 
-Line = tuple[str, str, str]
+from bayes_rt.readers.source import Source
+
 COLUMNS = ("file", "part", "read as")
 
-_lines: ContextVar[list[Line] | None] = ContextVar("lines", default=None)
+
+@dataclass
+class Account:
+    """`lines` have the `COLUMNS`. `decided` has the settings that the readers chose themselves."""
+
+    lines: list[tuple[str, str, str]] = field(default_factory=list)
+    decided: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def settings_for(self, source: Source) -> dict[str, Any]:
+        return self.decided.setdefault(source.model_dump_json(), {})
+
+
+_account: ContextVar[Account | None] = ContextVar("account", default=None)
 
 
 @contextmanager
-def kept_in(lines: list[Line]) -> Iterator[None]:
-    """Add to `lines` the account of every file that is read in this block."""
-    token = _lines.set(lines)
+def kept_in(account: Account) -> Iterator[None]:
+    """Add to `account` every file that is read in this block."""
+    token = _account.set(account)
     try:
         yield
     finally:
-        _lines.reset(token)
+        _account.reset(token)
 
 
 def record(file: str, parts: Sequence[tuple[str, str]]) -> None:
-    if (lines := _lines.get()) is not None:
-        lines += [(file, *part) for part in parts]
+    if (account := _account.get()) is not None:
+        account.lines += [(file, *part) for part in parts]
+
+
+def decide(source: Source, settings: Mapping[str, Any]) -> None:
+    """Keep the settings under which this source would be read the same way without a guess."""
+    if (account := _account.get()) is not None:
+        account.settings_for(source).update({k: v for k, v in settings.items() if v is not None})

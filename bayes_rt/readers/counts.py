@@ -18,28 +18,14 @@ from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.errors import listing
-from bayes_rt.readers import asides, dates
+from bayes_rt.readers import asides, dates, pipeline
 from bayes_rt.readers.grid import choose_rows
-from bayes_rt.readers.headers import Role, header_of
+from bayes_rt.readers.headers import header_of
+from bayes_rt.readers.schemas.summaries import COUNTS
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 
 _VIEWS = "horizon|measure|metric|statistic|scenario|agency|source|version|basis|weight"
-PERIOD = Role("year, quarter, month, half, date, period end", several=True)
-_COLUMNS = {
-    "from": Role(
-        "from grade, from rating, start, start grade, start rating, initial rating, initial grade, "
-        "old rating, bop, grade from, rating from",
-        "opening rating, starting rating, rating before",
-    ),
-    "to": Role(
-        "to grade, to rating, end, end grade, end rating, final rating, final grade, new rating, "
-        "eop, grade to, rating to",
-        "closing rating, ending rating, rating after",
-    ),
-    "count": Role("counts, n, number, obligors, frequency, freq, transitions, number of obligors"),
-    "period": PERIOD,
-}
 
 
 def read_counts(
@@ -57,37 +43,46 @@ def read_counts(
     `drivers` names further columns to keep, as obligor-level drivers for the ordinal model.
     `year_end` is the month in which a year ends: by default that of the periods' dates, or else 12.
     """
-    wanted = _COLUMNS | dict.fromkeys(drivers, Role())
-    table = Table(source, wanted, ["from", "to", "count", *drivers], summed="count")
-    settle_period(table)
+    table = pipeline.read_table(source, COUNTS.with_numbers(drivers))
     resolver, k = (labels or Labels()).on(scale.grades), len(scale)
-    count = table.numbers("count", whole=True)
-    start, end = (table.states(role, resolver, np.nan_to_num(count)) for role in ("from", "to"))
-    numbers = np.zeros(len(table), int)
-    if "period" in table:
-        numbers, year_end = period_numbers(table, period, year_end)
+    numbers, year_end = period_numbers(table, period, year_end)
+    count = table.read("count")
+    start, end = (table.states(field, resolver, np.nan_to_num(count)) for field in ("from", "to"))
     columns = {name: driver_column(table, name, needed=start < k) for name in drivers}
-    others = [c for i, c in enumerate(table.columns) if i != table.roles["count"]]
     table.flag(
-        table.repeats(*(column.codes for column in others)),
+        table.repeats_but_for("count"),
         "repeats the cell of an earlier row. Remove it, or add the two up in one row.",
     )
     table.finish()
     if not drivers:
         note_merged(table, numbers, start, end)
-    performing = start < k
-    if not performing.all():
-        dropped = count[~performing].sum()
-        table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
-    distinct, position = np.unique(numbers, return_inverse=True)
-    note_gaps(table, distinct, period)
     table.notes.insert(0, f"Read {len(table):,} rows with {count.sum():,.0f} transitions.")
-    records = Records(position, start, end, count, columns).where(performing & (count > 0))
-    names = distinct if "period" in table else None
-    data = tabulate(records, scale, names, period, withdrawn)
+    records = Records(numbers, start, end, count, columns)
+    data = transitions(table, records, scale, period, withdrawn, year_end)
+    return plausible.checked(replace(data, notes=pipeline.close(table)), table.name)
+
+
+def transitions(
+    table: Table,
+    records: Records,
+    scale: Scale,
+    period: Period,
+    withdrawn: Withdrawn,
+    year_end: int | None,
+    moves_known: bool = True,
+) -> Transitions:
+    """From records whose periods are calendar numbers; with notes on the table."""
+    performing = records.start < len(scale)
+    if dropped := records.count[~performing].sum():
+        table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
+    numbers, position = np.unique(records.period, return_inverse=True)
+    if gaps := np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist():
+        table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
+    records = replace(records, period=position).where(performing & (records.count > 0))
+    data = tabulate(records, scale, numbers if "period" in table else None, period, withdrawn)
+    data = replace(data, year_end=12 if year_end is None else year_end, moves_known=moves_known)
     table.notes.append(f"Counted {data!r}.")
-    data = replace(data, notes=table.close(), year_end=12 if year_end is None else year_end)
-    return plausible.checked(data, table.name)
+    return data
 
 
 def note_merged(table: Table, *keys: Array) -> None:
@@ -98,15 +93,10 @@ def note_merged(table: Table, *keys: Array) -> None:
     for column in table.unused().values():
         is_view = re.search(_VIEWS, header_of(column.header).words)
         if 1 < len(column.texts) < 50 and (is_view or column.matches(asides.TOTAL).any()):
-            table.problems.append(
-                f"{table.name}: the same obligors may be in several rows of a cell. "
-                f'{choose_rows(column)} To add all up, set ignore = ["{column.header}"].'
+            table.refuse(
+                f"the same obligors may be in several rows of a cell. "
+                f"{choose_rows(column)} To add all up, {table.to_ignore(column)}."
             )
-
-
-def note_gaps(table: Table, numbers: Array, period: Period) -> None:
-    if gaps := np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist():
-        table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
 
 
 def driver_column(table: Table, name: str, needed: Array) -> Array:
@@ -121,16 +111,12 @@ def driver_column(table: Table, name: str, needed: Array) -> Array:
     return values
 
 
-def settle_period(table: Table) -> None:
-    """A year beside its quarter is one column; other rivals are refused."""
-    if "period" in table:
-        table.join_year_and_part("period")
-        if table.rivals["period"]:
-            raise table.ambiguous("period")
-
-
 def period_numbers(table: Table, period: Period, year_end: int | None) -> tuple[Array, int | None]:
-    """From the names of periods, or from dates at their ends; and the year end."""
+    """From the names of periods, or from dates at their ends; and the year end. 0 without any."""
+    if "period" not in table:
+        return np.zeros(len(table), int), year_end
+    table.join_year_and_part("period")
+    table.require_one("period")
     column, length = table["period"], calendar.months_in(period)
     named = [dates.period_named(text) for text in column.texts.to_pylist()]
     found = {name[1] for name in named if name}

@@ -22,11 +22,17 @@ NONE = (
     r"|current|open|active|present|infinity)$"
 )
 EARLIEST, LATEST = -25_000, 300_000  # 1901 and 2791
+YEAR_FIRST = r"^\d{4}[-/.]\d\d?[-/.]\d"
 EITHER_WAY = r"^\d\d?[-/.] ?\d\d?[-/.] ?\d{2,4}\b"
 LIKE_A_DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?\d\d(?:\d\d)?|\d{4}-\d\d"
+    r"|(?:0[1-9]|1[0-2])[/.-]?(?:19|20)\d\d"
     r"|(?:19|20|[239]9)\d\d[01]\d[0-3]\d|\d\d?[-/. ]?\pL{3,9}[-/. ]*\d{2,4}"
     r"|\pL{3,9}[-. ]+(?:\d\d?,? )?\d{2,4})(?:[Tt :].*)?"
+)
+_IN_A_HEADING = (
+    r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d{4}[ -]?[qh][1-4]|[qh][1-4][ /-]?\d{4}"
+    r"|(?:\d\d? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* \d{4}|(?:fy)?\d{4}"
 )
 YEAR_HEADER = r"(?:calendar|reporting|fiscal|obs)?(?:year|yr)|yyyy|jahr|annee|ano|anno|jaar"
 _PARTS = {
@@ -50,6 +56,7 @@ _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch
     "november novembre noviembre",
     "december dezember décembre diciembre dicembre",
 )
+_WHOLE_YEAR = r"M13|Q05|S03|A01|ANNUAL(?: (?:AVG|AVERAGE))?"
 _ROMAN = ("I", "II", "III", "IV")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -84,18 +91,24 @@ def period_named(text: str) -> tuple[int, periods.Period] | None:
 
 
 def parts_of_year(header: str, texts: Sequence[str]) -> list[str] | None:
-    """`Q1`, `H2` or `M12` for each text, if all name such a part of a year and no year."""
+    """`Q1`, `H2` or `M12` for each text, if all name such a part of a year and no year.
+
+    The whole year, which the US Bureau of Labor Statistics calls M13, has an empty label.
+    """
     kind = next((k for k, name in _PARTS.items() if re.fullmatch(f"(?:{name})(?:no)?", header)), "")
     labels = []
     for text in (text.upper() for text in texts):
         text = str(_ROMAN.index(text) + 1) if kind and text in _ROMAN else text
-        if month := _month(text.lower().rstrip(".")):
+        if re.fullmatch(_WHOLE_YEAR, text) or (kind, text) == ("M", "13"):
+            labels.append("")
+        elif month := _month(text.lower().rstrip(".")):
             labels.append(f"M{month}")
         elif found := re.fullmatch(r"([QHM]?)[A-Z]* ?0?([1-9]|1[0-2])(?:\.0)?([QH]?)", text):
-            labels.append(f"{found[1] or found[3] or kind}{found[2]}")
+            part = "H" if re.fullmatch(r"S0?[12]", text) else found[1] or found[3] or kind
+            labels.append(f"{part}{found[2]}")
         else:
             return None
-    return labels if all(label[0] in _PARTS for label in labels) else None
+    return labels if any(labels) and all(x[0] in _PARTS for x in labels if x) else None
 
 
 def readings(text: str, day_zero: dt.date = DAY_ZERO) -> tuple[float, float]:
@@ -144,6 +157,7 @@ def parse(
     texts: Sequence[str], order: str | None, day_zero: dt.date = DAY_ZERO
 ) -> tuple[Array, str | None, Array]:
     """Days (NaN where unreadable), the order used, and which texts are open to both orders."""
+    texts = _with_leading_zeros(texts)
     day_first, month_first = np.array([readings(text, day_zero) for text in texts]).reshape(-1, 2).T
     only_day = np.isfinite(day_first) & np.isnan(month_first)
     only_month = np.isfinite(month_first) & np.isnan(day_first)
@@ -158,3 +172,30 @@ def parse(
     if order is None:
         return day_first, None, np.isfinite(day_first) & (day_first != month_first)
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)
+
+
+def _with_leading_zeros(texts: Sequence[str]) -> Sequence[str]:
+    """Stored as a number, the month 032028 becomes 32028, which is also a day number in 1987.
+
+    So the column decides. Day numbers that all end like years can only be those of one winter,
+    from 41900 to 42099.
+    """
+    figures = [text for text in texts if len(text) in (5, 6) and text.isdecimal()]
+    if len(figures) < 2 or all(len(text) == 5 and text[0] == "4" for text in figures):
+        return texts
+    if not all(re.fullmatch(r"(?:0?[1-9]|1[0-2])(?:19|20)\d\d", text) for text in figures):
+        return texts
+    return [text.zfill(6) if len(text) == 5 and text.isdecimal() else text for text in texts]
+
+
+def period_in(text: str) -> str:
+    """The period that a heading such as `Migrations in 2021` names; empty if it names none.
+
+    A span such as `2020-2021` is named after its end, unless it is longer than a year.
+    """
+    if is_heading(text := text.strip()):
+        return text
+    pattern = rf"(?i)(?<!\w)(?:{_IN_A_HEADING})(?!\w)"
+    named = [each for each in re.findall(pattern, text[:300].replace("_", " ")) if is_heading(each)]
+    days = [np.nanmax(readings(each)) for each in named]
+    return named[int(np.argmax(days))] if named and np.ptp(days) <= 366 else ""

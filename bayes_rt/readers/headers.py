@@ -1,4 +1,5 @@
-"""What a column's header means: a name, a unit and a qualifier; and which column has which role."""
+"""What a column's header means: a name, a unit and a qualifier; and which column has which
+field."""
 
 from __future__ import annotations
 
@@ -10,6 +11,7 @@ from functools import cached_property, lru_cache
 
 from bayes_rt.data.labels import fold
 from bayes_rt.readers import units
+from bayes_rt.readers.schema import Field
 from bayes_rt.readers.units import Unit
 
 _SPELLINGS = {
@@ -38,10 +40,10 @@ _ELSEWHERE = frozenset(
     "original previous opening start beginning granted approved sanctioned disbursed disbursement "
     "drawdown signing issue ever history historic historical ago py ly lag next ahead future "
     "forward forecast proposed target stressed collateral guarantor parent group sovereign "
-    "country average avg max maximum peak short st penalty".split()
+    "country average avg max maximum peak worst highest short st penalty".split()
 )
 _JOINT = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})"
-ANY_HEADER = "."  # the hint of a role that is known by its cells alone
+_LAST_RESORT = 4  # after the tiers of names
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
 
@@ -87,40 +89,9 @@ def key_of(text: str) -> str:
     return header_of(text).key
 
 
-@dataclass(frozen=True)
-class Role:
-    """A column that a reader looks for, under its own name or another.
-
-    Parameters
-    ----------
-    names, weak
-        Other names, comma-separated; and vague ones, which serve only if no better is there. The
-        order of words, their case, and usual abbreviations do not matter.
-    takes
-        The kinds of unit that its header may state. See `Unit`.
-    filler
-        Words that add nothing to its names.
-    hint, cells
-        Patterns for the words of a header, and for every cell, of a column that may have this role
-        although its name is unknown. See `Grid.suspects`.
-    several
-        Whether the reader itself compares columns that fit equally well.
-    better
-        Words that, like `current`, mark the better of two columns of one name.
-    """
-
-    names: str = ""
-    weak: str = ""
-    takes: tuple[str, ...] = ()
-    filler: str = ""
-    hint: str = ""
-    cells: str = ""
-    several: bool = False
-    better: str = ""
-
-    def sense(self, words: str) -> frozenset[str]:
-        """The words that tell this role from others."""
-        return _telling_words(words, self.takes).difference(f"{self.filler} {self.better}".split())
+def _sense(field: Field, words: str) -> frozenset[str]:
+    """The words that tell this field from others."""
+    return _telling_words(words, field.units).difference(f"{field.filler} {field.better}".split())
 
 
 @lru_cache(maxsize=4096)
@@ -129,65 +100,70 @@ def _telling_words(words: str, takes: tuple[str, ...]) -> frozenset[str]:
 
 
 @lru_cache(maxsize=256)
-def _tiers(name: str, role: Role) -> tuple[dict[str, int], dict[frozenset[str], int]]:
-    """How good each of a role's names is, from 0: by its key, and by its sense."""
+def _tiers(name: str, field: Field) -> tuple[dict[str, int], dict[frozenset[str], int]]:
+    """How good each of a field's names is, from 0: by its key, and by its sense."""
     named = [
         (header_of(other), tier)
-        for tier, others in ((2, role.weak), (1, role.names), (0, name))
+        for tier, others in ((2, field.weak), (1, field.names), (0, name))
         for other in others.split(",")
     ]
     return (
         {header.key: tier for header, tier in named if header.key},
-        {sense: tier for header, tier in named if (sense := role.sense(header.words))},
+        {sense: tier for header, tier in named if (sense := _sense(field, header.words))},
     )
 
 
-def _rank(text: str, name: str, role: Role) -> tuple[int, bool] | None:
-    """How well a header fits a role, best first; None if it does not."""
-    header, (by_key, by_sense) = header_of(text), _tiers(name, role)
-    if header.unit.share and "size" in role.takes:  # `Drawn %` is no amount
+def _rank(text: str, name: str, field: Field) -> tuple[int, bool] | None:
+    """How well a header fits a field, best first; None if it does not."""
+    header, (by_key, by_sense) = header_of(text), _tiers(name, field)
+    if header.unit.share and "size" in field.units:  # `Drawn %` is no amount
         return None
-    sense, sense_of_name = role.sense(header.words), role.sense(header.name)
+    sense, sense_of_name = _sense(field, header.words), _sense(field, header.name)
     whole, literal = by_sense.get(sense), by_key.get(header.key)
     if sense == sense_of_name and literal is not None:
         return literal, False
     if whole is not None:
         return max(whole, 1), True
     tier = by_sense.get(sense_of_name) if literal is None else literal
+    if tier is None and field.last_resort and not header.is_elsewhere:
+        return (
+            (_LAST_RESORT, False) if re.search(field.last_resort, " ".join(header.usual)) else None
+        )
     if tier is None or header_of(" ".join(_BRACKETS.findall(text))).is_elsewhere:
         return None
     return tier + 1, literal is None
 
 
 @lru_cache(maxsize=32_768)
-def _best_fits(text: str, roles: frozenset[tuple[str, Role]]) -> dict[str, tuple[int, bool]]:
-    """The roles that a header fits best. Each row near the top is tried several times."""
-    fits = {name: rank for name, role in roles if (rank := _rank(text, name, role))}
+def _best_fits(text: str, fields: frozenset[tuple[str, Field]]) -> dict[str, tuple[int, bool]]:
+    """The fields that a header fits best. Each row near the top is tried several times."""
+    fits = {name: rank for name, field in fields if (rank := _rank(text, name, field))}
     return {name: rank for name, rank in fits.items() if rank == min(fits.values())}
 
 
 def candidates(
-    headers: Sequence[str], roles: Mapping[str, Role], mapped: Mapping[str, str]
+    headers: Sequence[str], fields: Mapping[str, Field], mapped: Mapping[str, Sequence[str]]
 ) -> dict[str, list[int]]:
-    """For each role, the columns that fit it best. A column serves the role that it fits best."""
-    folded, taken = [fold(header) for header in headers], set(map(fold, mapped.values()))
+    """For each field, the columns that fit it best. A column serves the field that it fits best."""
+    folded = [fold(header) for header in headers]
+    taken = {fold(header) for theirs in mapped.values() for header in theirs}
     found = {
-        name: [i for i, header in enumerate(folded) if header == fold(theirs)]
+        name: [i for own in theirs for i, header in enumerate(folded) if header == fold(own)]
         for name, theirs in mapped.items()
     }
-    ranks: dict[str, dict[int, tuple[int, bool]]] = {n: {} for n in roles if n not in mapped}
-    unmapped = frozenset((name, roles[name]) for name in ranks)
+    ranks: dict[str, dict[int, tuple[int, bool]]] = {n: {} for n in fields if n not in mapped}
+    unmapped = frozenset((name, fields[name]) for name in ranks)
     for i, header in enumerate(headers):
         if folded[i] not in taken and re.search(r"[^\W\d]", header):
             for name, rank in _best_fits(header, unmapped).items():
                 ranks[name][i] = rank
     for name, own in ranks.items():
-        senses = {i: roles[name].sense(header_of(headers[i]).words) for i in own}
-        better = {"current", *roles[name].better.split()}
+        senses = {i: _sense(fields[name], header_of(headers[i]).words) for i in own}
+        better = {"current", *fields[name].better.split()}
         current = [i for i in own if better.intersection(header_of(headers[i]).usual)]
         for i in current:  # `Current balance` takes the place of `Balance`
             for j in [j for j in own if j not in current and senses[j] == senses[i]]:
                 own[i] = min(own[i], own.pop(j))
         best = min(own.values(), default=None)
         found[name] = [i for i in own if own[i] == best]
-    return {name: found[name] for name in roles if found[name]}
+    return {name: found[name] for name in fields if found.get(name)}

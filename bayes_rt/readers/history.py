@@ -9,29 +9,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rt.counting import cohorts, durations, plausible, static_pools, timeline, unfinished
+from bayes_rt.counting.cohorts import Dated
 from bayes_rt.counting.records import tabulate
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso, last_day, month_of
 from bayes_rt.data.durations import Durations
-from bayes_rt.data.labels import Labels, Resolver, fold
+from bayes_rt.data.labels import Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.errors import InputError, collected, warn
-from bayes_rt.readers import dates, flags, history_columns, numbers
+from bayes_rt.errors import InputError, collected
+from bayes_rt.readers import account, history_columns, history_defaults, numbers, pipeline, standing
 from bayes_rt.readers.counts import driver_column
-from bayes_rt.readers.headers import Role
-from bayes_rt.readers.history_columns import Dated
+from bayes_rt.readers.schemas.history import HISTORY, PDS
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
+from bayes_rt.readers.window import Moment, Rules
 
-Moment = str | int | dt.date | None
 _LONGEST = 150  # years of pools; their size grows with its square
+_SAME_DEFAULT = 366  # days after a default in which a sign of trouble is taken to be of that one
 _SHORTEST = 21  # days of an unfinished period that are worth counting
-_PD = Role("probability of default, pd 1y, one year pd", takes=("share",))
 
 
 def read_history(
@@ -53,7 +53,7 @@ def read_history(
     ----------
     source
         Columns `id`, `date` and `rating`; or `id` and one column of ratings for each date.
-        docs/inputs.md lists the optional ones.
+        docs/columns.md lists the optional ones.
     kind
         In `events` a rating holds until the next record. In `snapshots` an obligor missing at a
         period end has left. Inferred, and noted, if not given.
@@ -66,13 +66,12 @@ def read_history(
         The month in which a year ends. By default that of the snapshots, or else 12.
     """
     own = [name for name in drivers if name != DOWNGRADED]
-    roles = {"rating": history_columns.RATING} | dict.fromkeys(own, Role())
-    table, is_wide = history_columns.long_table(source, roles)
+    table, is_wide = history_columns.long_table(source, HISTORY.with_numbers(own))
     resolver = (labels or Labels()).on(scale.grades)
-    states = history_columns.ratings(table, resolver)
+    states = history_defaults.states(table, resolver)
     values = {name: driver_column(table, name, needed=states < len(scale)) for name in own}
     tie_break = np.sum(list(values.values()), axis=0) if own else None
-    rules = _Rules(period, kind or ("snapshots" if is_wide else None), start, end, year_end)
+    rules = Rules(period, kind or ("snapshots" if is_wide else None), start, end, year_end)
     counted = _count(table, states, resolver, rules, tie_break)
     if not drivers:
         cells = cohorts.count(counted.spells, len(scale), counted.numbers)
@@ -101,17 +100,12 @@ def read_pds(
     A PD of 1 is default. The structural model uses the PDs themselves. Other models, and the
     checks, use the grades of `scale` in which they lie.
     """
-    table = history_columns.long_table(source, {"pd": _PD})[0]
-    pd = table.fractions("pd")
-    pd[flags.read(table, "default", pd == 1)] = 1
-    table.flag((pd < 1e-12) | (pd > 1), "must be above 0 and at most 1. Floor PDs of 0.", "pd")
+    table = history_columns.long_table(source, PDS)[0]
+    pd = table.read("pd")
+    pd[standing.marked(table, "default", pd == 1)] = 1
     if table.unit("pd").share is None and (pd < 1).any() and np.median(pd[pd < 1]) > 0.15:
-        warn(
-            f"{table.name}: half the PDs are above 15%. "
-            'Set units = { pd = "percent" } or "fraction".'
-        )
-    rules = _Rules("year", "snapshots", start, end, year_end)
-    table.release("previous")
+        table.warn('half the PDs are above 15%. Set units = { pd = "percent" } or "fraction".')
+    rules = Rules("year", "snapshots", start, end, year_end)
     counted = _count(table, scale.grade_of(pd), Labels().on(scale.grades), rules, pd)
     steps = counted.spells
     ending = np.select(
@@ -122,82 +116,11 @@ def read_pds(
     records = counted.records(steps, {"pd_start": pd[counted.rows(steps.before)], "pd_end": ending})
     unchanged = (records.columns["pd_start"] == records.columns["pd_end"]).sum()
     if unchanged > 0.05 * len(records.count):
-        warn(
-            f"{table.name}: {unchanged:,} PDs are exactly the same a year later, which continuous "
+        table.warn(
+            f"{unchanged:,} PDs are exactly the same a year later, which continuous "
             "PDs are not. If they are grades' PDs or stale, set pd_intervals = true."
         )
     return counted.closed(tabulate(records, scale, counted.numbers, "year", withdrawn), table)
-
-
-def window(data: Transitions, start: Moment, end: Moment) -> Transitions:
-    """The periods from `start` to `end` alone."""
-    if start is None and end is None:
-        return data
-    first, last = _Rules(data.period, None, start, end, data.year_end).bounds()
-    inside = (data.numbers >= (first or 0)) & (data.numbers <= (last or np.inf))
-    if not inside.any():
-        raise InputError(f"No period lies between start and end. The data hold {data!r}.")
-    kept = data.select(np.array(data.periods)[inside].tolist())
-    note = f"Left out {data.counts[~inside].sum():,} transition(s) before start or after end."
-    return replace(kept, notes=(*data.notes, note))
-
-
-@dataclass(frozen=True)
-class _Rules:
-    period: Period
-    kind: cohorts.Kind | None
-    start: Moment
-    end: Moment
-    year_end: int | None
-
-    def __post_init__(self) -> None:
-        if self.kind not in (None, "events", "snapshots"):
-            raise InputError(f"kind must be 'events' or 'snapshots', not '{self.kind}'.")
-        calendar.check_year_end(12 if self.year_end is None else self.year_end)
-
-    @property
-    def shift(self) -> int:
-        return calendar.shift(self.period, self.year_end or 12)
-
-    def bounds(self) -> tuple[int | None, int | None]:
-        """The numbers of the first and last period to count."""
-        return self._bound(self.start, "start"), self._bound(self.end, "end")
-
-    def last_day(self) -> float | None:
-        last = self.bounds()[1]
-        return None if last is None else float(self.close(last))
-
-    def end_day(self) -> float:
-        """The last day that `end` takes in."""
-        text = fold(str(self.end))
-        if not (named := calendar.parse(text)):
-            return dates.readings(text)[0]
-        if named[1] == self.period:
-            return float(self.close(named[0]))
-        return float(last_day((named[0] + 1) * calendar.MONTHS[named[1]] - 1))
-
-    def close(self, number: int | Array) -> Array:
-        """The last day of a period."""
-        return last_day((number + 1) * calendar.months_in(self.period) - self.shift - 1)
-
-    def _bound(self, moment: Moment, name: str) -> int | None:
-        if moment is None:
-            return None
-        text, length = fold(str(moment)), calendar.months_in(self.period)
-        if named := calendar.parse(text):
-            months = calendar.MONTHS[named[1]]
-            shift = self.shift if months < length else 0
-            if name == "start":
-                return -(-(named[0] * months + shift) // length)
-            return ((named[0] + 1) * months + shift) // length - 1
-        day, other = dates.readings(text)
-        if day != other:
-            raise InputError(
-                f"{name} '{moment}' is not clear. Write it like 2019, 2019Q1 or 2019-12-31."
-            )
-        if name == "start":  # 1 January opens the same year as 31 December does
-            return int(month_of(np.array(day - 1)) + self.shift) // length + 1
-        return int(month_of(np.array(day + 1)) + self.shift) // length - 1
 
 
 @dataclass
@@ -209,12 +132,16 @@ class _Counted:
     kind: cohorts.Kind
     reach: float
     durations: Durations | None
-    rules: _Rules
+    rules: Rules
+    in_default: Array  # by row of the file: whether its obligor is seen to default, then or later
 
     def closed(self, data: Transitions, table: Table) -> Transitions:
         table.notes.append(f"Counted {data!r}.")
         so_far = self._unfinished(data, table.notes)
-        data = replace(data, notes=table.close(), year_end=self.year_end, unfinished=so_far)
+        notes = pipeline.close(table, in_default=self.in_default)
+        history_defaults.warn_of_other_signs(table, self.in_default)
+        account.decide(table.source, {"kind": self.kind})
+        data = replace(data, notes=notes, year_end=self.year_end, unfinished=so_far)
         return replace(data, pools=self._pools(data), durations=self.durations)
 
     def _unfinished(self, data: Transitions, notes: list[str]) -> UnfinishedPeriod | None:
@@ -259,22 +186,29 @@ class _Counted:
 
 
 def _count(
-    table: Table, states: Array, resolver: Resolver, rules: _Rules, tie_break: Array | None
+    table: Table, states: Array, resolver: Resolver, rules: Rules, tie_break: Array | None
 ) -> _Counted:
     k, ids = len(resolver.grades), table.text("id")
-    days = table.days("date")
+    written = table.read("date")
     today = (dt.date.today() - dt.date(1970, 1, 1)).days
-    unreal = days > today + 100 * 365
+    unreal = written > today + 100 * 365
     table.flag(unreal, "is not a real date. Remove or correct the row.", "date")
-    table.finish()
-    records = Dated(ids.codes, days.astype(np.int32), states, np.arange(len(table), dtype=np.int32))
+    for field in ("default_date", "cure_date"):  # now, to report their problems with the others
+        if field in table and "default_date" in table:
+            table.read(field)
+    history_columns.doubt_default_dates(table, (states == k).any())
+    pipeline.validate(table)
+    records = Dated(
+        ids.codes, written.astype(np.int32), states, np.arange(len(table), dtype=np.int32)
+    )
     if numbers.matches(ids.texts[:1000], r"^\d[.,]\d+E\+\d+$").any():
-        warn(
-            f"{table.name}: some ids look like 1.23E+11, so a spreadsheet may have merged "
+        table.warn(
+            "some ids look like 1.23E+11, so a spreadsheet may have merged "
             "obligors. Export ids as text."
         )
     table.notes.insert(0, f"Read {len(table):,} records of {len(ids.texts):,} obligors.")
     records, rules = _without_strays(table, records, rules)
+    records = history_defaults.without_replaced_withdrawals(table, records, k)
     history_columns.require_one_rater(table, records)
 
     def in_order(records: Dated) -> tuple[cohorts.Ratings, list[str]]:
@@ -287,9 +221,16 @@ def _count(
     ordered = replace(records, day=days)
     ratings, notes = in_order(ordered)
     kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings)
+    if "default_ahead" in table and kind == "events":
+        if rules.kind or np.mean(last_day(month_of(days)) - days < 7) < 0.95:
+            raise table.error(
+                f"'{table['default_ahead'].header}' says that a default follows, but not when, and "
+                "the rows are not snapshots at period ends. Give a column default_date instead."
+            )
+        kind, reason = "snapshots", "a flag looks ahead from each row"
     if len(ratings.day) < 0.9 * len(days):
         history_columns.require_one_book(table, records)
-    history_columns.doubt_unused_dates(table, records, k, kind == "snapshots")
+    history_columns.doubt_end_dates(table, records, kind == "snapshots")
     if "previous" in table and (kind == "events" or history_columns.has_moves(table)):
         history_columns.check_moves(table, records, resolver)
     reach = records.day.max()
@@ -302,14 +243,21 @@ def _count(
         table.notes.append("Took snapshots from the first days of a quarter as closing the last.")
         records, reach = ordered, days.max()
     if "default_date" in table:
-        records = history_columns.with_default_dates(table, records, k)
-    table.finish()
+        records = history_defaults.with_default_dates(table, records, k)
     if rules.kind is None:
         table.notes.append(f"Taken as {kind}, since {reason}. Set kind to decide.")
     if kind == "snapshots" and rules.year_end is None:
         rules = replace(rules, year_end=timeline.infer_year_end(ratings, rules.period))
     if rules.shift:
         table.notes.append(f"Years end in month {rules.year_end}, and are named after their ends.")
+    if "default_ahead" in table:
+        records = history_defaults.with_defaults_ahead(table, records, k, rules.period, rules.shift)
+    table.finish()
+    last_default = np.full(len(ids.texts), -np.inf)
+    np.maximum.at(
+        last_default, records.obligor[records.state == k], records.day[records.state == k]
+    )
+    in_default = (states == k) | (last_default[ids.codes] >= written - _SAME_DEFAULT)
     if records.day is not ordered.day:  # added records must not carry the file past its end
         until = max(reach, rules.last_day() or reach) if kind == "events" else reach
         ratings, notes = in_order(records.where(records.day <= until))
@@ -320,17 +268,17 @@ def _count(
             ratings, k, rules.period, kind, rules.bounds(), year_end, reach, table.notes
         )
     except InputError as error:
-        raise InputError(f"{table.name}: {error}") from None
+        raise table.error(str(error)) from None
     at_risk = None
     if kind == "events":
         opening, first = rules.close(counted[0] - 1), rules.bounds()[0]
         timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
         since = None if first is None else max(int(rules.close(first - 1)), int(ratings.day.min()))
         at_risk = durations.count(ratings, since, rules.close(counted))
-    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk, rules)
+    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk, rules, in_default)
 
 
-def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated, _Rules]:
+def _without_strays(table: Table, records: Dated, rules: Rules) -> tuple[Dated, Rules]:
     """One mistyped year would add many in which every obligor seems to stay put."""
     first, last = timeline.body_of(records.day)
     early, late = records.day < first, records.day > max(last, rules.last_day() or last)
@@ -345,7 +293,7 @@ def _without_strays(table: Table, records: Dated, rules: _Rules) -> tuple[Dated,
                 f"The date {iso(records.day[stray][0])} in {table.place(stray)} lies far "
                 f"from the rest, {iso(first)} to {iso(last)}, and {fate}."
             )
-            warn(f"{table.name}: {table.notes[-1]} Correct it, or set start and end.")
+            table.warn(f"{table.notes[-1]} Correct it, or set start and end.")
     if (early & ~absurd).any() and rules.start is None:
         rules = replace(rules, start=iso(first))
     dropped = absurd | (late & (rules.end is None))

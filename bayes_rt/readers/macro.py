@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -19,10 +19,10 @@ from bayes_rt.data.macro import Driver, Macro, Scenario
 from bayes_rt.data.periods import Period
 from bayes_rt.data.series import MacroSeries
 from bayes_rt.errors import InputError, listing, suggest
-from bayes_rt.readers import account, dates
-from bayes_rt.readers.grid import NoHeaderError
+from bayes_rt.readers import account, dates, pins, pipeline
 from bayes_rt.readers.headers import words_of
 from bayes_rt.readers.macro_layouts import series_table, with_own_dates
+from bayes_rt.readers.problems import FileError, NoHeaderError
 from bayes_rt.readers.source import Readable, Source, source_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import SHARES, SIZES, Unit
@@ -69,12 +69,14 @@ def read_series(readable: Readable) -> MacroSeries:
     source = source_of(readable)
     found: list[_Series] = []
     notes: list[str] = []
-    for table in _tables(source):
+    tables = _tables(source.model_copy(update={"pinned": None}))  # its parts are checked as one
+    for table in tables:
         own = list(_series_in(table))
         if twice := sorted({s.name for s in own} & {s.name for s in found}):
             raise InputError(f"{source.name}: several sheets hold {listing(twice)}. Set sheet.")
         found += own
-        notes += table.close(unchecked=["value"])  # each series has its own problems
+        notes += pipeline.close(table, unchecked="value")  # each series has its own problems
+    pins.settle(source, tables, {})
     if not (readable_ones := [s for s in found if len(s.values)]):
         cause = next((s.problem for s in found if s.problem), "")
         raise InputError(cause or f"{source.name}: holds no numbers. Export it again.")
@@ -139,33 +141,47 @@ def _tables(source: Source) -> list[Table]:
     return tables
 
 
-def _drop_yearly_summaries(table: Table) -> None:
-    """A year's own figure beside those of its quarters or months."""
-    named = [dates.period_named(text) for text in table["date"].texts.to_pylist()]
-    detailed = {n[0] * calendar.MONTHS[n[1]] // 12 for n in named if n and n[1] != "year"}
-    summary = np.array([bool(n and n[1] == "year" and n[0] in detailed) for n in named])
-    rows = summary[table["date"].codes]
-    if rows.any() and "series" in table:  # other series may have nothing finer
-        finer = np.array([bool(n and n[1] != "year") for n in named])[table["date"].codes]
-        rows &= np.isin(table["series"].codes, table["series"].codes[finer & ~table.blank("value")])
-    if rows.any():
-        table.notes.append("Left out the figures for whole years, beside those for their parts.")
-        table.keep(~rows)
+def _keep_one_frequency(table: Table) -> None:
+    """A download may give a series by year, by quarter and by month.
+
+    Unless `frequency` is set, the finest is read, or else a coarser one that reaches further back.
+    """
+    date = table["date"]
+    named = [dates.period_named(text) or (0, "") for text in date.texts.to_pylist()]
+    length = np.array([calendar.MONTHS.get(name[1], 0) for name in named])[date.codes]
+    year = np.array([name[0] for name in named])[date.codes] * length // 12
+    has = ~table.blank("value") if "value" in table else length >= 0
+    series = table["series"].codes if "series" in table else np.zeros(len(table), dtype=int)
+    dropped = np.zeros(len(table), dtype=bool)
+    for code in np.unique(series) if len(np.unique(length[length > 0])) > 1 else ():
+        own = (series == code) & (length > 0)
+        years = {n: set(year[own & has & (length == n)]) for n in np.unique(length[own & has])}
+        every = set().union(*years.values())
+        # A coarser frequency lacks the year that is not over. A scenario's later years are no copy.
+        spare = {max(every)} & years[min(years)] if years else set()
+        whole = [n for n in years if every - years[n] <= spare]
+        chosen = calendar.MONTHS.get(table.source.frequency or "") or min(whole, default=0)
+        dropped |= own & (length != chosen) & (chosen in years)
+    if dropped.any():
+        kept = [name for name, n in calendar.MONTHS.items() if n in length[~dropped]]
+        table.notes.append(
+            f"Read by {' and '.join(kept)}, and left out the figures at other frequencies."
+        )
+        table.keep(~dropped)
 
 
 def _series_in(table: Table) -> Iterator[_Series]:
     is_long = "value" in table
-    _drop_yearly_summaries(table)
+    _keep_one_frequency(table)
     table.days("date")
-    keys = [table[role].codes for role in ("date", "series") if role in table]
+    keys = [table[field].codes for field in ("date", "series") if field in table]
     if (twice := table.repeats(*keys)).any():
         remedy = table.filter_remedy(*keys) or " Keep one."
         table.flag(twice, f"comes twice{' for one series' if is_long else ''}.{remedy}", "date")
     table.finish()
     if is_long:
         for code, name in enumerate(table["series"].texts.to_pylist()):
-            part = copy.copy(table)
-            part.keep(table["series"].codes == code)
+            part = table.part(table["series"].codes == code)
             labels = [
                 c for c in table.unused().values() if len(c.texts) == len(table["series"].texts)
             ]
@@ -176,28 +192,27 @@ def _series_in(table: Table) -> Iterator[_Series]:
         return
     _frequency(table, np.ones(len(table), dtype=bool))
     table.finish()
-    seen = set()
+    seen, described = set(), Counter(cell for cells in table.about.values() for cell in {*cells})
     for i, column in table.unused().items():
         if column.header in seen:
-            raise InputError(f"{table.name}: two columns are called '{column.header}'. Rename one.")
+            raise table.error(f"two columns are called '{column.header}'. Rename one.")
         if column.header:
             seen.add(column.header)
-            part = copy.copy(table)
-            part.roles = table.roles | {"value": i}
-            series = _read(part, "value", column.header, table.read_as.get(f"unit {i}", ""))
+            part, about = table.part(), table.about.get(column.header, [])
+            part.places["value"] = i
+            series = _read(part, "value", column.header, " ".join(about))
+            series.aliases = tuple(cell for cell in about if described[cell] == 1)
             if not series.problem:
                 table.as_data.add(i)
             yield series
 
 
-def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
+def _read(table: Table, field: str, name: str, unit_text: str) -> _Series:
     """One series. What is wrong with it matters only if a driver uses it."""
-    table.problems, table.columns, column = [], list(table.columns), table[role]
+    column = table[field]
     unflagged = pc.replace_substring_regex(column.texts, _FLAG, r"\1")
-    table.columns[table.roles[role]] = column.respelled(
-        pc.replace_substring_regex(unflagged, _GAP, "")
-    )
-    values = table.numbers(role, optional=True)
+    table[field] = column.respelled(pc.replace_substring_regex(unflagged, _GAP, ""))
+    values = table.numbers(field, optional=True)
     stated = {fold(series): text for series, text in table.source.units.items()}.get(fold(name), "")
     unit = Unit.of(words_of(stated))
     if column.matches("%").any():
@@ -208,14 +223,14 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
     has = np.isfinite(values)
     if table.problems or not has.any():
         nothing = pd.Series([], index=np.zeros(0, dtype=int), dtype=float)
-        return _Series(name, nothing, "year", problem="\n".join(table.problems))
+        return _Series(name, nothing, "year", problem=str(FileError.of(table.problems)))
     days, period, is_daily = _frequency(table, has)
     order, length = np.argsort(days[has]), calendar.months_in(period)
     days, values = days[has][order], values[has][order]
     months = month_of(days) // length * length + length - 1
     if not is_daily and _is_padded(months, values, length):
-        table.problems.append(
-            f"{table.name}: '{name}' is 0 between values that come at even steps, as if a slower "
+        table.refuse(
+            f"'{name}' is 0 between values that come at even steps, as if a slower "
             "series were padded with zeros. Leave those cells blank."
         )
     whole = np.ones(len(days), dtype=bool)
@@ -225,7 +240,7 @@ def _read(table: Table, role: str, name: str, unit_text: str) -> _Series:
         if last_day(months[-1]) - days[-1] > 6:
             whole &= months != months[-1]
     series = pd.Series(values[whole], index=months[whole])
-    return _Series(name, series, period, is_daily, unit, "\n".join(table.problems))
+    return _Series(name, series, period, is_daily, unit, str(FileError.of(table.problems)))
 
 
 def _is_padded(months: Array, values: Array, length: int) -> bool:
@@ -244,8 +259,9 @@ def _frequency(table: Table, has: Array) -> tuple[Array, Period, bool]:
     named = map(dates.period_named, column.where(has).texts.to_pylist())
     kinds = {name[1] for name in named if name}
     if len(kinds) > 1:
-        table.problems.append(
-            f"{table.name}: mixes {' and '.join(sorted(kinds))} labels. Use one kind for a series."
+        table.refuse(
+            f"mixes {' and '.join(sorted(kinds))} labels. Use one kind for a series, or set "
+            f"frequency."
         )
     months = month_of(days)
     distinct, counts = np.unique(months[has], return_counts=True)

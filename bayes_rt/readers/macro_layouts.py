@@ -2,35 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
+import re
+from collections import Counter
 
 import numpy as np
 
 from bayes_rt.data.days import month_of
-from bayes_rt.errors import InputError
-from bayes_rt.readers import dates, numbers
-from bayes_rt.readers.grid import NoHeaderError
-from bayes_rt.readers.headers import Role, candidates
+from bayes_rt.readers import dates, numbers, pipeline
+from bayes_rt.readers.headers import candidates
+from bayes_rt.readers.problems import NoHeaderError
+from bayes_rt.readers.schemas.macro import ACROSS, DOWN, LONG
 from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
 
-_DATE = Role(
-    "observation date, period, time, time period, datum, reference period, reference date",
-    "year, quarter, month",
-    several=True,
-)
-_ROLES = {
-    "date": _DATE,
-    "series": Role(
-        "indicator, variable, series name, indicator name, variable name, subject descriptor",
-        "series id, series code, name, subject, measure, item, description, mnemonic",
-        several=True,
-    ),
-    "value": Role("obs value, observation value"),
-    "unit": Role("units, unit of measure, unit measure", several=True),
-}
+_NAMES_THE_SERIES = r"(?i)(?:series )?(?:title|name|description):?"
 
 
 def series_table(source: Source) -> Table:
@@ -50,7 +37,7 @@ def series_table(source: Source) -> Table:
 
 def _has_pairs(table: Table) -> bool:
     """Whether series stand between the columns of dates."""
-    places = sorted([table.roles["date"], *table.rivals.get("date", [])])
+    places = sorted([table.places["date"], *table.rivals.get("date", [])])
     return any(
         b - a > 1 and table.columns[a + 1].says_only(r"^[^\pL]*$")
         for a, b in itertools.pairwise(places)
@@ -61,10 +48,10 @@ def with_own_dates(table: Table) -> list[Table]:
     """The table; or if each series has a column of dates on its left, one for each of those."""
     if "value" in table or not _has_pairs(table):
         return [table]
-    places, parts = sorted([table.roles["date"], *table.rivals["date"]]), []
+    places, parts = sorted([table.places["date"], *table.rivals["date"]]), []
     for first, stop in itertools.pairwise([*places, len(table.columns)]):
-        parts.append(part := copy.copy(table))
-        part.columns, part.roles, part.rivals = table.columns[first:stop], {"date": 0}, {}
+        parts.append(part := table.part())
+        part.columns, part.places, part.rivals = table.columns[first:stop], {"date": 0}, {}
         part.as_data, part.read_as, part.filters, part.ignored = set(), {}, [], []
         part.keep(~part["date"].equals(""))
     return parts
@@ -77,7 +64,7 @@ def _is_data(row: Row) -> bool:
 def _has_periods_across(row: Row, below: Row) -> bool:
     """Periods at even steps, to the right of a heading, and without dates below them."""
     dated = [j for j, cell in enumerate(row) if dates.is_heading(cell)]
-    is_named = "series" in candidates(row, _ROLES, {})
+    is_named = "series" in candidates(row, LONG.fields, {})
     if (
         not dated
         or (dated[0] == 0 and not is_named)
@@ -107,18 +94,17 @@ def _years_over_parts(row: Row, below: Row) -> Row | None:
 
 
 def _across(source: Source, sheet: Sheet, header: Row) -> Table:
-    roles = {role: _ROLES[role] for role in ("series", "unit")}
-    table = Table(source, roles, [], lambda row: row == header, more_units=".*", sheet=sheet)
+    table = pipeline.read_table(source, ACROSS, lambda row: row == header, sheet=sheet)
     dated = [i for i, column in enumerate(table.columns) if dates.is_heading(column.header)]
     table.rivals = {}
     if "series" not in table:
         texts = [i for i in table.unused() if i < dated[0]]
         if not texts:
-            raise InputError(f"{source.name}: no column names the series. Add one on the left.")
-        table.roles["series"] = max(texts, key=lambda i: len(table.columns[i].texts))
+            raise table.error("no column names the series. Add one on the left.")
+        table.places["series"] = max(texts, key=lambda i: len(table.columns[i].texts))
     table.keep(np.any([~table.columns[i].equals("") for i in dated], axis=0))  # not headings
     if not len(table):
-        raise InputError(f"{source.name}: has no numbers under its periods. Export it again.")
+        raise table.error("has no numbers under its periods. Export it again.")
     table.melt(dated, "value")
     table.notes.append("Read with the periods across.")
     return table
@@ -126,36 +112,34 @@ def _across(source: Source, sheet: Sheet, header: Row) -> Table:
 
 def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
     """The header names the date column, or is the row of most distinct names above the data."""
-    mapped = {"date": source.columns["date"]} if "date" in source.columns else {}
+    mapped = {field: own for field, own in source.mapped.items() if field == "date"}
     wide = [i for i, row in enumerate(head) if sum(map(bool, row)) > 1 and not _is_data(row)]
-    named = [i for i in wide if candidates(head[i], {"date": _DATE}, mapped)]
-    start = (named or wide or [len(head)])[0]
-    first = next((i for i in range(start, len(head)) if _is_data(head[i])), None)
+    named = [i for i in wide if candidates(head[i], DOWN.fields, mapped)]
+    first, column = _first_record(head, (named or wide or [len(head)])[0])
     if first is None:
         raise NoHeaderError(
             f"{source.name}: no header above a column of periods or dates. Start with a header "
             "row, and put periods such as 2009, 2009 Q1 or 2009-03-31 in the first column."
             f"{sheet.hint}"
         )
-    top = max((i for i in named or wide if i < first), key=lambda i: (len(set(head[i])), i))
-    is_long = {"series", "value"} <= candidates(
-        head[top], _ROLES, {}
-    ).keys() | source.columns.keys()
-    roles = _ROLES if is_long else {"date": _DATE}
-    table = Table(source, roles, [], lambda row: row == head[top], more_units=".*", sheet=sheet)
+
+    def merit(i: int) -> tuple[int, bool, int]:
+        label = head[i][column] if column < len(head[i]) else ""
+        return len(set(head[i])), not label or bool(re.fullmatch(_NAMES_THE_SERIES, label)), i
+
+    top = max((i for i in named or wide if i < first), key=merit)
+    is_long = {"series", "value"} <= {*candidates(head[top], LONG.fields, {}), *source.columns}
+    schema = LONG if is_long else DOWN
+    table = pipeline.read_table(source, schema, lambda row: row == head[top], sheet=sheet)
     if "date" not in table:
-        table.roles["date"] = [dates.is_date(cell) for cell in head[first]].index(True)
-    between = table.rows <= first
-    if between.any() and not any(
-        numbers.matches(c.where(between).texts, r"^-?[\d.,]*\d$").any() for c in table.columns
-    ):
-        table.notes.append(f"Skipped {between.sum()} row(s) without numbers below the header.")
-        for i, column in enumerate(table.columns):
-            table.read_as[f"unit {i}"] = " ".join(column.where(between).texts.to_pylist())
-        table.keep(~between)
+        table.places["date"] = column
+    about = [row for row in head[:first] if sum(map(bool, row)) > 1 and row != head[top]]
+    for own, cells in zip(table.columns, itertools.zip_longest(*about), strict=False):
+        table.about[own.header] = [cell for cell in cells if cell]
+    _skip_labels(table, first)
     table.join_year_and_part("date")
     like = f"^(?:{dates.LIKE_A_DATE})$"  # further series may bring their own dates
-    later = [i for i in table.unused_saying_only(like) if i > table.roles["date"]]
+    later = [i for i in table.unused_saying_only(like) if i > table.places["date"]]
     if later and later[-1] < len(table.columns) - 1 and not is_long:
         table.rivals["date"] = table.rivals.get("date", []) + later
         if not _has_pairs(table):
@@ -163,7 +147,30 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
     if table.rivals.get("date") and not _has_pairs(
         table
     ):  # such as a year beside `2009Q1`: the finest names the period
-        places = [table.roles["date"], *table.rivals["date"]]
-        table.roles["date"] = max(places, key=lambda i: len(table.columns[i].texts))
+        places = [table.places["date"], *table.rivals["date"]]
+        table.places["date"] = max(places, key=lambda i: len(table.columns[i].texts))
     table.rivals = {"date": table.rivals.get("date", [])}
     return table
+
+
+def _first_record(head: list[Row], start: int) -> tuple[int | None, int]:
+    """Its row, and the column of the dates. A row of metadata may hold a date too, but
+    elsewhere."""
+    rows = {i: head[i] for i in range(start, len(head)) if _is_data(head[i])}
+    leftmost = {i: list(map(dates.is_date, row)).index(True) for i, row in rows.items()}
+    if not leftmost:
+        return None, 0
+    column = Counter(reversed(leftmost.values())).most_common(1)[0][0]
+    return min(i for i in leftmost if leftmost[i] <= column), column
+
+
+def _skip_labels(table: Table, first: int) -> None:
+    """Metadata above the first record, and headings such as `Forecast` between the periods."""
+    date, filled = table["date"], np.sum([~column.equals("") for column in table.columns], axis=0)
+    is_word = ~np.array(list(map(dates.is_date, date.texts.to_pylist())))[date.codes]
+    has_numbers = np.any([c.matches(r"^[-+(]?[\d.,]*\d[ %)]*\pL?$") for c in table.columns], axis=0)
+    above = (table.rows <= first) & (date.matches(r"^\D*\pL\D*$") | ~has_numbers)
+    between = is_word & ~has_numbers & ((filled == 1) | date.matches(r"^\D+$"))
+    if (skipped := above | between).any() and not skipped.all():
+        table.notes.append(f"Skipped the labels and metadata in {table.place(skipped)}.")
+        table.keep(~skipped)

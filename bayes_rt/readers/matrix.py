@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
-from bayes_rt.data.transitions import Transitions, Withdrawn
+from bayes_rt.data.transitions import Records, Transitions, Withdrawn
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers import asides, matrix_titles, numbers
+from bayes_rt.readers import asides, counts, matrix_titles, numbers, pins, pipeline
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.matrix_blocks import MatrixBlock, blocks
 from bayes_rt.readers.source import Readable, Source, source_of
@@ -39,6 +39,7 @@ class _Matrix:
     sizes: Array | None
     rounding: Array  # of each row's sum
     whole: float | None  # what a row of rates adds up to; None for counts
+    transposed: bool
 
 
 def read_matrix(
@@ -48,14 +49,52 @@ def read_matrix(
     period: Period = "year",
     withdrawn: Withdrawn = "exclude",
     labels: Labels | None = None,
+    year_end: int | None = None,
 ) -> Transitions:
-    """Read a one-period matrix of counts, or of rates with a column of cohort sizes."""
-    matrix, k = _read(source_of(source), scale, labels, period), len(scale)
+    """Read a one-period matrix of counts, or of rates with a column of cohort sizes.
+
+    There may be one for each period, named in a column, in a title above each, or by its sheet.
+    """
+    matrices, k = _read(source_of(source), scale, labels, period), len(scale)
+    parts = []
+    for matrix in matrices:
+        numbers, year_end = counts.period_numbers(matrix.table, period, year_end)
+        parts.append((numbers, matrix.start, _counts(matrix)))
+    numbers, start, values = map(np.concatenate, zip(*parts, strict=True))
+    records = Records(
+        numbers.repeat(k + 2),
+        start.repeat(k + 2),
+        np.tile(np.arange(k + 2), len(start)),
+        values.ravel(),
+    )
+    table = _as_one(matrices)
+    table.notes.insert(0, f"Read a matrix with {values[start < k].sum():,.0f} transitions.")
+    data = counts.transitions(table, records, scale, period, withdrawn, year_end)
+    return plausible.checked(replace(data, notes=_close(source_of(source), matrices)), table.name)
+
+
+def _as_one(matrices: list[_Matrix]) -> Table:
+    """The first matrix's table, with the problems and notes of all."""
+    table = matrices[0].table
+    table.problems = [problem for matrix in matrices for problem in matrix.table.problems]
+    table.notes = list(dict.fromkeys(note for matrix in matrices for note in matrix.table.notes))
+    table.finish()
+    return table
+
+
+def _close(source: Source, matrices: list[_Matrix]) -> tuple[str, ...]:
+    first = matrices[0]
+    found = {"values": "counts" if first.whole is None else "rates", "transposed": first.transposed}
+    pins.settle(source, [matrix.table for matrix in matrices], found)
+    return pipeline.close(first.table)
+
+
+def _counts(matrix: _Matrix) -> Array:
     table, values = matrix.table, matrix.values
     if matrix.whole is not None:
         if matrix.sizes is None:
-            raise InputError(
-                f"{table.name}: holds rates without cohort sizes, and so no sample size. Add a "
+            raise table.error(
+                "holds rates without cohort sizes, and so no sample size. Add a "
                 "column n with each row's obligors, or use it as the cohort model's reference."
             )
         values = _whole_obligors(_shares(matrix), matrix.sizes, table)
@@ -64,14 +103,7 @@ def read_matrix(
         table.flag(
             wrong, 'is not the sum of the counts. Correct it, or set values = "rates".', "size"
         )
-    if dropped := values[matrix.start >= k].sum():
-        table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
-    cells = np.zeros((k + 2, k + 2))
-    np.add.at(cells, matrix.start, np.nan_to_num(values))
-    table.notes.insert(0, f"Read a matrix with {cells[:k].sum():,.0f} transitions.")
-    notes = table.close()
-    data = Transitions(scale, cells[:k, :-1], None, period, cells[:k, -1], withdrawn, None, notes)
-    return plausible.checked(data, table.name)
+    return np.nan_to_num(values)
 
 
 def read_reference(
@@ -83,22 +115,27 @@ def read_reference(
     with default last. What was changed is in `attrs["notes"]`. A title that speaks of another span
     than `period` gets a warning.
     """
-    matrix, k = _read(source_of(source), scale, labels, period), len(scale)
-    table, rows = matrix.table, np.zeros((k + 2, k + 2))
-    values = matrix.values if matrix.whole is None else _shares(matrix)
-    if matrix.whole is not None and matrix.sizes is not None:
-        values = values * matrix.sizes[:, None]
-    elif matrix.whole is not None:
-        held = values.any(1) & (matrix.start < k)
-        merged = table.repeats(matrix.start, held) & held
-        table.flag(merged, "merges into an earlier row, which needs cohort sizes. Add a column n.")
-    np.add.at(rows, matrix.start, np.nan_to_num(values))
+    matrices, k = _read(source_of(source), scale, labels, period), len(scale)
+    rows = np.zeros((k + 2, k + 2))
+    for matrix in matrices:
+        values = matrix.values if matrix.whole is None else _shares(matrix)
+        if matrix.whole is not None and matrix.sizes is not None:
+            values = values * matrix.sizes[:, None]
+        elif matrix.whole is not None:
+            held = values.any(1) & (matrix.start < k)
+            merged = (matrix.table.repeats(matrix.start, held) | rows.any(1)[matrix.start]) & held
+            problem = "merges into an earlier row, which needs cohort sizes. Add a column n."
+            matrix.table.flag(merged, problem)
+        np.add.at(rows, matrix.start, np.nan_to_num(values))
+    table = _as_one(matrices)
+    if "period" in table:
+        table.notes.append("Added up the matrices of all periods.")
     if rows[:k, -1].any():
         table.notes.append("Took withdrawals out, and scaled each row up to 1.")
     rows = rows[:k, :-1]
     if empty := [grade for grade, row in zip(scale.grades, rows, strict=True) if not row.any()]:
-        table.problems.append(f"{table.name}: has no rates for {listing(empty)}. Add their rows.")
-    notes = table.close()
+        table.refuse(f"has no rates for {listing(empty)}. Add their rows.")
+    notes = _close(source_of(source), matrices)
     frame = pd.DataFrame(
         rows / rows.sum(1, keepdims=True), list(scale.grades), list(scale.outcomes)
     )
@@ -106,23 +143,27 @@ def read_reference(
     return frame
 
 
-def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -> _Matrix:
+def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -> list[_Matrix]:
+    """One matrix, or one for each period. Where counts stand beside rates, the counts."""
     resolver = (labels or Labels()).on(scale.grades)
     found = [_matrix(block, resolver) for block in blocks(source, scale, resolver)]
-    counts = [matrix for matrix in found if matrix.whole is None]
-    if len(found) != 1 and len(counts) != 1:
+    chosen = [matrix for matrix in found if matrix.whole is None] or found
+    periods = [{*c.texts.to_pylist()} for m in chosen for c in m.table.all_for("period")]
+    is_by_period = len(periods) == len(chosen) and sum(map(len, periods)) == len(
+        set().union(*periods)
+    )
+    if len(chosen) > 1 and not is_by_period:
         raise InputError(
             f"{source.name}: holds {len(found)} matrices, from row "
             f"{listing([matrix.table.rows[0] - 1 for matrix in found])}. Set block to one of 1 to "
-            f"{len(found)}, or list counts by period in long form."
+            f"{len(found)}, or name each one's period in a title above it."
         )
-    chosen = found[0] if len(found) == 1 else counts[0]
-    table = chosen.table
-    if len(found) > 1:
-        table.notes.append(f"Used the matrix of counts, and not the {len(found) - 1} of rates.")
+    table = chosen[0].table
+    if len(found) > len(chosen):
+        table.notes.append(f"Used the counts, and not the {len(found) - len(chosen)} of rates.")
     title = " ".join(table.titles)
     warnings = [matrix_titles.other_span(title, period)]
-    if chosen.whole is None:
+    if chosen[0].whole is None:
         warnings.append(matrix_titles.money(title))
     for warning in filter(None, warnings):
         table.notes.append(warning)
@@ -133,6 +174,8 @@ def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -
 def _matrix(block: MatrixBlock, resolver: Resolver) -> _Matrix:
     table, k = block.table, len(resolver.grades)
     source, place = table.source, f"{table.name}, row {block.top + 1}"
+    if "period" in table:
+        table.join_year_and_part("period")
     figures = [
         j
         for j, column in table.unused().items()
@@ -157,34 +200,39 @@ def _matrix(block: MatrixBlock, resolver: Resolver) -> _Matrix:
             "default_codes. Rows must be the starting grades."
         )
     start = table.states("from", resolver)
-    if (twice := table.repeats(table["from"].codes)).any():
-        remedy = table.filter_remedy(table["from"].codes) or " Remove one row."
+    labels = [column.codes for column in table.all_for("from", "period")]
+    if (twice := table.repeats(*labels)).any():
+        remedy = table.filter_remedy(*labels) or " Remove one row."
         table.flag(twice, f"is listed twice.{remedy}", "from")
-    roles = {j: f"to {header}" for j, header in zip(across, headers, strict=True)}
-    table.roles |= {role: j for j, role in roles.items()}
+    fields = {j: f"to {header}" for j, header in zip(across, headers, strict=True)}
+    table.places |= {field: j for j, field in fields.items()}
     cells = np.column_stack([table.columns[j].strings() for j in across])
     percent = any("%" in cell for cell in cells.flat)
     whole = not percent and numbers.marks_shown(numbers.bare(pa.array(cells.ravel()))) == set()
     whole = whole and not any(table.columns[j].is_stored().any() for j in across)
     counted = whole and source.values != "rates"
     printed = np.column_stack(
-        [table.numbers(roles[j], optional=True, whole=counted) for j in across]
+        [table.numbers(fields[j], optional=True, whole=counted) for j in across]
     )
     for j, column in zip(across, printed.T, strict=True):
-        table.flag(column < 0, "is negative. Correct it.", roles[j])
+        table.flag(column < 0, "is negative. Correct it.", fields[j])
     values = np.nan_to_num(printed) @ np.eye(k + 2)[ends]
     sizes = None
     for j in sorted(size_columns, key=lambda j: keys[j] in sized - _SUM_KEYS):
-        total = table.trial("size", j, lambda: table.numbers("size", optional=True, whole=whole))
+        total = table.trial(
+            "size", j, lambda trial: trial.numbers("size", optional=True, whole=whole)
+        )
         sums = total[total > 0] if keys[j] in _SUM_KEYS and total is not None else np.zeros(1)
         # A column of totals that are all 1 or all 100 is no size.
         if not any(np.allclose(sums, t, rtol=0.02) for t in (1, 100)):
-            table.roles["size"] = j
+            table.places["size"] = j
             sizes = np.nan_to_num(table.numbers("size", optional=True, whole=whole))
     table.finish()
-    matrix = _Matrix(table, start, values, sizes, _rounding(np.nan_to_num(printed)), None)
+    matrix = _Matrix(
+        table, start, values, sizes, _rounding(np.nan_to_num(printed)), None, block.transposed
+    )
     matrix.whole = _row_total(matrix, source, percent, k)
-    _check_gaps(matrix, cells, list(roles.values()), k)
+    _check_gaps(matrix, cells, list(fields.values()), k)
     if matrix.whole is None:
         block.check_totals(across, np.nansum(printed, axis=0))
     return matrix
@@ -201,20 +249,19 @@ def _rounding(printed: Array) -> Array:
     return half_digit.sum(1)
 
 
-def _check_gaps(matrix: _Matrix, cells: Array, roles: list[str], k: int) -> None:
+def _check_gaps(matrix: _Matrix, cells: Array, fields: list[str], k: int) -> None:
     """A dash is a zero, and so is a blank where no zero is written. `n/a` is unknown."""
     table, sums = matrix.table, matrix.values.sum(1)
     open_ = (matrix.start < k) & (sums > 0)
     if matrix.whole is None and matrix.sizes is not None:
         open_ &= sums != matrix.sizes
-    for role in roles:
-        unknown = table[role].blank() & table[role].matches(r"\pL")
-        table.flag(unknown & open_, "is unknown, which is not zero. Fill it in.", role)
+    for field in fields:
+        unknown = table[field].blank() & table[field].matches(r"\pL")
+        table.flag(unknown & open_, "is unknown, which is not zero. Fill it in.", field)
     blank = (cells == "").any(1) & open_
     if matrix.whole is None and blank.any() and (cells[matrix.start < k] == "0").any():
-        warn(
-            f"{table.name}, {table.place(blank)}: a blank is taken as zero, although other zeros "
-            "are written out. Fill it in."
+        table.warn(
+            "a blank is taken as zero, although other zeros are written out. Fill it in.", blank
         )
     table.finish()
 
@@ -262,7 +309,7 @@ def _shares(matrix: _Matrix) -> Array:
             f"Repaired rounding in row sums, of at most {error.max() / matrix.whole:.3%}."
         )
     if used.sum() > 2 and (sums[used] < 0.995 * matrix.whole).all():
-        warn(f"{table.name}: every row falls short. If withdrawals are left out, add a column NR.")
+        table.warn("every row falls short. If withdrawals are left out, add a column NR.")
     return matrix.values / np.where(sums > 0, sums, 1)[:, None]
 
 
@@ -276,17 +323,17 @@ def _whole_obligors(shares: Array, sizes: Array, table: Table) -> Array:
     )
     table.finish()
     exact = shares * sizes[:, None]
-    counts = np.floor(exact + 1e-9)
-    rank = np.argsort(np.argsort(counts - exact, axis=1, kind="stable"), axis=1)
-    counts += rank < (sizes - counts.sum(1))[:, None]
-    moved = np.abs(counts - exact).max()
+    whole = np.floor(exact + 1e-9)
+    rank = np.argsort(np.argsort(whole - exact, axis=1, kind="stable"), axis=1)
+    whole += rank < (sizes - whole.sum(1))[:, None]
+    moved = np.abs(whole - exact).max()
     table.notes.append(
         f"Turned rates into whole obligors, moving no cell by more than {moved:.2f}."
     )
-    if moved > 0.25 and abs(counts[:, -2].sum() - exact[:, -2].sum()) > 0.1 * exact[:, -2].sum():
-        warn(
-            f"{table.name}: the rates imply {exact[:, -2].sum():.2f} defaults, rounded to "
-            f"{counts[:, -2].sum():.0f}. If they are averages over years, give obligor-years as "
+    if moved > 0.25 and abs(whole[:, -2].sum() - exact[:, -2].sum()) > 0.1 * exact[:, -2].sum():
+        table.warn(
+            f"the rates imply {exact[:, -2].sum():.2f} defaults, rounded to "
+            f"{whole[:, -2].sum():.0f}. If they are averages over years, give obligor-years as "
             "sizes."
         )
-    return counts
+    return whole

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +13,11 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Resolver, fold
 from bayes_rt.data.scale import Scale
 from bayes_rt.errors import InputError, listing, suggest
-from bayes_rt.readers import asides, numbers
+from bayes_rt.readers import asides, dates, layouts, numbers, pipeline
+from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import key_of, words_of
+from bayes_rt.readers.layouts import has_figures
+from bayes_rt.readers.schemas.summaries import MATRIX
 from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
@@ -24,12 +27,13 @@ _STARTS, _ENDS = r"\b(?:from|start\w*|bop|initial|von)\b", r"\b(?:to|end\w*|eop|
 
 @dataclass
 class MatrixBlock:
-    """`table` has the role `from`. `top` is its header's row, and `totals` a row of totals."""
+    """`table` has the field `from`. `top` is its header's row, and `totals` a row of totals."""
 
     table: Table
     top: int
     size_names: list[str]
     totals: Row | None
+    transposed: bool
 
     def check_totals(self, columns: list[int], sums: Array) -> None:
         for j, total in zip(columns, sums, strict=True) if self.totals else ():
@@ -61,25 +65,50 @@ def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[MatrixBlock
         )
         return not is_row and in_turn and len(known) >= len(scale) and resolver.state(corner) < 0
 
-    for role in source.columns.keys() - {"from", "n", "size"}:
-        raise InputError(f"{source.name}: columns names '{role}'. {suggest(role, ['from', 'n'])}")
-    sheet = open_sheet(source, is_header)
+    for field in source.columns.keys() - {"from", "n", "size", "period"}:
+        raise InputError(f"{source.name}: columns names '{field}'. {suggest(field, ['from', 'n'])}")
+    sheet = open_sheet(source, is_header, dates.period_in)
     rows = [[cell.strip() for cell in row] for row in itertools.islice(sheet.rows(), 20_000)]
     tops = [i for i, row in enumerate(rows) if is_header(row)]
-    titles = [" ".join(row) for row in rows[: (tops or [len(rows)])[0]] if not _has_figures(row)]
+    titles = [" ".join(row) for row in rows[: (tops or [len(rows)])[0]] if not has_figures(row)]
     if not tops:
         rows, tops = _labelled_by_position(rows, scale, source, sheet.hint), [0]
         sheet.notes.append("Has no labels: read in the scale's order, with default last.")
     if source.block is not None and source.block > len(tops):
         raise InputError(f"{source.name}: holds {len(tops)} matrices. Set block to one of them.")
+    is_record = [has_figures(row) and i not in tops for i, row in enumerate(rows)]
+    periods = layouts.headings(
+        rows, is_record, lambda row: dates.period_in(row[0] if is_header(row) else " ".join(row))
+    )
+    if source.block or len({name for name, own in zip(periods, is_record, strict=True) if own}) < 2:
+        periods = [""] * len(rows)
     found = []
     for number, (top, end) in enumerate(zip(tops, [*tops[1:], len(rows)], strict=True), 1):
         if source.block in (None, number):
             found.append(_block(source, sheet, rows, top, end, resolver))
-            above = itertools.takewhile(lambda row: not _has_figures(row), reversed(rows[:top]))
+            _bind_period(found[-1].table, periods)
+            above = itertools.takewhile(lambda row: not has_figures(row), reversed(rows[:top]))
             own = [" ".join(row) for row in above] if number > 1 else titles
             found[-1].table.titles = [*own, rows[top][0], *sheet.notes[:1]]
     return found
+
+
+def _bind_period(table: Table, headings: Row) -> None:
+    """From a column, whatever its name, or else from the heading above each row."""
+    for i, column in table.unused().items() if "period" not in table else ():
+        if not column.header and all(
+            map(dates.is_heading, column.filled_texts().to_pylist() or "-")
+        ):
+            table.adopt("period", i)
+    if "period" in table:
+        table["period"] = table["period"].filled_down()  # merged cells
+        is_chosen = table.places["period"] in table.filters and len(table["period"].texts) == 1
+        if is_chosen or not any(map(dates.is_date, table["period"].texts.to_pylist())):
+            table.release("period", is_understood=False)
+    own = [headings[row - 1] for row in table.rows]
+    if "period" not in table and all(own):
+        table["period"] = Column.of("the heading", pa.array(own))
+        table.layout = "a block for each period"
 
 
 def _is_error(cell: str) -> bool:
@@ -88,10 +117,6 @@ def _is_error(cell: str) -> bool:
 
 def _is_figure(cell: str) -> bool:
     return numbers.is_number(cell) or _is_error(cell)
-
-
-def _has_figures(row: Row) -> bool:
-    return any(map(numbers.is_number, row)) and sum(map(bool, row)) > 1
 
 
 def _labelled_by_position(rows: list[Row], scale: Scale, source: Source, hint: str) -> list[Row]:
@@ -117,7 +142,7 @@ def _block(
 ) -> MatrixBlock:
     header = rows[top]
     lines = [
-        i for i in range(top + 1, end) if _has_figures(rows[i]) or any(map(_is_error, rows[i][1:]))
+        i for i in range(top + 1, end) if has_figures(rows[i]) or any(map(_is_error, rows[i][1:]))
     ]
     if not lines:
         raise InputError(
@@ -131,20 +156,28 @@ def _block(
     first = _starting_grades(source, cells, resolver)
     cells = [[row[first], *row[:first], *row[first + 1 :]] for row in cells]
     totals = [row for row in cells[1:] if re.match(asides.TOTAL, row[0])]
-    plain = source.model_copy(update={"columns": {}, "units": {}})
+    mapped = {field: own for field, own in source.columns.items() if field == "period"}
+    plain = source.model_copy(update={"columns": mapped, "units": {}, "pinned": None})
     table = _table(plain, sheet, cells, [i + 1 for i in lines])
-    if _is_transposed(table, resolver):
+    if (averages := table["from"].matches(asides.STATISTIC)).any():
+        averages &= [resolver.state(label) == UNKNOWN for label in table["from"].strings()]
+    if averages.any() and not averages.all():
+        table.notes.append(f"Skipped the statistic in {table.place(averages)}.")
+        table.keep(~averages)
+    headers = table.headers
+    if transposed := _is_transposed(table, resolver):
         kept = [table.columns[0], *table.unused().values()]
         cells = [[column.header, *column.cells()] for column in kept]
         plain = plain.model_copy(update={"rows": {}, "ignore": ()})
         table, totals = _table(plain, sheet, cells, [top + 1] * len(cells[1:])), []
         table.notes.append("Read with the starting grades across.")
+    table.headers, table.header_row = headers, top + 1
     table.columns[0].header = table.columns[0].header or "the first column"
-    sizes = [source.columns[role] for role in ("n", "size") if role in source.columns]
+    sizes = [*source.mapped.get("n", ()), *source.mapped.get("size", ())]
     for name in sizes:
         table.position(name)
     return MatrixBlock(
-        table, top, sizes, totals[0] if len(totals) == 1 and not source.rows else None
+        table, top, sizes, totals[0] if len(totals) == 1 and not source.rows else None, transposed
     )
 
 
@@ -152,7 +185,7 @@ def _starting_grades(source: Source, cells: list[Row], resolver: Resolver) -> in
     """The column that labels the rows: the first that holds grades, and is not headed by one."""
     header = list(map(fold, cells[0]))
     if "from" in source.columns:
-        if fold(name := source.columns["from"]) not in header:
+        if fold(name := source.mapped["from"][0]) not in header:
             raise InputError(f"{source.name}: no column '{name}'. {suggest(name, cells[0])}")
         return header.index(fold(name))
 
@@ -164,8 +197,11 @@ def _starting_grades(source: Source, cells: list[Row], resolver: Resolver) -> in
 
 
 def _table(source: Source, sheet: Sheet, cells: list[Row], lines: list[int]) -> Table:
-    table = Table(source, {}, [], lambda _: True, sheet=sheet.with_rows(cells), lines=lines)
-    table.roles["from"] = 0
+    part = replace(sheet.with_rows(cells), lines=np.array(lines))
+    table = pipeline.read_table(source, MATRIX, lambda _: True, sheet=part)
+    if table.places.get("period") == 0:  # a corner such as `Year`
+        table.release("period", is_understood=False)
+    table.places["from"] = 0
     return table
 
 

@@ -7,6 +7,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
@@ -16,40 +17,14 @@ from bayes_rt.data.labels import Labels
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, warn
-from bayes_rt.readers import dates, numbers
+from bayes_rt.readers import dates, numbers, pipeline, pool_layouts
 from bayes_rt.readers.column import Column
-from bayes_rt.readers.defaults import DEFAULTS, GRADE, OBLIGORS, WITHDRAWN
-from bayes_rt.readers.headers import Role, words_of
+from bayes_rt.readers.headers import words_of
 from bayes_rt.readers.pool_figures import Figures
-from bayes_rt.readers.source import Readable
+from bayes_rt.readers.pool_layouts import LEFT, LOST, SIZE
+from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
-
-_COLUMNS = {
-    "cohort": Role(
-        "vintage, pool, static pool, cohort year, vintage year, pool year, start year, "
-        "cohort date, start date, cohort start",
-        "period, date, year",
-    ),
-    "grade": GRADE,
-    "years": Role(
-        "horizon, age, tenor, since start, ahead, on book, development, seasoning, since cohort",
-        "year, t",
-        takes=("time",),
-    ),
-    "at_risk": Role(
-        f"{OBLIGORS}, obligors at risk, issuers at risk, pool size",
-        "n, count, size, total",
-        filler="id start opening original",
-    ),
-    "defaults": replace(DEFAULTS, filler="id n cumulative cum marginal conditional yearly annual"),
-    "withdrawn": WITHDRAWN,
-    "measure": Role("metric, item, statistic, variable", "type"),
-}
-_SIZE = r"at risk|obligors?|borrowers?|issuers?|size|\bn\b"
-_LOST = r"default\w*|\bd\b|\bdef\b|cum\w*"
-_LEFT = r"withdraw\w*|leavers?|exits?|\b[nw]r\b"
-_MONTHS = r"\b(?:m|mob|months?)\b"
-_FILLER = r"\b(?:years?|yrs?|y|age|t|number|of|in|rates?)\b|%"
+from bayes_rt.readers.units import PER_YEAR
 
 
 def read_pools(source: Readable, data: Transitions, *, labels: Labels | None = None) -> Transitions:
@@ -61,79 +36,134 @@ def read_pools(source: Readable, data: Transitions, *, labels: Labels | None = N
         Columns `cohort, grade, years, at_risk, defaults`: each row is the `years`-th year of the
         obligors who held `grade` as the year `cohort` began. Or a triangle, with the years across.
     """
-    table = Table(source, _COLUMNS, ["cohort", "grade"])
-    for role in ("cohort", "grade"):  # merged cells
-        table.columns[table.roles[role]] = table[role].filled_down()
-    across = [i for i, column in enumerate(table.columns) if _number_in(column.header) is not None]
-    across = [i for i in across if i not in table.ignored] if len(across) > 1 else []
-    if across:
-        table.release("defaults")
-        table.melt(across, "defaults")
-        table.keep(~numbers.is_missing(table["defaults"].texts)[table["defaults"].codes])
-    elif not all(role in table for role in ("years", "at_risk", "defaults")):
-        raise table.no_header([[c.header for c in table.columns]], list(_COLUMNS)[:5])
-    if not len(table):
-        raise InputError(f"{table.name}: holds no figures. Export it again with its data.")
+    resolver = (labels or Labels()).on(data.scale.grades)
+    table = pool_layouts.long_table(source_of(source), resolver)
     titles = words_of(" ".join(table.titles))
-    if found := re.search(r"surviv\w+ (?:rates?|prob\w+|curves?)|quarter\w*", titles):
-        raise InputError(f"{table.name}: its title says '{found[0]}'. Give defaults, by year.")
-    grade = table.states("grade", (labels or Labels()).on(data.scale.grades))
+    if found := re.search(r"surviv\w+ (?:rates?|prob\w+|curves?)", titles):
+        table.refuse(f"its title says '{found[0]}'. Give defaults.")
+    grade = table.states("grade", resolver)
     table.flag(grade >= len(data.scale), "is no performing grade. Remove the row.", "grade")
-    cohort = _cohorts(table, data.year_end)
-    year = _years(table, cohort, titles)
+    start = _first_months(table, data.year_end)
+    months = _months_since(table, start, titles)
     table.finish()
-    limits.check("years of horizon", year.max() + np.ptp(cohort), table.name)
-    named = [table[role] for role in ("date", "measure") if role in table]
+    if not (is_later := months > 0).all():
+        table.keep(is_later)
+        start, grade, months = start[is_later], grade[is_later], months[is_later]
+    limits.check("years of horizon", (months.max() + np.ptp(start)) / 12, table.name)
+    named = table.all_for("date", "measure")
     said = [*(text for c in named for text in c.texts.to_pylist()), table["defaults"].header]
-    at = cohort - cohort.min(), grade, year.astype(int) - 1
-    figures = Figures(table, at, len(data.scale), f"{titles} {words_of(' '.join(said))}")
+    starts, pool = np.unique(start, return_inverse=True)
+    steps = np.union1d(months, np.arange(12, months.max() + 1, 12))
+    at = pool, grade, steps.searchsorted(months)
+    words = f"{titles} {words_of(' '.join(said))}"
+    figures = Figures(table, at, len(data.scale), steps, words)
     at_risk, defaults = _counts(table, figures, named, data.withdrawn)
     if not at_risk.any():
-        raise InputError(f"{table.name}: nobody is at risk. Export it again with its data.")
-    pools = Pools(data.scale, int(cohort.min()), at_risk, defaults)
+        raise table.error("nobody is at risk for a whole year. Export it again with its data.")
+    pools = _one_a_year(table, starts, at_risk, defaults, data)
     _require_past(pools, table.name)
     _tie(pools, data, table.name)
     table.notes.append(f"Read {pools!r}.")
-    return replace(data, pools=pools, notes=(*data.notes, *table.close()))
+    return replace(data, pools=pools, notes=(*data.notes, *pipeline.close(table)))
 
 
-def _number_in(header: str) -> int | None:
-    known = "|".join([_SIZE, _LOST, _LEFT, _MONTHS, _FILLER])
-    rest = re.sub(known, "", words_of(header.removesuffix(".0"))).strip()
-    return int(rest) if rest.isdecimal() else None
+def _first_months(table: Table, year_end: int) -> Array:
+    """The month in which each pool begins, counted so that the data's years begin at multiples of
+    12.
 
-
-def _years(table: Table, cohort: Array, titles: str) -> Array:
-    """Since the start: from a column or from the headers, in years or months, or by name."""
-    if "date" in table:
-        texts = table["date"].texts.to_pylist()
-        year = np.array([_number_in(text) for text in texts])[table["date"].codes]
-        in_months = bool(re.search(_MONTHS, f"{titles} {words_of(' '.join(texts))}"))
-    else:
-        year, in_months = table.numbers("years", whole=True), table.unit("years").time == "month"
-    year = np.where(year > 1000, year - cohort + 1, year / 12 if in_months else year)
-    table.flag(year % 1 > 0, "is for part of a year. Give the figures for whole years.")
-    table.flag(year <= 0, "has a figure from before the first year. Count the years from 1.")
-    return year
-
-
-def _cohorts(table: Table, year_end: int) -> Array:
-    """The year that each cohort begins: by its name, or from the day or month before or of it."""
+    A quarter or a month names the pool's first, unless only their ends would begin a year.
+    """
     column, shift = table["cohort"], calendar.shift("year", year_end)
-    texts = column.texts.to_pylist()
-    named = [dates.period_named(text) or (0, "") for text in texts]
-    number, kind = (np.array(part)[column.codes] for part in zip(*named, strict=True))
+    named = [dates.period_named(text) or (0, "") for text in column.texts.to_pylist()]
+    number = np.array([name[0] for name in named])[column.codes]
+    length = np.array([calendar.MONTHS.get(name[1], 0) for name in named])[column.codes]
     figure = numbers.parse(column.texts, ".")[column.codes]
     days = table.days("cohort")
     month = month_of(np.nan_to_num(days) + 7) + shift
-    month = np.where((kind == "month") & ((number + shift) % 12 == 0), number + shift, month)
-    month = np.where(kind == "year", 12 * number, np.where(figure < 3000, 12 * figure, month))
+    if ((length > 0) & (length < 12) & ((number * length + shift) % 12 == 0)).any():
+        month = np.where(length > 0, number * length + shift, month)
+    month = np.where(length == 12, 12 * number, np.where(figure < 3000, 12 * figure, month))
     table.flag(
-        np.isfinite(days) & (month % 12 > 0),
+        np.isfinite(days) & (month % 12 > 0) & (month[np.isfinite(days)] % 12 > 0).all(),
         "does not begin one of the data's years. Keep one cohort a year, and name it by that year.",
         "cohort",
     )
-    return (month // 12).astype(int)
+    return month.astype(int)
+
+
+def _months_since(table: Table, start: Array, titles: str) -> Array:
+    """From each pool's start to the end of a figure's time: from a column or from the headers."""
+    if "date" in table:
+        texts = table["date"].texts.to_pylist()
+        steps = np.array(list(map(pool_layouts.number_in, texts)), float)[table["date"].codes]
+        header = " ".join(texts)
+    else:
+        steps, header = table.numbers("years", whole=True), table["years"].header
+    if table.problems:
+        return steps
+    if (steps > 1000).all():  # calendar years
+        months = 12 * (steps - start // 12 + 1)
+    else:
+        unit = table.setting("years").time or pool_layouts.unit_in(header, titles)
+        unit = unit or _unit_by_shape(table, start, steps, "quarter" in titles)
+        months, table.units_read["years"] = np.round(steps * 12 / PER_YEAR[unit]), unit
+        if unit != "year":
+            table.notes.append(f"Read the pools' ages in {unit}s, and kept their whole years.")
+            if (months > 0).any() and not table["defaults"].matches("[1-9]")[steps == 0].any():
+                return months  # a column of zeros for the start itself
+    table.flag(months <= 0, "has a figure from before the first year. Count the years from 1.")
+    return months
+
+
+def _unit_by_shape(table: Table, start: Array, steps: Array, is_doubted: bool) -> str:
+    """Years, unless those would run far into the future."""
+    today = dt.date.today()
+    over = {
+        unit: (start + steps * 12 / PER_YEAR[unit] - 12 * today.year - today.month).max()
+        for unit in ("year", "quarter", "month")
+    }
+    has_figure = table["defaults"].matches("[1-9]")
+    oldest = pd.Series(steps).groupby(start).max()
+    shorter = -np.diff(oldest) / np.diff(oldest.index) * 12  # steps a year, along the diagonal
+    by_diagonal = [unit for unit in over if {*shorter[1:][shorter[1:] > 0]} == {PER_YEAR[unit]}]
+    if by_diagonal and over[by_diagonal[0]] <= 12:
+        return by_diagonal[0]
+    beyond = start + 12 * steps > 12 * (today.year + 1)
+    if not is_doubted and (steps.max() < 12 or not has_figure[beyond].any()):
+        return "year"
+    if over["month"] <= 1 and (over["quarter"] > 1 or not (steps % 3).any()):
+        return "month"
+    table.refuse(
+        f"the pools' ages run to {steps.max():g}, and could be months or quarters, not years. Set "
+        'units = { years = "months" }, "quarters" or "years".'
+    )
+    return "year"
+
+
+def _one_a_year(
+    table: Table, starts: Array, at_risk: Array, defaults: Array, data: Transitions
+) -> Pools:
+    """Of several pools a year, the first; or their sum, if that is the year's cohort in the
+    counts."""
+    year, is_first = starts // 12 - starts[0] // 12, starts % 12 == 0
+    first = int(starts[0] // 12)
+
+    def pools_of(chosen: Array) -> Pools:
+        sums = np.equal.outer(np.arange(year[-1] + 1), year) & chosen
+        return Pools(data.scale, first, *(np.tensordot(sums, n, 1) for n in (at_risk, defaults)))
+
+    if is_first.all():
+        return pools_of(is_first)
+    alone, together = pools_of(is_first), pools_of(year >= 0)
+    if _gap(together, data, "sizes") < min(0.2, _gap(alone, data, "sizes")):
+        table.notes.append("Added up the pools of each year, which together are its cohort.")
+        return together
+    table.notes.append(
+        f"Used the {is_first.sum():,} pool(s) that begin one of the data's years, and left out the "
+        f"other {(~is_first).sum():,}, whose years are not the data's."
+    )
+    table.warn(table.notes[-1])
+    return alone
 
 
 def _counts(
@@ -148,19 +178,19 @@ def _counts(
             found |= np.array([bool(re.search(pattern, each)) for each in words])[column.codes]
         return found
 
-    is_left = says(_LEFT)
-    is_size = says(_SIZE) & ~says(_LOST) & ~is_left
+    is_left = says(LEFT)
+    is_size = says(SIZE) & ~says(LOST) & ~is_left
     if "measure" in table:
         problem = "is neither at risk, defaults nor withdrawals. Choose rows with rows = { ... }."
-        table.flag(~(says(_LOST) | is_size | is_left), problem, "measure")
+        table.flag(~(says(LOST) | is_size | is_left), problem, "measure")
     lost, is_rate = figures.defaults(~is_size & ~is_left)
     if is_size.any():
         size = figures.of(table.numbers("defaults", whole=True), is_size)
     elif "at_risk" in table:
         size = figures.of(table.numbers("at_risk", whole=True), ~is_left)
     else:
-        raise InputError(
-            f"{table.name}: needs each cohort's size. Add a column at_risk, or in one header row "
+        raise table.error(
+            "needs each cohort's size. Add a column at_risk, or in one header row "
             "name the columns at_risk_1, defaults_1, at_risk_2, ..."
         )
     left = None
@@ -196,24 +226,28 @@ def _tie(pools: Pools, data: Transitions, name: str) -> None:
             f"{name}: runs to {last}, past the counts' {data.periods[-1]}. Years that are not over "
             "must be blank, and not zero."
         )
-    if data.period != "year":
-        return
-
-    def gap(pooled: Array, counted: Array, shift: int = 0) -> float:
-        held = np.flatnonzero(pools.at_risk.any((1, 2)))
-        _, ours, theirs = np.intersect1d(pools.first + held + shift, data.numbers, True, True)
-        first, counted = pooled[held[ours], :, 0], counted[theirs] * pools.at_risk.any((0, 2))
-        return np.abs(first - counted).sum() / max(counted.sum(), 10) if len(ours) else np.nan
-
-    sizes = pools.at_risk, data.counts.sum(-1)
-    if gap(*sizes) > 0.01 and gap(*sizes, 1) < gap(*sizes) / 5:
+    sizes = _gap(pools, data, "sizes")
+    if sizes > 0.01 and _gap(pools, data, "sizes", shift=1) < sizes / 5:
         raise InputError(
             f"{name}: each cohort has the size of the next year's counts. Name a cohort by its "
             "first year: the ratings of 31 December 2014 are cohort 2015."
         )
-    for what, pair in (("sizes", sizes), ("defaults", (pools.defaults, data.counts[..., -1]))):
-        if gap(*pair) > 0.2:
+    for what in ("sizes", "defaults"):
+        if (gap := _gap(pools, data, what)) > 0.2:
             warn(
-                f"{name}: its first years' {what} differ from the counts' by {gap(*pair):.0%}. "
+                f"{name}: its first years' {what} differ from the counts' by {gap:.0%}. "
                 "Check that both are of one population, with one definition of default."
             )
+
+
+def _gap(pools: Pools, data: Transitions, what: str, shift: int = 0) -> float:
+    """How far the first years' `sizes` or `defaults` are from the counts'; NaN if none meet."""
+    if data.periods is None or data.period != "year":
+        return np.nan
+    pooled, counted = pools.at_risk, data.counts.sum(-1)
+    if what == "defaults":
+        pooled, counted = pools.defaults, data.counts[..., -1]
+    held = np.flatnonzero(pools.at_risk.any((1, 2)))
+    _, ours, theirs = np.intersect1d(pools.first + held + shift, data.numbers, True, True)
+    first, counted = pooled[held[ours], :, 0], counted[theirs] * pools.at_risk.any((0, 2))
+    return np.abs(first - counted).sum() / max(counted.sum(), 10) if len(ours) else np.nan

@@ -9,26 +9,10 @@ import numpy as np
 from bayes_rt.data.labels import D_CLASH, Labels, fold, letter_grade
 from bayes_rt.data.scale import Scale
 from bayes_rt.errors import InputError, listing, warn
-from bayes_rt.readers.headers import Role
+from bayes_rt.readers import pipeline
+from bayes_rt.readers.schemas.summaries import SCALE
 from bayes_rt.readers.source import Readable, source_of
-from bayes_rt.readers.table import Table
 
-GRADE_NAMES = "rating, rating grade, rating class, risk grade, risk rating, internal rating, class"
-GRADE = Role(GRADE_NAMES, filler="obligor borrower term", better="final approved long lt")
-_COLUMNS = {
-    "grade": Role(GRADE_NAMES),
-    "pd": Role(
-        "pd mid, mid pd, midpoint, mid, pd midpoint, assigned pd, one year pd, 1y pd, pd 1y, "
-        "probability of default",
-        takes=("share",),
-    ),
-    "pd_low": Role(
-        "pd min, min pd, pd lower, lower pd, lower bound, lower, low, min, pd from", "", ("share",)
-    ),
-    "pd_high": Role(
-        "pd max, max pd, pd upper, upper pd, upper bound, upper, high, max, pd to", "", ("share",)
-    ),
-}
 _SP = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+ CCC CCC- CC C"
 _MOODYS = "Aaa Aa1 Aa2 Aa3 A1 A2 A3 Baa1 Baa2 Baa3 Ba1 Ba2 Ba3 B1 B2 B3 Caa1 Caa2 Caa3 Ca C"
 BUILT_IN = {"sp": _SP, "s&p": _SP, "fitch": _SP, "moodys": _MOODYS, "moody's": _MOODYS}
@@ -59,12 +43,12 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
             grades = list(dict.fromkeys(letters))
         return Scale(tuple(g for g in grades if labels.aliases.get(g, g) == g))
 
-    table = Table(source, _COLUMNS, ["grade"])
-    roles = [role for role in ("pd", "pd_low", "pd_high") if role in table]
+    table = pipeline.read_table(source, SCALE)
+    fields = [field for field in ("pd", "pd_low", "pd_high") if field in table]
     names = table.text("grade").strings()
     codes = {fold(code) for code in ("D", "NR", *labels.default_codes, *labels.withdrawn_codes)}
     off = np.array([fold(n) in codes or labels.aliases.get(n, n) != n for n in names])
-    pds = {role: table.fractions(role, optional=True, like=roles) for role in roles}
+    pds = {field: table.fractions(field, optional=True, like=fields) for field in fields}
     if "pd" in pds:
         performs = pds["pd"] < 0.99
     else:  # a letter among letters: before E, or beside another name for default
@@ -79,13 +63,13 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         f"seems to be a performing grade. {D_CLASH}",
         "grade",
     )
-    for role, open_end, value in (("pd_low", 0, 0.0), ("pd_high", -1, 1.0)):
+    for field, open_end, value in (("pd_low", 0, 0.0), ("pd_high", -1, 1.0)):
         end = np.flatnonzero(~off)[open_end:][:1]
-        if role in pds:
-            pds[role][end] = np.nan_to_num(pds[role][end], nan=value)
-    for role, values in pds.items():
-        table.flag(np.isnan(values) & ~off & table.blank(role), "is needed. Fill it in.", role)
-        table.flag((values < 0) | (values > 1), "is not a probability. Correct it.", role)
+        if field in pds:
+            pds[field][end] = np.nan_to_num(pds[field][end], nan=value)
+    for field, values in pds.items():
+        table.flag(np.isnan(values) & ~off & table.blank(field), "is needed. Fill it in.", field)
+        table.flag((values < 0) | (values > 1), "is not a probability. Correct it.", field)
     if "pd" in pds:
         table.flag(
             ~off & (pds["pd"] == 1),
@@ -104,14 +88,14 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         pds["pd"] = (pds["pd_low"] + pds["pd_high"]) / 2
         table.notes.append("Took each PD as the midpoint of its bounds.")
     elif "pd" not in pds and pds:
-        table.problems.append(f"{table.name}: has one bound but no pd column. Add one.")
+        table.refuse("has one bound but no pd column. Add one.")
     if not pds:
         _warn_of_order(table.name, names[~off].tolist())
-    notes = table.close()
-    kept = {role: values[~off] for role, values in pds.items()}
+    notes = pipeline.close(table)
+    kept = {field: values[~off] for field, values in pds.items()}
     if "pd" in table and table.unit("pd").share is None and kept["pd"].min(initial=1) >= 0.01:
-        warn(
-            f"{table.name}: the best grade's pd, {kept['pd'].min(initial=1):g}, is read as "
+        table.warn(
+            f"the best grade's pd, {kept['pd'].min(initial=1):g}, is read as "
             f"{kept['pd'].min(initial=1):.0%}. "
             'Set units = { pd = "percent" } or "fraction" to be sure.'
         )

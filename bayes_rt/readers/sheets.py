@@ -62,6 +62,9 @@ class Sheet:
     hides_errors: bool = False  # whether a failed formula looks like a blank
     guessed_encoding: str | None = None
     day_zero: dt.date = dates.DAY_ZERO
+    name: str | None = None  # of a workbook's sheet
+    encoding: str | None = None
+    lines: Array | None = None  # the numbers in the file of the rows below the header, if reshaped
     hint: str = ""  # where else the table may be, to end a message that it was not found
 
     def with_rows(self, rows: list[Row]) -> Sheet:
@@ -72,14 +75,18 @@ class Sheet:
         return [[cell.strip() for cell in row] for row in itertools.islice(self.rows(), HEAD)]
 
 
-def open_sheet(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
+def open_sheet(
+    source: Source, is_header: Callable[[Row], bool], is_part: Callable[[str], object] | None = None
+) -> Sheet:
+    """If the names of a workbook's sheets each say that it `is_part` of the table, as years or
+    grades do, the sheets are read one below the other, each under its name."""
     if isinstance(source.file, pd.DataFrame):
         return _from_frame(source.file, source.name)
     try:
         with source.file.open("rb") as file:
             magic = file.read(4)
         if is_workbook(source):
-            return _from_workbook(source, is_header)
+            return _from_workbook(source, is_header, is_part)
         if magic == b"PAR1":
             return _from_parquet(source.file)
         return _from_text(source, is_header)
@@ -98,6 +105,10 @@ def text_of(value: Any) -> str:
         return str(int(value)) if value.is_integer() and abs(float(value)) < 1e18 else Stored(value)
     if value is None or pd.isna(value) is True:
         return ""
+    if isinstance(value, list | np.ndarray):
+        return "; ".join(map(text_of, value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
     if isinstance(value, dt.date):
         return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
     if isinstance(value, decimal.Decimal) and "." in str(value):
@@ -139,7 +150,11 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
         yield from ([text_of(cell) for cell in row] for row in frame.itertuples(index=False))
 
     def column(values: pd.Series) -> tuple[Any, Array | None]:
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        try:
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        except (TypeError, NotImplementedError):  # cells that are lists or records
+            codes, distinct = pd.factorize(np.array(list(map(text_of, values)), dtype=object))
+            distinct = pd.Index(distinct)
         plain = pd.api.types.is_string_dtype(distinct) and not distinct.hasnans
         if plain or (pd.api.types.is_integer_dtype(distinct) and not distinct.hasnans):
             texts = pa.array(distinct.to_numpy(object if plain else np.int64)).cast(pa.string())
@@ -185,16 +200,22 @@ def _frame_of(table: pa.Table) -> pd.DataFrame:
     return table.to_pandas(integer_object_nulls=True)
 
 
-def _from_workbook(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
+def _from_workbook(
+    source: Source, is_header: Callable[[Row], bool], is_part: Callable[[str], object] | None
+) -> Sheet:
     book = Workbook(source)
     names = book.chosen()
     sheets = {name: _sheet_of(book, name) for name in names}
     fitting = [n for n in names if any(map(is_header, sheets[n].head()))] if names[1:] else names
     hidden = [f"'{name}'" for name in book.hidden if name not in names and source.sheet is None]
     hint = f" The hidden sheet {listing(hidden)} is read only if sheet names it." if hidden else ""
-    if len(fitting) != 1:
+    if len(fitting) != 1 and not (fitting and is_part and all(map(is_part, fitting))):
         raise InputError(f"{source.name}: has the sheets {listing(names)}. Set sheet to one.{hint}")
     sheet = replace(sheets[fitting[0]], hint=hint)
+    if len(fitting) > 1:
+        rows = [row for name in fitting for row in ([name], *sheets[name].rows())]
+        note = f"Read the sheets {listing(fitting, 30)} as one, and numbered their rows through."
+        sheet = replace(sheet.with_rows(rows), name=None, notes=[note])
     if hidden:
         sheet.notes.append(f"Passed over the hidden sheet {listing(hidden)}.")
     if others := [f"'{name}'" for name in names if name not in fitting]:
@@ -214,12 +235,18 @@ def _sheet_of(book: Workbook, name: str) -> Sheet:
         notes=[f"Read the sheet '{name}'."],
         hides_errors=book.hides_errors,
         day_zero=book.day_zero,
+        name=name,
     )
 
 
-def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
-    """The text, and its code page if that had to be guessed."""
-    encoding, guess = source.encoding, None
+def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str, bool]:
+    """The text, its encoding, and whether that is a code page that had to be guessed."""
+    encoding, is_guess = source.encoding, False
+    if source.pinned and encoding in CODE_PAGES and not raw.isascii() and _is_utf8(raw):
+        raise InputError(
+            f"{source.name}: is now UTF-8, and was {encoding} when it was pinned. Set encoding = "
+            '"utf-8".'
+        )
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
@@ -235,16 +262,19 @@ def as_utf8(raw: bytes, source: Source) -> tuple[bytes, str | None]:
                     f"{source.name}, row {row}: is not UTF-8, as most of the file is. Retype the "
                     "row, or set encoding."
                 ) from None
-            encoding = guess = _code_page(
-                raw, [*source.columns.values(), *source.rows, *source.ignore]
-            )
+            mapped = [header for own in source.mapped.values() for header in own]
+            encoding, is_guess = _code_page(raw, [*mapped, *source.rows, *source.ignore]), True
     try:
         raw = raw.decode(encoding).encode() if encoding else raw
     except (ValueError, LookupError) as error:
         raise InputError(f"{source.name}: cannot be decoded ({error}). Set encoding.") from None
     if b"\0" in raw:
         raise InputError(f"{source.name}: is not a text table. Save it as CSV, Excel or Parquet.")
-    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), guess
+    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), encoding or "utf-8", is_guess
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode(errors="ignore").encode() == raw
 
 
 def _code_page(raw: bytes, headers: list[str]) -> str:
@@ -265,7 +295,8 @@ def _code_page(raw: bytes, headers: list[str]) -> str:
 
 
 def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
-    raw, guess = as_utf8(source.file.read_bytes(), source)
+    raw, encoding, is_guess = as_utf8(source.file.read_bytes(), source)
+    guess = encoding if is_guess else None
     notes = [f"Not UTF-8: read as {guess}. If names look wrong, set encoding."] if guess else []
     if guess not in (None, "cp1252"):  # short texts do not tell the other code pages apart
         warn(f"{source.name}: {notes[0]}")
@@ -298,7 +329,7 @@ def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
     def body(header: int, width: int) -> Body:
         return _quick_body(raw, delimiter, header, width) or _by_column(rows(), header, width)
 
-    return Sheet(rows, body, delimiter, notes, guessed_encoding=guess)
+    return Sheet(rows, body, delimiter, notes, guessed_encoding=guess, encoding=encoding)
 
 
 def _trimmed(row: Row) -> Row:

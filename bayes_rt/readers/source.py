@@ -9,11 +9,36 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 from pydantic import ConfigDict, Field, field_serializer, field_validator, model_validator
 
+from bayes_rt.data.periods import Period
 from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike
 from bayes_rt.readers import units
 from bayes_rt.readers.headers import words_of
+from bayes_rt.readers.vocabulary import standing_of
 from bayes_rt.settings import Settings
+
+
+class Pinned(Settings):
+    """What a file looked like when `bayes-rt check --pin` read it.
+
+    Parameters
+    ----------
+    columns
+        Its headers, but for those that name a period.
+    layout, header_row
+        How it was laid out, and the row of its header.
+    typical
+        The middle value of some columns as written, or `dates`. A jump means another unit.
+    watched
+        Those columns in `ignore` that the pin put there. They still get a warning if their values
+        come to matter.
+    """
+
+    columns: tuple[str, ...]
+    layout: str = "rows"
+    header_row: int | None = None
+    typical: dict[str, float | Literal["dates"]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    watched: tuple[str, ...] = ()
 
 
 class Source(Settings):
@@ -27,7 +52,7 @@ class Source(Settings):
         A workbook's sheet, by name or by number from 1. Needed if several hold data, or if it
         is hidden.
     columns
-        From our column names to the file's: `{"id": "Customer"}`.
+        From our column names to the file's: `{"id": "Customer"}`. A status may have a list.
     ignore
         The file's columns to pass over, whatever they are called.
     rows
@@ -36,8 +61,10 @@ class Source(Settings):
     units
         From our column names, or the names of macro series, to `percent`, `fraction` or `bp`;
         `days`, `months` or `years`; `percent per month`; or `thousands`.
+    meanings
+        What the file's own words for a status mean: `{"Legal": "default", "A1": "performing"}`.
     date_order
-        `day-first` or `month-first`, for dates such as 01/02/2024.
+        `day-first` or `month-first`, for dates such as 01/02/2024. `year-first` refuses those.
     decimal, delimiter, encoding
         Found from the file where it shows them. `decimal` applies only to numbers written as text.
     block, values, transposed
@@ -45,17 +72,21 @@ class Source(Settings):
         whether the starting grades run across.
     cumulative
         For a triangle of static pools: whether its defaults add up over the years.
+    frequency
+        For a macro series that is given at several frequencies: the one to read.
+    pinned
+        Written by `bayes-rt check --pin`. A file that no longer looks like this is refused.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     file: Any
     sheet: int | str | None = None
-    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    columns: dict[str, str | tuple[str, ...]] = {}  # noqa: RUF012
     ignore: tuple[str, ...] = ()
     rows: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     units: dict[str, str] = {}  # noqa: RUF012
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     encoding: str | None = None
@@ -63,6 +94,9 @@ class Source(Settings):
     values: Literal["counts", "rates"] | None = None
     transposed: bool | None = None
     cumulative: bool | None = None
+    meanings: dict[str, str] = {}  # noqa: RUF012
+    frequency: Period | None = None
+    pinned: Pinned | None = None
 
     def __init__(self, file: PathLike | pd.DataFrame | None = None, **options: Any) -> None:
         super().__init__(**({} if file is None else {"file": file}), **options)
@@ -111,6 +145,17 @@ class Source(Settings):
                 )
         return stated
 
+    @field_validator("meanings")
+    @classmethod
+    def _known_meanings(cls, meanings: dict[str, str]) -> dict[str, str]:
+        for word, meaning in meanings.items():
+            if not standing_of(meaning).is_known:
+                raise InputError(
+                    f"'{meaning}' is no meaning for '{word}'. Write performing, default, written "
+                    "off, forborne, watch list or withdrawn, or days as in '31-60 days late'."
+                )
+        return meanings
+
     @field_serializer("file")
     def _as_text(self, file: Path | pd.DataFrame) -> str:
         return "DataFrame" if isinstance(file, pd.DataFrame) else file.as_posix()
@@ -118,6 +163,11 @@ class Source(Settings):
     @property
     def name(self) -> str:
         return "the DataFrame" if isinstance(self.file, pd.DataFrame) else self.file.name
+
+    @property
+    def mapped(self) -> dict[str, tuple[str, ...]]:
+        """`columns`, with each field's headers as a tuple."""
+        return {name: tuple(self._one_or_more(own)) for name, own in self.columns.items()}
 
 
 Readable: TypeAlias = PathLike | pd.DataFrame | Source

@@ -22,13 +22,14 @@ from bayes_rt.losses.movement import Earlier
 from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
 from bayes_rt.readers.defaults import read_defaults
-from bayes_rt.readers.history import read_history, read_pds, window
+from bayes_rt.readers.history import read_history, read_pds
 from bayes_rt.readers.loans import read_loans
 from bayes_rt.readers.macro import read_macro, read_series
 from bayes_rt.readers.matrix import read_matrix, read_reference
 from bayes_rt.readers.pools import read_pools
 from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
+from bayes_rt.readers.window import window
 from bayes_rt.transitions.challengers.cohort import Cohort
 from bayes_rt.transitions.family import Family
 from bayes_rt.workflow import previous
@@ -41,14 +42,14 @@ class Inputs:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.labels = spec, spec.data.labels
         self.notes: list[str] = []
-        self._account: list[account.Line] = []
+        self.account = account.Account()
 
     def read(self, *names: str) -> None:
         """Read the named inputs now, and report the problems of all of them together."""
         problems = []
         for name in names:
             try:
-                with account.kept_in(self._account):
+                with account.kept_in(self.account):
                     getattr(self, name)
             except InputError as error:
                 problems.append(str(error))
@@ -57,7 +58,7 @@ class Inputs:
 
     def reading(self) -> pd.DataFrame:
         """How each file that `read` has read was understood."""
-        return pd.DataFrame(list(dict.fromkeys(self._account)), columns=list(account.COLUMNS))
+        return pd.DataFrame(list(dict.fromkeys(self.account.lines)), columns=list(account.COLUMNS))
 
     def located(self, source: Source) -> Source:
         path = self.spec.path.parent / Path(source.file).expanduser()
@@ -155,7 +156,13 @@ class Inputs:
             }
             data = read_history(self.located(d.history), self.scale, **shared, **options)  # type: ignore[arg-type]
         elif d.matrix:
-            data = read_matrix(self.located(d.matrix), self.scale, **shared)
+            data = read_matrix(self.located(d.matrix), self.scale, **shared, year_end=d.year_end)
+            if data.periods is None and (d.start or d.end or d.year_end):
+                raise InputError(
+                    f"{d.matrix.name}: this matrix has no periods to choose from. Remove start, "
+                    "end and year_end."
+                )
+            data = window(data, d.start, d.end)
         else:
             assert d.pds is not None
             data = read_pds(
@@ -219,8 +226,15 @@ class Inputs:
             currencies=ecl.currencies,
             revolving_life=ecl.revolving_life,
             prepayment=ecl.prepayment,
+            scale=self._scale_of_loans(),
         )
         return self._noted(loans)
+
+    def _scale_of_loans(self) -> Scale | None:
+        try:
+            return self.projection_scale or self.scale
+        except InputError:  # reported when the scale is asked for
+            return None
 
     def _previous_files(self) -> dict[str, Path]:
         name = self.spec.ecl and self.spec.ecl.previous

@@ -14,7 +14,7 @@ from bayes_rt.progress import say
 from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.checks import check
 from bayes_rt.transitions.fit import Fit
-from bayes_rt.workflow import reuse, steps
+from bayes_rt.workflow import pinning, reuse, steps
 from bayes_rt.workflow.exhibit import all_exhibits
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.results import Results, files_of_run, provenance
@@ -61,17 +61,31 @@ def run(
     return results
 
 
-def check_inputs(spec: PathLike | Spec) -> pd.DataFrame:
+def check_inputs(spec: PathLike | Spec, pin: PathLike | None = None) -> pd.DataFrame:
     """Do what `bayes-rt check` does: read every input, fit nothing, and raise what `run` would.
+
+    Parameters
+    ----------
+    pin
+        A file to write: the same spec, with every reading of its files stated. Under it, a file
+        whose columns or layout have changed is refused.
 
     Returns
     -------
     How each file was understood: columns `file`, `part` and `read as`.
     """
-    inputs = Inputs(read_spec(spec))
-    inputs.read("scale", "model", "data", *steps.PROJECTED, *_BESIDE)
+    inputs = Inputs(read_spec(spec) if pin is None else pinning.unpinned(read_spec(spec)))
+    warnings: list[str] = []
+    try:
+        with collected() as warnings:
+            inputs.read("scale", "model", "data", *steps.PROJECTED, *_BESIDE)
+    finally:
+        for message in warnings:
+            warn(message)
     steps.rehearse(inputs)
     steps.rehearse_review(inputs)
+    if pin is not None:
+        pinning.write(inputs, pin, warnings)
     return inputs.reading()
 
 

@@ -7,7 +7,12 @@ from typing import Any
 
 from bayes_rt.losses.methods import NOT_USED
 
-_OF_BOTH = {"start": "average", "extrapolation": "linear", "elapsed_months": "kept"}
+_OF_BOTH = {
+    "start": "average",
+    "extrapolation": "linear",
+    "elapsed_months": "kept",
+    "instalments": NOT_USED,
+}
 _OF_5C3B71C = _OF_BOTH | {
     "release": "0.1.0 (5c3b71c)",
     "scenario_start": "reporting date",

@@ -105,10 +105,6 @@ class Data(Labels):
             raise InputError("kind describes a history. Remove it.")
         if self.unfinished_months and not (self.counts or self.defaults):
             raise InputError("unfinished_months describes counts or defaults by period. Remove it.")
-        if self.matrix and (self.start or self.end or self.year_end):
-            raise InputError(
-                "a matrix has no periods to choose from. Remove start, end and year_end."
-            )
         if self.pds and self.period != "year":
             raise InputError("continuous PDs are compared a year apart. Remove period.")
         return self
@@ -248,6 +244,7 @@ class Spec(Settings):
     review: Review = Review()
     select: Select = Select()
     _path: Path = PrivateAttr(Path("spec.toml"))
+    _written: dict[str, Any] | None = PrivateAttr(None)
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -267,6 +264,16 @@ class Spec(Settings):
     def path(self) -> Path:
         return self._path
 
+    @property
+    def as_written(self) -> dict[str, Any]:
+        """The tables of its file, without the settings that the file leaves open."""
+        if (
+            self._written is None
+            or spec_from(self._written, self.path).resolved() != self.resolved()
+        ):
+            raise InputError("Only a spec as it stands in a file can be pinned. Pass that file.")
+        return self._written
+
     def with_seed(self, seed: int | None) -> Spec:
         if seed is None:
             return self
@@ -284,14 +291,18 @@ def read_spec(path: PathLike | Spec) -> Spec:
     if isinstance(path, Spec):
         return path
     file = usable_path(path)
-    table = _read_toml(file)
+    return spec_from(_read_toml(file), file)
+
+
+def spec_from(table: dict[str, Any], file: Path) -> Spec:
+    """From the tables of a TOML file."""
     try:
         spec = Spec.checked(table)
     except InputError as error:
         raise InputError(
             "\n".join(f"{file.name}: {line}" for line in str(error).splitlines())
         ) from None
-    spec._path = file.absolute()
+    spec._path, spec._written = file.absolute(), table
     return spec
 
 

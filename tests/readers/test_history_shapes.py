@@ -145,7 +145,9 @@ def test_default_beside_the_rating(mark):
 def test_of_two_ratings_the_one_that_counts(names):
     table = snapshots()
     both = table.assign(**{names[0]: "A", names[1]: table["rating"]}).drop(columns="rating")
-    assert cells(brt.read_history(both, SCALE)) == COUNTS
+    data, warnings = with_warnings(brt.read_history, both, SCALE)
+    assert cells(data) == COUNTS
+    assert f"'{names[0]}' is not used" in warnings
 
 
 def test_a_history_without_defaults_names_the_columns_that_may_hold_them():

@@ -123,7 +123,7 @@ def test_each_layout_gives_the_same_pools(write, layout):
     ("text", "says"),
     [
         ("cohort,grade,n,1,3,5\n2020,B,100,5,3,2\n", "year that is missing"),
-        ("By quarter\ncohort,grade,n,1,2,3\n2020,B,100,5,3,2\n", "by year"),
+        ("By quarter\ncohort,grade,n,1,2,3\n2020,B,100,5,3,2\n", "months or quarters"),
         ("cohort,grade,n,1,2,3\n2020,B,100,5%,3%,2%\n", "unconditional"),
         ("cohort,grade,n,1,2,3,4\n2020,B,900,50,30,0,0\n", "must be blank"),
         (HEADER + "2020,B,1,100,5\n2020,B,2,98,8\n", "more at risk than survived"),

@@ -72,7 +72,8 @@ def test_original_figures_give_way_to_current_ones():
         "Term": [10, 7],
         "Remaining term": [4, 3],
     }
-    book = read(tape("ead maturity", **columns))
+    book, warnings = with_warnings(read, tape("ead maturity", **columns))
+    assert "the column 'Term' is not used" in warnings
     assert (book.ead.tolist(), book.months.tolist()) == ([600, 400], [48, 36])
     with pytest.raises(brt.InputError, match=r"no column for ead.*Balance \(original\)"):
         read(tape("ead", **{"Balance (original)": [900, 800]}))
@@ -154,7 +155,7 @@ def test_the_tapes_own_date():
         ({"current_stage": ["Stage 2", "Stage 3"], "previous_stage": 1}, [2, 3]),
         ({"IFRS9_STAGE_CD": ["S2", "S1"]}, [2, 1]),
         ({"default_flag": [0, 1]}, [1, 3]),
-        ({"Is defaulted": ["N", "Y"], "ever_defaulted": "Y"}, [1, 3]),
+        ({"Is defaulted": ["N", "Y"]}, [1, 3]),
         ({"Loan status": ["Watchlist", "Non-performing"]}, [2, 3]),
         ({"Forbearance flag": ["Y", ""], "POCI": [False, True]}, [2, 2]),
         ({"origination_grade": ["D", "B"], "origination_date": "2022-06-30"}, [2, 1]),
@@ -185,7 +186,7 @@ def test_an_unused_column_that_would_change_the_result_is_refused(columns):
     assert len(read(brt.Source(tape(**columns), ignore=[header]))) == 2
 
 
-def test_columns_that_only_sound_relevant_are_passed_over():
+def test_columns_that_only_sound_relevant_are_named_and_passed_over():
     others = {
         "Probability of default": [0.0123, 0.0456],
         "Default interest rate": 0.125,
@@ -193,7 +194,9 @@ def test_columns_that_only_sound_relevant_are_passed_over():
         "Collateral currency": ["USD", "EUR"],
         "Last payment date": "2024-11-02",
     }
-    assert read(tape(**others)).flags == {}
+    book, warnings = with_warnings(read, tape(**others))
+    assert book.flags == {}
+    assert "'Default interest rate', 'Pipeline stage', 'Collateral currency'" in warnings
 
 
 def test_a_loan_in_default_needs_no_rate_or_maturity():
@@ -208,7 +211,7 @@ def test_a_loan_in_default_needs_no_rate_or_maturity():
 
 
 def test_other_columns_that_start_with_lgd():
-    book = read(tape(lgd_model=["Secured", "Unsecured"], lgd_amount=[240, 200]))
+    book, _ = with_warnings(read, tape(lgd_model=["Secured", "Unsecured"], lgd_amount=[240, 200]))
     assert brt.ecl(flat_pds([0.01, 0.1]), book).total == pytest.approx(
         brt.ecl(flat_pds([0.01, 0.1]), read(tape())).total
     )
@@ -349,7 +352,8 @@ def test_one_odd_row_does_not_make_the_others_count_their_undrawn_part_twice(hea
 
 
 def test_a_column_that_ties_by_accident_is_not_taken_as_drawn():
-    assert read(tape(undrawn=[1200, 800], ccf=0.5, margin=0.02)).ead.tolist() == [600, 400]
+    book, _ = with_warnings(read, tape(undrawn=[1200, 800], ccf=0.5, margin=0.02))
+    assert book.ead.tolist() == [600, 400]
     assert read(tape(limit=[600, 900], ccf=0.5, branch=10)).ead.tolist() == [600, 400]
 
 

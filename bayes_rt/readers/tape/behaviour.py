@@ -9,7 +9,6 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
 from bayes_rt.errors import InputError, listing
-from bayes_rt.readers.headers import header_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR
 
@@ -18,12 +17,7 @@ def prepayment(table: Table, setting: float | Mapping[str, float] | None) -> Arr
     """The share of each balance that is prepaid in a year: the loan's own, or the setting's."""
     rates = _by_segment(table, setting)
     if "prepayment" in table:
-        is_monthly = "smm" in header_of(table["prepayment"].header).words.split()
-        per = table.unit("prepayment").time or ("month" if is_monthly else "year")
-        own = table.fractions("prepayment", usual=0.6 / PER_YEAR[per], optional=True)
-        remedy = f'Correct it, or set ignore = ["{table["prepayment"].header}"].'
-        table.flag((own < 0) | (own >= 1), f"must be from 0 to below 100%. {remedy}", "prepayment")
-        table.read_as["prepayment"] += f" per {per}"
+        own, per = table.read("prepayment"), table.per("prepayment")
         rates = np.where(np.isnan(own), rates, 1 - (1 - own.clip(0, 1)) ** PER_YEAR[per])
     if np.isnan(rates).all():
         return None

@@ -13,34 +13,39 @@ import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
-from bayes_rt.readers import flags
+from bayes_rt.readers import standing
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
+from bayes_rt.readers.vocabulary import NO, WRITTEN_OFF, YES
 
 _NOBODY = r"(?i)^(?:unknown|various|other|tb[acd]|not available|\?+)$"
 _WRITTEN_OFF = (
     r"(?:(?:full|fully|part|partly|partial|partially)\W+|(?:closed|default(?:ed)?|bad debt)\W+)?"
-    rf"(?:{flags.WRITTEN_OFF}|w[/-]off|w/o|abgeschrieben)"
+    rf"(?:{WRITTEN_OFF}|w/o)"
     r"(?:\W+(?:in full|in part|full|partial|closed|fraud)\)?)?"
 )
-_FLAG = f"(?i)^(?:{flags.YES}|{flags.NO}|{_WRITTEN_OFF}|not[ _-]{flags.WRITTEN_OFF})$"
+_FLAG = f"(?i)^(?:{YES}|{NO}|{_WRITTEN_OFF}|not[ _-](?:{WRITTEN_OFF}))$"
 _DIGIT = r"\d"  # among flags, it marks a 1 or a 0, which could also be an amount
 
 
-def _if_clear(table: Table, role: str, read: Callable[[], Array]) -> Array | None:
-    if role not in table:
+def _if_clear(table: Table, field: str, read: Callable[[], Array]) -> Array | None:
+    if field not in table:
         return None
-    if table.rivals[role]:
-        warn(f"{table.ambiguous(role)} Until then, none is used.")
-    else:
-        before, values = len(table.problems), read()
-        if role in table.source.columns or len(table.problems) == before:
-            return values
-        warn(f"{table.problems[before]} Until then, the column is not used as {role}.")
-        del table.problems[before:]
-    table.release(role)
+    with table.apart() as problems:
+        table.require_one(field)
+        values = read()
+    if not problems or field in table.source.columns:
+        table.problems += problems
+        return values
+    warn(
+        f"{problems[0]} Until then, {'none is' if table.rivals[field] else 'it is not'} used as "
+        f"{field}."
+    )
+    table.passed_over |= dict.fromkeys(table.positions(field))
+    table.units_read.pop(field, None)
+    table.release(field, is_understood=False)
     return None
 
 
@@ -49,6 +54,7 @@ def borrowers(table: Table) -> pd.Categorical | None:
     if "borrower" not in table:
         return None
     column = table["borrower"]
+    table.passed_over |= dict.fromkeys(table.rivals["borrower"])
     table.rivals["borrower"] = [  # a name beside an id may group the loans alike
         i
         for i in table.rivals["borrower"]
@@ -65,30 +71,18 @@ def borrowers(table: Table) -> pd.Categorical | None:
     return pd.Categorical.from_codes(np.where(unnamed, -1, spelled[codes]), names)
 
 
-def _money(table: Table, role: str, rate: Array | float) -> Array:
+def _money(table: Table, field: str, rate: Array | float) -> Array:
     """In the unit of the results; NaN where blank. A ledger may show credits as negative.
 
     Among write-offs, a few negative amounts are recoveries.
     """
-    values, unit, drawn = table.numbers(role, optional=True), table.unit(role), table.unit("ead")
+    values = amounts.beside_the_balance(table, field, bool(np.any(rate != 1)))
     if (values < 0).any() and not (values > 0).any():
-        table.notes.append(f"Took the negative amounts of {role} as credits.")
-        values = -values
-    if role != "write_off" or (values < 0).sum() > (values > 0).sum():
-        table.flag(values < 0, "is negative, and others are not. Correct it.", role)
-    if drawn.size and not unit.size and unit.currency is None:
-        table.problems.append(
-            f"{table.name}: '{table['ead'].header}' is in {drawn.size}, and '{table[role].header}' "
-            f'does not say. Set units = {{ {role} = "{drawn.size}" }} or "ones".'
-        )
-    both_named = bool(unit.currency and drawn.currency)  # by codes: a sign such as $ is no name
-    if unit.currency not in (None, drawn.currency) and (both_named or np.any(rate != 1)):
-        table.problems.append(
-            f"{table.name}: '{table[role].header}' is not in the currency of "
-            f"'{table['ead'].header}'. Give both in the same."
-        )
-    table.read_as[role] = f"{np.nansum(values):,.2f} {unit.size or 'in all'}"
-    return values * rate * amounts.size_of(table, role) / amounts.tape_size(table)
+        table.notes.append(f"Took the negative amounts of {field} as credits.")
+        values, table.read_as[field] = -values, table.read_as[field].removeprefix("-")
+    if field != "write_off" or (values < 0).sum() > (values > 0).sum():
+        table.flag(values < 0, "is negative, and others are not. Correct it.", field)
+    return values * rate
 
 
 def booked(table: Table, rate: Array | float) -> Array | None:
@@ -124,19 +118,20 @@ def find_write_off_amounts(table: Table) -> None:
 def written_off(table: Table) -> Array:
     """The loans that a flag, a status or a grade says are written off."""
     marked, says = np.zeros(len(table), dtype=bool), f"(?i)^(?:{_WRITTEN_OFF})$"
-    for column in (*table.all_for("status"), *table.all_for("default"), *table.all_for("grade")):
-        marked |= column.matches(says)
+    for column in table.all_for("status", "default", "grade"):
+        marked |= standing.says(column, "written_off")
     for column in table.all_for("write_off"):
-        yes = column.matches(f"{says}|^(?:{flags.YES})$")
+        yes = column.matches(f"{says}|^(?:{YES})$")
         if _holds_amounts(table, column):
             ones = yes & column.matches(_DIGIT)
             yes = yes & ~ones
             if ones.any() and not _is_stated_as_money(table, column):
-                warn(
-                    f"{table.name}, {table.place(ones)}: {column.header} "
+                table.warn(
+                    f"{column.header} "
                     f"'{column.at(ones.argmax())}' is not read as a flag, because other rows hold "
                     "amounts. If it means that the loan is written off, write yes. If it is an "
-                    'amount, state the unit, such as units = { write_off = "ones" }.'
+                    'amount, state the unit, such as units = { write_off = "ones" }.',
+                    ones,
                 )
         marked |= yes
     return marked
@@ -144,11 +139,12 @@ def written_off(table: Table) -> Array:
 
 def write_offs(table: Table, rate: Array | float) -> Array | None:
     """The amounts written off; 0 where a row has none, or a word such as yes in its place."""
-    places = [table.roles["write_off"], *table.rivals["write_off"]] if "write_off" in table else []
+    places = table.positions("write_off")
     if not (sums := [i for i in places if _holds_amounts(table, table.columns[i])]):
         return None
     table.as_data |= {*places} - {*sums}
-    table.roles["write_off"], *table.rivals["write_off"] = sums
+    table.passed_over |= dict.fromkeys({*places} - {*sums}, "write_off")  # flags, read already
+    table.places["write_off"], *table.rivals["write_off"] = sums
     column = table["write_off"]
     if (words := column.matches(_FLAG) & ~column.matches(_DIGIT)).any():
         table.columns[sums[0]] = column.with_text(words, "")

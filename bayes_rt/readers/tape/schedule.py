@@ -2,74 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import SCHEDULE_KEY
-from bayes_rt.errors import InputError
-from bayes_rt.readers.headers import Role, key_of
+from bayes_rt.readers import pipeline
+from bayes_rt.readers.headers import key_of
+from bayes_rt.readers.schemas.tape import SCHEDULE
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
-from bayes_rt.readers.tape import amounts, roles, terms
-
-_ROLES = {
-    "id": roles.ID,
-    "time": Role(
-        "date, payment date, years, month, months",
-        "due date, repayment date, instalment date, installment date, schedule date, days, due, "
-        "value date, cash flow date, pay date",
-        ("time",),
-    ),
-    "ead": replace(
-        roles.ROLES["ead"],
-        names=f"{roles.ROLES['ead'].names}, remaining principal, ending balance, end balance",
-        weak="amount",
-        filler="amount loan after payment scheduled",
-        several=False,
-    ),
-    "repayment": Role(
-        "principal, principal repayment, principal payment, capital, capital repayment, "
-        "amortisation, amortization, redemption, repaid, principal instalment, tilgung",
-        "payment, instalment, installment, amount due, cash flow",
-        roles.MONEY,
-        "amount due scheduled repaid",
-    ),
-}
+from bayes_rt.readers.tape import amounts, terms
+from bayes_rt.readers.units import SIZES
 
 
 def read_schedule(
     source: Readable, ids: Array, drawn: Array, today: float | None, size: float
 ) -> tuple[Array, Array, tuple[str, ...]]:
     """`Loans.schedule`, and notes. `drawn` is as on the tape, whose amounts are in `size`."""
-    table = Table(source, _ROLES, ["id", "time"])
-    chosen = [role for role in ("repayment", "ead") if role in table.source.columns]
-    role = next(iter(chosen), "ead" if "ead" in table else "repayment")
-    if role not in table:
-        raise table.no_header([[column.header for column in table.columns]], ["ead"])
-    is_vague = not chosen and key_of(table[role].header) == "amount"
+    table = pipeline.read_table(source, SCHEDULE)
+    chosen = [field for field in ("repayment", "ead") if field in table.source.columns]
+    field = next(iter(chosen), "ead" if "ead" in table else "repayment")
+    is_vague = not chosen and key_of(table[field].header) == "amount"
     if is_vague and "repayment" in table:
-        role, is_vague = "repayment", False
-    table.roles = {name: table.roles[name] for name in ("id", "time", role)}
+        field, is_vague = "repayment", False
+    table.release("ead" if field == "repayment" else "repayment", is_understood=False)
     loan = pd.Index(ids).get_indexer(table.text("id").strings())
     table.flag(loan < 0, "is not on the loan tape. Correct it, or remove the row.", "id")
     twice = table.repeats(loan, table["time"].codes) & (loan >= 0)
     table.flag(twice, "is listed twice for its loan.", "time")
     month = terms.rounded_up(terms.months_from_now(table, "time", today)[0])
-    values = amounts.amounts(table, role, size=size if table.unit(role).size else 1)
+    values = amounts.amounts(table, field, size=size if table.unit(field).size else 1)
+    unit = table.unit(field).size or next(name for name in SIZES if SIZES[name] == size)
     table.flag(month >= SCHEDULE_KEY, terms.TOO_LONG, "time")
     table.finish()
     if (
-        role == "ead"
+        field == "ead"
         and not chosen
         and _are_repayments(table, loan, month, values, drawn, is_vague)
     ):
-        role = "repayment"
-        table.roles[role], table.read_as[role] = table.roles.pop("ead"), table.read_as["ead"]
+        field = "repayment"
+        table.places[field], table.read_as[field] = table.places.pop("ead"), table.read_as["ead"]
+    table.units_read.pop("ead", None)
+    table.units_read[field] = unit
     keys = loan * SCHEDULE_KEY + month.astype(np.int64)
-    if role == "repayment":
+    if field == "repayment":
         keys, values = _balances(table, keys, month > 0, values, drawn)
     else:
         past = "is in the past. Remove the row: the tape gives today's amount."
@@ -78,7 +55,7 @@ def read_schedule(
         table.flag(table.repeats(keys), same, "time")
     table.notes.insert(0, f"Read schedules for {len(np.unique(loan)):,} loans.")
     order = np.argsort(keys)
-    return keys[order], values[order], table.close()
+    return keys[order], values[order], pipeline.close(table)
 
 
 def _slack(drawn: Array, rows: Array) -> Array:
@@ -102,8 +79,8 @@ def _are_repayments(
     some_are_repaid = (adds_up & (has_no_zero & (rows > 1))[rows > 0]).any()
     if (is_vague and (some_are_repaid or not falls)) or (adds_up.mean() > 0.5 and not falls):
         header = table["ead"].header
-        raise InputError(
-            f"{table.name}: '{header}' could be repayments, or the balances left after them. Set "
+        raise table.error(
+            f"'{header}' could be repayments, or the balances left after them. Set "
             f'columns = {{ repayment = "{header}" }} or columns = {{ ead = "{header}" }}.'
         )
     return False

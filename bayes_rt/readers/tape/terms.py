@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import exact_months, iso, months_between
-from bayes_rt.errors import InputError, warn
+from bayes_rt.errors import InputError
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of, words_of
@@ -51,8 +51,8 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
                 today = float(np.nanmax(readings))
                 table.notes.append(f"Took the reporting date, {iso(today)}, from the tape.")
             elif "as_of" in table and len(readings) > 1 and _is_as_of(column):
-                warn(
-                    f"{table.name}: '{column.header}' holds several dates, so the tape gives no "
+                table.warn(
+                    f"'{column.header}' holds several dates, so the tape gives no "
                     "reporting date, and scenarios do not start from one. Set reporting_date."
                 )
             continue
@@ -62,10 +62,10 @@ def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
             if is_planned or np.nanmin(readings) < today + 31:  # nothing has happened after today
                 continue
         if np.nanmax(apart) > 7 and (len(readings) < 4 or "as" in words_of(column.header)):
-            warn(
-                f"{table.name}: '{column.header}' is {column.texts[int(np.nanargmax(apart))]}, but "
+            table.warn(
+                f"'{column.header}' is {column.texts[int(np.nanargmax(apart))]}, but "
                 f"reporting_date is {iso(today)}, and terms and ages count from that. "
-                f'Correct it, or set ignore = ["{column.header}"].'
+                f"Correct it, or {table.to_ignore(column)}."
             )
     return today
 
@@ -75,36 +75,36 @@ def _is_as_of(column: Column) -> bool:
 
 
 def months_from_now(
-    table: Table, role: str, today: float | None, optional: bool = False, unit: str | None = None
+    table: Table, field: str, today: float | None, optional: bool = False, unit: str | None = None
 ) -> tuple[Array, str]:
     """Months, not rounded, from a column of terms or dates; and its unit of time, or `date`."""
-    column, unit = table[role], table.unit(role).time or unit
+    column, unit = table[field], table.unit(field).time or unit
     filled = ~column.blank()
 
     def mostly(pattern: str) -> bool:
         return bool((column.matches(pattern) & filled).sum() >= filled.sum() / 2)
 
-    has_units = role == "maturity" and not unit and "maturity_unit" in table
+    has_units = field == "maturity" and not unit and "maturity_unit" in table
     if has_units and mostly(_number(5)) and (each := _units_by_row(table)) is not None:
-        return table.numbers(role, optional=optional) * 12 / each, "day"
+        return table.numbers(field, optional=optional) * 12 / each, "day"
     if mostly(_number(5 if unit in ("day", "week") else 3)):
-        unit = table.read_as[role] = unit or "year"
+        unit = table.read_as[field] = table.units_read[field] = unit or "year"
         if unit != "year":
-            table.notes.append(f"Read {role} in {unit}s.")
+            table.notes.append(f"Read {field} in {unit}s.")
         whole = unit == "day" and mostly(r"^\d+$|[.,]\d{3}$")
         grouped = whole and column.matches(r"^[1-9]\d?[.,]\d{3}$").any()
-        return table.numbers(role, optional=optional, whole=bool(grouped)) * 12 / PER_YEAR[
+        return table.numbers(field, optional=optional, whole=bool(grouped)) * 12 / PER_YEAR[
             unit
         ], unit
     if filled.any() and mostly(_TENOR) and not dates.is_date(column.at(filled.argmax())):
         count, words = (pc.replace_substring_regex(column.texts, _TENOR, n) for n in (r"\1", r"\2"))
         months = (numbers.parse(count, ".") * 12 / _per_year(words))[column.codes]
         problem = "is not a term. Write it like 90 days, 36M or 5 years."
-        table.flag(np.isnan(months) & (filled | (not optional)), problem, role)
+        table.flag(np.isnan(months) & (filled | (not optional)), problem, field)
         return months, "day"
-    days = table.days(role, optional=optional)
+    days = table.days(field, optional=optional)
     if today is None:
-        table.problems.append(f"{table.name}: {role} holds dates. Set reporting_date.")
+        table.refuse(f"{field} holds dates. Set reporting_date.")
         return np.ones(len(table)), "date"
     known = np.isfinite(days)
     return np.where(known, exact_months(today, np.where(known, days, today)), np.nan), "date"
@@ -148,27 +148,23 @@ def lives(
     if revolving_life is not None and not 0 < revolving_life <= longest:
         raise InputError(f"revolving_life must be a number of years, above 0 and up to {longest}.")
     life = np.where(revolving, rounded_up(np.array(12 * (revolving_life or 0))), 0)
-    months, role = np.full(len(table), np.nan), "id"
+    months, field = np.full(len(table), np.nan), "id"
     if "maturity" in table and not table.blank("maturity").all():
-        months, role = _maturity(table, today, impaired, ead, life), "maturity"
+        months, field = _maturity(table, today, impaired, ead, life), "maturity"
     if revolving_life is not None:
         _report_revolving_life(table, months[revolving], life.max(), revolving_life)
         months = np.where(revolving, np.fmax(months, life), months)  # IFRS 9, 5.5.20
-    if not table.problems:
-        lacking = np.isnan(months) & ~impaired
-        problem = "is needed." if role == "maturity" else "has no maturity."
-        table.flag(lacking & ~revolving, f"{problem} Fill it in{_OR_REVOLVING}.", role)
-        table.flag(lacking & revolving, f"{problem} Fill it in, or set revolving_life.", role)
+    lacking = np.isnan(months) & ~impaired & ~table.is_flagged(field)
+    problem = "is needed." if field == "maturity" else "has no maturity."
+    table.flag(lacking & ~revolving, f"{problem} Fill it in{_OR_REVOLVING}.", field)
+    table.flag(lacking & revolving, f"{problem} Fill it in, or set revolving_life.", field)
     return months
 
 
 def _report_revolving_life(table: Table, own: Array, life: float, years: float) -> None:
     """`own` are the revolving lines' own terms, and `life` the least that they last, in months."""
     if not len(own):
-        warn(
-            f"{table.name}: revolving_life acts on nothing. It is for loans whose profile is "
-            "revolving."
-        )
+        table.warn("revolving_life acts on nothing. It is for loans whose profile is revolving.")
         return
     longer = (own >= life).sum()
     table.notes.append(
@@ -195,7 +191,7 @@ def _maturity(table: Table, today: float | None, impaired: Array, ead: Array, li
         table.notes.append(f"{past.sum():,} loan(s) at or past maturity are given one month.")
         overdue = past & ~impaired
         if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:
-            warn(f"{table.name}: {table.notes[-1]} Check the maturities and reporting_date.")
+            table.warn(f"{table.notes[-1]} Check the maturities and reporting_date.")
     months = np.where(past, 1, months)
     live = (months > life) & ~impaired
     if unit == "year" and live.any() and not table.unit("maturity").time:
@@ -206,16 +202,16 @@ def _maturity(table: Table, today: float | None, impaired: Array, ead: Array, li
             or np.median(years) > 40
             or (not (years % 6).any() and 30 != np.median(years) >= 12)
         ):
-            warn(
-                f"{table.name}: '{table['maturity'].header}' is read in years, and reaches "
+            table.warn(
+                f"'{table['maturity'].header}' is read in years, and reaches "
                 f'{years.max():g}. Set units = {{ maturity = "years" }}, "months" or "days".'
             )
     if unit in ("day", "week", "date"):
         return months
     valued = np.where(_from_days(months, unit), months, rounded_up(months))
     if ead @ np.where(live, valued - 1.05 * months, 0) > 0:
-        warn(
-            f"{table.name}: rounding the terms up to whole months lengthens them by over 5%. Give "
+        table.warn(
+            "rounding the terms up to whole months lengthens them by over 5%. Give "
             "them in days, or as dates."
         )
     return valued
@@ -245,16 +241,17 @@ def _is_whole_term(header: str) -> bool:
 def _choose_maturity(table: Table, today: float | None) -> None:
     """Several columns may give the remaining term. They must agree, and a date comes first."""
     if "maturity" in table.source.columns:
-        return
+        return table.require_one("maturity")
     headers = [column.header for column in table.columns]
     remaining = [
         i for i in table.alternatives("maturity") if "current" in header_of(headers[i]).usual
     ]
-    places = [table.roles["maturity"], *table.rivals["maturity"], *remaining]
+    places = [*table.positions("maturity"), *remaining]
+    table.passed_over |= dict.fromkeys(places)  # but for the one that is chosen
     places = [i for i in places if not _is_whole_term(headers[i])] or places
 
     def months_in(i: int, unit: str | None = None) -> Array | None:
-        return table.trial("maturity", i, partial(_months, table, today, unit))
+        return table.trial("maturity", i, partial(_months, today=today, unit=unit))
 
     def has_dates(i: int) -> bool:
         return bool(table.columns[i].matches(f"^(?:{dates.LIKE_A_DATE})$").any())
@@ -266,22 +263,19 @@ def _choose_maturity(table: Table, today: float | None) -> None:
     if places[1:]:
         places = [i for i in places if is_usable(i)] or places[:1]
         places.sort(key=lambda i: not has_dates(i))
-    table.roles["maturity"], table.rivals["maturity"] = places[0], []
+    table.places["maturity"], table.rivals["maturity"] = places[0], []
     for i in places[1:]:
         readings = (months_in(i, unit) for unit in ("year", "month", "day"))
         first = months_in(places[0])
         if not any(_agree(first, other) for other in readings):
             table.rivals["maturity"].append(i)
-    if table.rivals["maturity"]:
-        raise table.ambiguous("maturity")
+    table.require_one("maturity")
     if _is_whole_term(header := headers[places[0]]):
         doubt = (
-            f"{table.name}: '{header}' could be the term at origination, and not what remains. If "
+            f"'{header}' could be the term at origination, and not what remains. If "
             f'it is what remains, set columns = {{ maturity = "{header}" }}.'
         )
-        if "origination_date" in table:
-            raise InputError(doubt)
-        warn(doubt)
+        (table.refuse if "origination_date" in table else table.warn)(doubt)
 
 
 def _agree(first: Array | None, other: Array | None) -> bool:
@@ -298,15 +292,15 @@ def _months(table: Table, today: float | None, unit: str | None) -> Array:
 
 def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
     """Whole months since origination, NaN where unknown; and which loans were made today."""
-    role = "origination_date"
+    field = "origination_date"
     tested_by = "origination_grade", "origination_pd", "origination_lifetime_pd"
-    is_needed = any(name in table for name in tested_by) or role not in table
+    is_needed = any(name in table for name in tested_by) or field not in table
     if (
         not is_needed
-        and table.trial(role, table.roles[role], partial(_origination, table, today)) is None
+        and table.trial(field, table.places[field], partial(_origination, today=today)) is None
     ):
-        table.release(role)
-    if role not in table or today is None:
+        table.release(field)
+    if field not in table or today is None:
         return None, np.zeros(len(table), dtype=bool)
     days = _origination(table, today)
     months = -months_between(np.array(today), np.nan_to_num(days, nan=today))
@@ -314,7 +308,7 @@ def age(table: Table, today: float | None) -> tuple[Array | None, Array]:
 
 
 def _origination(table: Table, today: float | None) -> Array:
-    days = table.days("origination_date", optional=True)
+    days = table.read("origination_date")
     if today is not None:
         table.flag(days > today, "is after the reporting date. Correct one.", "origination_date")
     return days

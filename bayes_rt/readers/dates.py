@@ -87,6 +87,10 @@ def period_named(text: str) -> tuple[int, periods.Period] | None:
     ) or re.fullmatch(r"(?P<year>\d{4})[ \-/]*(?P<name>[^\W\d]+)\.?", text)
     if found and (month := _month(found["name"])):
         return periods.full_year(found["year"]) * 12 + month - 1, "month"
+    if found := re.fullmatch(r"([^\W\d]+) ?[-\u2013] ?([^\W\d]+) (\d{4})", text):  # Oct-Dec 2022
+        first, last = _month(found[1]), _month(found[2])
+        if first and last == first + 2 and last % 3 == 0:
+            return int(found[3]) * 4 + last // 3 - 1, "quarter"
     return periods.parse(text)
 
 
@@ -163,14 +167,17 @@ def parse(
     only_month = np.isfinite(month_first) & np.isnan(day_first)
     if order is None and (only_day.any() or only_month.any()):
         order = "day-first" if only_day.sum() >= only_month.sum() else "month-first"
-    if order is None and len(texts) > 3:  # 01/01 to 01/12 of each year are months, not 12 days
+    is_open = np.isfinite(day_first) & (day_first != month_first)
+    if (
+        order is None and is_open.any() and len(texts) > 3
+    ):  # 01/01 to 01/12 of each year are months, not 12 days
         for name, days in (("day-first", day_first), ("month-first", month_first)):
             months = np.unique(month_of(days[np.isfinite(days)]))
             is_regular = len(months) > 3 and set(np.diff(months)) in ({1}, {3})
             if is_regular and months[-1] - months[0] >= 12 and len(months) == len(texts):
                 order = name
     if order is None:
-        return day_first, None, np.isfinite(day_first) & (day_first != month_first)
+        return day_first, None, is_open
     return day_first if order == "day-first" else month_first, order, np.zeros(len(texts), bool)
 
 

@@ -19,7 +19,7 @@ from bayes_rt.readers import numbers
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import candidates, header_of
 from bayes_rt.readers.problems import FileError, Problem, place_of
-from bayes_rt.readers.schema import ANY_HEADER, Schema
+from bayes_rt.readers.schema import Schema
 from bayes_rt.readers.sheets import Row, Sheet
 from bayes_rt.readers.source import Source
 
@@ -61,9 +61,9 @@ class Grid:
         self.source, self.name, self.schema, self.sheet = source, source.name, schema, sheet
         self.columns, self.rows, self.notes = columns, rows, list(sheet.notes)
         self.headers = [column.header for column in columns]  # as in the file, whatever follows
-        self.header_row, self.layout, self.records = int(rows[:1].sum()) - 1, "rows", len(rows)
+        self.header_row, self.layout, self.records = 1, "rows", len(rows)
         self.titles: list[str] = []
-        self.about: dict[str, list[str]] = {}  # by header: the cells of any rows of metadata
+        self.metadata: list[Row] = []  # rows that describe the columns
         self.problems: list[Problem] = []
         self.places: dict[str, int] = {}
         self.rivals: dict[str, list[int]] = {}
@@ -154,13 +154,6 @@ class Grid:
             if header.is_elsewhere and not header_of(field).is_elsewhere:
                 continue
             hinted = re.search(wanted.hint, " ".join(header.usual))
-            is_named = hinted and wanted.hint != ANY_HEADER
-            if is_named and column.equals(numbers.NOT_CALCULATED).any():
-                self.warn(
-                    f"the column '{column.header}' is not used, and cannot be checked since its "
-                    "formulas were never calculated. Recalculate and save the workbook, or "
-                    f"{self.to_ignore(column)}."
-                )
             if hinted and column.says_only(f"(?i)^(?:{wanted.cells})$"):
                 found.append(column)
         return found

@@ -34,7 +34,7 @@ _SPELLINGS = {
     "rating": "grade rtg",
 }
 _USUAL = {word: usual for usual, words in _SPELLINGS.items() for word in words.split()}
-_FILLER = {"current", "of", "the", "at", "in", "per", "ifrs", "9", "code", "cd"}
+_FILLER = {"current", "of", "the", "at", "in", "per", "ifrs", "code", "cd"}
 # A header with one of these is about another time or another thing than its name alone says.
 _ELSEWHERE = frozenset(
     "original previous opening start beginning granted approved sanctioned disbursed disbursement "
@@ -96,6 +96,7 @@ def _sense(field: Field, words: str) -> frozenset[str]:
 
 @lru_cache(maxsize=4096)
 def _telling_words(words: str, takes: tuple[str, ...]) -> frozenset[str]:
+    words = words.replace("ifrs 9", "ifrs")
     return frozenset(_USUAL.get(w, w) for w in units.without(words, *takes).split()) - _FILLER
 
 

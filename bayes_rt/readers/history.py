@@ -221,13 +221,9 @@ def _count(
     ordered = replace(records, day=days)
     ratings, notes = in_order(ordered)
     kind, reason = (rules.kind, "") if rules.kind else timeline.infer_kind(ratings)
-    if "default_ahead" in table and kind == "events":
-        if rules.kind or np.mean(last_day(month_of(days)) - days < 7) < 0.95:
-            raise table.error(
-                f"'{table['default_ahead'].header}' says that a default follows, but not when, and "
-                "the rows are not snapshots at period ends. Give a column default_date instead."
-            )
-        kind, reason = "snapshots", "a flag looks ahead from each row"
+    looks_ahead = "default_ahead" in table and not rules.kind and not (states == k).any()
+    if looks_ahead and np.mean(last_day(month_of(days)) - days < 7) > 0.95:
+        kind, reason = "snapshots", "a flag looks ahead from each of its month ends"
     if len(ratings.day) < 0.9 * len(days):
         history_columns.require_one_book(table, records)
     history_columns.doubt_end_dates(table, records, kind == "snapshots")
@@ -251,7 +247,11 @@ def _count(
     if rules.shift:
         table.notes.append(f"Years end in month {rules.year_end}, and are named after their ends.")
     if "default_ahead" in table:
-        records = history_defaults.with_defaults_ahead(table, records, k, rules.period, rules.shift)
+        records = history_defaults.with_defaults_ahead(
+            table, records, k, rules.period, rules.shift, kind == "snapshots"
+        )
+    if kind == "snapshots":
+        records = history_defaults.with_defaults_at_exits(table, records, k)
     table.finish()
     last_default = np.full(len(ids.texts), -np.inf)
     np.maximum.at(

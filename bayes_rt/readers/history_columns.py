@@ -15,7 +15,7 @@ from bayes_rt.readers.grid import choose_rows
 from bayes_rt.readers.headers import candidates, header_of
 from bayes_rt.readers.problems import NoHeaderError
 from bayes_rt.readers.schema import Schema
-from bayes_rt.readers.source import Readable
+from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
 
 _AGENCIES = r"(?i)^(?:s ?& ?p|sp$|standard (?:&|and)|moody|fitch|dbrs|kroll|kbra|scope)"
@@ -25,8 +25,17 @@ def long_table(source: Readable, schema: Schema) -> tuple[Table, bool]:
     """The table, and whether it was wide. The schema requires id, date, a value, and any
     drivers."""
     value = schema.required[2]
+    by_name = {**schema.fields, "date": replace(schema.fields["date"], last_resort="")}
+
+    def is_long(row: list[str]) -> bool:
+        """Beside headers that are dates, a column such as `Last review date` is not the date."""
+        return pipeline.has_required(schema, source_of(source), row) and (
+            sum(map(bool, map(_heading, row))) < 2
+            or pipeline.has_required(replace(schema, fields=by_name), source_of(source), row)
+        )
+
     try:
-        table = pipeline.read_table(source, schema)
+        table = pipeline.read_table(source, schema, is_long)
     except NoHeaderError as error:
         return _from_wide(source, schema, error), True
     for field in ("until", "previous"):  # `from` and `to` may head dates or ratings
@@ -66,7 +75,7 @@ def _from_wide(source: Readable, schema: Schema, not_long: NoHeaderError) -> Tab
     if drivers:
         raise table.error(f"obligor drivers need a long file, with id, date and {value}.")
     table.places = {"id": 0} | {
-        r: i for r, i in table.places.items() if r in ("id", "default_date")
+        r: i for r, i in table.places.items() if r in ("id", "default_date", "action")
     }
     table.rivals = {}
     if (twice := table.repeats(table["id"].codes)).any():

@@ -22,7 +22,10 @@ from bayes_rt.readers.units import PER_YEAR, Unit
 
 _OF_DEFAULT = r"default|\bbad\b|ausfall|\bnp[lea]\b"
 _ASSIGNED = r"(?i)^(?:nw|new|initial)\b|assign|reinstat"
-_KIND_OF_RATING = r"\b(?:type|kind|scale|instrument|category|level|product|basis)\b"
+_KIND_OF_RATING = (
+    r"\b(?:type|kind|scale|instrument|category|level|product|basis|model|method\w*|scorecard"
+    r"|system)\b"
+)
 # Only the SEC's Rule 17g-7 has these. Its WD is a withdrawal because of default.
 _RULE_17G7 = r"^(?:NW|WE|WO|HS|DF)$"
 _NO_DEFAULT = (
@@ -101,6 +104,11 @@ def says_default(column: Column) -> Array:
     return found
 
 
+def _is_action(column: Column) -> bool:
+    """An action happens on its row's date. A reason for leaving may stand on an earlier row."""
+    return bool(re.search(r"action|event|\brac\b", header_of(column.header).words))
+
+
 def _by_reason(table: Table, leaves: Array) -> Array:
     """The rows whose action is a default, or that leave because of one.
 
@@ -114,8 +122,7 @@ def _by_reason(table: Table, leaves: Array) -> Array:
                 table.columns[i] = standing.with_meanings(table, column)
     found = np.zeros(len(table), dtype=bool)
     for column in table.all_for("action"):
-        is_action = re.search(r"action|event|\brac\b", header_of(column.header).words)
-        found |= says_default(column) & (leaves | bool(is_action))
+        found |= says_default(column) & (leaves | _is_action(column))
         known = standing.each(column, lambda said: said.is_known) | column.matches(_NO_DEFAULT)
         if (unknown := leaves & ~found & ~known & ~column.blank()).any():
             standing.warn_of_words(table, column, unknown, "withdrawn")
@@ -143,8 +150,8 @@ def warn_of_other_signs(table: Table, in_default: Array) -> None:
 def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
     """A rating may be withdrawn, and another assigned on the same day. The obligor then stays.
 
-    That is plain if the new rating is marked as new, or is of another kind. Otherwise it could as
-    well be the last rating before the obligor left.
+    That is plain if the new rating is marked as new, is of another kind, or comes later by its
+    time, number or previous rating. Otherwise it may be the last rating before the obligor left.
     """
     columns = [
         column
@@ -158,7 +165,15 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
         return records
     leaving = leaving[np.argsort(day[leaving])]
     left, anew = records.row[leaving[day[leaving].searchsorted(day[rated])]], records.row[rated]
-    stays = np.zeros(len(left), dtype=bool)
+    stays = np.array(
+        [_time_in(table, a) < _time_in(table, b) for a, b in zip(left, anew, strict=True)]
+    )
+    if "previous" in table:
+        stays |= table["previous"].strings()[anew] == table["rating"].strings()[left]
+    for column in table.unused().values():
+        if re.search(r"\b(?:seq\w*|version)\b", header_of(column.header).words):
+            order = column.bare().values(".")
+            stays |= order[anew] > order[left]
     for column in columns:
         is_new = column.matches(_ASSIGNED)
         stays |= is_new[anew] & ~is_new[left]
@@ -184,24 +199,62 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
     return records.where(~(np.isin(records.row, left[stays]) & (records.state > k)))
 
 
-def with_defaults_ahead(table: Table, records: Dated, k: int, period: str, shift: int) -> Dated:
-    """With a default inside the period that each flagged snapshot opens."""
+def _time_in(table: Table, row: int) -> float:
+    """In seconds of the day; NaN if the row's date has no time."""
+    found = re.search(r"(?i)(\d\d?):(\d\d)(?::(\d\d))?\S*? ?([ap]m)?$", table["date"].at(row))
+    if not found:
+        return np.nan
+    hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
+    return 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
+
+
+def with_defaults_at_exits(table: Table, records: Dated, k: int) -> Dated:
+    """For snapshots: with a default after an obligor's last one, if that is its reason for
+    leaving."""
+    reasons = [c for c in table.all_for("action") if not _is_action(c)]
+    if not reasons:
+        return records
+    ordered, continues = records.in_order()
+    fails = np.any([says_default(column) for column in reasons], axis=0)[ordered.row]
+    last = ordered.where(fails & ~continues & (ordered.state < k))
+    table.notes.append(f"{len(last.day):,} obligor(s) leave in default after their last snapshot.")
+    return _with_defaults_after(records, last, k)
+
+
+def _with_defaults_after(records: Dated, snapshots: Dated, k: int) -> Dated:
+    """In the middle of the next month, which is inside the next period whatever its length."""
+    day = last_day(month_of(snapshots.day)) + 15
+    return records.plus(replace(snapshots, day=day, state=np.full_like(snapshots.state, k)))
+
+
+def with_defaults_ahead(
+    table: Table, records: Dated, k: int, period: str, shift: int, are_snapshots: bool
+) -> Dated:
+    """With a default inside the period that each flagged snapshot opens.
+
+    A flag that cannot date its defaults is passed over if the file shows defaults in another way.
+    """
     column, length = table["default_ahead"], calendar.months_in(period)
     ahead = standing.flagged(table, column, "default")[records.row] & (records.state < k)
     months = month_of(records.day)
     opens = (months + shift + 1) % length == 0
-    if (span := _months_in(column.header) or length) != length or not opens.any():
-        table.refuse(
-            f"'{column.header}' looks {span:g} months ahead, so it does not tell in which {period} "
-            "a default falls. Count snapshots by periods of that length, or give a default_date."
-        )
+    if (span := _months_in(column.header) or length) != length or not (
+        are_snapshots and opens.any()
+    ):
+        if (records.state == k).any():
+            table.release("default_ahead", is_understood=False)
+        else:
+            table.refuse(
+                f"'{column.header}' looks {span:g} months ahead, so it does not tell in which {period} "
+                "a default falls. Count snapshots by periods of that length, or give a "
+                "default_date."
+            )
+        return records
     table.notes.append(
         f"Took {(ahead & opens).sum():,} default(s) from '{column.header}', each in the {period} "
         "after its row. Those after the last snapshot are not counted."
     )
-    found = records.where(ahead & opens)
-    day = last_day(months[ahead & opens]) + 15
-    return records.plus(replace(found, day=day, state=np.full_like(found.state, k)))
+    return _with_defaults_after(records, records.where(ahead & opens), k)
 
 
 def with_default_dates(table: Table, records: Dated, k: int) -> Dated:

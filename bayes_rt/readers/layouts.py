@@ -1,9 +1,13 @@
-"""Reshaping a printed table into one with a single header. Every row keeps its number."""
+"""Reshaping a printed table into one with a single header, keeping the numbers of its rows."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from bayes_rt.data.arrays import Array
 from bayes_rt.readers import numbers
 from bayes_rt.readers.sheets import Row
 
@@ -64,3 +68,21 @@ def stacked(rows: Sequence[Row], tops: Sequence[int], name: str, labels: Row) ->
         is_record = i not in tops and has_figures(rows[i])
         found.append([labels[i], *(cells.get(cell, "") for cell in header)] if is_record else [])
     return found
+
+
+def below_one_another(
+    rows: Sequence[Row], top: int, name: str, columns: Sequence[tuple[str, str]]
+) -> tuple[list[Row], Array]:
+    """Blocks that stand side by side as one table; and the number in the file of each record.
+
+    `columns` has each column's block, empty for one that all share, and its name in the block.
+    """
+    header = list(dict.fromkeys(own for _, own in columns))
+    blocks = list(dict.fromkeys(block for block, _ in columns if block))
+    found = [*rows[:top], [name, *header]]
+    for block, row in itertools.product(blocks, rows[top + 1 :]):
+        cells = {
+            own: cell for (b, own), cell in zip(columns, row, strict=False) if b in ("", block)
+        }
+        found.append([block, *(cells.get(own, "") for own in header)] if has_figures(row) else [])
+    return found, np.tile(np.arange(top + 1, len(rows)) + 1, len(blocks))

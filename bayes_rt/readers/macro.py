@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -30,6 +29,8 @@ from bayes_rt.readers.workbooks import Workbook, is_workbook
 
 # Reading these as gaps is harmless, since a gap in a driver is refused.
 _GAP = r"^(?:#N/A|#NV|ND|n\.a|:|--|\.\.\.|no data|-9{3,}(?:[.,]0+)?)$"
+_OF_UNITS = r"(?i)^$|unit|einheit|unidad|measure|multiplier|magnitude"  # a row of metadata
+_KEY = r"^\w+(?:\.\w*){3,}$"  # such as UNE.M.ZZ.A000, whose parts are no units
 _FLAG = r"([\d:]) \(?[bcdefprsu]{1,3}\)?$"  # statistical offices' marks, such as p for provisional
 
 
@@ -192,16 +193,19 @@ def _series_in(table: Table) -> Iterator[_Series]:
         return
     _frequency(table, np.ones(len(table), dtype=bool))
     table.finish()
-    seen, described = set(), Counter(cell for cells in table.about.values() for cell in {*cells})
+    seen, label = set(), table.places["date"]
     for i, column in table.unused().items():
         if column.header in seen:
             raise table.error(f"two columns are called '{column.header}'. Rename one.")
         if column.header:
             seen.add(column.header)
-            part, about = table.part(), table.about.get(column.header, [])
+            part, about = table.part(), [row for row in table.metadata if row[i : i + 1] > [""]]
             part.places["value"] = i
-            series = _read(part, "value", column.header, " ".join(about))
-            series.aliases = tuple(cell for cell in about if described[cell] == 1)
+            unit = " ".join(
+                row[i] for row in about if re.search(_OF_UNITS, "".join(row[label:][:1]))
+            )
+            series = _read(part, "value", column.header, unit)
+            series.aliases = tuple(row[i] for row in about if row.count(row[i]) == 1)
             if not series.problem:
                 table.as_data.add(i)
             yield series
@@ -219,7 +223,7 @@ def _read(table: Table, field: str, name: str, unit_text: str) -> _Series:
         unit = Unit("percent")
         table.notes.append(f"Read '{name}' in percentage points.")
     elif not (unit.share or unit.size):
-        unit = Unit.of(words_of(f"{unit_text} {name}"))
+        unit = Unit.of(words_of(f"{unit_text} {re.sub(_KEY, '', name)}"))
     has = np.isfinite(values)
     if table.problems or not has.any():
         nothing = pd.Series([], index=np.zeros(0, dtype=int), dtype=float)

@@ -5,18 +5,20 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bayes_rt.data.days import month_of
 from bayes_rt.readers import dates, numbers, pipeline
-from bayes_rt.readers.headers import candidates
+from bayes_rt.readers.headers import candidates, key_of
 from bayes_rt.readers.problems import NoHeaderError
 from bayes_rt.readers.schemas.macro import ACROSS, DOWN, LONG
 from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.table import Table
 
+_NAMES_A_SERIES = r"(?i)title|name|\bid\b|code|key"
 _NAMES_THE_SERIES = r"(?i)(?:series )?(?:title|name|description):?"
 
 
@@ -32,7 +34,11 @@ def series_table(source: Source) -> Table:
             return _across(source, sheet.with_rows(rows), labels)
         if _has_periods_across(row, below):
             return _across(source, sheet, row)
-    return _down(source, sheet, head)
+        if _names_the_dates(row, below, {}):  # the rows below are records, whatever they look like
+            if by_value := _years_by_parts(sheet, top):
+                sheet = sheet.with_rows(by_value)
+            break
+    return _down(source, sheet, sheet.head())
 
 
 def _has_pairs(table: Table) -> bool:
@@ -93,6 +99,28 @@ def _years_over_parts(row: Row, below: Row) -> Row | None:
     return names + [row[max(y for y in years if y <= j)] + p for j, p in enumerate(parts, years[0])]
 
 
+def _years_by_parts(sheet: Sheet, top: int) -> list[Row] | None:
+    """One series with its years down and their months or quarters across, as a row for each value.
+
+    Rows such as `Series Id: X` above it give its names. It is also called `value`.
+    """
+    head = sheet.head()
+    header = [cell for cell in head[top] if cell]
+    parts = dates.parts_of_year("", header[1:]) if len(header) > 4 else None
+    if not parts or not re.fullmatch(dates.YEAR_HEADER, key_of(header[0])):
+        return None
+    names = [row[1] for row in head[:top] if row[1:] and re.search(_NAMES_A_SERIES, row[0])]
+    sheet.notes.append("Read with the years down and their parts across, one row for each value.")
+    records = (row for row in itertools.islice(sheet.rows(), top + 1, None) if _is_data(row))
+    values = (
+        [row[0] + part, cell]
+        for row in records
+        for part, cell in zip(parts, row[1:], strict=False)
+        if part and part[0] == parts[0][0]
+    )
+    return [["date", "value"], *(["name", name] for name in names), *values]
+
+
 def _across(source: Source, sheet: Sheet, header: Row) -> Table:
     table = pipeline.read_table(source, ACROSS, lambda row: row == header, sheet=sheet)
     dated = [i for i, column in enumerate(table.columns) if dates.is_heading(column.header)]
@@ -114,8 +142,11 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
     """The header names the date column, or is the row of most distinct names above the data."""
     mapped = {field: own for field, own in source.mapped.items() if field == "date"}
     wide = [i for i, row in enumerate(head) if sum(map(bool, row)) > 1 and not _is_data(row)]
+    if not any(map(_is_data, head[(wide or [len(head)])[0] :])):  # one series, and a blank corner
+        wide = [i for i, row in enumerate(head) if any(row[1:]) and not _is_data(row)]
     named = [i for i in wide if candidates(head[i], DOWN.fields, mapped)]
-    first, column = _first_record(head, (named or wide or [len(head)])[0])
+    named = [i for i in named if _names_the_dates(head[i], _first_record(head, i)[1], mapped)]
+    first, _, column = _first_record(head, (named or wide or [len(head)])[0])
     if first is None:
         raise NoHeaderError(
             f"{source.name}: no header above a column of periods or dates. Start with a header "
@@ -133,9 +164,13 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
     table = pipeline.read_table(source, schema, lambda row: row == head[top], sheet=sheet)
     if "date" not in table:
         table.places["date"] = column
-    about = [row for row in head[:first] if sum(map(bool, row)) > 1 and row != head[top]]
-    for own, cells in zip(table.columns, itertools.zip_longest(*about), strict=False):
-        table.about[own.header] = [cell for cell in cells if cell]
+    # Above the header, `Series id: X` is about the whole table, and not about its second column.
+    above = [
+        row
+        for row in head[:top]
+        if sum(map(bool, row[1:])) >= sum(map(bool, head[top][1:])) / 2 + 0.5
+    ]
+    table.metadata = [*above, *head[top + 1 : first]]
     _skip_labels(table, first)
     table.join_year_and_part("date")
     like = f"^(?:{dates.LIKE_A_DATE})$"  # further series may bring their own dates
@@ -153,15 +188,28 @@ def _down(source: Source, sheet: Sheet, head: list[Row]) -> Table:
     return table
 
 
-def _first_record(head: list[Row], start: int) -> tuple[int | None, int]:
-    """Its row, and the column of the dates. A row of metadata may hold a date too, but
+def _names_the_dates(row: Row, record: Row, mapped: Mapping[str, Sequence[str]]) -> bool:
+    """Unlike the metadata `Frequency, Month`, a header has its name for dates above a date."""
+    places = candidates(row, DOWN.fields, mapped).get("date", [])
+    first = next((j for j, cell in enumerate(record) if dates.is_date(cell)), None)
+    cells = [record[j] for j in places if j < len(record)]
+    is_named = first in places or any(
+        dates.is_heading(cell) or dates.parts_of_year("", [cell, "M1"]) for cell in cells
+    )
+    return is_named and not _is_data(row)
+
+
+def _first_record(head: list[Row], start: int) -> tuple[int | None, Row, int]:
+    """Its number, its cells, and the column of the dates. A row of metadata may hold a date too,
+    but
     elsewhere."""
     rows = {i: head[i] for i in range(start, len(head)) if _is_data(head[i])}
     leftmost = {i: list(map(dates.is_date, row)).index(True) for i, row in rows.items()}
     if not leftmost:
-        return None, 0
+        return None, [], 0
     column = Counter(reversed(leftmost.values())).most_common(1)[0][0]
-    return min(i for i in leftmost if leftmost[i] <= column), column
+    first = min(i for i in leftmost if leftmost[i] <= column)
+    return first, head[first], column
 
 
 def _skip_labels(table: Table, first: int) -> None:

@@ -95,10 +95,10 @@ def blocks(source: Source, scale: Scale, resolver: Resolver) -> list[MatrixBlock
 
 def _bind_period(table: Table, headings: Row) -> None:
     """From a column, whatever its name, or else from the heading above each row."""
-    for i, column in table.unused().items() if "period" not in table else ():
-        if not column.header and all(
-            map(dates.is_heading, column.filled_texts().to_pylist() or "-")
-        ):
+    has_repeats = len(table["from"].texts) < len(table)
+    for i, column in table.unused().items() if has_repeats else ():
+        names_periods = all(map(dates.is_heading, column.filled_texts().to_pylist() or ["-"]))
+        if names_periods and "period" not in table and len(column.texts) <= len(table) / 2 + 1:
             table.adopt("period", i)
     if "period" in table:
         table["period"] = table["period"].filled_down()  # merged cells

@@ -8,12 +8,11 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.readers import dates
 from bayes_rt.readers.headers import words_of
 from bayes_rt.readers.units import Unit
+from bayes_rt.readers.vocabulary import NUMBERS
 
-_NUMBERS = "one two three four five six seven eight nine ten eleven twelve".split()
-_COUNTS = {word: n for n, word in enumerate(_NUMBERS, 1)} | {"fifteen": 15, "twenty": 20}
 _MONTHS = {"y": 12, "j": 12, "a": 12, "q": 3, "m": 1}
 _SPAN = re.compile(
-    rf"(?<!last )(?<!past )\b(\d{{1,3}}|{'|'.join(_COUNTS)})[- ]?"
+    rf"(?<!last )(?<!past )\b(\d{{1,3}}|{'|'.join(NUMBERS)})[- ]?"
     r"(years?|yrs?|y|jahres?n?|ans|quarters?|months?|m)\b"
     r"(?! (?:average|mean|history|window|sample|of data))"
 )
@@ -35,7 +34,7 @@ def other_span(title: str, period: str) -> str | None:
     """What to say, if the title speaks of another span than one `period`."""
     title, length = title.lower().replace("_", " "), calendar.months_in(period)
     spans = {
-        found[0]: (_COUNTS.get(found[1]) or int(found[1])) * _MONTHS[found[2][0]]
+        found[0]: (NUMBERS.get(found[1]) or int(found[1])) * _MONTHS[found[2][0]]
         for found in _SPAN.finditer(title)
     }
     spans = spans or {w: n for w, n in _EVERY.items() if re.search(rf"(?<![\w-]){w}\b", title)}

@@ -18,6 +18,7 @@ NOT_CALCULATED = "#NOT CALCULATED"  # stands for a formula that has no result ye
 # Narrower, for cells of free text, in which `#AB` may be a name.
 KNOWN_ERROR = rf"^(?:#[\p{{Lu}}/0_]{{2,}}[!?]|#N/[ABD]|#NV|Err:\d+|{NOT_CALCULATED})$"
 CURRENCY = rf"\p{{Sc}}|^(?:{CURRENCIES.upper()})|(?:{CURRENCIES.upper()})$"
+_WIDE = "".join(chr(ord(sign) + 0xFEE0) for sign in "0123456789.,-")  # as typed in East Asia
 _DECORATION = rf"[\s\p{{Z}}'\x{{2019}}%]|{CURRENCY}|(?i:p\.? ?a\.?)$"
 
 
@@ -46,12 +47,19 @@ def is_number(cell: str) -> bool:
 
 
 def bare(texts: Any) -> Any:
-    """Without spaces, currency and percent signs, and with a plain minus in front."""
+    """Without spaces, currency and percent signs, and with a plain minus in front.
+
+    A ledger writes a negative amount in brackets, or with a minus or CR behind it.
+    """
     if not matches(texts, r"[^0-9.,]").any():
         return texts
+    for digit, wide in enumerate(_WIDE) if matches(texts, f"[{_WIDE}]").any() else ():
+        texts = pc.replace_substring(texts, wide, "0123456789.,-"[digit])
     texts = pc.replace_substring_regex(texts, _DECORATION, "")
-    texts = pc.replace_substring_regex(texts, r"^\+", "")
-    return pc.replace_substring_regex(texts, r"^\((.+)\)$|^\x{2212}(.+)$|^(.+)-$", r"-\1\2\3")
+    texts = pc.replace_substring_regex(texts, r"^\+|(?i:dr)\.?$", "")
+    return pc.replace_substring_regex(
+        texts, r"^\((.+)\)$|^\x{2212}(.+)$|^(.+?)(?:-|(?i:cr)\.?)$", r"-\1\2\3"
+    )
 
 
 def _written_with(mark: str) -> str:

@@ -16,6 +16,7 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
@@ -28,6 +29,8 @@ from bayes_rt.readers.schema import Schema
 from bayes_rt.readers.sheets import Row, Sheet, open_sheet
 from bayes_rt.readers.source import Readable, Source, source_of
 from bayes_rt.readers.table import Table
+
+_GROUPED_YEAR = r"^(?:1[.,\p{Z}]9|2[.,\p{Z}]0)\d\d$"
 
 
 def read_table(
@@ -63,10 +66,12 @@ def read_table(
         columns = list(pool.map(Column.of, head[top], body.columns, body.stored))
     rows = np.arange(len(columns[0].codes), dtype=np.int32) + top + 2
     table = Table(source, schema, sheet, columns, rows if sheet.lines is None else sheet.lines)
+    table.header_row = top + 1
     table.titles = [" ".join(row).strip() for row in head[:top] if any(row)]
     if table.titles:
         table.notes.append(f"Skipped {len(table.titles)} title row(s) above the header.")
     table.bind()
+    _mend_years(table)
     asides.keep_records(table, body.overlong)
     _keep_chosen_rows(table)
     table.records = len(table)
@@ -103,6 +108,14 @@ def _require_known_names(source: Source, schema: Schema) -> None:
                 raise InputError(
                     f"{source.name}: {setting} names '{name}'. {suggest(name, schema.fields)}"
                 )
+
+
+def _mend_years(table: Table) -> None:
+    """A spreadsheet may give a year a thousands separator."""
+    for field in table.places:
+        if table.declared(field).holds == "date" and table[field].says_only(_GROUPED_YEAR):
+            digits = pc.replace_substring_regex(table[field].texts, r"\D", "")
+            table[field] = table[field].respelled(digits)
 
 
 def _keep_chosen_rows(table: Table) -> None:

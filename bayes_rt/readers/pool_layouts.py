@@ -39,6 +39,9 @@ def long_table(source: Source, resolver: Resolver) -> Table:
 
     sheet = _reshaped(open_sheet(source, is_header, is_part), source, resolver)
     table = pipeline.read_table(source, POOLS, sheet=sheet, is_data=lambda h: _ages([h]))
+    if table.rivals["cohort"]:
+        table.join_year_and_part("cohort")
+        table.require_one("cohort")
     for field in _KEYS:  # merged cells
         table[field] = table[field].filled_down()
     across = [i for i in _ages(table.headers) if i not in table.ignored]
@@ -85,42 +88,42 @@ def _grade_in(row: Row, resolver: Resolver) -> str:
 
 
 def _reshaped(sheet: Sheet, source: Source, resolver: Resolver) -> Sheet:
+    """With one header row, and with a column for the grade or the cohort if headings give it."""
     rows = [[c.strip() for c in row] for row in itertools.islice(sheet.rows(), _MOST_ROWS + 1)]
     if len(rows) > _MOST_ROWS:
         return sheet
-    keys = {}
-    for i, row in enumerate(rows):
-        is_figure = [numbers.is_number(cell) or dates.is_date(cell) for cell in row[:1]]
-        found = {} if any(is_figure) or sum(map(bool, row)) < 2 else fitting(row, POOLS, source)
-        if own := sorted(found[field][0] for field in _KEYS if field in found):
-            keys[i] = own, [field for field in _KEYS if field not in found]
     tops = []
-    for i, (own, _) in keys.items():
-        rows = layouts.joined_header(rows, i, own)
-        tops.append(i if rows[i] else i + 1)
-    lacking = {tuple(missing) for _, missing in keys.values()}
-    if () in lacking or not lacking:
+    for i in range(len(rows)):
+        is_record = any(numbers.is_number(cell) or dates.is_date(cell) for cell in rows[i][:1])
+        found = {} if is_record or i in tops else fitting(rows[i], POOLS, source)
+        if keys := sorted(found[field][0] for field in _KEYS if field in found):
+            rows = layouts.joined_header(rows, i, keys)
+            top = i if rows[i] else i + 1
+            with_digits = sum(bool(re.search(r"\d", cell)) for cell in rows[top])
+            if with_digits > 1 or len(fitting(rows[top], POOLS, source)) > 3:
+                tops.append(top)
+    lacking = POOLS.missing(fitting(rows[tops[0]], POOLS, source)) if tops else []
+    if len(lacking) != 1:
         return sheet.with_rows(rows)
-    tops = [
-        top
-        for top in tops
-        if len(_ages(rows[top])) > 1 or len(fitting(rows[top], POOLS, source)) > 3
+    field, headers = lacking[0], [rows[top] for top in tops]
+    groups = [cell.partition(" ")[::2] for cell in headers[0]]  # as in `BB Year 1`
+    groups = [
+        (g, rest) if rest and resolver.state(g) != UNKNOWN else ("", cell)
+        for (g, rest), cell in zip(groups, headers[0], strict=True)
     ]
-    if not tops:
-        return sheet
-    field = next(name for name in _KEYS if name not in fitting(rows[tops[0]], POOLS, source))
+    if field == "grade" and len({grade for grade, _ in groups}) > 2:
+        rows, lines = layouts.below_one_another(rows, tops[0], field, groups)
+        return replace(sheet.with_rows(rows), lines=lines)
 
     def heading(row: Row) -> str:
-        if row in (rows[top] for top in tops):
+        if row in headers:
             return ""
         return _grade_in(row, resolver) if field == "grade" else dates.period_in(" ".join(row))
 
-    is_record = [
-        i > tops[0] and i not in tops and layouts.has_figures(r) for i, r in enumerate(rows)
-    ]
-    labels = layouts.headings(rows, is_record, heading)
+    records = [i > tops[0] and i not in tops and layouts.has_figures(r) for i, r in enumerate(rows)]
+    labels = layouts.headings(rows, records, heading)
     if not any(labels):
-        return sheet
+        return sheet.with_rows(rows)
     sheet.notes.append(f"Took each block's {field} from its heading.")
     labels = [label or f"no {field} in the heading" for label in labels]
     return sheet.with_rows(layouts.stacked(rows, tops, field, labels))

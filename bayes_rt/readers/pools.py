@@ -19,7 +19,7 @@ from bayes_rt.data.transitions import Transitions, Withdrawn
 from bayes_rt.errors import InputError, warn
 from bayes_rt.readers import dates, numbers, pipeline, pool_layouts
 from bayes_rt.readers.column import Column
-from bayes_rt.readers.headers import words_of
+from bayes_rt.readers.headers import header_of, words_of
 from bayes_rt.readers.pool_figures import Figures
 from bayes_rt.readers.pool_layouts import LEFT, LOST, SIZE
 from bayes_rt.readers.source import Readable, source_of
@@ -143,8 +143,8 @@ def _unit_by_shape(table: Table, start: Array, steps: Array, is_doubted: bool) -
 def _one_a_year(
     table: Table, starts: Array, at_risk: Array, defaults: Array, data: Transitions
 ) -> Pools:
-    """Of several pools a year, the first; or their sum, if that is the year's cohort in the
-    counts."""
+    """Vintages of new loans are added up by year. Snapshots of a whole book hold the same obligors
+    again and again, so only those that begin a year count. Their sizes or their name tell which."""
     year, is_first = starts // 12 - starts[0] // 12, starts % 12 == 0
     first = int(starts[0] // 12)
 
@@ -155,8 +155,13 @@ def _one_a_year(
     if is_first.all():
         return pools_of(is_first)
     alone, together = pools_of(is_first), pools_of(year >= 0)
-    if _gap(together, data, "sizes") < min(0.2, _gap(alone, data, "sizes")):
-        table.notes.append("Added up the pools of each year, which together are its cohort.")
+    said = " ".join(header_of(" ".join([table["cohort"].header, *table.titles])).usual)
+    are_new_loans = re.search("vintage|origina|approv|book(?:ed|ing)", said)
+    gaps = _gap(alone, data, "sizes"), _gap(together, data, "sizes")
+    if gaps[1] < min(0.2, gaps[0]) or (are_new_loans and not gaps[0] < 0.02):
+        table.notes.append(
+            "Added up the vintages of each year, as if all had been formed at its start."
+        )
         return together
     table.notes.append(
         f"Used the {is_first.sum():,} pool(s) that begin one of the data's years, and left out the "

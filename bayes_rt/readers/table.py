@@ -112,7 +112,7 @@ class Table(Grid):
         """`states` with blanks allowed; and notes on the labels that were not read as typed."""
         column = self[field]
         labels = self._decoded(column.texts.to_pylist(), resolver)
-        counts = np.bincount(column.codes, weights, len(labels)).astype(np.int64)
+        counts = np.bincount(column.codes, weights, len(labels)).clip(0, 1e15).astype(np.int64)
         counts = np.maximum(counts, 1) * np.array([bool(label) for label in labels])
         try:
             states, notes = resolver.states(labels, counts, "")
@@ -302,11 +302,13 @@ class Table(Grid):
         headers = {i: header_of(column.header) for i, column in enumerate(self.columns)}
         own = [self.places[field], *self.rivals.get(field, [])] if field in self else []
         free = [*own, *self.unused()]
-        years = [i for i in free if re.fullmatch(dates.YEAR_HEADER, headers[i].key)]
+        keys = {i: header.key for i, header in headers.items()}
+        keys |= {i: headers[i].words.rpartition(" ")[2] for i in own if len(own) > 1}  # `Orig year`
+        years = [i for i in free if re.fullmatch(dates.YEAR_HEADER, keys[i])]
         few = {
             i: self.columns[i].texts.to_pylist() for i in free if len(self.columns[i].texts) < 50
         }
-        parts = {i: labels for i in few if (labels := dates.parts_of_year(headers[i].key, few[i]))}
+        parts = {i: labels for i in few if (labels := dates.parts_of_year(keys[i], few[i]))}
         if not years or not parts or self.places.get(field, years[0]) not in (*years, *parts):
             return
         year, i = self.columns[years[0]], max(parts, key=lambda i: len(parts[i]))

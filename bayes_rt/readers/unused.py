@@ -36,7 +36,9 @@ def account_for(table: Table, in_default: Array | None, exposure: Array | None) 
         if (at_stake := speaks if in_default is None else speaks & ~in_default).any():
             unsettled.append(i)
             _warn_of_trouble(table, i, at_stake, exposure)
-        elif column.header not in watched and (speaks.any() or not _is_harmless(table, column)):
+        elif column.header not in watched and (
+            speaks.any() or column.errors().any() or not _is_harmless(table, column)
+        ):
             unknown.append(i)
     if unknown:
         names = listing([_name(table, i) for i in unknown], len(unknown))
@@ -71,7 +73,9 @@ def _warn_of_trouble(table: Table, position: int, rows: Array, exposure: Array |
     column = table.columns[position]
     cells = [repr(text[:40]) for text in column.where(rows).texts[:4].to_pylist()]
     if column.says_only(r"\pL\pL"):
-        use = f'If it is their present status, set columns = {{ status = "{column.header}" }}'
+        use = f'If it is their status at the time, set columns = {{ status = "{column.header}" }}'
+        if "action" in table.schema.fields:
+            use += ", and if it is why they leave, map it as action"
     else:
         use = "If it shows how they stand on the row's date, map it or add a column default"
     table.warn(

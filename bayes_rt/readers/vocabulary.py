@@ -47,12 +47,27 @@ _START, _END = r"(?:^|[^a-z])", r"(?:[^a-z]|$)"  # unlike \b, these part words f
 SPEAKS = rf"(?i){_START}(?:{SAYS['default']}|{SAYS['forborne']}|{LATE}|{_TROUBLE}){_END}|{_BUCKET}"
 _HEALTHY = (
     rf"{NO}|(?:fully )?(?:performing|paid|repaid|prepaid)(?: off| up| in full)?|up to date|on time"
+    r"|(?:paying|paid|pays) as agreed|in order"
     r"|(?:in )?good(?: standing)?|accru(?:al|ing)|regular|open|closed|matured|settled|redeemed|new"
     r"|issued|approved|disbursed|(?:un)?drawn|in (?:repayment|force)|clean|satisfactory|healthy"
     r"|none|rated|final|valid|assigned|(?:re)?affirmed|confirmed|(?:up|down)grade?d?|stage ?1"
 )
 _DENIED = r"(?:\b(?:no[nt]?|never|neither|nor|without|other than|ex|near|pre|post)\b\W*(?:\w+ )?)$"
 _NOT_NOW = r"\b(?:cured|former\w*|previous\w*|was|until|risk of|potential\w*|probab\w+)\b"
+NUMBERS = {
+    word: n
+    for n, word in enumerate(
+        "one two three four five six seven eight nine ten eleven twelve".split(), 1
+    )
+} | {
+    "fifteen": 15,
+    "twenty": 20,
+    "thirty": 30,
+    "fifty": 50,
+    "sixty": 60,
+    "eighty": 80,
+    "ninety": 90,
+}
 _DAYS_IN = {"d": 1, "t": 1, "w": 7, "m": 30, "p": 30, "i": 30, "c": 30}
 _UNIT = r"days?|d\b|tage|weeks?|months?|m\b|payments?|instal+ments?|cycles?"
 
@@ -83,7 +98,7 @@ class Standing(NamedTuple):
 @lru_cache(maxsize=65_536)
 def standing_of(cell: str, is_about_arrears: bool = False) -> Standing:
     """Under a header that `is_about_arrears`, a bare `31-60` is days."""
-    text = fold(cell[:500].replace("_", " "))
+    text = _in_digits(fold(cell[:500].replace("_", " ")))
 
     def says(pattern: str) -> bool | None:
         """False where the words are denied, as in `not in default`, and None without them."""
@@ -101,6 +116,15 @@ def standing_of(cell: str, is_about_arrears: bool = False) -> Standing:
     is_denied = False in (*said.values(), late) and not is_troubled
     is_healthy = re.fullmatch(_HEALTHY, text.replace("-", " ")) or re.fullmatch(NO, text)
     return Standing(marks, days, bool(marks or days or is_denied or is_healthy), is_troubled)
+
+
+def _in_digits(text: str) -> str:
+    """`thirty-one` as `31`."""
+    return re.sub(
+        rf"\b(?:{'|'.join(NUMBERS)})(?:[ -](?:one|nine))?\b",
+        lambda found: str(sum(NUMBERS[word] for word in re.split("[ -]", found[0]))),
+        text,
+    )
 
 
 def _days_in(text: str) -> tuple[float, float]:

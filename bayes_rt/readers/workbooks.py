@@ -27,7 +27,7 @@ _XLS_1904 = bytes.fromhex(
     "2200 0200 0100 0e00 0200"
 )  # the record Date1904, and the next one's head
 _XLSB_PROPERTIES = 153  # the record BrtWbProp, whose first bit says 1904
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError)
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError)
 
 
 def is_workbook(source: Source) -> bool:

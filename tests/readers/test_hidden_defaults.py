@@ -51,6 +51,8 @@ def test_a_spell_that_ends_because_of_default():
     [
         ("action", "Withdrawal", "New", "A"),
         ("rating type", "Issuer", "Group", "A"),
+        ("sequence", "7", "8", "A"),
+        ("previous rating", "B", "WR", "A"),
         ("action", "Withdrawal", "Upgrade", "NR"),
     ],
 )
@@ -96,3 +98,16 @@ def test_a_last_snapshot_that_is_only_begun_is_left_out():
     data, warnings = with_warnings(brt.read_history, table, SCALE, end=2023)
     assert cells(data)["2023", "A", "NR"] == 33
     assert "lacks 82%" in warnings
+
+
+def test_a_reason_for_leaving_beside_snapshots_across():
+    table = pd.DataFrame(
+        [("x", "B", "B", "", "Defaulted"), ("y", "B", "", "", "Repaid"), ("z", "A", "A", "A", "")],
+        columns=["id", "2019", "2020", "2021", "Exit reason"],
+    )
+    found = cells(brt.read_history(table, SCALE))
+    assert [key for key in found if key[1] == "B"] == [
+        ("2020", "B", "B"),
+        ("2020", "B", "NR"),
+        ("2021", "B", "D"),
+    ]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
+from docs import write_columns
 from tests.readers.test_tapes import read, tape
 from tests.shared import cells, flat_pds, with_warnings
 
@@ -139,8 +140,9 @@ def test_a_denial_or_a_chance_likeness_is_no_trouble(cell):
         ("status", "DPD_31_60", 2),
         ("status", "2 payments behind", 2),
         ("status", "Default - with lawyers", 3),
-        ("status", "Outside policy. Status: Charged Off", 3),
+        ("status", "Outside policy. Status: Default", 3),
         ("status", "Not in default", 1),
+        ("status", "Thirty-one to sixty days past due", 2),
         ("dpd", "31-60", 2),
     ],
 )
@@ -176,3 +178,7 @@ def test_all_problems_of_a_tape_come_at_once(write):
         brt.read_loans(write(text), scale=SCALE)
     rows = np.concatenate([problem.rows for problem in raised.value.problems])
     assert sorted(rows) == [2, 3, 4, 4, 5, 6, 7, 8]
+
+
+def test_the_manual_lists_the_columns_of_the_schemas():
+    assert write_columns.PAGE.read_text(encoding="utf-8") == write_columns.page()

@@ -22,6 +22,7 @@ LOAN_ID = Field(
     "The loan's id.",
     "loan id, loan, loan number, loan no, account, account id, facility, facility id, contract id",
     "contract, deal, deal id, exposure id, agreement, agreement id, instrument id, line id",
+    r"^(?!.*\b(?:row|line|serial|branch|officer|product|tax|phone|days?)\b)\w+ id$",
 )
 PERIOD = Field(
     "date",

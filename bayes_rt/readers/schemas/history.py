@@ -27,6 +27,8 @@ _KEYS = {
         "rating start date, effective start date, review date, change date, event date, rated on, "
         "review month, rating month, rating year, report date, period end, year end, stichtag, "
         "fiscal year end, fiscal year, statement date",
+        r"^(?!.*(?:\d|default|cure|birth|matur|expir|due|load|creat|updat|end|to|until))"
+        r".*\b(?:date|period|month|quarter|year)\b",
         several=True,
     ),
 }

@@ -111,8 +111,10 @@ POOLS = Schema(
             "The year at whose start the pool was formed.",
             "vintage, pool, static pool, cohort year, vintage year, pool year, start year, "
             "cohort date, start date, cohort start",
-            "period, date, year, quarter, month",
+            "period, date, year, quarter, month, origination year, origination quarter, "
+            "origination month, origination date, origination period, approval year, booking year",
             r"\b(?:vintage|cohort)\b(?!.*\b(?:size|count|n|id)\b)",
+            several=True,
         ),
         "grade": replace(_STARTING_GRADE, meaning="The grade that its obligors held then."),
         "years": Field(
@@ -121,13 +123,15 @@ POOLS = Schema(
             "horizon, age, tenor, since start, ahead, on book, development, seasoning, since "
             "cohort, mob",
             "year, t",
+            r"\b(?:since|after|elapsed|on book|horizon|age)\b",
         ),
         "at_risk": Field(
             "count",
             "The obligors who were still there as that year began.",
             f"{_OBLIGORS}, obligors at risk, issuers at risk, pool size",
             "n, count, size, total",
-            filler="id start opening original",
+            r"^(?!.*(?:default|withdraw|\d)).*\b(?:at risk|loans|obligors|accounts|borrowers)\b",
+            filler="id n start opening original originated",
         ),
         "defaults": replace(
             _DEFAULTS, filler="id n cumulative cum marginal conditional yearly annual"

@@ -44,6 +44,9 @@ _TERMS = {
         several=True,
         is_steady=True,
     ),
+    "debit_credit": Field(
+        "words", "`Dr` or `Cr`, where balances have no sign.", "dr cr, d c, dc", filler="flag sign"
+    ),
     "lgd": Field(
         "rate",
         "The loss given default. The setting `lgd` may stand for it.",

@@ -46,7 +46,9 @@ def _check_sizes(table: Table) -> None:
 def amounts(table: Table, field: str, size: float | None = None) -> Array:
     """A column of money, in units of `size`: by default the tape's."""
     values, unit = table.read(field), table.unit(field).size
-    table.read_as[field] = f"{np.nansum(values):,.2f} {unit or 'in all'}"
+    table.read_as[field] = (
+        f"{np.nansum(values):,.2f} {'in all' if unit in (None, 'ones') else unit}"
+    )
     table.units_read[field] = unit or "ones"
     return values * size_of(table, field) / (size or tape_size(table))
 
@@ -97,10 +99,15 @@ def exposure(
 
 def _without_credit_balances(table: Table, drawn: Array, is_line: Array) -> Array:
     """A card or an overdraft may be in credit. The bank then owes, and has nothing drawn."""
+    if "debit_credit" in table:
+        sides = {"": 0, "d": 0, "dr": 0, "debit": 0, "c": 1, "cr": 1, "credit": 1}
+        is_credit = table.choices("debit_credit", sides, "Dr or Cr") == 1
+        drawn, is_line = np.where(is_credit, -np.abs(drawn), drawn), is_line | is_credit
     if not (negative := drawn < 0).any():
         return drawn
+    is_line |= bool(re.search(_LINE, " ".join([table.name, *table.titles, *table.headers])))
     for column in table.columns:
-        is_line[negative] |= column.where(negative).matches(_LINE)
+        is_line[negative] |= column.where(negative).matches(rf"{_LINE}|\d ?cr$")
     in_credit = negative & is_line
     if -drawn[negative].sum() > drawn[~negative].sum() / 2:  # more like a ledger's sign for assets
         in_credit[:] = False

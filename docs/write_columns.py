@@ -10,11 +10,11 @@ from bayes_rt.readers.schemas import history, macro, summaries, tape
 PAGE = Path(__file__).with_name("columns.md")
 _START = """# Columns
 
-<!-- Written by write_columns.py. Edit the schemas in bayes_rt/readers/schemas, and not this page. -->
+<!-- Written by write_columns.py. Edit the schemas, and not this page. -->
 
-These are the columns of each kind of [input file](inputs.md). A column is found under its name here, or
-under one of its usual names, of which a few are shown. The order of the words, their case and common
-abbreviations do not matter. For any other header, map the column: `columns = { ead = "Saldo" }`.
+These are the columns of each kind of [input file](inputs.md). A column is found under its name
+here, or under one of its usual names, of which a few are shown. The order of the words, their case
+and common abbreviations do not matter. Map any other header: `columns = { ead = "Saldo" }`.
 """
 _TABLES = {
     "The master scale": (summaries.SCALE, ""),

@@ -253,7 +253,7 @@ def _count(
     if kind == "snapshots":
         records = history_defaults.with_defaults_at_exits(table, records, k)
     table.finish()
-    last_default = np.full(len(ids.texts), -np.inf)
+    last_default = np.full(len(ids.texts), np.iinfo(np.int32).min, dtype=records.day.dtype)
     np.maximum.at(
         last_default, records.obligor[records.state == k], records.day[records.state == k]
     )

@@ -6,7 +6,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bayes_rt.counting.cohorts import Dated
 from bayes_rt.data import periods as calendar
@@ -21,6 +20,7 @@ from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR, Unit
 
 _OF_DEFAULT = r"default|\bbad\b|ausfall|\bnp[lea]\b"
+_SLOTS = 2**21
 _ASSIGNED = r"(?i)^(?:nw|new|initial)\b|assign|reinstat"
 _KIND_OF_RATING = (
     r"\b(?:type|kind|scale|instrument|category|level|product|basis|model|method\w*|scorecard"
@@ -158,13 +158,10 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
         for column in (*table.unused().values(), *table.all_for("action", "status"))
         if len(column.texts) < 50
     ]
-    leaving, rated = np.flatnonzero(records.state > k), np.flatnonzero(records.state < k)
-    day = records.obligor.astype(np.int64) << 32 | records.day - records.day.min()
-    rated = rated[pd.Index(day[rated]).isin(day[leaving])] if len(leaving) else leaving
+    leaving, rated = _withdrawn_and_rated(records, k)
     if not len(rated):
         return records
-    leaving = leaving[np.argsort(day[leaving])]
-    left, anew = records.row[leaving[day[leaving].searchsorted(day[rated])]], records.row[rated]
+    left, anew = records.row[leaving], records.row[rated]
     stays = np.array(
         [_time_in(table, a) < _time_in(table, b) for a, b in zip(left, anew, strict=True)]
     )
@@ -197,6 +194,20 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
         f"stays."
     )
     return records.where(~(np.isin(records.row, left[stays]) & (records.state > k)))
+
+
+def _withdrawn_and_rated(records: Dated, k: int) -> tuple[Array, Array]:
+    """The positions of each pair of a withdrawal and a grade that share their obligor and day."""
+    leaving = np.flatnonzero(records.state > k)
+    if not len(leaving):
+        return leaving, leaving
+    slot = (records.obligor * np.int32(7919) + records.day) & (_SLOTS - 1)
+    is_taken = np.zeros(_SLOTS, dtype=bool)  # a quick sieve, which leaves few records to compare
+    is_taken[slot[leaving]] = True
+    rated = np.flatnonzero(is_taken[slot] & (records.state < k))
+    keys = [records.obligor[at] * 2.0**24 + records.day[at] for at in (leaving, rated)]
+    _, left, anew = np.intersect1d(keys[0], keys[1], return_indices=True)
+    return leaving[left], rated[anew]
 
 
 def _time_in(table: Table, row: int) -> float:
@@ -245,8 +256,8 @@ def with_defaults_ahead(
             table.release("default_ahead", is_understood=False)
         else:
             table.refuse(
-                f"'{column.header}' looks {span:g} months ahead, so it does not tell in which {period} "
-                "a default falls. Count snapshots by periods of that length, or give a "
+                f"'{column.header}' looks {span:g} months ahead, so it does not tell in which "
+                f"{period} a default falls. Count snapshots by periods of that length, or give a "
                 "default_date."
             )
         return records

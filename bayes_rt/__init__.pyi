@@ -7,12 +7,16 @@ from .data.macro import Scenario as Scenario
 from .data.reference import with_reference as with_reference
 from .data.scale import Scale as Scale
 from .data.transitions import Transitions as Transitions
+from .data.workouts import Workouts as Workouts
 from .errors import BayesRtWarning as BayesRtWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .executor import Executor as Executor
 from .inference.parameters import Prior as Prior
 from .inference.sampling import sample as sample
+from .lgd.family import LGDModel as LGDModel
+from .lgd.fit import LGDFit as LGDFit
+from .lgd.frye_jacobs import frye_jacobs as frye_jacobs
 from .losses.ecl import ECL as ECL
 from .losses.ecl import ecl as ecl
 from .losses.ledger import Overlay as Overlay
@@ -32,6 +36,7 @@ from .readers.matrix import read_reference as read_reference
 from .readers.pools import read_pools as read_pools
 from .readers.scale import read_scale as read_scale
 from .readers.source import Source as Source
+from .readers.workouts import read_workouts as read_workouts
 from .review.backtesting import Backtest as Backtest
 from .review.backtesting import backtest as backtest
 from .review.checks import Checks as Checks

@@ -21,6 +21,8 @@ _MOVED = {
     "engine.backend engine.chains engine.graph engine.laws engine.statement": "compat.statements.*",
     "readers.cohorts readers.durations readers.plausible readers.static_pools": "counting.*",
     "readers.timeline": "counting.*",
+    "readers.flags": "readers.standing readers.vocabulary",
+    "readers.tape.roles": "readers.schemas.tape",
     "review.past_shocks": "projection.*",
     "report.drawing": "figures.*",
     "report.figures": "figures.fits",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from benchmarks import common, histories
 from benchmarks.related import Population
+from benchmarks.workouts import Bank
 
 
 def loans(grades: tuple[str, ...], rng: np.random.Generator, size: int = 120) -> pd.DataFrame:
@@ -66,11 +67,40 @@ def month_ends(december: pd.DataFrame, grades: tuple[str, ...], rng: np.random.G
     january.to_csv(folder / "loans_january.csv", index=False)
 
 
+def lender_with_workouts(book: pd.DataFrame, rng: np.random.Generator, size: int = 90) -> None:
+    """The same loans with collateral in place of LGDs, three of them in default; and workouts."""
+    banks = {
+        "Corporate": (Bank(cure=0.25, level=0.2), 0.3),
+        "SME": (Bank(cure=0.35, level=0.4), 0.5),
+        "Property": (Bank(cure=0.45, level=0), 1.2),
+    }
+
+    def covers(segments: pd.Series) -> np.ndarray:
+        usual = segments.map({name: cover for name, (_, cover) in banks.items()}).to_numpy()
+        return usual * rng.gamma(4, 0.25, len(segments))
+
+    parts = []
+    for name, (bank, _) in banks.items():
+        own = covers(pd.Series([name] * (size // 3)))
+        parts.append(bank.workouts(rng.uniform(0.1, 8, len(own)), rng, own).assign(lgd_class=name))
+    workouts = pd.concat(parts).sort_values("default_date")
+    workouts["id"] = [f"W{i + 1:03d}" for i in range(size)]
+    workouts.to_csv(common.DATA / "synthetic_workouts.csv", index=False)
+    tape = book.drop(columns="lgd").assign(default_date="")
+    tape["collateral"] = (covers(tape["segment"]) * tape["ead"]).round(-3).astype(int)
+    weak = tape.index[(tape["grade"] == "B") & (tape["ead"] < 400_000)][:3]
+    tape.loc[weak, ["grade", "default_date"]] = [
+        ["D", day] for day in ("2023-02-14", "2024-04-03", "2024-10-21")
+    ]
+    tape.to_csv(common.DATA / "synthetic_secured_loans.csv", index=False)
+
+
 if __name__ == "__main__":
     rng, sp = np.random.default_rng(1), common.sp()
     common.sample(sp, 300, rng).to_frame().to_csv(common.DATA / "small_counts.csv", index=False)
     (book := loans(sp.scale.grades, rng)).to_csv(common.DATA / "synthetic_loans.csv", index=False)
     month_ends(book, sp.scale.grades, np.random.default_rng(2))
+    lender_with_workouts(book, np.random.default_rng(3))
     mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,8 @@ class Loans:
         The share of the exposure that is prepaid in a year.
     booked_ecl, write_off
         The allowance in the ledger, NaN where blank; and the amount written off since last time.
+    lgd_class, collateral, months_in_default
+        For an LGD model. The last is NaN where unknown, and so is `lgd` where the tape has none.
     most_days_past_due
         Where the tape gives ranges, such as 31-60: their upper ends. `days_past_due` has the lower.
     amortisation
@@ -89,6 +92,7 @@ class Loans:
     origination_drivers: Mapping[str, Array] = field(default_factory=dict)
     unreadable_lgd: Mapping[str, str] = field(default_factory=dict)
     borrower: pd.Categorical | None = None
+    lgd_class: pd.Categorical | None = field(default=None, kw_only=True)
     pd: Array | None = None
     prepayment: Array | None = None
     booked_ecl: Array | None = None
@@ -98,6 +102,8 @@ class Loans:
     current_lifetime_pd: Array | None = None
     most_days_past_due: Array | None = None
     amortisation: Array | None = None
+    collateral: Array | None = None
+    months_in_default: Array | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -109,6 +115,11 @@ class Loans:
 
     def flag(self, name: str) -> Array:
         return self.flags.get(name, np.zeros(len(self), dtype=bool))
+
+    @property
+    def lgd_classes(self) -> Any:
+        """Each loan's LGD class, or else its segment, as a Categorical; None without either."""
+        return self.segment if self.lgd_class is None else self.lgd_class
 
     @cached_property
     def exposure(self) -> Array:

@@ -69,6 +69,9 @@ class Scenario:
     today
         The calendar number of the first month after the reporting date, if there is one. `ecl` and
         `stress` take it from their loans.
+    collateral
+        For an LGD model: what collateral is worth in this scenario, as a multiple of its value
+        today. It may be by LGD class.
     """
 
     series: MacroSeries | None = None
@@ -79,6 +82,7 @@ class Scenario:
     start: str | int | None = None
     today: int | None = None
     upgrade_rates: tuple[float, ...] = ()
+    collateral: float | Mapping[str, float] = 1
 
     def __post_init__(self) -> None:
         rates = self.downgrade_rates, self.upgrade_rates
@@ -88,6 +92,11 @@ class Scenario:
             )
         if self.weight is not None and not 0 <= self.weight <= 1:
             raise InputError(f"A scenario's weight must be from 0 to 1, not {self.weight}.")
+        values = (
+            self.collateral.values() if isinstance(self.collateral, Mapping) else [self.collateral]
+        )
+        if not all(0 < value < 5 for value in values):
+            raise InputError("collateral is a multiple of today's value: 0.75 for a fall of 25%.")
         if not all(0 < rate < 1 for kind in rates for rate in kind):
             raise InputError("Downgrade and upgrade rates must be fractions between 0 and 1.")
 

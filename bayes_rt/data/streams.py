@@ -15,3 +15,5 @@ class Stream(IntEnum):
     # Two tests may share a stream, since no result combines their draws.
     STATIC_POOLS = TIME_HOMOGENEITY = 9
     BACKTEST = RATING_MOMENTUM = 10
+    LGD_DRAWS = 12
+    LGD_CHECKS = 13

@@ -96,7 +96,13 @@ def _losses_above_exposure(portfolio: Portfolio) -> Iterator[str]:
     for in_scenario in portfolio.lgd.values():
         lgd = np.maximum(lgd, in_scenario)
     lgd[loans.exposure == 0] = 0
-    if (above := lgd * portfolio.factor.max() > 1 + 1e-9).any():
+    above = lgd * portfolio.factor.max() > 1 + 1e-9
+    if above.any() and portfolio.basis.lgd_factor is None:
+        yield (
+            f"The LGD model gives {above.sum():,} loan(s) an LGD above 100%, and as much as "
+            f"{lgd.max():.0%}. It is not capped: {listing(loans.id[above].tolist())}."
+        )
+    elif above.any():
         yield (
             f"lgd_factor takes the LGD of {above.sum():,} loan(s) above 100%, in up to "
             f"{(lgd.max() * portfolio.factor > 1).mean():.2%} of the draws and as far as "

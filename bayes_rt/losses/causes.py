@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.labels import Labels, fold
+from bayes_rt.data.labels import Labels
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import valuation
 from bayes_rt.losses.portfolio import Basis, Portfolio
@@ -50,7 +50,6 @@ class _State:
             today.loans,
             grade=pd.Categorical.from_codes(self.grade, list(fit.scale.grades)),
             stage=self.stage.astype(np.int8),
-            scenario_lgd={fold(name): lgd for name, lgd in self.lgd.items()},
             drivers=self.drivers,
             labels=Labels(),
             flags={},
@@ -59,7 +58,7 @@ class _State:
             origination_pd=None,
             **unset,  # type: ignore[arg-type]
         )
-        return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), today.rule))
+        return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), today.rule, self.lgd))
 
     def along(self, other: dict[str, paths.Path]) -> _State:
         return replace(self, basis=replace(self.basis, paths=other))
@@ -74,7 +73,7 @@ class _State:
 
 def loan_means(portfolio: Portfolio) -> Array:
     """Each loan's headline ECL."""
-    means = valuation.value(portfolio, valuation.Groups.of(portfolio))[1]
+    means = valuation.value(portfolio, valuation.Groups.of(portfolio)).means
     staged = {name: np.where(portfolio.stage == 1, *pair) for name, pair in means.items()}
     return paths.weighted_mean(staged, portfolio.weights)
 
@@ -182,8 +181,8 @@ def _as_it_was(
         unknown.append(SCENARIOS)
         basis = replace(basis, paths=paths_on(basis.fit))
     if LGDS in unknown:
-        basis = _with_lgd_factor(basis, today)
-        lgd = {name: today.lgd.get(name, today.loans.lgd) for name in basis.paths}
+        basis = _with_todays_lgds(basis, today)
+        lgd = {name: today.lgd.get(name, today.own_lgd) for name in basis.paths}
     else:
         own = {name: then.get(f"lgd={name}", then["lgd"]) for name in basis.paths}
         lgd = {name: values.fillna(0).to_numpy(dtype=float) for name, values in own.items()}
@@ -204,8 +203,9 @@ def _positions(names: Array, needed: Array, basis: Basis) -> Array:
     return np.maximum(found, 0)
 
 
-def _with_lgd_factor(basis: Basis, today: Portfolio) -> Basis:
-    return replace(basis, lgd_factor=today.basis.lgd_factor, seed=today.basis.seed)
+def _with_todays_lgds(basis: Basis, today: Portfolio) -> Basis:
+    now = today.basis
+    return replace(basis, lgd_factor=now.lgd_factor, seed=now.seed, loss_model=now.loss_model)
 
 
 def _ratings(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
@@ -223,9 +223,9 @@ def _stages(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
 
 def _lgds(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
     """A scenario that has gone keeps its distance from the loan's own LGD."""
-    rise = today.loans.lgd - then["lgd"].fillna(0).to_numpy(dtype=float)
+    rise = today.own_lgd - then["lgd"].fillna(0).to_numpy(dtype=float)
     lgd = {name: today.lgd.get(name, own + rise) for name, own in state.lgd.items()}
-    return replace(state, lgd=lgd, basis=_with_lgd_factor(state.basis, today))
+    return replace(state, lgd=lgd, basis=_with_todays_lgds(state.basis, today))
 
 
 def _scenarios(paths_on: PathsOn, state: _State, today: Portfolio, then: pd.DataFrame) -> _State:

@@ -20,10 +20,12 @@ from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.inference.parameters import Prior
+from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses import assumptions, ledger, restaging, valuation
 from bayes_rt.losses.ledger import Overlay
 from bayes_rt.losses.portfolio import Basis, Portfolio, set_against
 from bayes_rt.losses.realised import realised_loss
+from bayes_rt.losses.severity import LossModel, Tape, with_draws_for
 from bayes_rt.losses.staging import REASONS, Staging
 from bayes_rt.losses.worked import worked_example
 from bayes_rt.projection import paths
@@ -45,6 +47,8 @@ def ecl(
     step: Literal["month", "period"] = "month",
     discounting: Literal["end", "mid"] = "end",
     staging: Staging | None = None,
+    lgd: LGDFit | Literal["frye-jacobs"] | None = None,
+    tape: Tape = "replace",
     lgd_factor: Prior | None = None,
     overlays: Mapping[str, Overlay] | None = None,
     reversion: float = 2,
@@ -63,6 +67,12 @@ def ecl(
         From the `end` or the `mid` point of each step.
     staging
         The rule for loans whose tape gives no stage.
+    lgd
+        A fit to workouts, whose uncertainty then enters the bands. Or `frye-jacobs`, which moves
+        the tape's own LGDs with the cycle.
+    tape
+        With a fit to workouts: whether it is to `replace` the tape's LGDs, or to `scale` them so
+        that each class's mean is the model's.
     lgd_factor
         A prior on one multiplier of all LGDs, with a mean of about 1.
     overlays
@@ -73,21 +83,25 @@ def ecl(
         For the LGD factor and the realised loss. Unless you set it, it is the fit's, as in a spec.
     """
     fixed = set(fit.view.obligor)
-    fit, scenarios = set_against(loans, fit, scenarios)
+    model = LossModel.of(lgd, tape)
+    fit, scenarios = set_against(loans, with_draws_for(fit, model), scenarios)
     if seed is None:
         seed = fit.sampler.seed or 0
     if step not in ("month", "period") or discounting not in ("end", "mid"):
         raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
     warn_if_unconverged(fit)
     resolved = paths.resolve(fit, scenarios, reversion, loans.reporting_month)
-    basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed)
+    basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed, model)
     portfolio = Portfolio(loans, basis, staging or Staging())
     portfolio.notes += assumptions.of(portfolio)
     if overruled := sorted(fixed - set(fit.view.obligor)):
         portfolio.notes.append(
             f"Each loan has its own {listing(overruled)}, not the fit's fixed value."
         )
-    portfolio.notes.append(f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD)
+    if lgd_factor or not isinstance(lgd, LGDFit):
+        portfolio.notes.append(
+            f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD
+        )
     return ECL(portfolio, overlays or {}, progress)
 
 
@@ -122,7 +136,8 @@ class ECL:
         remedy = "Check its amount."
         require_computable(self.overlays["amount"].to_numpy(dtype=float), "An overlay", remedy)
         self._groups = valuation.Groups.of(portfolio)
-        draws, self._means = valuation.value(portfolio, self._groups)
+        draws, self._means, at_mean_lgds = valuation.value(portfolio, self._groups)
+        self._at_mean_lgds = paths.weighted_mean(at_mean_lgds, portfolio.weights)
         self.headline = paths.headline(portfolio.paths)
         if self.headline == paths.WEIGHTED:
             for results in (draws, self._means):
@@ -184,8 +199,8 @@ class ECL:
             **({"drawn": loans.ead} if loans.committed.any() else {}),
             **({} if loans.borrower is None else {"borrower": loans.borrower}),
             **({} if loans.booked_ecl is None else {"booked_ecl": loans.booked_ecl}),
-            "lgd": loans.lgd,
-            **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not loans.lgd},
+            "lgd": (own := portfolio.own_lgd),
+            **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not own},
             **{f"driver={name}": values for name, values in loans.drivers.items()},
         }
         return self.fit.tagged(pd.DataFrame(columns))
@@ -294,6 +309,14 @@ class ECL:
             )
         return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
 
+    def band_shares(self) -> dict[str, float]:
+        """The shares of the PDs and of the LGDs in the variance behind the ECL's band."""
+        parts = {"pd": self._at_mean_lgds.var(), "lgd": (self.total - self._at_mean_lgds).var()}
+        whole = sum(parts.values())
+        if whole <= (1e-9 * self.total.mean()) ** 2:  # there is no band to share
+            return dict.fromkeys(parts, 0.0)
+        return {name: round(float(part / whole), 12) for name, part in parts.items()}
+
     def committee(
         self, *, provision: float | None = None, quantile: float = 0.9, interval: float = 0.9
     ) -> pd.DataFrame:
@@ -320,6 +343,7 @@ class ECL:
         if len(self.overlays):
             with_overlays = self.total + self.overlays["amount"].sum()
             rows["ecl_with_overlays"] = ("credible", band(with_overlays, interval))
+        rows |= {f"band_share_{name}": ("", {"mean": v}) for name, v in self.band_shares().items()}
         records = [
             {"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()
         ]
@@ -329,7 +353,7 @@ class ECL:
         """One loan's headline ECL, step by step; by default the performing loan with the most.
 
         `loss` is `weight x ead x lgd x (survival_start - survival_end) x discount`, and sums to the
-        loan's ECL. Survival is the posterior mean; `lgd` includes any LGD factor.
+        loan's ECL. Survival is the posterior mean; `lgd` is that of the step's defaults.
         """
         portfolio = self.portfolio
         if loan is None:

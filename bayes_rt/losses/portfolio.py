@@ -21,8 +21,11 @@ from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, listing
 from bayes_rt.inference.parameters import Prior
+from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses import grades, loss_weights, staging, vintages
 from bayes_rt.losses.origination import Curves, Origination, hazard
+from bayes_rt.losses.severity import FryeJacobs, LossCurves, LossModel, Severity
+from bayes_rt.losses.workout_severity import WorkoutSeverity
 from bayes_rt.projection import paths
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import FittedModel
@@ -52,6 +55,7 @@ class Basis:
     discounting: str
     lgd_factor: Prior | None
     seed: int
+    loss_model: LossModel | None = None
 
     def factors(self) -> Array:
         """Each draw's multiplier on all LGDs."""
@@ -73,12 +77,20 @@ class Portfolio:
     """Loans and a transition model on one axis of draws: a valuation, up to its sums.
 
     `weights` are the scenarios' shares in the headline figure; without any, `pit` or `ttc` has it
-    all. `factor` is each draw's multiplier on all LGDs. `by_own_pds` marks the loans whose stage
+    all. `lgd` has each loan's own LGD by scenario, which the `severity` moves by period and draw.
+    `factor` is each draw's further multiplier on all LGDs. `by_own_pds` marks the loans whose stage
     the lender's own PDs decide, and `tested` those whose stage depends on the model's.
     """
 
-    def __init__(self, loans: Loans, basis: Basis, rule: staging.Staging) -> None:
-        fit, resolved, scenarios = basis.fit, basis.paths, basis.scenarios
+    def __init__(
+        self,
+        loans: Loans,
+        basis: Basis,
+        rule: staging.Staging,
+        lgd: Mapping[str, Array] | None = None,
+    ) -> None:
+        """Given `lgd`, the loans have those as their own."""
+        fit, resolved = basis.fit, basis.paths
         self.basis, self.fit, self.loans, self.paths, self.rule = basis, fit, loans, resolved, rule
         self.step = 1 if basis.step == "month" else calendar.months_in(fit.data.period)
         self.mid, self.factor = basis.discounting == "mid", basis.factors()
@@ -86,9 +98,7 @@ class Portfolio:
         self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
         self.notes: list[str] = []
         self.grade = grades.of(loans, fit.scale, self.notes)
-        self.lgd = {
-            name: lgd_in(loans, self.grade, fit, name, scenarios.get(name)) for name in resolved
-        }
+        self._keeps_factor = basis.loss_model is not None and fit.has_shock
         origin = self._origin(loans.origination_grade)
         self.origination = Origination.of(loans, self.grade, origin, self.k)
         self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
@@ -112,11 +122,23 @@ class Portfolio:
                 f"{loans.source}: loan {listing(loans.id[incomplete].tolist())} is not in stage 3, "
                 "and so needs an eir and a maturity. Fill them in."
             )
+        self.severity = severity_of(loans, self.grade, self.stage == 3, basis, lgd)
+        self.lgd = self.severity.own
+        self.notes += self.severity.notes
+
+    @property
+    def own_lgd(self) -> Array:
+        """Each loan's LGD before any scenario."""
+        return self.lgd[paths.TTC] if self.basis.loss_model else self.loans.lgd
 
     def on(self, fit: FittedModel, factor: Array) -> Portfolio:
         """The same loans in the same stages, on other draws of the model."""
         portfolio = copy.copy(self)
         portfolio.fit, portfolio.factor = fit, factor
+        if fit.size != self.fit.size:
+            portfolio.severity = self.severity.on_draws(
+                np.arange(fit.size) * self.fit.size // fit.size
+            )
         if fit is not self.fit:
             vars(portfolio).pop("_whole", None)
         return portfolio
@@ -146,9 +168,20 @@ class Portfolio:
         return self._part(self.fit, np.arange(len(self.loans)))
 
     def _part(self, fit: FittedModel, at: Array) -> Part:
-        return Part(
-            fit, at, {name: Survival(fit, p, self.months) for name, p in self.paths.items()}
-        )
+        return Part(fit, at, {name: self.survival_of(fit, name) for name in self.paths})
+
+    def survival_of(
+        self, fit: FittedModel, scenario: str, rng: np.random.Generator | None = None
+    ) -> Survival:
+        return Survival(fit, self.paths[scenario], self.months, rng, self._keeps_factor)
+
+    def losses_by_month(self, survival: Survival, scenario: str, grade: int) -> LossCurves:
+        return LossCurves(self.severity, scenario, survival, grade, self.factor)
+
+    def by_pool(self, at: Array) -> Iterator[tuple[int, Array]]:
+        """Each pool of LGDs among these loans, and its loans."""
+        pools = self.severity.pool[at]
+        return ((pool, at[pools == pool]) for pool in np.flatnonzero(np.bincount(pools)).tolist())
 
     def _at_origination(self, part: Part) -> FittedModel:
         """With the obligor drivers of that time, and no recent downgrade."""
@@ -267,6 +300,56 @@ def set_against(
     if fixed != fit.view.obligor:
         fit = replace(fit, view=replace(fit.view, obligor=fixed))  # type: ignore[type-var]
     return fit, dated(scenarios or {}, loans.reporting_month)
+
+
+def severity_of(
+    loans: Loans,
+    grade: Array,
+    impaired: Array,
+    basis: Basis,
+    own: Mapping[str, Array] | None = None,
+) -> Severity:
+    """The loans' LGDs under the basis's loss model. Given `own`, the loans have those."""
+    fit, model, scenarios = basis.fit, basis.loss_model, basis.scenarios
+    own = own and {name: own.get(name, own.get(paths.TTC, loans.lgd)) for name in basis.paths}
+    if model is not None and own is None:
+        _require_one_view(loans, basis)
+    if model is not None and isinstance(model.lgd, LGDFit):
+        return WorkoutSeverity(
+            model.lgd, model.tape, loans, impaired, fit, basis.paths, basis.seed, own
+        )
+    if own is None and np.isnan(loans.lgd).any():
+        raise InputError(
+            f"{loans.source}: has no lgd. Add that column, or set lgd for the tape, or value the "
+            "loans with a model of workouts."
+        )
+    if moved := [name for name, path in basis.paths.items() if path.collateral != 1 and not own]:
+        raise InputError(
+            f"Scenario '{moved[0]}' moves collateral, which acts only through a model of workouts. "
+            "Add workouts under [lgd], or give the scenario an lgd instead."
+        )
+    own = own or {
+        name: lgd_in(loans, grade, fit, name, scenarios.get(name)) for name in basis.paths
+    }
+    if model is None:
+        return Severity(own)
+    if not fit.has_shock:
+        raise InputError(
+            "The Frye-Jacobs function needs a fit with a credit cycle, and this has none. Use the "
+            "structural, Merton or ordinal model on counts by period."
+        )
+    return FryeJacobs(own, own[paths.TTC])
+
+
+def _require_one_view(loans: Loans, basis: Basis) -> None:
+    """A scenario's own LGDs have the downturn in them already, and the model would add it again."""
+    for name, scenario in basis.scenarios.items():
+        if scenario.lgd is not None or fold(name) in loans.scenario_lgd:
+            own = "its lgd" if scenario.lgd is not None else f"the tape's column lgd_{name}"
+            raise InputError(
+                f"Scenario '{name}' has LGDs of its own, and the LGD model moves them too, which "
+                f"would count a downturn twice. Remove {own}, or do without the model."
+            )
 
 
 def lgd_in(

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.losses.loss_weights import LoanBatch
 from bayes_rt.losses.portfolio import Portfolio
+from bayes_rt.losses.severity import LossCurves
 from bayes_rt.losses.valuation import MEASURES, add_by_month
 from bayes_rt.projection.survival import Survival
 
@@ -16,8 +18,13 @@ _THEIR_LOANS = 30_000  # or as many of them as hold this many loans
 def realised_loss(portfolio: Portfolio, name: str, rng: np.random.Generator) -> Array:
     """Discounted losses in one scenario, over each measure's horizon. Shape (measure, draw)."""
     size, obligor = portfolio.lgd[name] * portfolio.loans.exposure, portfolio.loans.obligor
-    total = np.full((len(MEASURES), portfolio.fit.size), size[portfolio.stage == 3].sum())
-    size = size * (portfolio.stage < 3)
+    total, impaired = (
+        np.zeros((len(MEASURES), portfolio.fit.size)),
+        np.flatnonzero(portfolio.stage == 3),
+    )
+    scatter_rng = rng.spawn(1)[0]  # apart, so that the same borrowers default with or without it
+    total += portfolio.severity.realised_in_default(name, impaired, size[impaired], scatter_rng)
+    total, size = total * portfolio.factor, size * (portfolio.stage < 3)
     whole = np.bincount(obligor, size)
     order = np.argsort(-whole, kind="stable")[:SIMULATED]
     loans = np.bincount(obligor)[order]
@@ -26,36 +33,56 @@ def realised_loss(portfolio: Portfolio, name: str, rng: np.random.Generator) -> 
     systematic_seed, idiosyncratic_seed = rng.integers(2**63, size=2)
     for part in portfolio.parts():  # every part meets the same shocks
         shocks = np.random.default_rng(systematic_seed)
-        survival = Survival(part.fit, portfolio.paths[name], portfolio.months, shocks)
+        survival = portfolio.survival_of(part.fit, name, shocks)
         live = part.loans[portfolio.stage[part.loans] < 3]
-        total += _one_by_one(portfolio, name, survival, live[large[live]], idiosyncratic_seed)
+        total += _one_by_one(
+            portfolio, name, survival, live[large[live]], idiosyncratic_seed, scatter_rng
+        )
         if not large[live].all():
             total += _in_bulk(portfolio, name, survival, live[~large[live]], times, rng)
-    return total * portfolio.factor
+    return total
 
 
 def _one_by_one(
-    portfolio: Portfolio, name: str, survival: Survival, at: Array, idiosyncratic_seed: int
+    portfolio: Portfolio,
+    name: str,
+    survival: Survival,
+    at: Array,
+    idiosyncratic_seed: int,
+    rng: np.random.Generator,
 ) -> Array:
     """A borrower has one uniform number in each draw. Its loan defaults when its PD passes that."""
     total, draws = np.zeros((len(MEASURES), portfolio.fit.size)), portfolio.fit.size
-    for g in np.unique(portfolio.grade[at]):
-        curve = survival.curve(g)
-        for batch in portfolio.batches(at[portfolio.grade[at] == g], most=200):
-            names = portfolio.loans.obligor[batch.loans]
-            streams = (np.random.default_rng([idiosyncratic_seed, n]) for n in names)
-            chance = np.array([stream.random(draws) for stream in streams])
-            last, by_maturity = curve[batch.edges[-2:]]
-            if batch.last_share is not None:
-                by_maturity = last + batch.last_share[:, None] * (by_maturity - last)
-            loan, draw = np.nonzero(chance < by_maturity)
-            step = _steps_survived(curve, batch.edges, draw, chance[loan, draw])
-            loss = portfolio.lgd[name][batch.loans[loan]] * batch.losses()[loan, step]
-            early = step < batch.first_year
-            staged = early | (portfolio.stage[batch.loans[loan]] == 2)
-            for i, counts in enumerate([early, True, staged]):
+    for grade in np.unique(portfolio.grade[at]).tolist():
+        curves = portfolio.losses_by_month(survival, name, grade)
+        for pool, own in portfolio.by_pool(at[portfolio.grade[at] == grade]):
+            found = [
+                _defaults(portfolio, curves, b, idiosyncratic_seed)
+                for b in portfolio.batches(own, 200)
+            ]
+            loan, draw, month, at_risk = map(np.concatenate, zip(*found, strict=True))
+            step = curves.steps[month]
+            s = np.zeros(()) if curves.credit is None else curves.credit.mean[step, draw]
+            loss = portfolio.lgd[name][loan] * at_risk * curves.by_step(pool)[step, draw]
+            loss *= portfolio.severity.scatter(name, pool, s, draw, rng)
+            early = month < 12
+            for i, counts in enumerate([early, True, early | (portfolio.stage[loan] == 2)]):
                 total[i] += np.bincount(draw, loss * counts, draws)
     return total
+
+
+def _defaults(
+    portfolio: Portfolio, curves: LossCurves, batch: LoanBatch, seed: int
+) -> tuple[Array, ...]:
+    """Each default's loan, its draw, the month in which its step begins, and its discounted EAD."""
+    curve, names = curves.cumulative_pd, portfolio.loans.obligor[batch.loans]
+    chance = np.array([np.random.default_rng([seed, n]).random(curve.shape[1]) for n in names])
+    last, by_maturity = curve[batch.edges[-2:]]
+    if batch.last_share is not None:
+        by_maturity = last + batch.last_share[:, None] * (by_maturity - last)
+    loan, draw = np.nonzero(chance < by_maturity)
+    step = _steps_survived(curve, batch.edges, draw, chance[loan, draw])
+    return batch.loans[loan], draw, batch.edges[step], batch.losses()[loan, step]
 
 
 def _steps_survived(curve: Array, edges: Array, draw: Array, chance: Array) -> Array:
@@ -80,29 +107,38 @@ def _in_bulk(
     A loan's variance counts as many `times` as its borrower is larger than it. That is exact where
     a borrower's loans differ only in size, and too much otherwise.
     """
-    moments = np.zeros((2, 2 * portfolio.k, portfolio.months))  # of w and w^2, by grade and stage
-    squares = np.zeros((2, 2 * portfolio.k))  # of the loans' 12-month and lifetime means
+    pools, severity = int(portfolio.severity.pool.max()) + 1, portfolio.severity
+    rows = 2 * portfolio.k * pools  # by grade, pool and stage
+    moments = np.zeros((2, rows, portfolio.months))  # of w and w^2
+    squares = np.zeros((2, rows))  # of the loans' 12-month and lifetime means
     for batch in portfolio.batches(at):
-        row = 2 * portfolio.grade[batch.loans].astype(np.int32) + portfolio.stage[batch.loans] - 1
-        lgd = portfolio.lgd[name][batch.loans, None]
+        own, grade = batch.loans, portfolio.grade[batch.loans].astype(np.int32)
+        row = 2 * (grade * pools + severity.pool[own]) + portfolio.stage[own] - 1
+        lgd = portfolio.lgd[name][own, None]
         losses = batch.weights() * lgd
-        powers = losses, losses * batch.losses() * lgd * times[batch.loans, None]
-        expected = losses * np.diff(survival.mean[:, batch.edges])[row // 2]
+        powers = losses, losses * batch.losses() * lgd * times[own, None]
+        expected = losses * np.diff(survival.mean[:, batch.edges])[grade]
         for i, stop in enumerate((batch.first_year, None)):
             add_by_month(moments[i], row, np.ones(len(row)), powers[i], batch.edges)
-            squares[i] += np.bincount(
-                row, expected[:, :stop].sum(1) ** 2 * times[batch.loans], 2 * portfolio.k
-            )
+            squares[i] += np.bincount(row, expected[:, :stop].sum(1) ** 2 * times[own], rows)
     mean, variance = np.zeros((2, len(MEASURES), portfolio.fit.size))
-    for cell in np.flatnonzero(moments[0].any(1)).tolist():
-        monthly = np.diff(survival.curve(cell // 2), axis=0)
-        for i, lifetime in enumerate((0, 1, cell % 2)):
-            stop = None if lifetime else 12
-            first, second = moments[:, cell, :stop] @ monthly[:stop]
-            mean[i] += first
-            # Each loan's mean is taken to move with its grade's from draw to draw.
-            variance[i] += (
-                second - squares[lifetime, cell] * (first / max(first.mean(), 1e-300)) ** 2
-            )
-    scale = np.maximum(variance, 1e-12 * mean**2) / np.maximum(mean, 1e-300) + 1e-300
-    return rng.gamma(mean / scale, scale)
+    for grade in np.unique(portfolio.grade[at]).tolist():
+        curves = LossCurves(severity, name, survival, grade, np.ones(portfolio.fit.size))
+        for pool, _ in portfolio.by_pool(at[portfolio.grade[at] == grade]):
+            factor = curves.by_step(pool)[curves.steps]
+            monthly = curves.defaults * factor
+            squared = monthly * factor * (1 + severity.variation(name, pool))
+            for row in 2 * (grade * pools + pool) + np.arange(2):
+                for i, lifetime in enumerate((0, 1, row % 2)):
+                    stop = None if lifetime else 12
+                    weights = moments[:, row, :stop]
+                    first, usual = (
+                        weights[0] @ monthly[:stop],
+                        weights[0] @ curves.mean_defaults[:stop],
+                    )
+                    mean[i] += first
+                    # Each loan's mean is taken to move with its grade's from draw to draw.
+                    variance[i] += weights[1] @ squared[:stop]
+                    variance[i] -= squares[lifetime, row] * (first / max(usual, 1e-300)) ** 2
+    scale = np.maximum(variance, 1e-12 * mean**2) / np.maximum(np.abs(mean), 1e-300) + 1e-300
+    return np.sign(mean) * rng.gamma(np.abs(mean) / scale, scale) * portfolio.factor

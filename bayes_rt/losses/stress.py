@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,9 @@ from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, warn
+from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses import grades, loss_weights, portfolio
+from bayes_rt.losses.severity import LossModel, Severity, Tape, with_draws_for
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
 from bayes_rt.losses.valuation import add_by_month
 from bayes_rt.projection import correction, forecaster, paths
@@ -31,12 +34,19 @@ ByGrade = float | Mapping[str, float]
 @dataclass(frozen=True)
 class _Holdings:
     """Obligors by starting grade. Their exposure at the start of each period, (grade, period); and
-    by scenario, what a default in each month loses of it, (grade, period, month)."""
+    by scenario, what a default in each month loses of it, (pool, grade, period, month), before the
+    factor of its pool of `lgds`."""
 
     fit: FittedModel
     obligors: Array
     exposure: Array
     at_risk: dict[str, Array]
+    lgds: Severity | None = None
+
+    def for_prediction(self) -> _Holdings:
+        fit, lgds = self.fit.for_prediction(), self.lgds
+        draws = np.arange(fit.size) * self.fit.size // fit.size
+        return replace(self, fit=fit, lgds=lgds and lgds.on_draws(draws))
 
 
 def stress(
@@ -45,7 +55,8 @@ def stress(
     loans: Loans | None = None,
     *,
     obligors: Mapping[str, float] | None = None,
-    lgd: ByGrade | None = None,
+    lgd: ByGrade | LGDFit | Literal["frye-jacobs"] | None = None,
+    tape: Tape = "replace",
     ead: ByGrade | None = None,
     staging: Staging | None = None,
     horizon: float | None = None,
@@ -67,7 +78,7 @@ def stress(
         Instead of loans, the number in each grade. By default, as the data's last period ends.
     lgd, ead
         Instead of loans, by the grade from which an obligor defaults, as in the paper. Without an
-        LGD there are no loss rows.
+        LGD there are no loss rows. With loans, `lgd` and `tape` may give an LGD model, as in `ecl`.
     staging
         Its backstop decides which loans are in default already.
     horizon
@@ -89,11 +100,12 @@ def stress(
     warn_if_unconverged(fit)
     if seed is None:
         seed = fit.sampler.seed or 0
-    plan = planned(fit, scenarios, loans, obligors, lgd, ead, staging, horizon, reversion, run_off)
+    options = obligors, lgd, ead, staging, horizon, reversion, run_off, tape, seed
+    plan = planned(fit, scenarios, loans, *options)
     resolved, steps, severity, parts, totals = plan
 
     def project(simulate: bool) -> dict[str, Array]:
-        each = [replace(p, fit=p.fit.for_prediction()) for p in parts] if simulate else parts
+        each = [p.for_prediction() for p in parts] if simulate else parts
 
         def of_scenario(name: str) -> Array:
             same = name, resolved[name], steps, severity[name], seed if simulate else None
@@ -148,16 +160,23 @@ def planned(
     scenarios: Mapping[str, Scenario] | None,
     loans: Loans | None,
     obligors: Mapping[str, float] | None = None,
-    lgd: ByGrade | None = None,
+    lgd: Any = None,
     ead: ByGrade | None = None,
     staging: Staging | None = None,
     horizon: float | None = None,
     reversion: float = 2,
     run_off: bool = True,
+    tape: Tape = "replace",
+    seed: int = 0,
 ) -> tuple[dict[str, paths.Path], int, dict[str, Array], list[_Holdings], tuple[float, float]]:
     """`stress`'s arguments, checked: paths, periods, severities, the portfolio and its totals."""
+    model = None
+    if isinstance(lgd, LGDFit | str):
+        model, lgd = LossModel.of(lgd, tape), None
+        if loans is None:
+            raise InputError("An LGD model needs the portfolio as loans. Give them.")
     if loans is not None:
-        fit, scenarios = portfolio.set_against(loans, fit, scenarios)
+        fit, scenarios = portfolio.set_against(loans, with_draws_for(fit, model), scenarios)
     today = None if loans is None else loans.reporting_month
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion, today)
     steps = max(len(path.known) for path in resolved.values())
@@ -177,8 +196,10 @@ def planned(
     elif (obligors, lgd, ead) != (None, None, None):
         raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
     else:
-        each = {name: scenarios.get(name) for name in resolved}
-        parts = list(_from_loans(fit, loans, each, staging or Staging(), steps, run_off))
+        basis = portfolio.Basis(
+            fit, scenarios, resolved, reversion, "month", "end", None, seed, model
+        )
+        parts = list(_from_loans(basis, loans, staging or Staging(), steps, run_off))
     totals = sum(p.obligors.sum() for p in parts), sum(p.exposure[:, 0].sum() for p in parts)
     if not min(totals) > 0:
         raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
@@ -215,34 +236,33 @@ def _obligors(fit: FittedModel, given: Mapping[str, float] | None) -> Array:
 def _constant(
     fit: FittedModel, obligors: Array, exposure: Array, at_risk: dict[str, Array], steps: int
 ) -> _Holdings:
-    by_period = {name: np.outer(v, np.ones(steps))[..., None] for name, v in at_risk.items()}
-    return _Holdings(fit, obligors, np.outer(exposure, np.ones(steps)), by_period)
+    """`at_risk` has the shape (grade,) or (pool, grade)."""
+    ones = np.ones((steps, 1))
+    by_period = {name: np.atleast_2d(v)[..., None, None] * ones for name, v in at_risk.items()}
+    return _Holdings(fit, obligors, np.outer(exposure, ones), by_period)
 
 
 def _running_off(
-    fit: FittedModel, loans: Loans, at: Array, grade: Array, lgds: dict[str, Array], steps: int
+    fit: FittedModel, loans: Loans, at: Array, row: Array, lgds: Severity, steps: int
 ) -> tuple[Array, dict[str, Array]]:
+    """`row` numbers each loan's pool and grade."""
     k, length = len(fit.scale), calendar.months_in(fit.data.period)
-    totals = np.zeros((1 + len(lgds), k, max(int(loans.months.max()), steps * length)))
+    rows, months = k * (lgds.pool.max() + 1), max(int(loans.months.max()), steps * length)
+    totals = np.zeros((1 + len(lgds.own), rows, months))
     for batch in loss_weights.batches(loans, at, 1, mid=False):
         own, undiscounted = batch.loans, replace(batch, discount=np.ones_like(batch.discount))
-        add_by_month(totals[0], grade[own], np.ones(len(own)), undiscounted.losses(), batch.edges)
-        for total, lgd in zip(totals[1:], lgds.values(), strict=True):
-            add_by_month(total, grade[own], lgd[own], undiscounted.weights(), batch.edges)
-    exposure, *at_risk = totals[..., : steps * length].reshape(-1, k, steps, length)
-    return exposure[..., 0], dict(zip(lgds, at_risk, strict=True))
+        add_by_month(totals[0], row[own], np.ones(len(own)), undiscounted.losses(), batch.edges)
+        for total, lgd in zip(totals[1:], lgds.own.values(), strict=True):
+            add_by_month(total, row[own], lgd[own], undiscounted.weights(), batch.edges)
+    exposure, *at_risk = totals[..., : steps * length].reshape(len(totals), -1, k, steps, length)
+    return exposure[..., 0].sum(0), dict(zip(lgds.own, at_risk, strict=True))
 
 
 def _from_loans(
-    fit: FittedModel,
-    loans: Loans,
-    scenarios: Mapping[str, Scenario | None],
-    rule: Staging,
-    steps: int,
-    run_off: bool,
+    basis: portfolio.Basis, loans: Loans, rule: Staging, steps: int, run_off: bool
 ) -> Iterator[_Holdings]:
+    fit = basis.fit
     grade, k = grades.of(loans, fit.scale, []), len(fit.scale)
-    lgds = {name: portfolio.lgd_in(loans, grade, fit, name, s) for name, s in scenarios.items()}
     split = (
         portfolio.by_obligor_drivers(loans, fit)
         if fit.obligor_columns
@@ -250,15 +270,21 @@ def _from_loans(
     )
     reason = rule.without_pds(loans, grade == k, UNKNOWN)
     performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
+    lgds = portfolio.severity_of(loans, grade, ~performing, basis)
+    row, rows = lgds.pool * k + grade, k * (lgds.pool.max() + 1)
     for view, at in split:
         live = at[performing[at]]
         start, exposure = grade[live], loans.exposure[live]
         obligors = np.bincount(pd.unique(loans.obligor[live] * k + start) % k, minlength=k)
         if run_off:
-            yield _Holdings(view, obligors, *_running_off(fit, loans, live, grade, lgds, steps))
+            found = _Holdings(view, obligors, *_running_off(fit, loans, live, row, lgds, steps))
         else:
-            at_risk = {n: np.bincount(start, exposure * lgd[live], k) for n, lgd in lgds.items()}
-            yield _constant(view, obligors, np.bincount(start, exposure, k), at_risk, steps)
+            at_risk = {
+                name: np.bincount(row[live], exposure * lgd[live], rows).reshape(-1, k)
+                for name, lgd in lgds.own.items()
+            }
+            found = _constant(view, obligors, np.bincount(start, exposure, k), at_risk, steps)
+        yield found if lgds.is_exact else replace(found, lgds=lgds)
 
 
 def _flows(
@@ -280,16 +306,13 @@ def _flows(
     idiosyncratic_rng = np.random.default_rng(
         [seed or 0, Stream.STRESS_IDIOSYNCRATIC, *p.obligors, part]
     )
-    matrices = (
-        forecaster.expected_matrices(fit, path)
-        if seed is None
-        else forecaster.realised_matrices(fit, path, rng)
-    )
+    forecast = forecaster.Forecaster(fit, path, keeps_pds=bool(p.lgds and p.lgds.moves_with_cycle))
+    matrices = (matrix for matrix, _ in forecast.steps(None if seed is None else rng))
     states = fit.matrices().shape[1]
     alive = np.tile(np.eye(states)[fit.start_states[held]], (fit.size, 1, 1))
     left = np.tile(p.obligors[held], (fit.size, 1))
     exposure = p.exposure[held] / p.obligors[held, None]
-    at_risk = p.at_risk[name][held] / p.obligors[held, None, None]
+    at_risk = p.at_risk[name][:, held] / p.obligors[held, None, None]
     result, factors = np.empty((3 + k, steps, fit.size)), correction.by_period(fit, steps)
     for step, matrix in enumerate(itertools.islice(matrices, steps)):
         falls, alive = alive * matrix[:, None, :, -1], alive @ matrix[..., :-1]
@@ -304,17 +327,56 @@ def _flows(
             left = there.sum(-1)
         result[0, step] = lost.sum((1, 2))
         result[1, step] = (lost + there).sum(-1) @ exposure[:, step]
-        each = _on_default(at_risk[:, step], alive.sum(-1), falls.sum(-1))
+        each = _on_default(at_risk[:, :, step], alive.sum(-1), falls.sum(-1))
+        if p.lgds is not None:
+            counts = None if seed is None else lost.sum(-1)
+            each *= _lgd_factors(
+                p.lgds, name, forecast, step, held, each, counts, idiosyncratic_rng
+            )
+        each = each.sum(0)
         result[2, step] = ((lost @ np.tile(severity, states // k)) * each).sum(-1)
         result[3:, step] = there.sum(1).reshape(fit.size, -1, k).sum(1).T
     return result
 
 
 def _on_default(by_month: Array, alive: Array, falls: Array) -> Array:
-    """The mean over a period's months, as a constant hazard spreads its defaults: (draw, grade)."""
-    survival, months = alive / np.maximum(alive + falls, 1e-300), by_month.shape[1]
+    """The mean over a period's months, as a constant hazard spreads its defaults.
+
+    From the shape (pool, grade, month) to (pool, draw, grade).
+    """
+    survival, months = alive / np.maximum(alive + falls, 1e-300), by_month.shape[-1]
     weights = survival[..., None] ** (np.arange(months) / months)
-    return (weights * by_month).sum(-1) / weights.sum(-1)
+    return np.einsum("dgm,pgm->pdg", weights, by_month) / weights.sum(-1)
+
+
+def _lgd_factors(
+    lgds: Severity,
+    scenario: str,
+    forecast: forecaster.Forecaster,
+    step: int,
+    grades: Array,
+    at_risk: Array,
+    defaults: Array | None,
+    rng: np.random.Generator,
+) -> Array:
+    """For the pools and grades that have something `at_risk`. Shape (pool, draw, grade).
+
+    Given each grade's number of `defaults`, the factors have those defaults' own scatter.
+    """
+    factors = np.ones(at_risk.shape)
+    for i, grade in enumerate(grades.tolist()):
+        credit = (
+            forecast.credit_factor(grade, range(step, step + 1)) if lgds.moves_with_cycle else None
+        )
+        pools = np.flatnonzero(at_risk[:, 0, i]).tolist()
+        for pool in pools:
+            factors[pool, :, i] = lgds.factor(scenario, pool, credit)[0]
+        if defaults is not None and pools:
+            each = [lgds.variation(scenario, pool) for pool in pools]
+            variance = np.average(each, weights=np.abs(at_risk[pools, 0, i])) + 1e-12
+            shape = np.maximum(defaults[:, i], 1) / variance
+            factors[:, :, i] *= rng.gamma(shape, 1 / shape)
+    return factors
 
 
 def _measures(flows: Array, totals: tuple[float, float], fit: FittedModel) -> dict[str, Array]:

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
+from bayes_rt.engine.functions import TINY
 from bayes_rt.losses.portfolio import Part, Portfolio
+from bayes_rt.losses.severity import LossCurves
 from bayes_rt.progress import track
 from bayes_rt.projection.paths import weighted_mean
 
@@ -20,12 +25,14 @@ MEASURES = ("12m", "lifetime", "staged")
 
 @dataclass(frozen=True)
 class Groups:
-    """Loans fall into cells of one segment, stage and grade. A group is a set of cells."""
+    """Loans fall into cells of one segment, stage, grade and pool of LGDs. A group is a set of
+    cells."""
 
     names: list[str]
     cell: Array  # of each loan
     stage: Array  # of each cell
     grade: Array
+    pool: Array
     member: Array  # (group, cell)
 
     @classmethod
@@ -35,8 +42,11 @@ class Groups:
         if segments is not None:
             limits.check("segments", len(segments.categories), portfolio.loans.source)
             key += segments.codes.astype(np.int32) * size
-        used = np.bincount(key) > 0
-        segment, rest = np.divmod(np.flatnonzero(used), size)
+        pools = int(portfolio.severity.pool.max()) + 1
+        key = key.astype(np.int64) * pools + portfolio.severity.pool
+        cell, used = pd.factorize(key, sort=True)
+        rest, pool = np.divmod(used, pools)
+        segment, rest = np.divmod(rest, size)
         stage, grade = np.divmod(rest, portfolio.k + 1)
         member = {"total": stage >= 0} | {f"stage={s + 1}": stage == s for s in np.unique(stage)}
         member |= {f"grade={portfolio.fit.scale.outcomes[g]}": grade == g for g in np.unique(grade)}
@@ -45,51 +55,102 @@ class Groups:
                 f"segment={segments.categories[s]}": segment == s
                 for s in segments.categories.argsort()
             }
-        cell = (np.cumsum(used, dtype=np.int32) - 1)[key]
         return cls(
-            list(member), cell, stage + 1, grade, np.array(list(member.values()), dtype=float)
+            list(member), cell, stage + 1, grade, pool, np.array(list(member.values()), dtype=float)
         )
+
+    @cached_property
+    def curve(self) -> Array:
+        """Of each cell: a number for its grade and pool, which decide its loss curve."""
+        return np.unique(self.pool * (self.grade.max() + 1) + self.grade, return_inverse=True)[1]
 
     def sums(self, by_loan: Array) -> Array:
         return self.member @ np.bincount(self.cell, by_loan, self.member.shape[1])
 
 
-def value(portfolio: Portfolio, groups: Groups) -> tuple[dict[str, Array], dict[str, Array]]:
-    """By scenario: draws of shape (measure, group, draw), and means of shape (2, loan).
+class Valued(NamedTuple):
+    """By scenario.
 
-    A loan's two means are its 12-month and its lifetime ECL.
+    Attributes
+    ----------
+    draws
+        Shape (measure, group, draw).
+    means
+        Each loan's 12-month and lifetime ECL. Shape (2, loan).
+    at_mean_lgds
+        Draws of the staged total, with every LGD held at its posterior mean.
     """
+
+    draws: dict[str, Array]
+    means: dict[str, Array]
+    at_mean_lgds: dict[str, Array]
+
+
+def value(portfolio: Portfolio, groups: Groups) -> Valued:
     impaired, cells = np.flatnonzero(portfolio.stage == 3), len(groups.stage)
-    draws, means = {}, {}
+    found = Valued({}, {}, {})
     for name, lgd in portfolio.lgd.items():
         lost = lgd[impaired] * portfolio.loans.exposure[impaired]
-        by_group = groups.member @ np.bincount(groups.cell[impaired], lost, cells)
-        draws[name] = np.tile(np.outer(by_group, portfolio.factor), (len(MEASURES), 1, 1))
-        means[name] = np.zeros((2, len(portfolio.loans)))
-        means[name][:, impaired] = lost * portfolio.factor.mean()
+        row, factors = portfolio.severity.in_default(name, impaired)
+        by_row = sparse.coo_array((lost, (groups.cell[impaired], row)), (cells, len(factors)))
+        factors = factors * portfolio.factor
+        found.draws[name] = np.tile(groups.member @ by_row @ factors, (len(MEASURES), 1, 1))
+        found.means[name] = np.zeros((2, len(portfolio.loans)))
+        found.means[name][:, impaired] = lost * factors.mean(1)[row]
+        found.at_mean_lgds[name] = np.full(portfolio.fit.size, found.means[name][0].sum())
     for part in portfolio.parts():
-        mean_pd = {name: _mean_curves(portfolio, part, name) for name in portfolio.lgd}
+        live = part.loans[portfolio.stage[part.loans] < 3]
+        mean_loss = {name: _mean_losses(portfolio, groups, part, name) for name in portfolio.lgd}
         by_month = {id(lgd): np.zeros((cells, portfolio.months)) for lgd in portfolio.lgd.values()}
-        for batch in portfolio.batches(part.loans[portfolio.stage[part.loans] < 3]):
+        for batch in portfolio.batches(live):
             at, weights, year = batch.loans, batch.weights(), batch.first_year
-            cell, grade, done = groups.cell[at], portfolio.grade[at], set()
+            curve, done = groups.curve[groups.cell[at]], set()
             for name, lgd in portfolio.lgd.items():
-                own = lgd[at]
+                own, means = lgd[at], found.means[name]
                 if id(lgd) not in done:  # scenarios with the same LGDs share their weights
                     done.add(id(lgd))
-                    add_by_month(by_month[id(lgd)], cell, own, weights, batch.edges)
-                steps = np.diff(mean_pd[name][:, batch.edges]).take(grade, axis=0)
-                means[name][0, at] = own * np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
-                means[name][1, at] = own * np.einsum("ls,ls->l", weights, steps)
+                    add_by_month(by_month[id(lgd)], groups.cell[at], own, weights, batch.edges)
+                steps = np.diff(mean_loss[name][:, batch.edges]).take(curve, axis=0)
+                means[0, at] = own * np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
+                means[1, at] = own * np.einsum("ls,ls->l", weights, steps)
         for name, lgd in portfolio.lgd.items():
-            for g in np.unique(groups.grade[groups.stage < 3]):
-                own = groups.grade == g
-                weights, member = by_month[id(lgd)][own], groups.member[:, own]
-                monthly = np.diff(part.survival[name].curve(g), axis=0)
-                short, long = weights[:, :12] @ monthly[:12], weights @ monthly
-                staged = np.where(groups.stage[own, None] == 1, short, long)
-                draws[name] += member @ (np.array([short, long, staged]) * portfolio.factor)
-    return draws, means
+            _add_draws(portfolio, groups, part, name, by_month[id(lgd)], found)
+    return found
+
+
+def _curves(
+    portfolio: Portfolio, groups: Groups, part: Part, name: str
+) -> Iterator[tuple[Array, LossCurves, Array]]:
+    """The performing cells of each grade and pool, their grade's curves, and their monthly
+    losses."""
+    for grade in np.unique(groups.grade[groups.stage < 3]).tolist():
+        curves = portfolio.losses_by_month(part.survival[name], name, grade)
+        of_grade = (groups.stage < 3) & (groups.grade == grade)
+        for pool in np.unique(groups.pool[of_grade]).tolist():
+            yield of_grade & (groups.pool == pool), curves, curves.of(pool)
+
+
+def _mean_losses(portfolio: Portfolio, groups: Groups, part: Part, name: str) -> Array:
+    """The posterior mean of each cumulative loss curve. Shape (curve, month)."""
+    found = np.zeros((groups.curve.max() + 1, portfolio.months + 1))
+    for own, _, monthly in _curves(portfolio, groups, part, name):
+        found[groups.curve[own.argmax()], 1:] = np.cumsum(monthly.mean(1))
+    return found
+
+
+def _add_draws(
+    portfolio: Portfolio, groups: Groups, part: Part, name: str, weights: Array, found: Valued
+) -> None:
+    """Add the cells' losses, from their `weights` by month."""
+    for own, curves, monthly in _curves(portfolio, groups, part, name):
+        is_short, own_weights = groups.stage[own, None] == 1, weights[own]
+        short, long = own_weights[:, :12] @ monthly[:12], own_weights @ monthly
+        staged, touched = np.where(is_short, short, long), groups.member[:, own].any(1)
+        member = groups.member[np.ix_(touched, own)]
+        found.draws[name][:, touched] += member @ np.array([short, long, staged])
+        counted = (own_weights * ((np.arange(portfolio.months) < 12) | ~is_short)).sum(0)
+        mean_factor = monthly.mean(1) / (curves.mean_defaults + TINY)
+        found.at_mean_lgds[name] += counted * mean_factor @ curves.defaults
 
 
 def add_by_month(total: Array, row: Array, scale: Array, weights: Array, edges: Array) -> None:
@@ -98,21 +159,10 @@ def add_by_month(total: Array, row: Array, scale: Array, weights: Array, edges: 
     total[:, : edges[-1]] += np.repeat(gather @ weights, np.diff(edges), axis=1)
 
 
-def _mean_curves(portfolio: Portfolio, part: Part, name: str) -> Array:
-    survival, factor = part.survival[name], portfolio.factor
-    if (factor == 1).all():
-        return survival.mean
-    return np.array([survival.curve(g) @ factor for g in range(portfolio.k)]) / len(factor)
-
-
 def loan_bands(portfolio: Portfolio, interval: float, progress: bool) -> dict[str, Array]:
     """Each loan's credible band on its headline staged ECL."""
-    lgd = weighted_mean(portfolio.lgd, portfolio.weights)
-    bands = {
-        name: v * lgd * portfolio.loans.exposure
-        for name, v in band(portfolio.factor, interval).items()
-    }
-    total = int((portfolio.stage < 3).sum())
+    bands = {name: np.zeros(len(portfolio.loans)) for name in BAND}
+    total = len(portfolio.loans)
     shown = progress and total > 10_000
     each = track(_loan_draws(portfolio), "Loan bands", total, shown, lambda pair: len(pair[0]))
     for at, draws in each:
@@ -122,19 +172,28 @@ def loan_bands(portfolio: Portfolio, interval: float, progress: bool) -> dict[st
 
 
 def _loan_draws(portfolio: Portfolio) -> Iterator[tuple[Array, Array]]:
-    """Some performing loans at a time, and each one's headline staged ECL in each draw."""
+    """Some loans at a time, and each one's headline staged ECL in each draw."""
+    most, impaired = 500_000 // portfolio.fit.size + 1, np.flatnonzero(portfolio.stage == 3)
+    in_default = {name: portfolio.severity.in_default(name, impaired) for name in portfolio.weights}
+    for start in range(0, len(impaired), most):
+        at, each = impaired[start : start + most], {}
+        for name, (row, factors) in in_default.items():
+            lost = portfolio.lgd[name][at, None] * portfolio.loans.exposure[at, None]
+            each[name] = lost * factors[row[start : start + most]] * portfolio.factor
+        yield at, weighted_mean(each, portfolio.weights)
     for part in portfolio.parts():
         live = part.loans[portfolio.stage[part.loans] < 3]
-        for g in np.unique(portfolio.grade[live]):
-            curves = {
-                name: part.survival[name].curve(g) * portfolio.factor for name in portfolio.weights
-            }
-            most = 500_000 // portfolio.fit.size + 1
-            for batch in portfolio.batches(live[portfolio.grade[live] == g], most):
-                at, weights = batch.loans, batch.weights()
-                weights[portfolio.stage[at] == 1, batch.first_year :] = 0
-                draws = np.zeros((len(at), portfolio.fit.size))
-                for name, share in portfolio.weights.items():
-                    losses = weights * (share * portfolio.lgd[name][at, None])
-                    draws += losses @ np.diff(curves[name][batch.edges], axis=0)
-                yield at, draws
+        for grade in np.unique(portfolio.grade[live]).tolist():
+            curves = {n: portfolio.losses_by_month(part.survival[n], n, grade) for n in in_default}
+            for pool, own in portfolio.by_pool(live[portfolio.grade[live] == grade]):
+                so_far = {
+                    n: np.pad(c.of(pool).cumsum(0), [(1, 0), (0, 0)]) for n, c in curves.items()
+                }
+                for batch in portfolio.batches(own, most):
+                    at, weights = batch.loans, batch.weights()
+                    weights[portfolio.stage[at] == 1, batch.first_year :] = 0
+                    draws = np.zeros((len(at), portfolio.fit.size))
+                    for name, share in portfolio.weights.items():
+                        losses = weights * (share * portfolio.lgd[name][at, None])
+                        draws += losses @ np.diff(so_far[name][batch.edges], axis=0)
+                    yield at, draws

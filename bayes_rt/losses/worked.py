@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rt.engine.functions import TINY
 from bayes_rt.losses.portfolio import Portfolio
 
 
@@ -14,7 +15,8 @@ def worked_example(portfolio: Portfolio, loan: int) -> pd.DataFrame:
     part = next(part for part in portfolio.parts() if loan in part.loans)
     batch, stage = next(portfolio.batches(np.array([loan]))), portfolio.stage[loan]
     steps = {1: batch.first_year, 2: len(batch.edges) - 1, 3: 1}[stage]
-    edges, factor, tables = batch.edges[: steps + 1], portfolio.factor.mean(), []
+    edges, tables, severity = batch.edges[: steps + 1], [], portfolio.severity
+    factor: Any
     ead: Any
     discount: Any
     for name, weight in portfolio.weights.items():
@@ -22,9 +24,16 @@ def worked_example(portfolio: Portfolio, loan: int) -> pd.DataFrame:
         if stage == 3:  # the default has happened
             times, alive = np.zeros(2), np.array([1, 0])
             ead, discount = portfolio.loans.exposure[loan], 1
+            row, factors = severity.in_default(name, np.array([loan]))
+            factor = (factors[row[0]] * portfolio.factor).mean()
         else:
             pds = part.survival[name].pd_at(portfolio.grade[loan], edges)
             alive = 1 - pds @ portfolio.factor / portfolio.factor.sum()
+            curves = portfolio.losses_by_month(part.survival[name], name, portfolio.grade[loan])
+            lost = np.r_[0, curves.of(int(severity.pool[loan])).mean(1).cumsum()]
+            factor = portfolio.factor.mean()
+            if not severity.is_exact:  # each step's, weighted by its defaults
+                factor = np.diff(lost[edges]) / (TINY - np.diff(alive))
             if batch.last_share is not None and steps == len(batch.edges) - 1:
                 ends = np.array([alive, batch.edges])  # the last step stops at maturity
                 ends[:, -1] -= (1 - batch.last_share[0]) * np.diff(ends)[:, -1]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.functions import TINY
-from bayes_rt.projection import chance, correction
+from bayes_rt.projection import chance, correction, credit_factor
+from bayes_rt.projection.credit_factor import CreditFactor
 from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import Shocks, TransitionModel
@@ -17,10 +19,14 @@ from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 class Forecaster:
     """The matrices along a path. PD curves, staging, the ECL, the stress, the realised loss and the
-    backtest all come from here."""
+    backtest all come from here.
 
-    def __init__(self, fit: TransitionModel, path: Path) -> None:
+    If it `keeps_pds`, it can tell afterwards the credit factor that lay behind its steps.
+    """
+
+    def __init__(self, fit: TransitionModel, path: Path, keeps_pds: bool = False) -> None:
         self.fit, self.path = fit, path
+        self._kept: list[tuple[Array, Array]] | None = [] if keeps_pds else None
         has_state = path.origin is not None and fit.has_shock and "shock" in fit.sample.values
         self.cycle = Cycle(fit, path.origin or 0, path.seen) if has_state else None
         self._last_known: tuple[int, Array] | None = None
@@ -91,7 +97,9 @@ class Forecaster:
         if rng is None or not self.fit.has_shock:
             periods = map(self._expected, itertools.count())
             pairs = itertools.pairwise(periods) if elapsed else ((now, now) for now in periods)
-            yield from itertools.starmap(joined, pairs)
+            for step, (matrices, early) in enumerate(itertools.starmap(joined, pairs)):
+                self._keep(matrices, step)
+                yield matrices, early
             return
         # The shocks are drawn apart from the noise, so that one seed is one future for any obligor.
         own = rng.spawn(1)[0]
@@ -99,7 +107,40 @@ class Forecaster:
         for step, standard in enumerate(chance.series(self.fit, autocorrelations, own)):
             now = self._realised(step, standard)
             matrices, early = joined(now, self._realised(step + 1, standard) if elapsed else now)
+            self._keep(matrices, None)
             yield chance.with_noise(self.fit, matrices, rng), early
+
+    def _keep(self, matrices: Array, step: int | None) -> None:
+        """A step's PDs, and the standard deviation of its factor. Without a step, that is known."""
+        if self._kept is not None:
+            variance, elapsed = np.zeros(self.fit.size), self.path.elapsed
+            if step is not None:
+                variance = (1 - elapsed) * self._variance(step) + elapsed * self._variance(step + 1)
+            self._kept.append((credit_factor.one_period_pds(self.fit, matrices), np.sqrt(variance)))
+
+    def _variance(self, period: int) -> Array:
+        """Of the credit factor in a calendar period. Drivers that are known take their part out."""
+        variance = self._shocks(period, False).sd[:, 0] ** 2
+        at, tilt = min(period, len(self.path.known) - 1), self.path.tilt(period)
+        if tilt and "drivers" in self.path.known[at]:
+            given = self.fit.whole_factor(self.path.known[at]["drivers"], self._shocks(at, True))
+            variance = tilt * given.sd[:, 0] ** 2 + (1 - tilt) * variance
+        return variance
+
+    @cached_property
+    def _long_run(self) -> tuple[Array, Array]:
+        pds = credit_factor.one_period_pds(self.fit, self.fit.matrices())
+        return pds, credit_factor.sensitivities(self.fit)
+
+    def credit_factor(self, grade: int, steps: range) -> CreditFactor:
+        """In these steps. Those that have not been taken are of the long run."""
+        assert self._kept is not None
+        pds, sensitivities = self._long_run
+        kept = [
+            self._kept[t] if t < len(self._kept) else (pds, np.ones(self.fit.size)) for t in steps
+        ]
+        pd, sd = np.array([pd[grade] for pd, _ in kept]), np.array([sd for _, sd in kept])
+        return CreditFactor(pds[grade], sensitivities[grade], pd, sd)
 
 
 def expected_matrices(fit: TransitionModel, path: Path) -> Iterator[Array]:
@@ -121,15 +162,16 @@ def cumulative_pd(
 
     With `rng`, along one simulated future in each draw; otherwise averaged over futures.
     """
-    return default_timing(fit, path, steps, rng)[0]
+    return default_timing(Forecaster(fit, path), steps, rng)[0]
 
 
 def default_timing(
-    fit: TransitionModel, path: Path, steps: int, rng: np.random.Generator | None = None
+    forecaster: Forecaster, steps: int, rng: np.random.Generator | None = None
 ) -> tuple[Array, Array | None]:
     """`cumulative_pd`; and where steps span two calendar periods, the share of each one's defaults
     that fall in the first. Shape (draw, grade, step)."""
-    simulate, forecaster = rng is not None and fit.has_shock, Forecaster(fit, path)
+    fit, path = forecaster.fit, forecaster.path
+    simulate = rng is not None and fit.has_shock
     coming, long_run = forecaster.steps(rng), fit.matrices()
     alive = np.eye(long_run.shape[1])[fit.start_states][None]
     marginal = np.zeros((fit.size, len(fit.start_states), steps + 1))

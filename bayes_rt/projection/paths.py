@@ -11,6 +11,7 @@ import numpy as np
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import fold
 from bayes_rt.data.macro import Scenario, dated
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
@@ -42,6 +43,8 @@ class Path:
     elapsed
         The share of the first period that has passed. A projection's steps count from today, so
         each takes that share of its matrix from the calendar's next period.
+    collateral
+        See `Scenario`.
     """
 
     known: tuple[dict[str, Any], ...] = ()
@@ -51,6 +54,14 @@ class Path:
     origin: int | None = None
     seen: float | None = None
     elapsed: float = 0
+    collateral: float | Mapping[str, float] = 1
+
+    def collateral_of(self, lgd_class: str) -> float:
+        if not isinstance(self.collateral, Mapping):
+            return self.collateral
+        return {fold(name): value for name, value in self.collateral.items()}.get(
+            fold(lgd_class), 1
+        )
 
     def tilt(self, period: int) -> float:
         """The scenario's share in the matrix of a calendar period, counted from 0."""
@@ -87,7 +98,12 @@ def resolve(
     if len(set(starts.values())) > 1:
         found = [f"{n} in {calendar.label(t, fit.data.period)}" for n, t in starts.items()]
         raise InputError(f"Scenarios must start together, but start: {listing(found)}. Align them.")
-    paths = {name: _from_today(fit, path, scenarios[name]) for name, path in paths.items()}
+    paths = {
+        name: replace(
+            _from_today(fit, path, scenarios[name]), collateral=scenarios[name].collateral
+        )
+        for name, path in paths.items()
+    }
     if not starts_from_the_cycle(fit):
         return {TTC: Path(), **paths}
     if today is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,15 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.projection import curves, forecaster, paths
+from bayes_rt.projection.credit_factor import CreditFactor
 from bayes_rt.projection.protocol import TransitionModel
 
 
 class Survival:
-    """One scenario's curves in each draw. With `rng`, along one simulated future in each."""
+    """One scenario's curves in each draw. With `rng`, along one simulated future in each.
+
+    Only if it `keeps_factor` can it tell the `credit_factor`.
+    """
 
     def __init__(
         self,
@@ -21,11 +26,15 @@ class Survival:
         path: paths.Path,
         months: int,
         rng: np.random.Generator | None = None,
+        keeps_factor: bool = False,
     ) -> None:
         self.months, self._length = months, calendar.months_in(fit.data.period)
-        cumulative, early = forecaster.default_timing(
-            fit, path, curves.steps_in(fit, months / 12), rng
+        steps, own = (
+            curves.steps_in(fit, months / 12),
+            forecaster.Forecaster(fit, path, keeps_factor),
         )
+        cumulative, early = forecaster.default_timing(own, steps, rng)
+        self._forecaster = own if keeps_factor else None
         with np.errstate(divide="ignore"):
             logs = np.maximum(np.log1p(-cumulative), -700)  # e^-700 stands for no survivors
         self._logs = np.ascontiguousarray(logs.transpose(1, 2, 0))  # (grade, step, draw)
@@ -33,6 +42,17 @@ class Survival:
             path.elapsed,
             None if early is None else early.transpose(1, 2, 0),
         )
+
+    def step_of(self, month: Array) -> Array:
+        """The step that holds the month which begins after so many months."""
+        return month // self._length
+
+    def credit_factor(self, grade: int) -> CreditFactor | None:
+        """In each step, for the obligors that start in this grade."""
+        if self._forecaster is None:
+            return None
+        found = self._forecaster.credit_factor(grade, range(self._logs.shape[1] - 1))
+        return replace(found, forward_pd=-np.expm1(np.diff(self._logs[grade], axis=0)))
 
     def log_at(self, grade: Array | int, month: Array) -> Array:
         """Shape (*month.shape, draw)."""

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_rt.data import periods
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import last_day, month_of
+from bayes_rt.errors import InputError
 
 TIME_OF_DAY = (
     r"(?:[Tt ,:]+\d{1,2}:\d{2}(?::\d{2}(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(?:\.\d+)?)"
@@ -146,6 +147,14 @@ def readings(text: str, day_zero: dt.date = DAY_ZERO) -> tuple[float, float]:
             year, of_month = digits if len(digits[0]) == 4 else digits[::-1]
             day = _day(year, _month(names[0]), of_month)
     return day, day
+
+
+def day_of(date: str | dt.date, setting: str) -> float:
+    """A setting's date, which must have only one reading."""
+    day, other = readings(str(date))
+    if day != other:
+        raise InputError(f"{setting} '{date}' is not clear. Write it like 2024-12-31.")
+    return day
 
 
 def is_date(text: str) -> bool:

@@ -54,6 +54,7 @@ def read_loans(
     revolving_life: float | None = None,
     prepayment: float | Mapping[str, float] | None = None,
     scale: Scale | None = None,
+    needs_lgd: bool | None = None,
 ) -> Loans:
     """Read a loan tape. Every row is kept, or reported.
 
@@ -79,11 +80,15 @@ def read_loans(
         The yearly rate for loans that have none of their own. It may be given by segment.
     scale
         With it, grades that are not on the scale are reported with the tape's other problems.
+    needs_lgd
+        Whether each loan must have an LGD. With an LGD model it need not. Unless you set this, a
+        tape may lack the column, but not have blanks in it.
     """
     labels = labels or Labels()
     then = [f"origination_{name}" for name in drivers if name != DOWNGRADED]
     schema = TAPE.with_numbers([*drivers, *then], required=False).without_requiring(
-        *(["lgd"] if lgd is not None else []), *(["maturity"] if revolving_life else [])
+        *(["lgd"] if lgd is not None or not needs_lgd else []),
+        *(["maturity"] if revolving_life else []),
     )
     table = pipeline.read_table(source, schema)
     _settle_columns(table)
@@ -95,6 +100,7 @@ def read_loans(
     today = terms.reporting_day(table, reporting_date)
     in_default = np.array([labels.means_default(g) for g in grades.texts.to_pylist()])[grades.codes]
     in_default |= pds is not None and pds == 1
+    months_in_default = staging.months_in_default(table, today)
     stands = staging.read(table, in_default, today)
     stage, marks, impaired = stands.stage, stands.marks, stands.impaired
     if (performing := certain & ~impaired).any():
@@ -124,7 +130,10 @@ def read_loans(
     whole_months = terms.rounded_up(months)
     unused_month = np.where(whole_months - months > 0.001, whole_months - months, 0)
     age, marks["new"] = terms.age(table, today)
-    own_lgd = _shares(table, "lgd", _by_grade(lgd, grades, is_nil))
+    if needs_lgd is None:
+        needs_lgd = "lgd" in table or lgd is not None
+    own_lgd = _shares(table, "lgd", _by_grade(lgd, grades, is_nil), is_needed=needs_lgd)
+    collateral = ledger.collateral(table, rate)
     scenario_lgd, unreadable_lgd = _scenario_lgds(table, own_lgd)
     values, prepaid = _drivers(table, drivers), behaviour.prepayment(table, prepayment)
     borrower, booked = ledger.borrowers(table), ledger.booked(table, rate)
@@ -188,6 +197,9 @@ def read_loans(
         days_past_due=least_days,
         most_days_past_due=most_days if np.any(most_days != least_days) else None,
         amortisation=amortisation,
+        lgd_class=_categories(table["lgd_class"]) if "lgd_class" in table else None,
+        collateral=collateral,
+        months_in_default=months_in_default,
         schedule=planned,
         scenario_lgd=scenario_lgd,
         drivers=values,
@@ -281,7 +293,9 @@ def _by_grade(lgd: float | Mapping[str, float] | None, grades: Column, is_nil: A
     return np.array([given.get(fold(g), np.nan) for g in grades.texts.to_pylist()])[grades.codes]
 
 
-def _shares(table: Table, field: str, fallback: Array, like: Sequence[str] = ()) -> Array:
+def _shares(
+    table: Table, field: str, fallback: Array, like: Sequence[str] = (), is_needed: bool = True
+) -> Array:
     """A column from 0 to 1, with `fallback` where it is blank or absent."""
     if ((fallback < 0) | (fallback > 1)).any() and not like:
         raise InputError(f"The setting {field} must be a fraction from 0 to 1.")
@@ -289,9 +303,9 @@ def _shares(table: Table, field: str, fallback: Array, like: Sequence[str] = ())
     if field in table:
         own, blank = table.read(field, like), table.blank(field)
         values = np.where(blank, fallback, own)
-        if field == "lgd" and blank.any():
+        if field == "lgd" and blank.any() and is_needed:
             table.notes.append(f"{blank.sum():,} loan(s) without an lgd take the setting's.")
-    if not like:
+    if is_needed and not like:
         problem = f"has no {field}. Fill it in, or set {field} for the tape."
         table.flag(blank & np.isnan(fallback), problem, "id")
     return values

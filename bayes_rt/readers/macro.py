@@ -47,10 +47,13 @@ def read_scenario(
     lgd: float | Mapping[str, float] | None = None,
     history: Readable | None = None,
     start: str | int | None = None,
+    collateral: float | Mapping[str, float] = 1,
 ) -> Scenario:
     """Read a scenario, in any layout of a history. See `Scenario` for the arguments."""
     past = None if history is None else read_series(history)
-    return Scenario(read_series(source), weight, lgd=lgd, history=past, start=start)
+    return Scenario(
+        read_series(source), weight, lgd=lgd, history=past, start=start, collateral=collateral
+    )
 
 
 @dataclass

@@ -53,8 +53,9 @@ class Field:
         Whether the reader itself weighs columns that fit equally well. If not, they are refused.
     per_time
         Whether a rate or an amount is for a length of time, which its header may state.
-    usual
-        For a rate: a column whose middle value is above this could be in percent.
+    usual, largest
+        For a rate: a column could be in percent if its middle value is above the first, or any
+        value above the second.
     within, blank
         The values that it may have; and the value of a blank cell, which is refused if None.
     is_steady
@@ -73,6 +74,7 @@ class Field:
     several: bool = False
     per_time: bool = False
     usual: float = 1
+    largest: float = 1
     within: Range | None = None
     blank: float | None = None
     is_steady: bool = False

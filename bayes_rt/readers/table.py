@@ -253,9 +253,8 @@ class Table(Grid):
         """A column of rates as fractions. This is the one rule for percent against fraction.
 
         The unit is that of the settings, the cells or the header; or else the one that the settings
-        give the columns `like` it; or else what a title `said`. Without one, values above 1 are
-        refused, and so is a column whose middle value is above the field's `usual`: both could be
-        percent. Those come back as NaN.
+        give the columns `like` it; or else what a title `said`. Without one, values that could be
+        percent, by the field's `usual` and `largest`, are refused, and come back as NaN.
         """
         values, declared = self.numbers(field, optional=optional), self.declared(field)
         shared = (self.setting(other).share for other in like)
@@ -269,9 +268,9 @@ class Table(Grid):
         if unit or sizes.any():
             self.units_read[field] = self.read_as[field]
         if unit is None and sizes.size:
-            limit = usual if np.median(sizes) > usual else 1
+            limit = usual if np.median(sizes) > usual else declared.largest
             self.flag(unclear := np.abs(values) > limit, f"could be in percent. {remedy}", field)
-            if usual < sizes.max() <= limit:
+            if usual < sizes.max() <= min(limit, 1):
                 self.warn(f"{field} reaches {sizes.max():g}, read as {sizes.max():.0%}. {remedy}")
             values = np.where(unclear, np.nan, values)
         if unit in ("percent", "bp"):

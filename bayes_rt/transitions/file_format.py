@@ -5,7 +5,7 @@ the groups or to what a value means needs a migration, and a fit of each family 
 files.
 
 The groups are `posterior`, `prior`, `sample_stats` and `observed_data`; and, where the data have
-them, `reference_data`, `pools`, `durations` and `records`.
+them, `reference_data`, `pools`, `durations` and `records`. An LGD fit adds those of `lgd.saving`.
 """
 
 from __future__ import annotations
@@ -70,6 +70,18 @@ class SavedView(TypedDict):
     obligor: dict[str, float]
 
 
+class SavedLGD(TypedDict):
+    classes: list[str]
+    as_of: int  # days since 1970
+    data_notes: list[str]
+    priors: dict[str, dict[str, Any]]  # each as in a spec
+    own_priors: dict[str, dict[str, Any]]
+    long_run: tuple[float, float]
+    sampler: dict[str, Any]
+    convergence: SavedConvergence | None
+    notes: list[str]
+
+
 class SavedFit(TypedDict):
     version: str  # of the package
     model: dict[str, Any]  # as the spec's keys
@@ -89,6 +101,7 @@ class SavedFit(TypedDict):
     start: Start
     extrapolation: Extrapolation
     unfinished: SavedUnfinished | None
+    lgd: NotRequired[SavedLGD]
 
 
 def checked(description: object) -> SavedFit:

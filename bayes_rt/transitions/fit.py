@@ -48,6 +48,8 @@ class Fit(FittedTransitions):
         None if the draws are not from a posterior.
     spec : dict or None
         The resolved spec, if the fit came from one.
+    lgd : LGDFit or None
+        The fit to the spec's workouts, if it had any. Pass it to `ecl`.
     """
 
     model: Any  # a Family, which is what makes a Fit

@@ -17,6 +17,7 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
 from bayes_rt.errors import InputError, collected, suggest
 from bayes_rt.inference.posterior import Posterior
+from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.projection import calibration, chance, correction
 from bayes_rt.projection.pools import Expected
 from bayes_rt.projection.protocol import Extrapolation, Shocks, Start
@@ -50,6 +51,7 @@ class FittedTransitions(Posterior, _Subject):
     view: Condition = field(default_factory=Condition)
     start: Start = "latest"
     extrapolation: Extrapolation = "damped"
+    lgd: LGDFit | None = None
 
     @property
     def data(self) -> Transitions:
@@ -194,6 +196,10 @@ class FittedTransitions(Posterior, _Subject):
                     f"{name} cannot be '{value}'. {suggest(str(value), get_args(kind))}"
                 )
         return replace(self, **chosen)
+
+    def with_lgd(self, lgd: LGDFit | None) -> Self:
+        """The same fit, which then keeps this LGD fit as its `lgd`, and saves it with itself."""
+        return replace(self, lgd=lgd)
 
     def for_average_obligor(self) -> Self:
         return replace(self, view=replace(self.view, obligor={})) if self.view.obligor else self

@@ -24,6 +24,7 @@ from bayes_rt.engine.sampler import Sampler
 from bayes_rt.files import PathLike
 from bayes_rt.inference import storage
 from bayes_rt.inference.convergence import Convergence
+from bayes_rt.lgd import saving as lgd_saving
 from bayes_rt.transitions import file_format
 from bayes_rt.transitions.file_format import SavedCounts, SavedFit, SavedMacro, SavedScale
 from bayes_rt.transitions.fitted import FittedTransitions
@@ -58,6 +59,7 @@ def load(path: PathLike, kind: type[F], family: Callable[[dict[str, Any]], Speci
             spec=saved["spec"],
             start=saved["start"],
             extrapolation=saved["extrapolation"],
+            lgd=lgd_saving.restored(saved["lgd"], groups) if "lgd" in saved else None,
             view=Condition(
                 scale=view["scale"] and _scale_from(view["scale"]), obligor=view["obligor"]
             ),
@@ -97,7 +99,7 @@ def _groups(fit: FittedTransitions) -> storage.Groups:
         arrays = {"period": own.period, "start": own.start, "end": own.end, "count": own.count}
         arrays |= {f"column_{i}": values for i, values in enumerate(own.columns.values())}
         groups["records"] = xr.Dataset({name: ("record", v) for name, v in arrays.items()})
-    return groups
+    return groups | (lgd_saving.groups_of(fit.lgd) if fit.lgd else {})
 
 
 def _counts(data: Transitions) -> xr.Dataset:
@@ -146,6 +148,7 @@ def _describe(fit: FittedTransitions) -> storage.Description:
         "unfinished": (so_far := data.unfinished)
         and {"number": so_far.number, "share": so_far.share, "counts": so_far.counts.tolist()},
         "view": {"scale": fit.view.scale and fit.view.scale.to_dict(), "obligor": fit.view.obligor},
+        **({"lgd": lgd_saving.describe(fit.lgd)} if fit.lgd else {}),
     }
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
@@ -16,6 +18,7 @@ from bayes_rt.data.macro import Macro, Scenario, dated
 from bayes_rt.data.reference import scale_for, with_reference
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.data.workouts import Workouts
 from bayes_rt.errors import InputError
 from bayes_rt.files import sha256
 from bayes_rt.losses.movement import Earlier
@@ -30,6 +33,7 @@ from bayes_rt.readers.pools import read_pools
 from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.window import window
+from bayes_rt.readers.workouts import read_workouts
 from bayes_rt.transitions.challengers.cohort import Cohort
 from bayes_rt.transitions.family import Family
 from bayes_rt.workflow import previous
@@ -199,6 +203,7 @@ class Inputs:
                 history,
                 s.start,
                 upgrade_rates=s.upgrade_rates,
+                collateral=s.collateral,
             )
             for name, s in self.spec.scenarios.items()
         }
@@ -212,7 +217,7 @@ class Inputs:
 
     @cached_property
     def loans(self) -> Loans | None:
-        ecl = self.spec.ecl
+        ecl, lgd = self.spec.ecl, self.spec.lgd
         if ecl is None:
             return None
         loans = read_loans(
@@ -227,8 +232,28 @@ class Inputs:
             revolving_life=ecl.revolving_life,
             prepayment=ecl.prepayment,
             scale=self._scale_of_loans(),
+            needs_lgd=not (lgd and lgd.workouts) or lgd.tape == "scale",
         )
+        if lgd and lgd.workouts and lgd.tape is None and np.nansum(loans.lgd) > 0:
+            raise InputError(
+                f"{loans.source}: has LGDs of its own, and so have the workouts. Under [lgd], set "
+                'tape = "replace" to use the workouts\' alone, or "scale" to keep the tape\'s '
+                "ranking of the loans at the workouts' level."
+            )
         return self._noted(loans)
+
+    @cached_property
+    def workouts(self) -> Workouts | None:
+        section, ecl = self.spec.lgd, self.spec.ecl
+        if section is None or section.workouts is None:
+            return None
+        as_of = section.as_of or (ecl.reporting_date if ecl else None)
+        with suppress(InputError):  # reported when the loans are asked for
+            as_of = as_of or (self.loans.reporting_date if self.loans else None)
+        flows = section.cash_flows and self.located(section.cash_flows)
+        return self._noted(
+            read_workouts(self.located(section.workouts), as_of=as_of, cash_flows=flows)
+        )
 
     def _scale_of_loans(self) -> Scale | None:
         try:

@@ -111,6 +111,7 @@ def _run(
         fit = replace(steps.fitted(inputs, progress), spec={**record["spec"], "inputs": checksums})
     else:
         record = reuse.record_of(record, spec, fit, file)
+        fit = steps.with_lgd_fit(fit, inputs, progress)
     fit, seed, options = steps.viewed(fit, inputs), spec.sampler.seed or 0, spec.projection
     loss = steps.valued(fit, inputs, progress)
     longest = 0.0  # the curves cover the longest loan, in whole periods

@@ -24,6 +24,7 @@ from bayes_rt.losses import methods
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
 from bayes_rt.losses.portfolio import Basis
+from bayes_rt.losses.severity import LossModel
 from bayes_rt.projection import paths
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
@@ -51,7 +52,9 @@ def record_of(loss: ECL) -> dict[str, Any]:
     def plain(path: paths.Path) -> dict[str, Any]:
         known = [{key: np.asarray(v).tolist() for key, v in each.items()} for each in path.known]
         timing = {"origin": path.origin, "seen": path.seen, "elapsed": path.elapsed}
-        return {"known": known, "reversion": path.reversion, "weight": path.weight, **timing}
+        return {"known": known, "reversion": path.reversion, "weight": path.weight, **timing} | (
+            {} if path.collateral == 1 else {"collateral": path.collateral}
+        )
 
     return {
         "methods": methods.of(loss.portfolio),
@@ -146,13 +149,17 @@ def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> 
         fit = replace(fit, view=view)
         for name, path in kept["paths"].items():
             known = tuple({k: np.array(v)[()] for k, v in each.items()} for each in path["known"])
-            timing = {key: path[key] for key in ("origin", "seen", "elapsed") if key in path}
+            timing = {
+                key: path[key] for key in ("origin", "seen", "elapsed", "collateral") if key in path
+            }
             resolved[name] = paths.Path(known, path["reversion"], path["weight"], **timing)
     elif not any(scenario["weight"] for scenario in spec["scenarios"].values()):
         resolved[paths.TTC] = paths.Path()
     factor = ecl["lgd_factor"] and Prior.from_dict(ecl["lgd_factor"])
     options = ecl["step"], ecl["discounting"], factor, record["seed"] or 0
-    return Basis(fit, {}, resolved, projection["reversion"], *options)
+    lgd = spec.get("lgd")
+    model = lgd and LossModel.of(lgd["downturn"] or fit.lgd, lgd["tape"] or "replace")
+    return Basis(fit, {}, resolved, projection["reversion"], *options, model)
 
 
 def _same_scenarios(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:

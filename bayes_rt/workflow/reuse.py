@@ -11,6 +11,7 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.unfinished import UnfinishedPeriod
+from bayes_rt.data.workouts import OPEN, Workouts
 from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.files import PathLike, sha256
 from bayes_rt.readers.pools import read_pools
@@ -61,6 +62,13 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         different.append("scale")
     if bool(fit.data.reference) != bool(inputs.spec.reference):
         different.append("reference")
+    if (
+        inputs.spec.lgd
+        and inputs.workouts
+        and fit.lgd
+        and fit.lgd.own_priors != inputs.spec.lgd.priors
+    ):
+        different.append("the LGD model's priors")
     if different or fit.convergence is None:
         raise InputError(
             f"The fit does not match {inputs.spec.path.name} in: "
@@ -96,8 +104,29 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
             f"the moves, of {unfinished.share:.0%} of "
             f"{calendar.label(unfinished.number, fit.data.period)}."
         )
-    inputs.notes += ["Reused a saved fit: nothing was sampled.", *fit.data.notes]
+    note = "Reused a saved fit: nothing was sampled."
+    if inputs.workouts and fit.lgd is None:
+        note = "Reused a saved fit of the PDs. It has no LGD model, so that is fitted now."
+    elif inputs.workouts and fit.lgd and not _same_workouts(inputs.workouts, fit.lgd.workouts):
+        warn(
+            f"The workouts have changed since the saved fit, which had {fit.lgd.workouts!r}. The "
+            "LGDs rest on those. To use today's, fit again without --fit."
+        )
+    inputs.notes += [note, *fit.data.notes]
     return fit
+
+
+def _same_workouts(a: Workouts, b: Workouts) -> bool:
+    """But for their order, and for the time that open ones have lasted since."""
+
+    def rows(own: Workouts) -> list[tuple[Any, ...]]:
+        resolved = np.where(own.status == OPEN, 0, [own.years, own.lgd]).round(9)
+        cover = np.zeros(len(own)) if own.cover is None else own.cover.round(9)
+        return sorted(
+            zip(own.lgd_class, own.status, own.default_day, cover, *resolved, strict=True)
+        )
+
+    return a.classes == b.classes and rows(a) == rows(b)
 
 
 def _after(fitted: Transitions, now: Transitions) -> UnfinishedPeriod | None:

@@ -27,7 +27,10 @@ from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError, suggest
 from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.inference.parameters import PriorField
+from bayes_rt.lgd.family import LGDModel
+from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses.ledger import Overlay
+from bayes_rt.losses.severity import Tape
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
 from bayes_rt.projection.protocol import Extrapolation, Start
@@ -76,7 +79,7 @@ PathText = Annotated[str, AfterValidator(_path)]
 Moment = Annotated[str, PlainValidator(_moment)]
 ByGrade = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'grade: { "A" = 0.4 }'))]
 BySegment = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'segment: { "Homes" = 0.1 }'))]
-
+ByClass = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'LGD class: { "Homes" = 0.75 }'))]
 
 SOURCES = ("counts", "history", "matrix", "pds", "defaults")
 
@@ -162,6 +165,7 @@ class ScenarioSection(Settings):
     upgrade_rates: tuple[float, ...] = ()
     weight: float | None = Field(default=None, ge=0, le=1)
     lgd: ByGrade = None
+    collateral: ByClass = 1
     start: Moment | None = None
 
     @model_validator(mode="after")
@@ -205,6 +209,28 @@ class Ecl(Settings):
     overlays: dict[str, Overlay] = {}  # noqa: RUF012
 
 
+class LgdSection(LGDModel):
+    workouts: File | None = None
+    cash_flows: File | None = None
+    tape: Tape | None = None
+    as_of: Moment | None = None  # unless set, the reporting date
+    downturn: Literal["frye-jacobs"] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> LgdSection:
+        if self.workouts and self.downturn:
+            raise InputError("workouts give the LGDs their own cycle. Remove downturn.")
+        if not self.workouts and not self.downturn:
+            raise InputError('needs either workouts, or downturn = "frye-jacobs".')
+        if self.downturn and (self.cash_flows or self.tape or self.as_of or self.priors):
+            raise InputError("cash_flows, tape, as_of and priors go with workouts. Remove them.")
+        return self
+
+    def options(self, fit: LGDFit | None) -> dict[str, Any]:
+        """The arguments of `ecl` and `stress`, given the fit to the workouts."""
+        return {"lgd": self.downturn or fit, "tape": self.tape or "replace"}
+
+
 class Stress(Settings):
     obligors: dict[str, int] | None = None
     lgd: ByGrade = None
@@ -240,6 +266,7 @@ class Spec(Settings):
     sampler: Sampler = Sampler()
     projection: Projection = Projection()
     ecl: Ecl | None = None
+    lgd: LgdSection | None = None
     stress: Stress | None = None
     review: Review = Review()
     select: Select = Select()
@@ -258,6 +285,8 @@ class Spec(Settings):
         check_weights({name: scenario.weight for name, scenario in self.scenarios.items()})
         if self.macro is None and any(scenario.file for scenario in self.scenarios.values()):
             raise InputError("Scenario files need macro drivers. Add [macro] and [macro.drivers].")
+        if self.lgd and self.lgd.downturn and not self.ecl:
+            raise InputError("downturn moves the LGDs of a tape. Add [ecl], with its loans.")
         return self
 
     @property

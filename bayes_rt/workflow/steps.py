@@ -21,7 +21,7 @@ from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
-PROJECTED = ("projection_scale", "macro", "loans", "scenarios")
+PROJECTED = ("projection_scale", "macro", "loans", "workouts", "scenarios")
 
 
 def seeded(spec: Spec, fallback: int | None = None) -> Spec:
@@ -40,6 +40,8 @@ def rehearse(inputs: Inputs) -> None:
     ):
         return
     fit = viewed(inputs.model.prior_fit(observed, draws=10, seed=0), inputs)
+    if spec.lgd and inputs.workouts:
+        fit = fit.with_lgd(spec.lgd.sample_prior(inputs.workouts, fit))
     problems = []
 
     def value() -> None:
@@ -48,7 +50,7 @@ def rehearse(inputs: Inputs) -> None:
 
     def plan() -> None:
         if spec.stress or spec.scenarios:
-            loans, options = stress_arguments(inputs)
+            loans, options = stress_arguments(inputs, fit)
             planned(fit, inputs.scenarios, loans, **options)
 
     for step in (value, plan):
@@ -73,9 +75,20 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
         rehearse(inputs)
     if progress:
         say(f"Fitting {inputs.model} to {inputs.data!r}.")
-    return inputs.model.fit(
-        inputs.data, inputs.macro, **inputs.spec.sampler.model_dump(), progress=progress
-    )
+    options = inputs.spec.sampler.model_dump()
+    fit = inputs.model.fit(inputs.data, inputs.macro, **options, progress=progress)
+    return with_lgd_fit(fit, inputs, progress)
+
+
+def with_lgd_fit(fit: Fit, inputs: Inputs, progress: bool) -> Fit:
+    """With a fit to the spec's workouts, unless it has one already."""
+    spec, workouts = inputs.spec, inputs.workouts
+    if spec.lgd is None or workouts is None or fit.lgd is not None:
+        return fit
+    if progress:
+        say(f"Fitting the LGD model to {workouts!r}.")
+    options = spec.sampler.model_dump(include={"seed", "chains", "cores", "engine"})
+    return fit.with_lgd(spec.lgd.fit(workouts, cycle=fit, **options, progress=progress))
 
 
 def viewed(fit: Fit, inputs: Inputs) -> Fit:
@@ -92,15 +105,18 @@ def valued(fit: Fit, inputs: Inputs, progress: bool) -> ECL | None:
     names = "step", "discounting", "staging", "lgd_factor", "overlays"
     options = {name: getattr(spec.ecl, name) for name in names}
     options |= {"reversion": spec.projection.reversion, "seed": spec.sampler.seed or 0}
+    options |= spec.lgd.options(fit.lgd) if spec.lgd else {}
     return ecl(fit, inputs.loans, inputs.scenarios, **options, progress=progress)
 
 
-def stress_arguments(inputs: Inputs) -> tuple[Loans | None, dict[str, Any]]:
+def stress_arguments(inputs: Inputs, fit: Fit) -> tuple[Loans | None, dict[str, Any]]:
     spec = inputs.spec
     options = spec.stress.model_dump(exclude_none=True) if spec.stress else {}
     loans = None if options.keys() - {"horizon", "run_off"} else inputs.loans
     options["staging"] = spec.ecl.staging if spec.ecl else None
     options["reversion"] = spec.projection.reversion
+    if spec.lgd and loans is not None:
+        options |= spec.lgd.options(fit.lgd)
     return loans, options
 
 

@@ -12,7 +12,14 @@ from bayes_rt.losses import causes
 from bayes_rt.losses.portfolio import Basis
 from bayes_rt.projection import paths
 from bayes_rt.settings import Settings
-from bayes_rt.workflow.spec import Data, Ecl, MacroSection, ReferenceSection, ScenarioSection
+from bayes_rt.workflow.spec import (
+    Data,
+    Ecl,
+    LgdSection,
+    MacroSection,
+    ReferenceSection,
+    ScenarioSection,
+)
 
 Record = Mapping[str, Any]  # a resolved `spec`, and the checksums of its `inputs`
 
@@ -53,6 +60,8 @@ def unchanged_causes(
     )
     same_lgds = (
         same("ecl", "lgd_factor")
+        and _alike(then, now, LgdSection, "lgd")
+        and (today.loss_model is None or same_model)
         and (today.lgd_factor is None or then["seed"] == today.seed)
         and all(same("scenarios", name, "lgd") for name in {*names, *now["spec"]["scenarios"]})
     )

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
+from bayes_rt.projection import chance
 from benchmarks import synthetic
 from tests.shared import MODELS, fit_of, loans, macro_for, quick_fit, small
 
@@ -58,9 +59,12 @@ def test_a_saved_fit_loads_equal(family, tmp_path):
 
 def test_the_posterior_follows_the_counts(family):
     fit, counts = fit_of(family), small()[0].pooled
-    np.testing.assert_allclose(
-        fit.matrices().mean(0), counts / counts.sum(1, keepdims=True), atol=0.035
-    )
+    fitted = fit.matrices()
+    if fit.has_shock:  # the long run may differ from the data's eight years, whose shocks persist
+        shocks, drivers = chance.fitted(fit), fit.observed.drivers
+        each = [fit.matrices(x if len(x) else None, shocks[:, t]) for t, x in enumerate(drivers)]
+        fitted = np.concatenate(each)
+    np.testing.assert_allclose(fitted.mean(0), counts / counts.sum(1, keepdims=True), atol=0.035)
 
 
 def test_everything_downstream_works(family):

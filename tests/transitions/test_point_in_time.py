@@ -164,7 +164,9 @@ def history(rng, size):
 def test_momentum_is_recovered_and_projected_exactly(tmp_path):
     rng = np.random.default_rng(6)
     data = brt.read_history(
-        history(rng, np.zeros(20_000)), synthetic.scale(4, 5e-3, 0.15), drivers=["downgraded"]
+        brt.Source(history(rng, np.zeros(20_000)), ignore="size"),
+        synthetic.scale(4, 5e-3, 0.15),
+        drivers=["downgraded"],
     )
     fit = quick_fit(brt.Ordinal(obligor_drivers=("downgraded",), sensitivities="common"), data)
     assert_recovered(fit, {"obligor_effect": 0.5})

@@ -226,7 +226,9 @@ def test_a_downgrade_target_moves_the_first_pd_with_the_rows():
     mix = fit.data.pooled.sum(1) / fit.data.pooled.sum()
     matrices = fit.matrices(downgrade_rate=0.3)
     np.testing.assert_allclose(np.triu(matrices, 1).sum(-1) @ mix, 0.3, rtol=1e-4)
-    assert (matrices[..., -1] > fit.matrices()[..., -1]).all()
+    is_worse = np.triu(fit.matrices(), 1).sum(-1) @ mix < 0.3  # than the draw's own long run
+    assert is_worse.mean() > 0.9
+    assert (matrices[..., -1] > fit.matrices()[..., -1])[is_worse].all()
     matrices = fit.matrices(upgrade_rate=0.02)
     np.testing.assert_allclose(np.tril(matrices, -1).sum(-1) @ mix, 0.02, rtol=1e-4)
     with pytest.warns(brt.BayesRtWarning, match="no shock"):

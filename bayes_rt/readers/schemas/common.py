@@ -12,7 +12,8 @@ GRADE = Field(
     "rating, rating grade, rating class, risk grade, risk rating, internal rating, class",
     last_resort=(
         r"^(?!.*\b(?:date|year|month|agency|outlook|action|type|model|method|reason|status|id|flag"
-        r"|change|source|score|pd|lgd|from|before|scale|system|analyst)\b).*\brating\b"
+        r"|change|source|score|pd|lgd|from|before|scale|system|analyst"
+        r"|external|moodys?|fitch|s p|sp)\b).*\brating\b"
     ),
     filler="obligor borrower term",
     better="final approved long lt",

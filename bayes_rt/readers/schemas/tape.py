@@ -49,7 +49,7 @@ _TERMS = {
     ),
     "lgd": Field(
         "rate",
-        "The loss given default. The setting `lgd` may stand for it.",
+        "The loss given default. The setting `lgd`, or [an LGD model](lgd.md), may stand for it.",
         "loss given default",
         "loss severity",
         filler="rate estimate",
@@ -175,6 +175,19 @@ _TERMS = {
         filler="loan facility contract account deal iso",
         hint=ANY_HEADER,
         cells=CURRENCIES,
+    ),
+    "lgd_class": Field(
+        "text",
+        "Its class in [the LGD model](lgd.md). Without it, that is its segment.",
+        "lgd segment, lgd pool, recovery class, workout class",
+    ),
+    "collateral": Field(
+        "money",
+        "The value of its collateral, for the LGD model. A blank is 0.",
+        "security value, property value, collateral valuation",
+        filler=f"{AMOUNT} market",
+        within=NOT_NEGATIVE,
+        blank=0,
     ),
     "segment": Field("text", "Results are given for each segment.", "portfolio"),
     "as_of": Field(

@@ -1,4 +1,4 @@
-"""A tape's columns that leave the ECL alone: borrowers, the allowance booked, and write-offs.
+"""A tape's columns that an ECL can do without: borrowers, collateral, the allowance, write-offs.
 
 So one that cannot be read is a warning, unless the settings name it.
 """
@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import warn
 from bayes_rt.readers import standing
 from bayes_rt.readers.column import Column
@@ -77,12 +78,25 @@ def _money(table: Table, field: str, rate: Array | float) -> Array:
     Among write-offs, a few negative amounts are recoveries.
     """
     values = amounts.beside_the_balance(table, field, bool(np.any(rate != 1)))
+    if table.is_flagged(field).any():
+        cells = table[field].bare().values(".")
+        require_computable(cells[~np.isnan(cells)], f"{table.name}: {field}", "Correct it.")
     if (values < 0).any() and not (values > 0).any():
         table.notes.append(f"Took the negative amounts of {field} as credits.")
         values, table.read_as[field] = -values, table.read_as[field].removeprefix("-")
     if field != "write_off" or (values < 0).sum() > (values > 0).sum():
         table.flag(values < 0, "is negative, and others are not. Correct it.", field)
     return values * rate
+
+
+def collateral(table: Table, rate: Array | float) -> Array | None:
+    if "collateral" in table and not table["collateral"].matches(r"\d").any():  # its kind, in words
+        table.release("collateral", is_understood=False)
+    return _if_clear(
+        table,
+        "collateral",
+        lambda: amounts.beside_the_balance(table, "collateral", bool(np.any(rate != 1))) * rate,
+    )
 
 
 def booked(table: Table, rate: Array | float) -> Array | None:

@@ -88,6 +88,16 @@ def _days_past_due(table: Table) -> Array | None:
     )
 
 
+def months_in_default(table: Table, today: float | None) -> Array | None:
+    """For an LGD model. NaN where the date is blank, cannot be read, or is of a cured default."""
+    if "default_date" not in table or today is None:
+        return None
+    with table.apart():  # a date that decides a stage is read again, and reported then
+        since = table.read("default_date")
+        is_over = table.read("cure_date") >= since if "cure_date" in table else False
+    return np.where(is_over | (since > today), np.nan, (today - since) * 12 / 365.25)
+
+
 def _dated_defaults(table: Table, today: float | None, unstaged: Array) -> Array:
     """Loans with a default date and no cure, unless a stage or a flag says how they stand now."""
     found = np.zeros(len(table), dtype=bool)

@@ -31,11 +31,7 @@ _TENOR = r"^([\d.,]+) ?(\pL+)\.?$"  # 36M, 90 days
 
 def reporting_day(table: Table, date: str | dt.date | None) -> float | None:
     """The reporting date, checked against the tape's own; or else the tape's own."""
-    today = None
-    if date is not None:
-        today, other = dates.readings(str(date))
-        if today != other:
-            raise InputError(f"reporting_date '{date}' is not clear. Write it like 2024-12-31.")
+    today = None if date is None else dates.day_of(date, "reporting_date")
     alike = [c for c in table.suspects("as_of") if len(c.texts) == 1 and len(table) > 2]
     titled = re.findall(_TITLE_DATE, " ".join(table.titles))
     if titled:

@@ -72,7 +72,7 @@ def stressed(run: Run) -> dict[str, pd.DataFrame]:
     inputs = run.spec_inputs
     if not (run.spec.stress or inputs.scenarios):
         return {}
-    loans, options = steps.stress_arguments(inputs)
+    loans, options = steps.stress_arguments(inputs, run.fit)
     options |= {"interval": run.interval, "seed": run.spec.sampler.seed or 0}
     return {"stress": stress(run.fit, inputs.scenarios, loans, **options)}
 

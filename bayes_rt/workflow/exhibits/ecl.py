@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import lgd
 
 
 def tables(run: Run) -> Tables:
@@ -90,6 +91,8 @@ def _committee(run: Run) -> Iterator[str]:
         return b.with_band(figures.loc[[name]], b.amount)[0]
 
     quantile = options["quantile"]
+    if mean["band_share_lgd"]:
+        yield band_in_a_sentence(run)
     yield (
         f"A margin of {b.amount(mean[f'margin_at_quantile_{quantile:g}'])} on top of the mean "
         f"covers the ECL with {quantile:.0%} probability."
@@ -117,6 +120,14 @@ def _committee(run: Run) -> Iterator[str]:
     yield (
         f"Another seed would move the ECL by about {b.amount(error['mean'])}, and the top of its "
         f"band by about {b.amount(error['upper'])}."
+    )
+
+
+def band_in_a_sentence(run: Run) -> str:
+    shares = run.tables["ecl_summary"].set_index("figure")["mean"]
+    return (
+        f"Of the variance behind the ECL's band, {shares['band_share_pd']:.0%} comes from the PDs, "
+        f"and {shares['band_share_lgd']:.0%} from the LGDs."
     )
 
 
@@ -170,6 +181,7 @@ LOSS = Exhibit(
     table_names=("ecl_summary", "ecl", "exposure", "ecl_loans", "worked_example", "largest_names"),
     table_position=10,
     expected=lambda spec, samples: spec.ecl,
+    converged=lgd.has_converged,
 )
 OVERLAYS = Exhibit(
     "Overlays",

@@ -13,6 +13,7 @@ from bayes_rt.report import blocks as b
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, all_exhibits
+from bayes_rt.workflow.exhibits import lgd
 
 # What each test of the data would have to find too high.
 _LOOKS_AT = {
@@ -40,7 +41,7 @@ def verdict(run: Run) -> tuple[str, str, str]:
     found, passed = run.checks.findings["status"], run.checks.passed()
     strong = int((passed < TOO_WEAK).sum())
     is_backtested = passed.get("backtest_defaults", np.inf) < np.inf and lifetimes_tested(run)
-    if not run.fit.converged:
+    if not lgd.has_converged(run):
         state, words = "fail", "Do not use"
     elif (found == "fail").any():
         state, words = "fail", "Checks fail"
@@ -63,7 +64,7 @@ def verdict(run: Run) -> tuple[str, str, str]:
     return (
         state,
         words,
-        grounds if run.fit.converged else f"The sampler did NOT converge. {grounds}",
+        grounds if lgd.has_converged(run) else f"The sampler did NOT converge. {grounds}",
     )
 
 
@@ -77,7 +78,9 @@ def untested(run: Run) -> Iterator[str]:
         yield f"A typical grade's default rate could be {_times(missed)} the model's, unnoticed."
     if run.comparison is None:
         yield "No other model was compared."
-    if run.ecl is not None:
+    if run.ecl is not None and lgd.fit_of(run):
+        yield "Exposures, collateral and the scenarios' weights are inputs, and were not tested."
+    elif run.ecl is not None:
         yield "LGDs, exposures and the scenarios' weights are inputs, and were not tested."
     else:
         yield "The ratings are taken as given."
@@ -160,7 +163,7 @@ def limitations(run: Run) -> Iterator[b.Block]:
     if run.ecl is not None:
         loans = run.ecl.loans
         lines += _of_staging(run.ecl)
-        if run.ecl.portfolio.basis.lgd_factor is None:
+        if FIXED_LGD in run.ecl.notes:
             lines.append(FIXED_LGD)
         if loans.borrower is None:
             lines.append("Each loan is its own borrower.")

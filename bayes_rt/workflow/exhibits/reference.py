@@ -30,7 +30,7 @@ def beside_own_data(run: Run) -> dict[str, pd.DataFrame]:
             alone = inputs.model.fit(
                 inputs.own_data, inputs.macro, **options, progress=run.progress
             )
-            alone = steps.viewed(alone, inputs)
+            alone = steps.viewed(alone.with_lgd(run.fit.lgd), inputs)
             pair = alone, steps.valued(alone, inputs, progress=False)
     except InputError as error:
         run.notes.append(f"The data cannot be fitted without the reference: {error}")

@@ -13,7 +13,7 @@ from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.review import prior_level
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import curves, cycle, ecl, findings, movement
+from bayes_rt.workflow.exhibits import curves, cycle, ecl, findings, lgd, movement
 
 NO_LEVEL = "This prior has no level of PDs to move, so its part in the ECL was not measured."
 NOT_FORWARD_LOOKING = (
@@ -58,12 +58,14 @@ def _cards(run: Run, loss: ECL) -> Iterator[tuple[str, str, str, str]]:
         note += f" Model {b.amount(model['mean'])}, overlays {b.change(total - model['mean'])}."
     yield _LABELS[loss.headline], b.amount(total), note, ""
     data = run.fit.data
+    fit = lgd.fit_of(run)
+    workouts = f" The LGDs are from {len(fit.workouts):,} workouts." if fit else ""
     priors = "the priors, a reference" if data.reference else "the priors"
     yield (
         f"{run.level} credible band of the model's ECL",
         f"{b.amount(model['lower'])} to {b.amount(model['upper'])}",
         f"From {priors} and {data.counts.sum():,} "
-        f"transitions with {data.counts[..., -1].sum():,} default(s).",
+        f"transitions with {data.counts[..., -1].sum():,} default(s).{workouts}",
         "",
     )
 
@@ -92,6 +94,8 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
         yield "The cycle", cycle.in_a_sentence(run)
     if run.ecl is not None:
         yield "Scenarios", _scenarios(run)
+        if lgd.fit_of(run):
+            yield "The band", ecl.band_in_a_sentence(run)
         yield "Staging", _staging(run.ecl)
         yield "Why it moved", movement.in_a_sentence(run)
         if (booked := run.tables.get("against_booked")) is not None:

@@ -1,0 +1,1 @@
+"""Loss given default: the model of workouts, and the Frye-Jacobs function."""

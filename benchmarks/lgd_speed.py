@@ -1,7 +1,8 @@
 """What an LGD model costs, as whole processes in one run.
 
-The month ends are those of `against`, from a saved fit. With the model, their tape has collateral and
-three classes in place of its LGDs, and 1% of its loans have been in default for up to five years.
+The month ends are those of `against`, from a saved fit. With the model, their tape has collateral
+and three classes in place of its LGDs, and 1% of its loans have been in default for up to five
+years.
 """
 
 from __future__ import annotations

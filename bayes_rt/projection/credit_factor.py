@@ -36,15 +36,16 @@ class CreditFactor:
         The grade's r.
     pd, sd
         Each period's PD, averaged over s; and the standard deviation of s, 0 if it is known.
-    forward_pd
-        The PD of those who are left by then, if they may have moved to other grades.
+    origins
+        For each period, the shares of its defaults that come from each grade, to which the obligors
+        may have moved by then; and those grades' long-run PDs and sensitivities.
     """
 
     long_run_pd: Array
     sensitivity: Array
     pd: Array
     sd: Array
-    forward_pd: Array | None = None
+    origins: tuple[Array, Array, Array]
 
     @property
     def asset_correlation(self) -> Array:
@@ -60,8 +61,11 @@ class CreditFactor:
 
     @cached_property
     def among_defaults(self) -> Shocks:
-        pd = self.pd if self.forward_pd is None else self.forward_pd
-        return among_defaults(Shocks(self.mean, self.sd), self.sensitivity, pd)
+        shares, pds, sensitivities = self.origins
+        r = shares @ sensitivities
+        limit = shares @ probit(pds) * np.hypot(1, r) + r * self.mean
+        pd = special.ndtr(limit / np.hypot(1, r * self.sd))
+        return among_defaults(Shocks(self.mean, self.sd), r, pd)
 
 
 def among_defaults(factor: Shocks, r: Array, pd: Array) -> Shocks:
@@ -87,6 +91,18 @@ def sensitivities(fit: TransitionModel) -> Array:
         shock[:, 0] = side
         probits.append(probit(one_period_pds(fit, fit.matrices(shock=shock))))
     return np.maximum((probits[0] - probits[1]) / 2, 1e-3)
+
+
+def origins_of_defaults(fit: TransitionModel, grade: int, steps: range) -> Array:
+    """Of those who start in a grade and default in a step, the shares that are in each grade by
+    then, in the long run. Shape (step, grade)."""
+    matrix, found = fit.matrices().mean(0), []
+    alive = np.eye(len(matrix))[fit.start_states[grade]]
+    for _ in range(steps.stop):
+        found.append((alive * matrix[:, -1])[fit.start_states] + 1e-300)
+        alive = alive @ matrix[:, :-1]
+    defaults = np.array(found)[steps]
+    return defaults / defaults.sum(1, keepdims=True)
 
 
 def of_a_typical_default(fit: TransitionModel) -> tuple[float, float]:

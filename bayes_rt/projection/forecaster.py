@@ -140,7 +140,8 @@ class Forecaster:
             self._kept[t] if t < len(self._kept) else (pds, np.ones(self.fit.size)) for t in steps
         ]
         pd, sd = np.array([pd[grade] for pd, _ in kept]), np.array([sd for _, sd in kept])
-        return CreditFactor(pds[grade], sensitivities[grade], pd, sd)
+        origins = credit_factor.origins_of_defaults(self.fit, grade, steps), pds, sensitivities
+        return CreditFactor(pds[grade], sensitivities[grade], pd, sd, origins)
 
 
 def expected_matrices(fit: TransitionModel, path: Path) -> Iterator[Array]:

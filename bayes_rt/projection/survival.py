@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -51,8 +50,7 @@ class Survival:
         """In each step, for the obligors that start in this grade."""
         if self._forecaster is None:
             return None
-        found = self._forecaster.credit_factor(grade, range(self._logs.shape[1] - 1))
-        return replace(found, forward_pd=-np.expm1(np.diff(self._logs[grade], axis=0)))
+        return self._forecaster.credit_factor(grade, range(self._logs.shape[1] - 1))
 
     def log_at(self, grade: Array | int, month: Array) -> Array:
         """Shape (*month.shape, draw)."""

@@ -70,11 +70,14 @@ def test_the_frye_jacobs_function_gives_the_published_values():
 
 
 def test_frye_jacobs_moves_only_scenarios_and_tails():
-    fit, loans = pds(), tape(200, lgd=0.4, stage=1, collateral=None)
+    fit, loans = pds(), tape(5000, lgd=0.4, stage=1, collateral=None)
     plain, moved = brt.ecl(fit, loans), brt.ecl(fit, loans, lgd="frye-jacobs")
     np.testing.assert_allclose(*(e.draws.sel(scenario="ttc") for e in (plain, moved)), rtol=1e-6)
     realised = [e.realised.sel(scenario="ttc", measure="12m").values for e in (plain, moved)]
-    assert np.quantile(realised[1], 0.98) > 1.1 * np.quantile(realised[0], 0.98)
+    without, with_it = (np.quantile(losses, 0.95) / 5e6 for losses in realised)
+    pd_, rho = fit.matrices()[:, 1, -1].mean(), 0.3**2 / (1 + 0.3**2)
+    by_the_function = brt.frye_jacobs(without / 0.4, pd_, 0.4, rho)
+    assert with_it / without == pytest.approx(by_the_function / 0.4, rel=0.04)
 
 
 def test_frye_jacobs_in_a_scenario_is_the_mean_over_the_shock():
@@ -146,7 +149,7 @@ def test_every_figure_ties_to_the_ecl(rows):
     for loan in (0, 1):
         assert loss.worked(str(loan))["loss"].sum() == pytest.approx(loss.loan_means[loan])
     realised = loss.realised.sel(scenario="ttc", measure="12m").values
-    expected = loss.draws.sel(scenario="ttc", measure="12m", group="total").mean()
+    expected = loss.draws.sel(scenario="ttc", measure="12m", group="total").mean().item()
     assert abs(realised.mean() - expected) < 4 * realised.std() / np.sqrt(len(realised))
     table = brt.stress(pds(), loans=loans, lgd=lgds(), horizon=1)
     rate = table.query("scenario == 'ttc' and measure == 'marginal_loss'")["mean"].item()

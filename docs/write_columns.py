@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from bayes_rt.readers.schema import Schema
-from bayes_rt.readers.schemas import history, macro, summaries, tape
+from bayes_rt.readers.schemas import history, macro, summaries, tape, workouts
 
 PAGE = Path(__file__).with_name("columns.md")
 _START = """# Columns
@@ -34,6 +34,11 @@ _TABLES = {
         "the obligor driver `NAME` at origination.",
     ),
     "A schedule": (tape.SCHEDULE, ""),
+    "Workouts": (
+        workouts.WORKOUTS,
+        "One that has ended also needs its `end_date` and [its loss](lgd.md#the-workouts).",
+    ),
+    "Cash flows of workouts": (workouts.CASH_FLOWS, ""),
 }
 
 

@@ -90,14 +90,17 @@ def simulate(
     p: eq.Values, x: Array, s: Array, years: Array, shape: LossShape, rng: np.random.Generator
 ) -> Simulated:
     """The ends of workouts that have been open for so many years, which is 0 for new defaults."""
-    (cure, late_cure, late_closing), (cure_sd, closing_sd) = _still_open(p, x, s, years), _sds(p)
-    is_cured, level = rng.random(cure.shape) < cure, 1 - rng.random(cure.shape)
-    time = _later_time(
-        p["closing_level"] + is_cured * (p["cure_log_years"] - p["closing_level"]),
-        np.where(is_cured, cure_sd, closing_sd),
-        np.where(is_cured, late_cure, late_closing),
-        level * (1 - 1e-12),
-    )
+    if np.any(years):
+        cure, late_cure, late_closing = _still_open(p, x, s, years)
+        is_cured, level = rng.random(cure.shape) < cure, 1 - rng.random(cure.shape)
+        tail = np.where(is_cured, late_cure, late_closing)
+        lateness = _later_time(np.zeros(()), np.ones(()), tail, level * (1 - 1e-12))
+    else:
+        probit = eq.cure_probit(p, x, s)
+        chance, lateness = rng.standard_normal((2, *probit.shape))
+        is_cured = chance < probit
+    typical = np.where(is_cured, p["cure_log_years"], p["closing_level"])
+    time = typical + np.where(is_cured, *_sds(p)) * lateness
     mean = eq.LARGEST_MEAN_LOSS * special.ndtr(eq.loss_probit(p, x, s, time))
     lgd = np.where(is_cured, p.get("cured_loss", 0), shape.draw(mean, rng))
     return Simulated(is_cured, np.maximum(np.exp(time) - eq.HEAD_START, 0), lgd)

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
+from bayes_rt.engine.functions import TINY
 from bayes_rt.losses.origination import hazard
 from bayes_rt.losses.portfolio import Part, Portfolio, Weighted, weighted_curve
 from bayes_rt.progress import track
@@ -59,23 +60,27 @@ def _of_one_grade(
     """The change in each draw. The loans' `chance` goes from their stage to their P(stage 2)."""
     grade, change = portfolio.grade[at[0]], np.zeros(portfolio.fit.size)
     test = test_of(grade)
-    curves = {n: portfolio.losses_by_month(part.survival[n], n, grade) for n in portfolio.weights}
-    for pool, borderline in portfolio.by_pool(at[test.is_borderline(at)]):
-        monthly: dict[int, tuple[Array, Array]] = {}  # scenarios with the same LGDs share a sum
-        for name, share in portfolio.weights.items():
-            lgd, before = monthly.get(id(portfolio.lgd[name]), (portfolio.lgd[name], 0))
-            monthly[id(lgd)] = lgd, before + (share * curves[name].of(pool)).astype(np.float32)
-        for batch in portfolio.batches(borderline, 10**6 // portfolio.fit.size + 1):
-            own, later = batch.loans, batch.edges[batch.first_year :]
-            first, each = test.distinct(own)
-            raised = test.raised(own[first])
-            moved = raised - (portfolio.stage[own[first], None] == 2).astype(np.float32)
-            chance[own] = (np.count_nonzero(raised, axis=1) / portfolio.fit.size)[each]
-            weights = np.repeat(batch.weights()[:, batch.first_year :], np.diff(later), axis=1)
-            for lgd, steps in monthly.values():
-                losses = ((each == np.arange(len(first))[:, None]) * lgd[own]) @ weights
-                beyond = losses.astype(np.float32) @ steps[later[0] : later[-1]]
-                change += np.einsum("ld,ld->d", beyond, moved)
+    if not len(borderline := at[test.is_borderline(at)]):
+        return change
+    monthly: dict[int, tuple[Array, Array]] = {}  # scenarios with the same LGDs share a sum
+    for name, share in portfolio.weights.items():
+        lgd, before = monthly.get(id(portfolio.lgd[name]), (portfolio.lgd[name], 0))
+        # The change is small, so these loans can share one mix of their pools of LGDs.
+        sizes = (lgd * portfolio.loans.exposure)[borderline]
+        curves = portfolio.losses_by_month(part.survival[name], name, grade)
+        mixed = curves.of_a_mix(np.bincount(portfolio.severity.pool[borderline], sizes + TINY))
+        monthly[id(lgd)] = lgd, before + (share * mixed).astype(np.float32)
+    for batch in portfolio.batches(borderline, 10**6 // portfolio.fit.size + 1):
+        own, later = batch.loans, batch.edges[batch.first_year :]
+        first, each = test.distinct(own)
+        raised = test.raised(own[first])
+        moved = raised - (portfolio.stage[own[first], None] == 2).astype(np.float32)
+        chance[own] = (np.count_nonzero(raised, axis=1) / portfolio.fit.size)[each]
+        weights = np.repeat(batch.weights()[:, batch.first_year :], np.diff(later), axis=1)
+        for lgd, steps in monthly.values():
+            losses = ((each == np.arange(len(first))[:, None]) * lgd[own]) @ weights
+            beyond = losses.astype(np.float32) @ steps[later[0] : later[-1]]
+            change += np.einsum("ld,ld->d", beyond, moved)
     return change
 
 

@@ -150,3 +150,16 @@ class LossCurves:
         if self.severity.is_exact:
             return self.defaults * self.shared
         return self.defaults * self.by_step(pool)[self.steps]
+
+    def mean_of(self, pool: int) -> Array:
+        """The mean of `of` over the draws. Shape (month,)."""
+        factor, firsts = self.by_step(pool), np.flatnonzero(np.diff(self.steps)) + 1
+        each = zip(np.split(self.defaults, firsts), factor, strict=True)
+        return np.concatenate([defaults @ own for defaults, own in each]) / factor.shape[1]
+
+    def of_a_mix(self, sizes: Array) -> Array:
+        """`of`, averaged over the pools with these weights."""
+        if self.severity.is_exact:
+            return self.of(0)
+        factor = sum(sizes[pool] * self.by_step(pool) for pool in np.flatnonzero(sizes).tolist())
+        return self.defaults * (factor / sizes.sum())[self.steps]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_rt import limits
+from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.engine.functions import TINY
@@ -100,7 +101,8 @@ def value(portfolio: Portfolio, groups: Groups) -> Valued:
         found.at_mean_lgds[name] = np.full(portfolio.fit.size, found.means[name][0].sum())
     for part in portfolio.parts():
         live = part.loans[portfolio.stage[part.loans] < 3]
-        mean_loss = {name: _mean_losses(portfolio, groups, part, name) for name in portfolio.lgd}
+        each = in_threads(partial(_mean_losses, portfolio, groups, part), portfolio.lgd)
+        mean_loss = dict(zip(portfolio.lgd, each, strict=True))
         by_month = {id(lgd): np.zeros((cells, portfolio.months)) for lgd in portfolio.lgd.values()}
         for batch in portfolio.batches(live):
             at, weights, year = batch.loans, batch.weights(), batch.first_year
@@ -113,36 +115,43 @@ def value(portfolio: Portfolio, groups: Groups) -> Valued:
                 steps = np.diff(mean_loss[name][:, batch.edges]).take(curve, axis=0)
                 means[0, at] = own * np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
                 means[1, at] = own * np.einsum("ls,ls->l", weights, steps)
-        for name, lgd in portfolio.lgd.items():
-            _add_draws(portfolio, groups, part, name, by_month[id(lgd)], found)
+        list(
+            in_threads(partial(_add_draws, portfolio, groups, part, by_month, found), portfolio.lgd)
+        )
     return found
 
 
 def _curves(
     portfolio: Portfolio, groups: Groups, part: Part, name: str
-) -> Iterator[tuple[Array, LossCurves, Array]]:
-    """The performing cells of each grade and pool, their grade's curves, and their monthly
-    losses."""
+) -> Iterator[tuple[Array, LossCurves, int]]:
+    """The performing cells of each grade and pool, their grade's curves, and their pool."""
     for grade in np.unique(groups.grade[groups.stage < 3]).tolist():
         curves = portfolio.losses_by_month(part.survival[name], name, grade)
         of_grade = (groups.stage < 3) & (groups.grade == grade)
         for pool in np.unique(groups.pool[of_grade]).tolist():
-            yield of_grade & (groups.pool == pool), curves, curves.of(pool)
+            yield of_grade & (groups.pool == pool), curves, pool
 
 
 def _mean_losses(portfolio: Portfolio, groups: Groups, part: Part, name: str) -> Array:
     """The posterior mean of each cumulative loss curve. Shape (curve, month)."""
     found = np.zeros((groups.curve.max() + 1, portfolio.months + 1))
-    for own, _, monthly in _curves(portfolio, groups, part, name):
-        found[groups.curve[own.argmax()], 1:] = np.cumsum(monthly.mean(1))
+    for own, curves, pool in _curves(portfolio, groups, part, name):
+        found[groups.curve[own.argmax()], 1:] = np.cumsum(curves.mean_of(pool))
     return found
 
 
 def _add_draws(
-    portfolio: Portfolio, groups: Groups, part: Part, name: str, weights: Array, found: Valued
+    portfolio: Portfolio,
+    groups: Groups,
+    part: Part,
+    by_month: dict[int, Array],
+    found: Valued,
+    name: str,
 ) -> None:
-    """Add the cells' losses, from their `weights` by month."""
-    for own, curves, monthly in _curves(portfolio, groups, part, name):
+    """Add the cells' losses in one scenario, from their weights by month."""
+    weights = by_month[id(portfolio.lgd[name])]
+    for own, curves, pool in _curves(portfolio, groups, part, name):
+        monthly = curves.of(pool)
         is_short, own_weights = groups.stage[own, None] == 1, weights[own]
         short, long = own_weights[:, :12] @ monthly[:12], own_weights @ monthly
         staged, touched = np.where(is_short, short, long), groups.member[:, own].any(1)

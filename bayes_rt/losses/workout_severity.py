@@ -27,7 +27,7 @@ from bayes_rt.projection.protocol import FittedModel
 _BANDS = np.array([0, 0.5, 1.1, 1.9, 4])  # the covers at which the pools are valued
 _GRID = 2 * np.arctanh(np.linspace(0, 0.9995, 81))  # and those between which own LGDs interpolate
 _MONTHS = np.r_[0:24, 24:60:3, 60:241:12]  # in default, to the nearest of which a loan is valued
-_FEW_DRAWS = 200  # enough for the ratio of two LGDs that differ only in their covers
+_FEW_DRAWS = 100  # enough for the ratio of two LGDs that differ only in their covers
 _ONE_BY_ONE = 200  # the largest loans in default, whose outcomes are drawn singly
 
 
@@ -147,9 +147,10 @@ class WorkoutSeverity(Severity):
         return self._means[key]
 
     def factor(self, scenario: str, pool: int, credit: CreditFactor | None) -> Array:
-        s, sd = map(np.array, self.fit.long_run) if credit is None else credit.among_defaults
-        lgd = self._of_a_new_default(scenario, pool, s, sd)
-        return np.atleast_2d(lgd) / self._mean(scenario, pool)
+        law, span = (
+            (np.reshape(self.fit.long_run, (2, 1, 1)), [0]) if credit is None else credit.spans
+        )
+        return (self._of_a_new_default(scenario, pool, *law) / self._mean(scenario, pool))[span]
 
     def scatter(
         self, scenario: str, pool: int, s: Array, draw: Array, rng: np.random.Generator
@@ -193,11 +194,12 @@ class WorkoutSeverity(Severity):
         key = tuple(self._collateral(scenario, i) for i in range(len(self._classes)))
         if key not in self._open:
             found = self._open[key] = np.empty((len(self._cell_pool), len(self._draws)))
-            for pool in np.unique(self._cell_pool).tolist():
-                own, p = self._cell_pool == pool, self._p[pool // len(_BANDS)]
-                when = self._cell_s[own, None], self._cell_years[own, None]
-                each = (outcomes.of_an_open_workout(p, x, *when) for x in self._x(scenario, pool))
-                found[own] = np.mean([expected.lgd for expected in each], axis=0)
+            # The pools of a class share the costly part, which depends on the time alone.
+            times = pd.DataFrame({"class": self._cell_pool // len(_BANDS), "t": self._cell_years})
+            for (lgd_class, years), own in times.groupby(["class", "t"]).indices.items():
+                x = np.array([self._x(scenario, pool) for pool in self._cell_pool[own].tolist()])
+                p, s = self._p[lgd_class], self._cell_s[own[0]]
+                found[own] = outcomes.of_an_open_workout(p, x[..., None], s, years).lgd.mean(1)
         return self._open[key]
 
     def in_default(self, scenario: str, at: Array) -> tuple[Array, Array]:
@@ -258,8 +260,8 @@ class WorkoutSeverity(Severity):
                 continue
             lgd_class, band = divmod(pool, len(_BANDS))
             own = eq.cover_driver(self._cover[at])
-            first, last = eq.cover_driver(_GRID).searchsorted([own.min(), own.max()])
-            grid = _GRID[max(first - 1, 0) : last + 1]
+            above = np.unique(eq.cover_driver(_GRID).searchsorted(own))
+            grid = _GRID.take(np.union1d(above - 1, above), mode="clip")
             covers = np.r_[grid, _BANDS[band]] * self._collateral(scenario, lgd_class)
             x = self.fit.data.driver_of(covers)[:, None]
             few = {name: values[:_FEW_DRAWS] for name, values in self._p[lgd_class].items()}

@@ -20,6 +20,7 @@ from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 _FARTHEST = 8  # standard deviations; only a PD that has underflowed implies more
+_ALIKE = 0.05  # standard deviations, which move an LGD by about 1% of itself
 
 
 def probit(pd: Array) -> Array:
@@ -66,6 +67,20 @@ class CreditFactor:
         limit = shares @ probit(pds) * np.hypot(1, r) + r * self.mean
         pd = special.ndtr(limit / np.hypot(1, r * self.sd))
         return among_defaults(Shocks(self.mean, self.sd), r, pd)
+
+    @cached_property
+    def spans(self) -> tuple[Shocks, Array]:
+        """`among_defaults`, averaged over runs of periods in which it hardly changes; and each
+        period's run. Most of a long loan's life is one such run."""
+        laws, starts = np.array(self.among_defaults), [0]
+        if laws.shape[1] == 1:
+            return self.among_defaults, np.zeros(1, dtype=int)
+        for t in range(1, laws.shape[1]):
+            if np.abs(laws[:, t] - laws[:, starts[-1]]).sum(0).mean() > _ALIKE:
+                starts.append(t)
+        lengths = np.diff([*starts, laws.shape[1]])
+        mean, sd = np.add.reduceat(laws, starts, axis=1) / lengths[:, None]
+        return Shocks(mean, sd), np.repeat(np.arange(len(starts)), lengths)
 
 
 def among_defaults(factor: Shocks, r: Array, pd: Array) -> Shocks:

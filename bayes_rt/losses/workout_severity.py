@@ -79,6 +79,11 @@ class WorkoutSeverity(Severity):
     def _classes_of_loans(self) -> tuple[list[str], Array]:
         loans, known = self.loans, self.fit.workouts.classes
         labels = loans.lgd_classes
+        if known == (ONE_CLASS,) and labels is not None and len(labels.categories) > 1:
+            (self.notes.append if loans.lgd_class is None else self._warn)(
+                "The workouts have no classes, so all the tape's classes or segments share their "
+                "LGD. If they lose differently, give the workouts a column lgd_class."
+            )
         if known == (ONE_CLASS,) or (labels is None and len(known) == 1):
             return list(known), np.zeros(len(loans), dtype=int)
         if labels is None:
@@ -117,7 +122,17 @@ class WorkoutSeverity(Severity):
             )
         if not is_modelled or loans.collateral is None:
             return None
-        return loans.collateral / np.maximum(loans.exposure, 1e-9)
+        cover, fitted = loans.collateral / np.maximum(loans.exposure, 1e-9), self.fit.workouts.cover
+        secured = cover[(cover > 0) & (loans.exposure > 0)]
+        if len(secured) and fitted is not None:
+            ours, theirs = np.median(secured), np.median(fitted[fitted > 0])
+            if not 0.1 < ours / theirs < 10:
+                self._warn(
+                    f"{loans.source}: collateral is typically {ours:.2g} times the exposure, and "
+                    f"in the workouts {theirs:.2g} times. Check that both give it as an amount, "
+                    f"in the unit of the exposure."
+                )
+        return cover
 
     def _warn(self, message: str) -> None:
         self.notes.append(message)

@@ -20,7 +20,7 @@ from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 _FARTHEST = 8  # standard deviations; only a PD that has underflowed implies more
-_ALIKE = 0.05  # standard deviations, which move an LGD by about 1% of itself
+_ALIKE = 0.02  # standard deviations, which move an LGD by under 1% of itself
 
 
 def probit(pd: Array) -> Array:
@@ -70,17 +70,16 @@ class CreditFactor:
 
     @cached_property
     def spans(self) -> tuple[Shocks, Array]:
-        """`among_defaults`, averaged over runs of periods in which it hardly changes; and each
+        """`among_defaults` at the start of each run of periods in which it hardly changes; and each
         period's run. Most of a long loan's life is one such run."""
-        laws, starts = np.array(self.among_defaults), [0]
-        if laws.shape[1] == 1:
-            return self.among_defaults, np.zeros(1, dtype=int)
-        for t in range(1, laws.shape[1]):
-            if np.abs(laws[:, t] - laws[:, starts[-1]]).sum(0).mean() > _ALIKE:
+        (mean, sd), starts = self.among_defaults, [0]
+        for t in range(1, len(mean)):
+            if (
+                np.abs(mean[t] - mean[starts[-1]]) + np.abs(sd[t] - sd[starts[-1]])
+            ).mean() > _ALIKE:
                 starts.append(t)
-        lengths = np.diff([*starts, laws.shape[1]])
-        mean, sd = np.add.reduceat(laws, starts, axis=1) / lengths[:, None]
-        return Shocks(mean, sd), np.repeat(np.arange(len(starts)), lengths)
+        run = np.searchsorted(starts, np.arange(len(mean)), "right") - 1
+        return Shocks(mean[starts], sd[starts]), run
 
 
 def among_defaults(factor: Shocks, r: Array, pd: Array) -> Shocks:

@@ -11,7 +11,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso
 from bayes_rt.data.labels import fold
 from bayes_rt.data.workouts import CLOSED, CURED, DAYS_A_YEAR, ONE_CLASS, OPEN, Workouts
-from bayes_rt.readers import dates, pipeline, standing
+from bayes_rt.readers import dates, pipeline, standing, workout_doubts
 from bayes_rt.readers.problems import FileError
 from bayes_rt.readers.schemas.workouts import CASH_FLOWS, WORKOUTS
 from bayes_rt.readers.source import Readable
@@ -28,6 +28,7 @@ _STATUSES = {
     }.items()
     for word in words.split()
 }
+_COST = r"(?i)\b(costs?|expenses?|outflow)\b|legal fee"
 
 
 def read_workouts(
@@ -61,10 +62,11 @@ def read_workouts(
     end = table.read("end_date") if "end_date" in table else np.full(len(table), np.nan)
     today = dates.day_of(as_of, "as_of") if as_of is not None else np.nanmax([0, *start, *end])
     _check_dates(table, start, end, status, today)
-    lgd, flow_notes = _losses(table, cash_flows, start, ead, status)
+    lgd, flow_notes = _losses(table, cash_flows, start, end, ead, status)
     cover = estimated = None
     if "collateral" in table:
         cover = amounts.beside_the_balance(table, "collateral") / ead
+        workout_doubts.of_size(table, "collateral", cover)
     if "estimated_lgd" in table:
         estimated = table.read("estimated_lgd", like=["lgd"])
     names = table.text("lgd_class").strings() if "lgd_class" in table else [ONE_CLASS] * len(table)
@@ -82,6 +84,8 @@ def read_workouts(
     if not kept.all():
         table.warn(f"these defaults come after {iso(today)}, and are left out.", ~kept)
     lgd = np.where(status == OPEN, np.nan, lgd)
+    workout_doubts.of_losses(table, lgd, status)
+    workout_doubts.of_dates(table, start[kept], end[kept], status[kept], today)
     if outside := ((lgd < 0) | (lgd > 1)).sum():
         table.notes.append(
             f"{outside:,} loss(es) lie below 0 or above 1, and are kept as they are."
@@ -127,15 +131,23 @@ def _check_dates(table: Table, start: Array, end: Array, status: Array, today: f
 
 
 def _losses(
-    table: Table, cash_flows: Readable | None, start: Array, ead: Array, status: Array
+    table: Table, cash_flows: Readable | None, start: Array, end: Array, ead: Array, status: Array
 ) -> tuple[Array, tuple[str, ...]]:
     """A cured loan is owed in full again, so all that it loses is the workout's costs."""
     stated = table.read("lgd") if "lgd" in table else np.full(len(table), np.nan)
     recovered, costs, notes = np.full(len(table), np.nan), np.zeros(len(table)), tuple[str, ...]()
     if cash_flows is not None:
-        recovered, costs, notes = _present_values(table, cash_flows, start, status)
+        recovered, costs, notes = _present_values(table, cash_flows, start, end, status)
+        for field in ("recovered", "costs"):
+            if field in table:
+                table.refuse(
+                    f"has both cash flows and the column '{table[field].header}', which the flows "
+                    f"may or may not include. Put everything in the flows, and "
+                    f"{table.to_ignore(table[field])}."
+                )
     elif "recovered" in table:
         recovered = amounts.beside_the_balance(table, "recovered")
+        workout_doubts.of_size(table, "recovered", (recovered / ead)[status == CLOSED])
         costs = amounts.beside_the_balance(table, "costs") if "costs" in table else costs
         table.notes.append("Took recovered and costs as values on the day of the default.")
     else:
@@ -163,7 +175,7 @@ def _losses(
 
 
 def _present_values(
-    table: Table, source: Readable, start: Array, status: Array
+    table: Table, source: Readable, start: Array, end: Array, status: Array
 ) -> tuple[Array, Array, tuple[str, ...]]:
     """Each workout's recoveries and costs on the day of its default; and notes.
 
@@ -175,6 +187,13 @@ def _present_values(
     flows = pipeline.read_table(source, CASH_FLOWS)
     day, size = flows.read("date"), amounts.tape_size(table) if flows.unit("amount").size else 1
     amount = amounts.amounts(flows, "amount", size)
+    if "kind" in flows:
+        is_cost = flows["kind"].matches(_COST)
+        flows.flag(
+            is_cost & (amount > 0) & ~(amount[is_cost] < 0).any(),
+            "is a cost, but its amount is positive. Give costs a minus sign.",
+            "kind",
+        )
     loan = pd.Index(table["id"].texts.to_pylist()).get_indexer(flows.text("id").strings())
     flows.flag(loan < 0, f"is not in {table.name}. Correct it, or remove the row.", "id")
     keys = table["id"].codes * 2.0**20 + np.nan_to_num(start)
@@ -188,11 +207,18 @@ def _present_values(
     table.flag(no_rate, "has cash flows, but no eir at which to discount them. Add it.", "id")
     if flows.problems:
         raise FileError.of([*table.problems, *flows.problems])
-    if (nothing := (status == CLOSED) & ~has_flows).any() and "lgd" not in table:
+    has_own = ~table.blank("lgd") if "lgd" in table else np.zeros(len(table), dtype=bool)
+    if (nothing := (status == CLOSED) & ~has_flows & ~has_own).any():
         table.warn("these closed workouts have no cash flows, and so lose everything.", nothing)
-    value = amount / (1 + rate[case]) ** ((day - start[case]) / DAYS_A_YEAR)
+    if (twice := flows.repeats_but_for()).any():
+        flows.warn("these rows repeat earlier ones, and are counted again.", twice)
+    is_late = (day > end[case] + 31) & (status[case] != OPEN)
+    if (after_cure := is_late & (status[case] == CURED)).any():
+        flows.warn("these flows come over a month after a cure, and are left out.", after_cure)
+    if (after_closing := is_late & ~after_cure).any():
+        flows.warn("these flows come over a month after the closing, and count.", after_closing)
+    value = ~after_cure * amount / (1 + rate[case]) ** ((day - start[case]) / DAYS_A_YEAR)
     recovered, costs = (np.bincount(case, np.maximum(v, 0), len(table)) for v in (value, -value))
-    if "lgd" in table:  # a workout without flows then has its own
-        recovered[~has_flows & ~table.blank("lgd")] = np.nan
+    recovered[~has_flows & has_own] = np.nan
     flows.notes.append("Discounted each flow to its default, at the loan's eir.")
     return recovered, costs, pipeline.close(flows, in_default=np.ones(len(flows), dtype=bool))

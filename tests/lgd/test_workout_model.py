@@ -245,3 +245,9 @@ def test_the_closed_form_of_a_new_default_matches_its_simulation():
     lost = by_the_equations(p, 0.2, rng.normal(0.5, 0.9, (1_000_000, 1)), rng)[0]
     found = outcomes.of_a_new_default(p, np.array(0.2), np.array(0.5), np.array(0.9)).lgd
     assert found == pytest.approx(lost.mean(), abs=0.001)
+
+
+def test_collateral_that_is_a_ratio_on_the_tape_gets_a_warning():
+    loans = tape(grade="A", collateral=0.3)
+    warnings = with_warnings(brt.ecl, flat_pds([0.01, 0.1]), loans, lgd=lgds())[1]
+    assert "collateral is typically 0.0003 times the exposure" in warnings

@@ -70,8 +70,40 @@ def test_what_ends_after_as_of_is_still_open():
         ({"flows": FLOWS.assign(date="2020-01-01"), "eir": 0.1}, "before its loan's default"),
         ({"flows": FLOWS, "without": "lgd"}, "no eir"),
         ({"flows": FLOWS, "eir": 0.1}, "lgd '1.3' is not what the recoveries give"),
+        ({"without": "lgd", "recovered": [0.7, 0, 0]}, "not a ratio"),
+        ({"collateral": [0.8, 1.2, 0]}, "not a ratio"),
+        ({"without": "lgd", "flows": FLOWS, "eir": 0.1, "costs": 200}, "may or may not include"),
+        (
+            {"without": "lgd", "eir": 0, "flows": FLOWS.assign(amount=9, type="Legal costs")},
+            "Give costs a minus sign",
+        ),
     ],
 )
 def test_bad_input_is_refused_with_its_rows(options, says):
     with pytest.raises(brt.InputError, match=says):
         read(**options)
+
+
+MONTHS = pd.date_range("2023-01-31", periods=12, freq="ME")
+TWELVE = {"id": range(12), "default_date": MONTHS, "status": "closed", "lgd": 0.4}
+
+
+@pytest.mark.parametrize(
+    ("options", "says"),
+    [
+        ({"without": "lgd", "recovered": [7000, 0, 0]}, "below -50% or above 200%"),
+        ({**TWELVE, "end_date": "2024-06-30", "lgd": -0.3}, "Check the signs"),
+        ({**TWELVE, "end_date": "2024-01-31", "as_of": "2024-01-31"}, "no workout is open"),
+        ({**TWELVE, "end_date": None, "status": "open", "as_of": "2030-12-31"}, "set as_of"),
+        ({"lgd": None, "flows": FLOWS[2:], "eir": 0}, "lose everything"),
+        ({"lgd": None, "flows": FLOWS.iloc[[0, 1, 1]], "eir": 0}, "counted again"),
+    ],
+)
+def test_a_doubtful_file_gets_a_warning(options, says):
+    assert says in with_warnings(read, **options)[1]
+
+
+def test_flows_after_a_cure_are_the_loans_ordinary_life():
+    workouts, warnings = with_warnings(read, "lgd", FLOWS.assign(date="2023-01-01"), eir=0)
+    assert workouts.lgd[1] == 0
+    assert "row 4: these flows come over a month after a cure" in warnings

@@ -104,6 +104,11 @@ CASH_FLOWS = Schema(
             "cash flow, flow, recovery, recovered, payment",
             filler="amount net",
         ),
+        "kind": Field(
+            "words",
+            "What the flow is. It only serves to check that costs are negative.",
+            "type, flow type, cash flow type, transaction type, category",
+        ),
     },
     ("id", "date", "amount"),
     summed="amount",

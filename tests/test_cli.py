@@ -82,6 +82,7 @@ def test_each_example_spec_reads_and_projects(path):
             inputs.model.sample_prior(inputs.data, inputs.macro, draws=20),
             inputs.loans,
             inputs.scenarios,
+            lgd=brt.LGDModel().sample_prior(inputs.workouts) if inputs.spec.lgd else None,
         )
     means = loss.draws.sel(measure="12m", group="total").mean("draw").values
     assert means[0] > 0 and (not inputs.scenarios or means[2] > means[1])

@@ -52,6 +52,7 @@ def test_every_section_is_there_and_text_is_escaped(out):
     page = (out / "report.html").read_text(encoding="utf-8")
     missing = {each.title for each in all_exhibits() if f"<h2>{each.title}</h2>" not in page}
     assert missing == {
+        "Loss given default",
         "Overlays",
         "The reference's effect",
         "Why it moved",

@@ -154,7 +154,7 @@ def test_screening_drops_unit_roots_and_wrong_signs():
 
 
 def test_selection_finds_the_driver_and_its_lag():
-    result = brt.select(brt.Merton(), *candidates(), max_drivers=1, keep=1, **HERE)
+    result = brt.select(brt.Merton(revision=1), *candidates(), max_drivers=1, keep=1, **HERE)
     assert result.table["drivers"].tolist() == ["lead (lag 1)", "(no drivers)"]
     assert result.best.drivers["lead"].lag == 1
 

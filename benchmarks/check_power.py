@@ -84,7 +84,10 @@ def flagged(case: tuple[str, int]) -> bool:
     model, fault, check, subject = CASES[name]
     data = data_for(model, fault, seed)
     data = data if fault else replace(data, moves=replicates(name)[seed * 19 % 1000])
-    t = brt.check(fitted(model, data, seed), seed=seed).table
+    # A single cell is judged far in the posterior's tails, which a short chain does not get right.
+    is_one_cell = check == "predictive_cells"
+    fit = model.fit(data, seed=seed, progress=False) if is_one_cell else fitted(model, data, seed)
+    t = brt.check(fit, seed=seed).table
     if not fault:
         return (t["check"].str.startswith("predictive") & (t["status"] == "fail")).any()
     return (

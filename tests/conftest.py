@@ -9,6 +9,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The files of many quick tests run last, so that no worker waits for a long one at the end."""
+    items.sort(key=lambda item: item.path.parent.name in ("data", "readers"))
+
+
 @pytest.fixture
 def write(tmp_path):
     """Write text or bytes to a file, and return its path."""

@@ -68,10 +68,11 @@ def test_a_fit_of_an_earlier_format_has_its_likelihood():
 
 
 def test_a_broken_fast_engine_gives_the_right_fit_and_a_note(monkeypatch):
-    expected = brt.Structural().fit(POOLED, seed=1, progress=False)
+    model = brt.Structural(as_published=True)
+    expected = model.fit(POOLED, seed=1, progress=False)
     logp = Target.logp
     monkeypatch.setattr(Target, "logp", lambda *a: (logp(*a)[0], 1.1 * logp(*a)[1]))
-    fit = brt.Structural().fit(POOLED, seed=1, chains=2, cores=1, progress=False)
+    fit = model.fit(POOLED, seed=1, chains=2, cores=1, progress=False)
     assert fit.sampler.engine == "pymc"
     assert "because the fast one gave a gradient" in fit.notes[0]
     assert list(fit.summary()["parameter"]) == list(expected.summary()["parameter"])

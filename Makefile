@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint tutorial bench example
+.PHONY: demo test slow-tests lint tutorial bench example
 
 demo: $(VENV)/ready
 	$(BIN)/bayes-rt run models/small_lender.toml --out reports/small_portfolio
 
 test: $(VENV)/ready
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+slow-tests: $(VENV)/ready
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .

@@ -67,6 +67,7 @@ def test_a_fit_of_an_earlier_format_has_its_likelihood():
     assert data.log_likelihood["counts"].sizes["row"] == np.count_nonzero(fit.data.counts.sum(-1))
 
 
+@pytest.mark.slow
 def test_a_broken_fast_engine_gives_the_right_fit_and_a_note(monkeypatch):
     model = brt.Structural(as_published=True)
     expected = model.fit(POOLED, seed=1, progress=False)
@@ -79,6 +80,7 @@ def test_a_broken_fast_engine_gives_the_right_fit_and_a_note(monkeypatch):
     assert_same_pds(fit, expected)
 
 
+@pytest.mark.slow
 def test_an_extended_model_reaches_the_report(tmp_path):
     """A normal observation of a parameter with a normal prior is the same as another prior."""
     spec = spec_in(tmp_path, 'family = "structural"\nrevision = 2')  # whose pd_shift is normal

@@ -197,6 +197,7 @@ def test_the_fast_engine_gives_the_exact_posterior(example):
         np.testing.assert_allclose(draws.std((0, 1)), sd, rtol=0.1, err_msg=name)
 
 
+@pytest.mark.slow
 def test_one_of_our_models_with_an_added_observation():
     """A normal observation of a parameter with a normal prior is the same as another prior."""
     data, family = small()[0], brt.Merton(priors={"pd_shift": brt.Prior("Normal", mu=0, sigma=0.5)})

@@ -48,6 +48,7 @@ def test_a_process_that_dies_takes_only_its_own_task():
     assert [outcomes[i].value for i in range(3)] == [2, None, 4] and outcomes[1].error is not None
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker_and_matches_the_local_run(tmp_path):
     distributed = pytest.importorskip("distributed")
     specs = [

@@ -88,11 +88,12 @@ class Replicates:
                 replace(f, noise=DirichletNoise(row, default))
                 for f, row in zip(each, noises, strict=True)
             ]
-        for forecast, shock in zip(each, past_shocks.afresh(each[0].fit, rng), strict=True):
+        shocks, for_cells = past_shocks.afresh(each[0].fit, rng), forecasts(_median_mobility(fit))
+        for forecast, shock, steady in zip(each, shocks, for_cells, strict=True):
             copies = forecast.simulate(shock, rng)
             expected.append(copies.mean(0))
             variance.append(copies.var(0))
-            cell_p.append(_cell_p(forecast, copies, rng))
+            cell_p.append(_cell_p(replace(steady, noise=forecast.noise), copies, rng))
             for name, mask in masks.items():
                 totals[name].append((copies * mask).sum(-1))
         counts = np.array([forecast.counts for forecast in each])
@@ -136,6 +137,15 @@ class Replicates:
         return predictive_rates(
             observed, simulated, by, labels, data.period, interval, self.fit.converged
         )
+
+
+def _median_mobility(fit: Fit) -> Fit:
+    """One break gives its grade's mobility sensitivity a long tail, which would excuse it."""
+    name, values = "grade_mobility_sensitivity", dict(fit.sample.values)
+    if name not in values:
+        return fit
+    values[name] = np.broadcast_to(np.median(values[name], (0, 1)), values[name].shape)
+    return replace(fit, sample=replace(fit.sample, values=values))
 
 
 def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Array:

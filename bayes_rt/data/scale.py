@@ -38,8 +38,8 @@ class Scale:
     def __post_init__(self) -> None:
         object.__setattr__(self, "grades", tuple(str(grade) for grade in self.grades))
         limits.check("grades", len(self), "scale")
-        if len(self) < 2:
-            raise InputError("A scale needs at least two performing grades. List them, best first.")
+        if not self.grades:
+            raise InputError("A scale needs a performing grade. List the grades, best first.")
         if repeated := [grade for grade, n in Counter(self.grades).items() if n > 1]:
             raise InputError(f"Grade {listing(repeated)} is listed twice. List each grade once.")
         if {DEFAULT, WITHDRAWN} & set(self.grades):

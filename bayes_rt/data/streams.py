@@ -1,5 +1,6 @@
 """The streams of random numbers that projection, valuation and the checks draw from one seed."""
 
+import zlib
 from enum import IntEnum
 
 
@@ -17,3 +18,12 @@ class Stream(IntEnum):
     BACKTEST = RATING_MOMENTUM = 10
     LGD_DRAWS = 12
     LGD_CHECKS = 13
+    NEW_SEGMENT = 14
+    PAIRING_OF_DRAWS = 15
+    SHARED_SHOCKS = 16
+    GROUP_REALISED_LOSS = 17
+
+
+def named(name: str) -> int:
+    """A further key of a stream, for one segment or portfolio. Adding others leaves it as it is."""
+    return zlib.crc32(name.encode(errors="backslashreplace"))

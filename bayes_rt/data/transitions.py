@@ -17,8 +17,9 @@ from bayes_rt.data.durations import Durations
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import WITHDRAWN, Scale
+from bayes_rt.data.segments import Segments
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, suggest
 
 Withdrawn = Literal["exclude", "stay"]
 DOWNGRADED = "downgraded"
@@ -95,6 +96,8 @@ class Transitions:
         Every move, and the time at risk. A history of events gives them.
     unfinished
         The moves so far in a period after the last whole one. A history gives them.
+    segments
+        The same counts by segment, if the file has a column `segment`.
     """
 
     scale: Scale
@@ -111,6 +114,7 @@ class Transitions:
     pools: Pools | None = None
     durations: Durations | None = None
     unfinished: UnfinishedPeriod | None = None
+    segments: Segments | None = None
 
     def __post_init__(self) -> None:
         calendar.months_in(self.period)
@@ -136,6 +140,9 @@ class Transitions:
                 raise InputError(f"{name} must be whole numbers of obligors, zero or more.")
             object.__setattr__(self, name, values)
             freeze(self, name, np.int64)
+            if self.segments and not np.array_equal(getattr(self.segments, name).sum(0), values):
+                # As after `replace(data, moves=...)`: the segments are those of other counts.
+                object.__setattr__(self, "segments", None)
 
     @property
     def left(self) -> Array:
@@ -146,10 +153,46 @@ class Transitions:
     @property
     def counts(self) -> Array:
         """What models are fitted to: the moves, after the rule for leavers."""
+        return self._with_leavers(self.moves, self.left)
+
+    def _with_leavers(self, moves: Array, leavers: Array) -> Array:
         if self.withdrawn == "exclude":
-            return self.moves
+            return moves
         k = len(self.scale)
-        return self.moves + self.left[..., None] * np.eye(k, k + 1, dtype=np.int64)
+        return moves + leavers[..., None] * np.eye(k, k + 1, dtype=np.int64)
+
+    @property
+    def segment_counts(self) -> Array:
+        """`counts` by segment. Shape (segment, period, grade, grade + 1)."""
+        assert self.segments is not None
+        return self._with_leavers(self.segments.moves, self.segments.leavers)
+
+    def of_segment(self, name: str) -> Transitions:
+        """One segment's counts, over all the portfolio's periods, and with its reference."""
+        names = self.segments.names if self.segments else ()
+        if self.segments is None or name not in names:
+            raise InputError(f"The data have no segment '{name}'. {suggest(name, names)}")
+        at, so_far = names.index(name), self.unfinished
+        if so_far is not None and so_far.by_segment is not None:
+            so_far = UnfinishedPeriod(so_far.number, so_far.share, so_far.by_segment[at])
+        else:
+            so_far = None
+        return replace(
+            self,
+            moves=self.segments.moves[at],
+            leavers=self.segments.leavers[at],
+            unfinished=so_far,
+            segments=None,
+            records=None,
+            pools=None,
+            durations=None,
+        )
+
+    def as_unfinished(self, position: int, share: float) -> UnfinishedPeriod:
+        """The counts of the period at this position, as those of the first `share` of it."""
+        by_segment = self.segment_counts[:, position] if self.segments else None
+        number = int(self.numbers[position])
+        return UnfinishedPeriod(number, share, self.counts[position], by_segment)
 
     @property
     def pooled(self) -> Array:
@@ -201,7 +244,12 @@ class Transitions:
             records = replace(records, period=(np.cumsum(keep) - 1)[records.period])
         labels = tuple(name for name, kept in zip(self.periods or (), keep, strict=True) if kept)
         chosen = replace(
-            self, moves=self.moves[keep], leavers=self.left[keep], periods=labels, records=records
+            self,
+            moves=self.moves[keep],
+            leavers=self.left[keep],
+            periods=labels,
+            records=records,
+            segments=self.segments and self.segments.in_periods(keep),
         )
         pools = self.pools and self.pools.within(chosen.whole_years)
         return replace(chosen, pools=pools, durations=self.durations and self.durations.where(keep))
@@ -218,7 +266,7 @@ class Transitions:
                 f"{length} months, not {months:g}. Give counts by period, and the months that the "
                 "last one covers."
             )
-        so_far = UnfinishedPeriod(int(self.numbers[-1]), months / length, self.counts[-1])
+        so_far = self.as_unfinished(-1, months / length)
         note = (
             f"Took {periods[-1]} as unfinished, after {months:g} months. It informs only the state "
             "of the cycle."
@@ -235,12 +283,26 @@ class Transitions:
         records = self.records and replace(self.records, period=0 * self.records.period)
         moves, leavers = self.moves.sum(0), self.left.sum(0)
         pooled = replace(
-            self, moves=moves, leavers=leavers, periods=None, records=records, unfinished=None
+            self,
+            moves=moves,
+            leavers=leavers,
+            periods=None,
+            records=records,
+            unfinished=None,
+            segments=self.segments and self.segments.without_periods(),
         )
         return replace(pooled, durations=self.durations and self.durations.pooled())
 
-    def to_frame(self) -> pd.DataFrame:
-        """Columns `period, from, to, count`, withdrawals included and empty cells left out."""
+    def to_frame(self, *, by_segment: bool = False) -> pd.DataFrame:
+        """Columns `period, from, to, count`, withdrawals included and empty cells left out.
+
+        With `by_segment`, a column `segment` comes first.
+        """
+        if by_segment:
+            if self.segments is None:
+                raise InputError("The data have no segments. Add a column segment.")
+            each = {name: self.of_segment(name).to_frame() for name in self.segments.names}
+            return pd.concat(each, names=["segment"]).reset_index(0).reset_index(drop=True)
         if not self.moves_known:
             raise InputError("A table of defaults has no moves to list. See `counts` and `left`.")
         cells = np.concatenate([self.moves, self.left[..., None]], axis=-1)
@@ -254,7 +316,8 @@ class Transitions:
     def __repr__(self) -> str:
         span = f", {self.periods[0]} to {self.periods[-1]}" if self.periods else ""
         what = "transitions" if self.moves_known else "obligor-periods, without their moves,"
+        grades = f"{len(self.scale)} grades" if len(self.scale) > 1 else "one grade"
         return (
-            f"{self.counts.sum():,} {what} of one {self.period} on {len(self.scale)} grades"
+            f"{self.counts.sum():,} {what} of one {self.period} on {grades}"
             f"{span}; {self.pooled[:, -1].sum():,} defaults, {self.left.sum():,} withdrawals"
         )

@@ -21,11 +21,16 @@ class UnfinishedPeriod:
         The obligors that began it, by their grade then and their state now. Shape (grade, grade +
         1), with default last. Leavers are left out, or kept in their grade, as in the whole
         periods.
+    by_segment
+        The same for each of the data's segments, if they have any. Shape (segment, grade, grade +
+        1).
     """
 
     number: int
     share: float
     counts: Array
+    by_segment: Array | None = None
 
     def __post_init__(self) -> None:
         freeze(self, "counts", int)
+        freeze(self, "by_segment", int)

@@ -62,6 +62,10 @@ class Sample:
         values = {name: np.repeat(v, times, axis=1) for name, v in self.values.items()}
         return replace(self, values=values, stats={})
 
+    def on_draws(self, draws: Array) -> Sample:
+        """The draws at these places in `flat`, as one chain."""
+        return replace(self, values={n: v[draws][None] for n, v in self.flat.items()}, stats={})
+
     def to_dataset(self) -> xr.Dataset:
         used = {dim for name in self.values for dim in self.dims[name]}
         return xr.Dataset(

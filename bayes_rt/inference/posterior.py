@@ -11,6 +11,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bayes_rt import limits
+from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.sample import Sample
 from bayes_rt.engine.sampler import EngineError, Sampler
@@ -64,6 +65,10 @@ class Posterior:
 
     def thinned(self, most: int) -> Self:
         return self if self.size <= most else replace(self, sample=self.sample.thinned(most))
+
+    def on_draws(self, draws: Array) -> Self:
+        """With the draws at these places, which may repeat."""
+        return replace(self, sample=self.sample.on_draws(draws))
 
     def for_prediction(self) -> Self:
         """With each draw repeated, if there are too few for chance to show in a predictive band."""

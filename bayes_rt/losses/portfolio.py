@@ -27,6 +27,7 @@ from bayes_rt.losses.origination import Curves, Origination, hazard
 from bayes_rt.losses.severity import FryeJacobs, LossCurves, LossModel, Severity
 from bayes_rt.losses.workout_severity import WorkoutSeverity
 from bayes_rt.projection import paths
+from bayes_rt.projection.innovations import Economy
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
@@ -143,6 +144,12 @@ class Portfolio:
             vars(portfolio).pop("_whole", None)
         return portfolio
 
+    def on_draws(self, draws: Array) -> Portfolio:
+        """With the draws at these places, of the PDs and the LGDs alike."""
+        portfolio = self.on(self.fit.on_draws(draws), self.factor[draws])
+        portfolio.severity = self.severity.on_draws(draws)
+        return portfolio
+
     def for_prediction(self) -> Portfolio:
         """See `Fit.for_prediction`."""
         fit = self.fit.for_prediction()
@@ -171,9 +178,13 @@ class Portfolio:
         return Part(fit, at, {name: self.survival_of(fit, name) for name in self.paths})
 
     def survival_of(
-        self, fit: FittedModel, scenario: str, rng: np.random.Generator | None = None
+        self,
+        fit: FittedModel,
+        scenario: str,
+        rng: np.random.Generator | None = None,
+        economy: Economy | None = None,
     ) -> Survival:
-        return Survival(fit, self.paths[scenario], self.months, rng, self._keeps_factor)
+        return Survival(fit, self.paths[scenario], self.months, rng, self._keeps_factor, economy)
 
     def losses_by_month(self, survival: Survival, scenario: str, grade: int) -> LossCurves:
         return LossCurves(self.severity, scenario, survival, grade, self.factor)

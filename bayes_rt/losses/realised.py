@@ -9,13 +9,16 @@ from bayes_rt.losses.loss_weights import LoanBatch
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.losses.severity import LossCurves
 from bayes_rt.losses.valuation import MEASURES, add_by_month
+from bayes_rt.projection.innovations import Economy
 from bayes_rt.projection.survival import Survival
 
 SIMULATED = 3000  # the largest borrowers, whose defaults are drawn one by one
 _THEIR_LOANS = 30_000  # or as many of them as hold this many loans
 
 
-def realised_loss(portfolio: Portfolio, name: str, rng: np.random.Generator) -> Array:
+def realised_loss(
+    portfolio: Portfolio, name: str, rng: np.random.Generator, economy: Economy | None = None
+) -> Array:
     """Discounted losses in one scenario, over each measure's horizon. Shape (measure, draw)."""
     size, obligor = portfolio.lgd[name] * portfolio.loans.exposure, portfolio.loans.obligor
     total, impaired = (
@@ -33,7 +36,7 @@ def realised_loss(portfolio: Portfolio, name: str, rng: np.random.Generator) -> 
     systematic_seed, idiosyncratic_seed = rng.integers(2**63, size=2)
     for part in portfolio.parts():  # every part meets the same shocks
         shocks = np.random.default_rng(systematic_seed)
-        survival = portfolio.survival_of(part.fit, name, shocks)
+        survival = portfolio.survival_of(part.fit, name, shocks, economy)
         live = part.loans[portfolio.stage[part.loans] < 3]
         total += _one_by_one(
             portfolio, name, survival, live[large[live]], idiosyncratic_seed, scatter_rng

@@ -10,7 +10,8 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.random import dirichlet
 from bayes_rt.engine.functions import TINY
-from bayes_rt.projection.protocol import Shocks, TransitionModel
+from bayes_rt.projection.innovations import Economy, innovations
+from bayes_rt.projection.protocol import TransitionModel
 
 
 def independent(fit: TransitionModel, default: Array, migration: Array | None) -> Array:
@@ -49,11 +50,13 @@ def series(
     fit: TransitionModel,
     autocorrelations: Iterable[Array],
     rng: np.random.Generator,
+    economy: Economy | None = None,
 ) -> Iterator[Array]:
     """Shocks period by period, each tied to the one before by the next of `autocorrelations`."""
-    yield (shock := Shocks.standard(fit).draw(rng))
+    news = innovations(fit, rng, economy)
+    yield (shock := next(news))
     for phi in autocorrelations:
-        yield (shock := Shocks(phi * shock, np.sqrt(1 - phi**2)).draw(rng))
+        yield (shock := phi * shock + np.sqrt(1 - phi**2) * next(news))
 
 
 @dataclass(frozen=True)

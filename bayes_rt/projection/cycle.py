@@ -19,9 +19,8 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.projection import chance, likelihood
-from bayes_rt.projection.chance import Shocks
 from bayes_rt.projection.past_shocks import given_the_others
-from bayes_rt.projection.protocol import TransitionModel
+from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 # Matrices are worked out this many years ahead, and interpolated in between. Today's state counts
 # as gone at the first of the horizons by which so little of it is left.

@@ -13,6 +13,7 @@ from bayes_rt.engine.functions import TINY
 from bayes_rt.projection import chance, correction, credit_factor
 from bayes_rt.projection.credit_factor import CreditFactor
 from bayes_rt.projection.cycle import Cycle
+from bayes_rt.projection.innovations import Economy, of_segment
 from bayes_rt.projection.paths import Path
 from bayes_rt.projection.protocol import Shocks, TransitionModel
 
@@ -21,11 +22,18 @@ class Forecaster:
     """The matrices along a path. PD curves, staging, the ECL, the stress, the realised loss and the
     backtest all come from here.
 
-    If it `keeps_pds`, it can tell afterwards the credit factor that lay behind its steps.
+    If it `keeps_pds`, it can tell afterwards the credit factor that lay behind its steps. In a
+    group, its simulated futures share the shocks of an `economy`.
     """
 
-    def __init__(self, fit: TransitionModel, path: Path, keeps_pds: bool = False) -> None:
-        self.fit, self.path = fit, path
+    def __init__(
+        self,
+        fit: TransitionModel,
+        path: Path,
+        keeps_pds: bool = False,
+        economy: Economy | None = None,
+    ) -> None:
+        self.fit, self.path, self.economy = fit, path, economy
         self._kept: list[tuple[Array, Array]] | None = [] if keeps_pds else None
         has_state = path.origin is not None and fit.has_shock and "shock" in fit.sample.values
         self.cycle = Cycle(fit, path.origin or 0, path.seen) if has_state else None
@@ -102,9 +110,10 @@ class Forecaster:
                 yield matrices, early
             return
         # The shocks are drawn apart from the noise, so that one seed is one future for any obligor.
-        own = rng.spawn(1)[0]
+        own, rng = rng.spawn(1)[0], of_segment(self.fit, rng)
         autocorrelations = map(self._autocorrelation, itertools.count(1))
-        for step, standard in enumerate(chance.series(self.fit, autocorrelations, own)):
+        shocks = chance.series(self.fit, autocorrelations, own, self.economy)
+        for step, standard in enumerate(shocks):
             now = self._realised(step, standard)
             matrices, early = joined(now, self._realised(step + 1, standard) if elapsed else now)
             self._keep(matrices, None)

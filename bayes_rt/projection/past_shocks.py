@@ -8,8 +8,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.projection import chance
-from bayes_rt.projection.chance import Shocks
-from bayes_rt.projection.protocol import TransitionModel
+from bayes_rt.projection.protocol import Shocks, TransitionModel
 
 
 def given_the_others(fit: TransitionModel, number: int | None) -> Shocks:

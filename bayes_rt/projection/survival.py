@@ -10,6 +10,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.projection import curves, forecaster, paths
 from bayes_rt.projection.credit_factor import CreditFactor
+from bayes_rt.projection.innovations import Economy
 from bayes_rt.projection.protocol import TransitionModel
 
 
@@ -26,11 +27,12 @@ class Survival:
         months: int,
         rng: np.random.Generator | None = None,
         keeps_factor: bool = False,
+        economy: Economy | None = None,
     ) -> None:
         self.months, self._length = months, calendar.months_in(fit.data.period)
         steps, own = (
             curves.steps_in(fit, months / 12),
-            forecaster.Forecaster(fit, path, keeps_factor),
+            forecaster.Forecaster(fit, path, keeps_factor, economy),
         )
         cumulative, early = forecaster.default_timing(own, steps, rng)
         self._forecaster = own if keeps_factor else None

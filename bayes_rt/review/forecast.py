@@ -15,9 +15,10 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import likelihood, paths
-from bayes_rt.projection.chance import DirichletNoise, Shocks, fitted
+from bayes_rt.projection.chance import DirichletNoise, fitted
 from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.past_shocks import given_the_others
+from bayes_rt.projection.protocol import Shocks
 from bayes_rt.transitions.fit import Fit
 
 _NODES = {

@@ -52,6 +52,7 @@ class FittedTransitions(Posterior, _Subject):
     start: Start = "latest"
     extrapolation: Extrapolation = "damped"
     lgd: LGDFit | None = None
+    segment: str | None = None
 
     @property
     def data(self) -> Transitions:

@@ -212,6 +212,7 @@ def counts(
         [], metavar="WORD=MEANING", help="Say what a status or a reason means, as in Legal=default."
     ),
     merge_notches: bool = typer.Option(False, "--merge-notches", help="Read BB+ as BB."),
+    by_segment: bool = typer.Option(False, "--by-segment", help="Keep the segments apart."),
 ) -> None:
     """Count the transitions in a rating history, and print period,from,to,count."""
     import bayes_rt as brt
@@ -244,7 +245,7 @@ def counts(
             say(note)
         if isinstance(sys.stdout, io.TextIOWrapper):  # these are data: no label may be altered
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        write_csv(data.to_frame(), sys.stdout)
+        write_csv(data.to_frame(by_segment=by_segment), sys.stdout)
 
 
 @app.command()

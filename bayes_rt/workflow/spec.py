@@ -40,6 +40,7 @@ from bayes_rt.settings import Settings
 from bayes_rt.transitions.family import Family
 from bayes_rt.transitions.fitted import TermStructure
 from bayes_rt.transitions.registry import FAMILIES
+from bayes_rt.validation.settings import CalibrationSettings, ValidationSettings
 
 _DEEPEST = 30  # tables and lists inside one another; a real spec has at most six
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
@@ -270,6 +271,8 @@ class Spec(Settings):
     stress: Stress | None = None
     review: Review = Review()
     select: Select = Select()
+    validation: ValidationSettings | None = None
+    calibration: CalibrationSettings | None = None
     _path: Path = PrivateAttr(Path("spec.toml"))
     _written: dict[str, Any] | None = PrivateAttr(None)
 

@@ -1,0 +1,1 @@
+"""Supervisory tests and calibration, on plain arrays."""

@@ -6,6 +6,7 @@ from consecutive visits, so the work grows with the records, and not with obligo
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -85,17 +86,21 @@ class Spells:
 
 
 def in_order(
-    obligor: Array, day: Array, state: Array, k: int, tie_break: Array | None, notes: list[str]
+    obligor: Array, day: Array, state: Array, k: int, tie_breaks: Sequence[Array], notes: list[str]
 ) -> Ratings:
-    """Sort, and keep the worst of each day's ratings: default, then withdrawal, then the grades."""
+    """Sort, and keep the worst of each day's ratings: default, then withdrawal, then the grades.
+
+    Among equal ratings the highest of the first of `tie_breaks` is kept, and so on. Only with
+    those is each record's `row` traced.
+    """
     swap = np.array([*range(k), k + 1, k], dtype=np.int8)  # its own inverse
     origin = int(day.min())
     key = obligor.astype(np.int64) << 30 | (day - origin).astype(np.int64) << 8 | swap[state]
     row = None
-    if tie_break is None:
+    if not tie_breaks:
         key.sort()
     else:
-        row = np.lexsort((tie_break, key))
+        row = np.lexsort((*tie_breaks[::-1], key))
         key = key[row]
     last = np.append(key[1:] >> 8 != key[:-1] >> 8, True)
     if not last.all():
@@ -305,6 +310,13 @@ def count(found: Spells, k: int, counted: Array) -> Array:
     """Shape (period, grade, grade + 2)."""
     cell = found.start.astype(np.int32) * (k + 2) + found.end
     return by_period(found, cell, k * (k + 2), counted).reshape(-1, k, k + 2)
+
+
+def count_by_segment(found: Spells, segment: Array, segments: int, k: int, counted: Array) -> Array:
+    """`segment` is each spell's. Shape (segment, period, grade, grade + 2)."""
+    cell = (segment.astype(np.int64) * k + found.start) * (k + 2) + found.end
+    cells = by_period(found, cell, segments * k * (k + 2), counted)
+    return cells.reshape(-1, segments, k, k + 2).swapaxes(0, 1)
 
 
 def by_period(found: Spells, cell: Array, size: int, counted: Array) -> Array:

@@ -13,7 +13,8 @@ from bayes_rt.errors import warn
 def checked(data: Transitions, name: str) -> Transitions:
     moves, grades = data.moves.sum(0), data.scale.grades
     stayers = np.trace(moves)
-    if data.moves_known and stayers * data.years >= 200 and stayers == moves[:, :-1].sum():
+    could_move = data.moves_known and len(grades) > 1
+    if could_move and stayers * data.years >= 200 and stayers == moves[:, :-1].sum():
         warn(
             f"{name}: none of {stayers:,} survivors changes grade. If their moves were not kept, "
             "the good grades' lifetime PDs come out far too low. Supply the migrations, or give "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ def tabulate(
     """Records as transitions. The records are kept, grouped, only if they have more columns."""
     k, periods = len(scale), 1 if numbers is None else len(numbers)
     limits.check("periods", periods)
-    cell = (records.period.astype(np.int64) * k + records.start) * (k + 2) + records.end
+    cell = _cell(records, k)
     cells = np.bincount(cell, records.count, periods * k * (k + 2)).reshape(periods, k, k + 2)
     return Transitions(
         scale,
@@ -36,6 +37,17 @@ def tabulate(
         withdrawn,
         _grouped(cell, records.count, records.columns, k) if records.columns else None,
     )
+
+
+def by_segment(records: Records, segment: Array, shape: tuple[int, int, int]) -> Array:
+    """Each record in its segment. `shape` is (segment, period, grade), and the outcomes follow."""
+    segments, periods, k = shape
+    cell = _cell(replace(records, period=segment * periods + records.period), k)
+    return np.bincount(cell, records.count, segments * periods * k * (k + 2)).reshape(*shape, k + 2)
+
+
+def _cell(records: Records, k: int) -> Array:
+    return (records.period.astype(np.int64) * k + records.start) * (k + 2) + records.end
 
 
 def _grouped(cell: Array, count: Array, columns: Mapping[str, Array], k: int) -> Records:

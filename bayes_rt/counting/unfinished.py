@@ -11,17 +11,19 @@ from bayes_rt.data.days import month_of
 _GRACE = 6  # days by which the records of one snapshot may differ
 
 
-def count(ratings: Ratings, kind: Kind, opening: int, reach: int) -> tuple[Array, int] | None:
+def count(
+    ratings: Ratings, kind: Kind, opening: int, reach: int, segment: Array, segments: int
+) -> tuple[Array, int] | None:
     """What had become, by the last day seen, of the cohort of the day `opening`; and that day.
 
-    The counts have the shape (grade, grade + 2), with default and then withdrawal last. Events are
-    seen up to `reach`, and snapshots up to the last one by then that lists half of the cohort or
-    more.
+    `segment` is each record's. The counts have the shape (segment, grade, grade + 2), with default
+    and then withdrawal last. Events are seen up to `reach`, and snapshots up to the last one by
+    then that lists half of the cohort or more.
     """
     if reach <= opening:
         return None
     k, obligor, day = ratings.k, ratings.obligor, ratings.day
-    start, rated_on = _state_on(ratings, opening)
+    start, rated_on, record = _state_on(ratings, opening)
     cohort = start < k
     if kind == "snapshots":
         cohort &= month_of(rated_on) == month_of(np.array(opening))
@@ -32,22 +34,22 @@ def count(ratings: Ratings, kind: Kind, opening: int, reach: int) -> tuple[Array
         if not (full := days[2 * within_grace >= cohort.sum()]).size:
             return None
         reach = int(full[-1])
-    end, rated_on = _state_on(ratings, reach)
+    end, rated_on, _ = _state_on(ratings, reach)
     if kind == "snapshots":
         end[rated_on < reach - _GRACE] = k + 1
     end[obligor[(ratings.state == k) & (day > opening) & (day <= reach)]] = k  # whatever follows
-    cells = np.bincount(start[cohort] * (k + 2) + end[cohort], minlength=k * (k + 2))
-    return cells.reshape(k, k + 2), reach
+    cell = ((segment[record] * k + start) * (k + 2) + end)[cohort]
+    return np.bincount(cell, minlength=segments * k * (k + 2)).reshape(segments, k, k + 2), reach
 
 
-def _state_on(ratings: Ratings, day: int) -> tuple[Array, Array]:
-    """Each obligor's latest state by that day, and its date. One that has none counts as
-    withdrawn."""
+def _state_on(ratings: Ratings, day: int) -> tuple[Array, Array, Array]:
+    """The state, the date and the position of each obligor's latest record by that day.
+
+    An obligor that has none counts as withdrawn.
+    """
     so_far, size = ratings.day <= day, int(ratings.obligor[-1]) + 1
     last = so_far & ~np.append(so_far[1:] & (np.diff(ratings.obligor) == 0), False)
-    state, rated_on = np.full(size, ratings.k + 1), np.zeros(size, dtype=int)
-    state[ratings.obligor[last]], rated_on[ratings.obligor[last]] = (
-        ratings.state[last],
-        ratings.day[last],
-    )
-    return state, rated_on
+    record = np.full(size, -1)
+    record[ratings.obligor[last]] = np.flatnonzero(last)
+    state = np.where(record >= 0, ratings.state[record].astype(int), ratings.k + 1)
+    return state, np.where(record >= 0, ratings.day[record], 0), record

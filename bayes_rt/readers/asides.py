@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.labels import Labels, fold
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import Grid
 from bayes_rt.readers.numbers import NOT_CALCULATED
@@ -22,6 +23,8 @@ STATISTIC = (
     r"standard deviation|durchschnitt|mittelwert|moyenne|promedio|gemiddelde)\b"
 )
 LABELS = ("id", "grade", "rating", "from", "to", "date", "period")
+_GRADES = ("grade", "rating", "from", "to")
+_NO_GRADES = set(map(fold, ("", *Labels().default_codes, *Labels().withdrawn_codes)))
 _TIMES = ("date", "period", "cohort")
 
 
@@ -34,7 +37,8 @@ def keep_records(table: Grid, overlong: Array) -> None:
     needed = [field for field in table.schema.missing(()) if field in table]
     labels = {field: table[field] for field in needed if field in LABELS}
     gaps = np.any([empty[table.places[f]] for f in needed] or [filled < len(empty)], axis=0)
-    labels = labels or {"row": columns[0]}  # the first column of a matrix names its rows
+    first = next(column for column in columns if column not in table.all_for("segment"))
+    labels = labels or {"row": first}  # the first column of a matrix names its rows
     averages = _averages(table, labels, gaps) & ~header
     totals = _totals(columns, labels, gaps & (filled > 0)) & ~header & ~averages
     if summed and summed in table:  # a bare figure below the records
@@ -48,8 +52,8 @@ def keep_records(table: Grid, overlong: Array) -> None:
     skipped = {"repeated header": header, "note": notes, "total": totals, "statistic": averages}
     for what, rows in skipped.items():
         if rows.any():
-            first = next(filter(None, (c.at(rows.argmax()) for c in columns)), "")
-            table.notes.append(f"Skipped the {what} in {table.place(rows)} ('{first[:40]}').")
+            cell = next(filter(None, (c.at(rows.argmax()) for c in columns)), "")
+            table.notes.append(f"Skipped the {what} in {table.place(rows)} ('{cell[:40]}').")
     keep = (filled > 0) & ~header & ~notes & ~averages
     if len(overlong):  # their cells are out of place, and would only raise false problems
         spilled = np.isin(np.arange(len(table)), overlong) & keep & ~totals
@@ -138,7 +142,8 @@ def _totals(columns: Sequence[Column], labels: Mapping[str, Column], gaps: Array
     """
     found, named = np.zeros(len(gaps), dtype=bool), np.ones(len(gaps), dtype=bool)
     for field, column in labels.items():
-        found |= column.matches(_NEVER_AN_ID if field == "id" else TOTAL)
+        if field not in _GRADES or not _has_one_grade(column):
+            found |= column.matches(_NEVER_AN_ID if field == "id" else TOTAL)
     if gaps.any():
         for column in labels.values():
             part = column.where(gaps)
@@ -146,6 +151,13 @@ def _totals(columns: Sequence[Column], labels: Mapping[str, Column], gaps: Array
         for column in columns if not named.all() else ():
             found[~named] |= column.where(~named).matches(_SPEAKS_OF_TOTAL)
     return found
+
+
+def _has_one_grade(column: Column) -> bool:
+    """The only grade of a scale may be called All, and is then the total of no others."""
+    if len(column.texts) > len(_NO_GRADES):
+        return False
+    return len(set(map(fold, column.texts.to_pylist())) - _NO_GRADES) == 1
 
 
 def _possible_totals(columns: Sequence[Column]) -> Array:

@@ -9,18 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rt.counting import plausible
-from bayes_rt.counting.records import tabulate
+from bayes_rt.counting.records import by_segment, tabulate
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import last_day, month_of
-from bayes_rt.data.labels import Labels
+from bayes_rt.data.labels import Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.errors import listing
-from bayes_rt.readers import asides, dates, pipeline
+from bayes_rt.readers import asides, dates, pipeline, segments
 from bayes_rt.readers.grid import choose_rows
 from bayes_rt.readers.headers import header_of
+from bayes_rt.readers.problems import NoHeaderError
+from bayes_rt.readers.schema import Schema
 from bayes_rt.readers.schemas.summaries import COUNTS
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
@@ -38,16 +40,17 @@ def read_counts(
     drivers: Sequence[str] = (),
     year_end: int | None = None,
 ) -> Transitions:
-    """Read columns `from`, `to`, `count` and optionally `period`. Missing cells are zero.
+    """Read columns `from`, `to`, `count` and optionally `period` and `segment`.
 
+    Missing cells are zero. On a scale of one grade, `from` is not needed.
     `drivers` names further columns to keep, as obligor-level drivers for the ordinal model.
     `year_end` is the month in which a year ends: by default that of the periods' dates, or else 12.
     """
-    table = pipeline.read_table(source, COUNTS.with_numbers(drivers))
+    table = graded_table(source, COUNTS.with_numbers(drivers), "from", scale)
     resolver, k = (labels or Labels()).on(scale.grades), len(scale)
     numbers, year_end = period_numbers(table, period, year_end)
     count = table.read("count")
-    start, end = (table.states(field, resolver, np.nan_to_num(count)) for field in ("from", "to"))
+    start, end = (grades(table, field, resolver, count) for field in ("from", "to"))
     columns = {name: driver_column(table, name, needed=start < k) for name in drivers}
     table.flag(
         table.repeats_but_for("count"),
@@ -62,6 +65,25 @@ def read_counts(
     return plausible.checked(replace(data, notes=pipeline.close(table)), table.name)
 
 
+def graded_table(source: Readable, schema: Schema, grade: str, scale: Scale) -> Table:
+    """On a scale of one grade, the table may lack the field `grade`."""
+    try:
+        table = pipeline.read_table(source, schema)
+    except NoHeaderError:
+        if len(scale) > 1:
+            raise
+        table = pipeline.read_table(source, schema.without_requiring(grade))
+    segments.require_usable(table)
+    return table
+
+
+def grades(table: Table, field: str, resolver: Resolver, obligors: Array) -> Array:
+    """Each row's state, which without the column is the scale's only grade."""
+    if field not in table:
+        return np.zeros(len(table), dtype=np.int8)
+    return table.states(field, resolver, np.nan_to_num(obligors))
+
+
 def transitions(
     table: Table,
     records: Records,
@@ -71,17 +93,25 @@ def transitions(
     year_end: int | None,
     moves_known: bool = True,
 ) -> Transitions:
-    """From records whose periods are calendar numbers; with notes on the table."""
+    """From records whose periods are calendar numbers; with notes on the table.
+
+    The records follow the table's rows, once or several times over.
+    """
     performing = records.start < len(scale)
     if dropped := records.count[~performing].sum():
         table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
     numbers, position = np.unique(records.period, return_inverse=True)
     if gaps := np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist():
         table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
-    records = replace(records, period=position).where(performing & (records.count > 0))
+    counted = performing & (records.count > 0)
+    records = replace(records, period=position).where(counted)
     data = tabulate(records, scale, numbers if "period" in table else None, period, withdrawn)
     data = replace(data, year_end=12 if year_end is None else year_end, moves_known=moves_known)
     table.notes.append(f"Counted {data!r}.")
+    if not table.problems and (found := segments.of_rows(table)):
+        segment = np.resize(found.codes, len(counted))[counted]
+        cells = by_segment(records, segment, (len(found.names), len(numbers), len(scale)))
+        data = segments.split(table, data, found.names, cells)
     return data
 
 
@@ -90,9 +120,10 @@ def note_merged(table: Table, *keys: Array) -> None:
     if not (merged := table.repeats(*keys).sum()):
         return
     table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
-    for column in table.unused().values():
+    for column in table.unused_or_segment().values():
         is_view = re.search(_VIEWS, header_of(column.header).words)
-        if 1 < len(column.texts) < 50 and (is_view or column.matches(asides.TOTAL).any()):
+        has_few = len(column.texts) < 50 or column in table.all_for("segment")
+        if has_few and len(column.texts) > 1 and (is_view or column.matches(asides.TOTAL).any()):
             table.refuse(
                 f"the same obligors may be in several rows of a cell. "
                 f"{choose_rows(column)} To add all up, {table.to_ignore(column)}."

@@ -34,16 +34,16 @@ def read_defaults(
     """Read columns `grade`, `obligors`, `defaults`, and optionally `period` and `withdrawn`.
 
     A `default_rate` may stand for `defaults`. `obligors` held the grade as the period began; the
-    others are among them. The survivors' moves are missing, and not zero. See `read_counts` for the
-    arguments.
+    others are among them. The survivors' moves are missing, and not zero. A column `segment` splits
+    the counts, and a scale of one grade needs no `grade`. See `read_counts` for the arguments.
     """
-    table = pipeline.read_table(source, DEFAULTS)
+    table = counts.graded_table(source, DEFAULTS, "grade", scale)
     if "period" in table:  # merged cells
         table["period"] = table["period"].filled_down()
     numbers, year_end = counts.period_numbers(table, period, year_end)
     k, (size, lost) = len(scale), _sizes_and_defaults(table)
     left = table.read("withdrawn") if "withdrawn" in table else 0 * size
-    grade = table.states("grade", (labels or Labels()).on(scale.grades), np.nan_to_num(size))
+    grade = counts.grades(table, "grade", (labels or Labels()).on(scale.grades), size)
     table.flag(
         lost + left > size,
         "has more defaults and withdrawals than obligors. Count the obligors as the period began.",

@@ -141,6 +141,10 @@ class Grid:
         known = {*self.used(), *self.ignored}
         return {i: column for i, column in enumerate(self.columns) if i not in known}
 
+    def unused_or_segment(self) -> dict[int, Column]:
+        """A column of segments may hold anything, such as totals, raters or `Defaulted`."""
+        return self.unused() | {i: self.columns[i] for i in self.positions("segment")}
+
     def alternatives(self, field: str) -> list[int]:
         """Unused columns that would be the field, were there no better."""
         only = {field: self.schema.fields[field]}

@@ -22,7 +22,15 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError, collected
-from bayes_rt.readers import account, history_columns, history_defaults, numbers, pipeline, standing
+from bayes_rt.readers import (
+    account,
+    history_columns,
+    history_defaults,
+    numbers,
+    pipeline,
+    segments,
+    standing,
+)
 from bayes_rt.readers.counts import driver_column
 from bayes_rt.readers.schemas.history import HISTORY, PDS
 from bayes_rt.readers.source import Readable
@@ -53,7 +61,8 @@ def read_history(
     ----------
     source
         Columns `id`, `date` and `rating`; or `id` and one column of ratings for each date.
-        docs/columns.md lists the optional ones.
+        docs/columns.md lists the optional ones. With a column `segment`, an obligor counts in the
+        segment that it had as the period began. A scale of one grade needs no `rating`.
     kind
         In `events` a rating holds until the next record. In `snapshots` an obligor missing at a
         period end has left. Inferred, and noted, if not given.
@@ -66,13 +75,13 @@ def read_history(
         The month in which a year ends. By default that of the snapshots, or else 12.
     """
     own = [name for name in drivers if name != DOWNGRADED]
-    table, is_wide = history_columns.long_table(source, HISTORY.with_numbers(own))
+    table, is_wide = history_columns.rated_table(source, HISTORY.with_numbers(own), scale)
     resolver = (labels or Labels()).on(scale.grades)
     states = history_defaults.states(table, resolver)
     values = {name: driver_column(table, name, needed=states < len(scale)) for name in own}
-    tie_break = np.sum(list(values.values()), axis=0) if own else None
+    tie_breaks = [np.sum(list(values.values()), axis=0)] if own else []
     rules = Rules(period, kind or ("snapshots" if is_wide else None), start, end, year_end)
-    counted = _count(table, states, resolver, rules, tie_break)
+    counted = _count(table, states, resolver, rules, tie_breaks)
     if not drivers:
         cells = cohorts.count(counted.spells, len(scale), counted.numbers)
         names = tuple(calendar.label(n, period) for n in counted.numbers)
@@ -106,7 +115,7 @@ def read_pds(
     if table.unit("pd").share is None and (pd < 1).any() and np.median(pd[pd < 1]) > 0.15:
         table.warn('half the PDs are above 15%. Set units = { pd = "percent" } or "fraction".')
     rules = Rules("year", "snapshots", start, end, year_end)
-    counted = _count(table, scale.grade_of(pd), Labels().on(scale.grades), rules, pd)
+    counted = _count(table, scale.grade_of(pd), Labels().on(scale.grades), rules, [pd])
     steps = counted.spells
     ending = np.select(
         [steps.end == len(scale), steps.end > len(scale)],
@@ -134,31 +143,41 @@ class _Counted:
     durations: Durations | None
     rules: Rules
     in_default: Array  # by row of the file: whether its obligor is seen to default, then or later
+    segment: segments.RowSegments | None
 
     def closed(self, data: Transitions, table: Table) -> Transitions:
         table.notes.append(f"Counted {data!r}.")
-        so_far = self._unfinished(data, table.notes)
+        data = replace(data, unfinished=self._unfinished(data, table.notes))
+        if self.segment:
+            names, own = self.segment.names, self.segment.codes[self.rows(self.spells.before)]
+            k = len(data.scale)
+            cells = cohorts.count_by_segment(self.spells, own, len(names), k, self.numbers)
+            data = segments.split(table, data, names, cells)
         notes = pipeline.close(table, in_default=self.in_default)
         history_defaults.warn_of_other_signs(table, self.in_default)
         account.decide(table.source, {"kind": self.kind})
-        data = replace(data, notes=notes, year_end=self.year_end, unfinished=so_far)
+        data = replace(data, notes=notes, year_end=self.year_end)
         return replace(data, pools=self._pools(data), durations=self.durations)
 
     def _unfinished(self, data: Transitions, notes: list[str]) -> UnfinishedPeriod | None:
         number, k = int(self.numbers[-1]) + 1, len(data.scale)
         opening, close = (int(self.rules.close(n)) for n in (number - 1, number))
         reach = self.reach if self.rules.end is None else self.rules.end_day()
-        found = unfinished.count(self.ratings, self.kind, opening, int(min(reach, close)))
+        segment, size = np.zeros(len(self.ratings.day), dtype=np.int8), 1
+        if self.segment:
+            segment, size = self.segment.codes[self.ratings.row], len(self.segment.names)
+        until = int(min(reach, close))
+        found = unfinished.count(self.ratings, self.kind, opening, until, segment, size)
         if found is None or found[1] - opening < _SHORTEST:
             return None
         (cells, seen), stays = found, np.eye(k, k + 1, dtype=int) * (data.withdrawn == "stay")
         notes.append(
-            f"{calendar.label(number, data.period)} is unfinished. Its {cells[:, k].sum():,} "
+            f"{calendar.label(number, data.period)} is unfinished. Its {cells[..., k].sum():,} "
             f"default(s) and its moves up to {iso(seen)} inform only the state of the cycle."
         )
-        return UnfinishedPeriod(
-            number, (seen - opening) / (close - opening), cells[:, :-1] + stays * cells[:, -1:]
-        )
+        counts = cells[..., :-1] + stays * cells[..., -1:]
+        share = (seen - opening) / (close - opening)
+        return UnfinishedPeriod(number, share, counts.sum(0), counts if self.segment else None)
 
     def _pools(self, data: Transitions) -> Pools | None:
         """These go by whole years, whatever the period."""
@@ -186,7 +205,7 @@ class _Counted:
 
 
 def _count(
-    table: Table, states: Array, resolver: Resolver, rules: Rules, tie_break: Array | None
+    table: Table, states: Array, resolver: Resolver, rules: Rules, tie_breaks: list[Array]
 ) -> _Counted:
     k, ids = len(resolver.grades), table.text("id")
     written = table.read("date")
@@ -210,12 +229,14 @@ def _count(
     records, rules = _without_strays(table, records, rules)
     records = history_defaults.without_replaced_withdrawals(table, records, k)
     history_columns.require_one_rater(table, records)
+    if segment := segments.of_rows(table):
+        tie_breaks = [*tie_breaks, segment.precedence()]
 
     def in_order(records: Dated) -> tuple[cohorts.Ratings, list[str]]:
         notes: list[str] = []
-        ties = None if tie_break is None else tie_break[records.row]
+        ties = [values[records.row] for values in tie_breaks]
         found = cohorts.in_order(records.obligor, records.day, records.state, k, ties, notes)
-        return replace(found, row=None if ties is None else records.row[found.row]), notes
+        return replace(found, row=records.row[found.row] if ties else None), notes
 
     days = records.day if rules.kind == "events" else timeline.at_month_ends(records.day)
     ordered = replace(records, day=days)
@@ -226,6 +247,8 @@ def _count(
         kind, reason = "snapshots", "a flag looks ahead from each of its month ends"
     if len(ratings.day) < 0.9 * len(days):
         history_columns.require_one_book(table, records)
+    if segment and len(ratings.day) < len(days):
+        history_columns.warn_of_two_segments(table, records, segment, k)
     history_columns.doubt_end_dates(table, records, kind == "snapshots")
     if "previous" in table and (kind == "events" or history_columns.has_moves(table)):
         history_columns.check_moves(table, records, resolver)
@@ -275,7 +298,9 @@ def _count(
         timeline.check_events(table.name, ratings.day, opening, reach, rules.last_day())
         since = None if first is None else max(int(rules.close(first - 1)), int(ratings.day.min()))
         at_risk = durations.count(ratings, since, rules.close(counted))
-    return _Counted(ratings, found, counted, year_end, kind, reach, at_risk, rules, in_default)
+    return _Counted(
+        ratings, found, counted, year_end, kind, reach, at_risk, rules, in_default, segment
+    )
 
 
 def _without_strays(table: Table, records: Dated, rules: Rules) -> tuple[Dated, Rules]:

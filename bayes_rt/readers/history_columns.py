@@ -6,15 +6,20 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from bayes_rt.counting.cohorts import Dated
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Resolver
-from bayes_rt.readers import dates, history_defaults, pipeline
+from bayes_rt.data.scale import Scale
+from bayes_rt.readers import dates, history_defaults, pipeline, segments
+from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import choose_rows
 from bayes_rt.readers.headers import candidates, header_of
 from bayes_rt.readers.problems import NoHeaderError
 from bayes_rt.readers.schema import Schema
+from bayes_rt.readers.schemas.common import STANDING
+from bayes_rt.readers.segments import RowSegments
 from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
 
@@ -24,7 +29,30 @@ _AGENCIES = r"(?i)^(?:s ?& ?p|sp$|standard (?:&|and)|moody|fitch|dbrs|kroll|kbra
 def long_table(source: Readable, schema: Schema) -> tuple[Table, bool]:
     """The table, and whether it was wide. The schema requires id, date, a value, and any
     drivers."""
-    value = schema.required[2]
+    try:
+        return _from_long(source, schema), False
+    except NoHeaderError as error:
+        return _from_wide(source, schema, error), True
+
+
+def rated_table(source: Readable, schema: Schema, scale: Scale) -> tuple[Table, bool]:
+    """`long_table` for ratings. On a scale of one grade, the file need not have any."""
+    try:
+        return long_table(source, schema)
+    except NoHeaderError:
+        if len(scale) > 1:
+            raise
+    table = _from_long(source, schema.without_requiring("rating"))
+    if not table.all_for(*STANDING, "default_ahead", "action"):
+        raise table.error(
+            "has no ratings, and no other column shows who defaulted. Add a column default or "
+            'default_date, or map one, as with columns = { default = "its name" }.'
+        )
+    table["rating"] = Column("", np.zeros(len(table), dtype=np.int32), pa.array(scale.grades))
+    return table, False
+
+
+def _from_long(source: Readable, schema: Schema) -> Table:
     by_name = {**schema.fields, "date": replace(schema.fields["date"], last_resort="")}
 
     def is_long(row: list[str]) -> bool:
@@ -34,19 +62,17 @@ def long_table(source: Readable, schema: Schema) -> tuple[Table, bool]:
             or pipeline.has_required(replace(schema, fields=by_name), source_of(source), row)
         )
 
-    try:
-        table = pipeline.read_table(source, schema, is_long)
-    except NoHeaderError as error:
-        return _from_wide(source, schema, error), True
+    table = pipeline.read_table(source, schema, is_long)
     for field in ("until", "previous"):  # `from` and `to` may head dates or ratings
         is_date = field in table and any(map(dates.is_date, table[field].texts[:50].to_pylist()))
-        taken = table.places.get(field) in (table.places["date"], table.places[value])
+        taken = table.places.get(field) in map(table.places.get, schema.required[1:3])
         if field in table and (taken or is_date != (field == "until")):
             table.release(field, is_understood=False)
     table.join_year_and_part("date")
     table.require_one("date")
     history_defaults.bind(table)
-    return table, False
+    segments.require_usable(table)
+    return table
 
 
 def _heading(cell: str) -> str:
@@ -74,8 +100,9 @@ def _from_wide(source: Readable, schema: Schema, not_long: NoHeaderError) -> Tab
         raise not_long  # that was a record with two dates, and no header
     if drivers:
         raise table.error(f"obligor drivers need a long file, with id, date and {value}.")
+    segments.require_usable(table)
     table.places = {"id": 0} | {
-        r: i for r, i in table.places.items() if r in ("id", "default_date", "action")
+        r: i for r, i in table.places.items() if r in ("id", "default_date", "action", "segment")
     }
     table.rivals = {}
     if (twice := table.repeats(table["id"].codes)).any():
@@ -93,7 +120,8 @@ def _from_wide(source: Readable, schema: Schema, not_long: NoHeaderError) -> Tab
 
 def require_one_rater(table: Table, records: Dated) -> None:
     """Read as one history, the disagreements of two agencies would count as moves."""
-    named = [c for c in table.unused().values() if len(c.texts) < 9 and c.matches(_AGENCIES).any()]
+    spare = table.unused_or_segment().values()
+    named = [c for c in spare if len(c.texts) < 9 and c.matches(_AGENCIES).any()]
     sure = [c for c in (*table.all_for("agency"), *named) if len(c.filled_texts()) > 1]
     possible = [
         c
@@ -134,6 +162,20 @@ def require_one_book(table: Table, records: Dated) -> None:
                 f"many ids have several ratings on one day. {choose_rows(column)} To count the "
                 f"worst of each day, {table.to_ignore(column)}."
             )
+
+
+def warn_of_two_segments(table: Table, records: Dated, segment: RowSegments, k: int) -> None:
+    """Of obligors that are in several segments on one day, and so count in only one of them."""
+    named = segment.precedence()
+    ordered, continues = records.where((named[records.row] >= 0) & (records.state < k)).in_order()
+    differs = (np.diff(ordered.day) == 0) & (np.diff(named[ordered.row]) != 0)
+    if (twice := continues[:-1] & differs).any():
+        table.warn(
+            f"{len(np.unique(ordered.obligor[1:][twice])):,} of the obligors are in several "
+            "segments on one day. Each counts once, in the segment of its worst rating that day, "
+            "or else in the last by name. If they are different accounts, give each its own id.",
+            np.isin(np.arange(len(table)), ordered.row[1:][twice]),
+        )
 
 
 def doubt_default_dates(table: Table, has_defaults: bool) -> None:

@@ -114,7 +114,7 @@ def _by_reason(table: Table, leaves: Array) -> Array:
 
     A column that speaks of default only where obligors leave gives reasons, whatever its name.
     """
-    for i, column in table.unused().items() if leaves.any() else ():
+    for i, column in table.unused_or_segment().items() if leaves.any() else ():
         if len(column.texts) < 2000 and not header_of(column.header).is_elsewhere:
             says = says_default(standing.with_meanings(table, column))
             if says.any() and (leaves | column.matches("^DF$"))[says].all():
@@ -135,7 +135,7 @@ def warn_of_other_signs(table: Table, in_default: Array) -> None:
     """Of what the used columns say, but does not count as a default."""
     standing.warn_of_unknown_words(table, in_default)
     late = [(c, standing.days_late(c)[0] > 90) for c in table.all_for("status")]
-    reasons = [(c, unused.troubled(c)) for c in table.all_for("action")]
+    reasons = [(c, unused.troubled(c)) for c in table.all_for("action", "segment")]
     for column, rows in (*late, *reasons):
         if (rows := rows & ~in_default).any():
             cell = column.at(rows.argmax())
@@ -155,7 +155,7 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
     """
     columns = [
         column
-        for column in (*table.unused().values(), *table.all_for("action", "status"))
+        for column in (*table.unused_or_segment().values(), *table.all_for("action", "status"))
         if len(column.texts) < 50
     ]
     leaving, rated = _withdrawn_and_rated(records, k)

@@ -173,6 +173,8 @@ def close(
     parts, renamed = [], []
     for i, field in sorted((i, own) for own in table.places for i in table.positions(own)):
         header, name = table.columns[i].header, field if field in table.schema.fields else ""
+        if not header and i >= len(table.headers):  # a column that the reader supplied
+            continue
         if name and fold(header) != field:
             renamed.append(f"'{header}' as {field}")
         read_as = ", ".join(filter(None, [name, table.read_as.get(field)]))

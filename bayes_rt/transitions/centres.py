@@ -12,19 +12,23 @@ from bayes_rt.data.scale import Scale
 
 ODDS, DECAY = 0.12, 2.5  # of a move of one grade in a year; and the power at which they fall
 _BY_WAY_OF_MOVES = 0.25  # the most of a one-year PD that a downgrade in that year may bring
+_PD_OF_ONE_GRADE = 0.02  # of a whole book, in a year
 
 
 def positions(k: int) -> Array:
-    """From -1 at the best grade to 0 at the worst."""
-    return np.linspace(-1, 0, k)
+    """From -1 at the best grade to 0 at the worst. A scale's only grade is at 0."""
+    return np.linspace(-1, 0, k) if k > 1 else np.zeros(1)
 
 
 def one_year_pds(scale: Scale) -> Array:
-    """The scale's. Without any, they run from 0.02% to 15%, evenly in log odds.
+    """The scale's. Without any, they run from 0.02% to 15%, evenly in log odds; or the only
+    grade has 2%.
 
     A grade with a PD of 0 takes half the least positive one.
     """
     if scale.pd is None or not scale.pd.any():
+        if len(scale) == 1:
+            return np.array([_PD_OF_ONE_GRADE])
         return special.expit(-1.75 + 6.75 * positions(len(scale)))
     return np.where(scale.pd > 0, scale.pd, scale.pd[scale.pd > 0].min() / 2)
 

@@ -31,6 +31,12 @@ PERIOD = Field(
     "year, quarter, month, half, date, period end",
     several=True,
 )
+SEGMENT = Field(
+    "text",
+    "The [segment](inputs.md#segments) as the period began.",
+    "portfolio",
+    several=True,
+)
 
 
 def flag(name: str, meaning: str, names: str, hint: str) -> Field:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from bayes_rt.readers import dates
 from bayes_rt.readers.schema import UNKNOWN, Field, Range, Schema
-from bayes_rt.readers.schemas.common import GRADE, STANDING
+from bayes_rt.readers.schemas.common import GRADE, SEGMENT, STANDING
 
 AHEAD = r"\b(?:next|ahead|future|forward|fwd|following|subsequent|within|later|t 1)\b"
 _KEYS = {
@@ -84,6 +84,7 @@ HISTORY = Schema(
             weak="to, rating after, end rating",
         ),
         **_BESIDE,
+        "segment": replace(SEGMENT, meaning="Its [segment](inputs.md#segments) on that date."),
     },
     ("id", "date", "rating"),
     records="row",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from bayes_rt.readers.schema import Field, Schema
-from bayes_rt.readers.schemas.common import GRADE, PERIOD
+from bayes_rt.readers.schemas.common import GRADE, PERIOD, SEGMENT
 
 SCALE = Schema(
     {
@@ -54,6 +54,7 @@ COUNTS = Schema(
             "counts, n, number, obligors, frequency, freq, transitions, number of obligors",
         ),
         "period": PERIOD,
+        "segment": SEGMENT,
     },
     ("from", "to", "count"),
     summed="count",
@@ -100,6 +101,7 @@ DEFAULTS = Schema(
         "default_rate": Field(
             "rate", "The defaults over the obligors.", "observed default rate, odr, dr", usual=0.3
         ),
+        "segment": SEGMENT,
     },
     ("grade", "obligors", "defaults or default_rate"),
     summed="obligors",

@@ -19,6 +19,7 @@ and common abbreviations do not matter. Map any other header: `columns = { ead =
 _TABLES = {
     "The master scale": (summaries.SCALE, ""),
     "A rating history": (history.HISTORY, "It may also have one column of ratings for each date."),
+    "A history of arrears": (history.ARREARS, "It may also have the other columns of a history."),
     "Continuous PDs": (history.PDS, "It may also have the other columns of a history."),
     "Counts": (summaries.COUNTS, ""),
     "Defaults": (summaries.DEFAULTS, ""),
@@ -47,7 +48,7 @@ def _section(title: str, schema: Schema, more: str) -> str:
     lines = [f"## {title}\n", f"It needs {needs}. {more}".strip(), ""]
     lines += ["| Column | Holds | Meaning | Also found as |", "|---|---|---|---|"]
     for name, field in schema.fields.items():
-        if schema is not history.PDS or name in schema.required:
+        if schema not in (history.PDS, history.ARREARS) or f"`{name}`" in needs:
             names = ", ".join((field.names or field.weak).split(", ")[:3])
             lines.append(f"| `{name}` | {field.holds} | {field.meaning} | {names} |")
     return "\n".join(lines) + "\n"

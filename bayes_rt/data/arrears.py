@@ -9,10 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.labels import fold
 from bayes_rt.data.scale import Scale
 
 BUCKETS = ("current", "1-30", "31-60", "61-90")  # the built-in scale
+CLOSED = r"(?:account )?closed|(?:fully )?(?:re|pre)?paid(?: off| in full)|(?:re|pre)paid|matured"
+CLOSED += "|settled|redeemed|fully paid"
+_WRITTEN_OFF = r"(?:writ(?:ten|e)|charged?)[ _-]?off"
+_LONGEST = 1100  # days past due before default
 _CURRENT = r"current|up to date|not (?:past due|overdue|in arrears)|no arrears"
 _OF_DAYS = r"(?<![a-z])(?:days?|d|dpd|past due|overdue|late|(?:in )?arrears|delinquent)(?![a-z])"
 
@@ -22,7 +25,7 @@ def days_of(label: str) -> tuple[float, float] | None:
 
     `90+` and `over 90` both start at 91 here, and have no last day.
     """
-    text = fold(label.replace("_", " "))
+    text = " ".join(re.sub("[\u2010-\u2015\u2212]", "-", label).replace("_", " ").lower().split())
     if re.fullmatch(_CURRENT, text):
         return 0, 0
     text = re.sub(rf"{_OF_DAYS}|[()]", " ", text).strip()
@@ -46,9 +49,28 @@ def starts_of(grades: Sequence[str]) -> Array | None:
             return None
         starts.append(int(days[1]) + 1)
     # Bare ranges could be bands of a score, unless they end with a month.
-    says_days = any(re.search("[a-z]", fold(grade).replace("to", "")) for grade in grades)
+    says_days = any(re.search("[a-z]", grade.lower().replace("to", "")) for grade in grades)
     ends_with_a_month = starts[-1] % 30 in (0, 1)
-    return np.array(starts) if starts[-1] >= 30 and (says_days or ends_with_a_month) else None
+    is_arrears = 30 <= starts[-1] <= _LONGEST and (says_days or ends_with_a_month)
+    return np.array(starts) if is_arrears else None
+
+
+def state_of(label: str, starts: Array) -> int | None:
+    """The bucket that a label in lower case names; or after the buckets default, and withdrawal.
+
+    `30-59` and `31-60` are two names for one bucket. A lone `30` or `2` could mean several things.
+    """
+    if re.fullmatch(f"{CLOSED}|{_WRITTEN_OFF}", label):
+        return len(starts) - bool(re.fullmatch(_WRITTEN_OFF, label))
+    days = days_of(label)
+    if days is None or (days[0] >= days[1] and days != (0, 0)):
+        return None
+    first, last = (day + (day % 30 == 0) * step for day, step in zip(days, (1, -1), strict=True))
+    for ends in (days, (first, last)) if days[0] else (days,):
+        low, high = bucket(np.array(ends), starts)
+        if low == high:
+            return int(low)
+    return None
 
 
 def buckets_of(scale: Scale) -> Array | None:

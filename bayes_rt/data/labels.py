@@ -6,9 +6,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from bayes_rt.data import arrears
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, listing
 from bayes_rt.settings import Settings
@@ -111,6 +113,11 @@ class Resolver:
     folded: dict[str, int]
     merge_notches: bool
 
+    @cached_property
+    def starts(self) -> Array | None:
+        """See `arrears.buckets_of`."""
+        return arrears.starts_of(self.grades)
+
     @property
     def _d_may_perform(self) -> bool:
         return self.grades[:3] == ("A", "B", "C") and "D" not in self.exact
@@ -126,6 +133,8 @@ class Resolver:
         for candidate in tries:
             if candidate in self.folded:
                 return self.folded[candidate]
+        if self.starts is not None and (state := arrears.state_of(key, self.starts)) is not None:
+            return state
         if (found := _LIMITED_DEFAULT.fullmatch(bare)) and self.state(found[1]) != UNKNOWN:
             return len(self.grades)
         first, *rest = (part.strip() for part in re.split(r"[/|;]", bare))

@@ -72,6 +72,7 @@ class Grid:
         self.read_as: dict[str, str] = {}
         self.ignored: list[int] = []
         self.filters: list[int] = []
+        self.supplied: set[str] = set()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,6 +90,11 @@ class Grid:
         else:
             self.places[field] = len(self.columns)
             self.columns.append(column)
+
+    def supply(self, field: str, column: Column) -> None:
+        """Give the field a column that the reader has worked out, and that the file lacks."""
+        self.supplied.add(field)
+        self[field] = column
 
     def position(self, header: str) -> int:
         """Of the column that a setting names."""

@@ -24,6 +24,7 @@ from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.errors import InputError, collected
 from bayes_rt.readers import (
     account,
+    arrears,
     history_columns,
     history_defaults,
     numbers,
@@ -32,7 +33,7 @@ from bayes_rt.readers import (
     standing,
 )
 from bayes_rt.readers.counts import driver_column
-from bayes_rt.readers.schemas.history import HISTORY, PDS
+from bayes_rt.readers.schemas.history import ARREARS, HISTORY, PDS
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.window import Moment, Rules
@@ -62,7 +63,8 @@ def read_history(
     source
         Columns `id`, `date` and `rating`; or `id` and one column of ratings for each date.
         docs/columns.md lists the optional ones. With a column `segment`, an obligor counts in the
-        segment that it had as the period began. A scale of one grade needs no `rating`.
+        segment that it had as the period began. A scale of one grade needs no `rating`, and on a
+        scale of arrears `days_past_due` may take its place.
     kind
         In `events` a rating holds until the next record. In `snapshots` an obligor missing at a
         period end has left. Inferred, and noted, if not given.
@@ -75,12 +77,16 @@ def read_history(
         The month in which a year ends. By default that of the snapshots, or else 12.
     """
     own = [name for name in drivers if name != DOWNGRADED]
-    table, is_wide = history_columns.rated_table(source, HISTORY.with_numbers(own), scale)
     resolver = (labels or Labels()).on(scale.grades)
+    schema = HISTORY if resolver.starts is None else ARREARS
+    table, is_wide = history_columns.rated_table(source, schema.with_numbers(own), scale)
+    if schema is ARREARS:
+        arrears.rate(table, resolver, is_wide)
     states = history_defaults.states(table, resolver)
     values = {name: driver_column(table, name, needed=states < len(scale)) for name in own}
     tie_breaks = [np.sum(list(values.values()), axis=0)] if own else []
-    rules = Rules(period, kind or ("snapshots" if is_wide else None), start, end, year_end)
+    are_snapshots = is_wide or arrears.DAYS in table  # days past due hold for one day only
+    rules = Rules(period, kind or ("snapshots" if are_snapshots else None), start, end, year_end)
     counted = _count(table, states, resolver, rules, tie_breaks)
     if not drivers:
         cells = cohorts.count(counted.spells, len(scale), counted.numbers)
@@ -227,6 +233,8 @@ def _count(
         )
     table.notes.insert(0, f"Read {len(table):,} records of {len(ids.texts):,} obligors.")
     records, rules = _without_strays(table, records, rules)
+    if arrears.DAYS in table and rules.kind == "snapshots":
+        records = arrears.at_month_ends(table, records)
     records = history_defaults.without_replaced_withdrawals(table, records, k)
     history_columns.require_one_rater(table, records)
     if segment := segments.of_rows(table):

@@ -23,6 +23,7 @@ from bayes_rt.readers.segments import RowSegments
 from bayes_rt.readers.source import Readable, source_of
 from bayes_rt.readers.table import Table
 
+_VALUE = "rating|grade|d?pd|days[ _]past[ _]due|bucket"
 _AGENCIES = r"(?i)^(?:s ?& ?p|sp$|standard (?:&|and)|moody|fitch|dbrs|kroll|kbra|scope)"
 
 
@@ -40,7 +41,7 @@ def rated_table(source: Readable, schema: Schema, scale: Scale) -> tuple[Table, 
     try:
         return long_table(source, schema)
     except NoHeaderError:
-        if len(scale) > 1:
+        if len(scale) > 1 or "rating" not in schema.required:
             raise
     table = _from_long(source, schema.without_requiring("rating"))
     if not table.all_for(*STANDING, "default_ahead", "action"):
@@ -48,7 +49,7 @@ def rated_table(source: Readable, schema: Schema, scale: Scale) -> tuple[Table, 
             "has no ratings, and no other column shows who defaulted. Add a column default or "
             'default_date, or map one, as with columns = { default = "its name" }.'
         )
-    table["rating"] = Column("", np.zeros(len(table), dtype=np.int32), pa.array(scale.grades))
+    table.supply("rating", Column("", np.zeros(len(table), np.int32), pa.array(scale.grades)))
     return table, False
 
 
@@ -65,7 +66,7 @@ def _from_long(source: Readable, schema: Schema) -> Table:
     table = pipeline.read_table(source, schema, is_long)
     for field in ("until", "previous"):  # `from` and `to` may head dates or ratings
         is_date = field in table and any(map(dates.is_date, table[field].texts[:50].to_pylist()))
-        taken = table.places.get(field) in map(table.places.get, schema.required[1:3])
+        taken = table.places.get(field) in map(table.places.get, ("date", "rating", "pd"))
         if field in table and (taken or is_date != (field == "until")):
             table.release(field, is_understood=False)
     table.join_year_and_part("date")
@@ -77,14 +78,12 @@ def _from_long(source: Readable, schema: Schema) -> Table:
 
 def _heading(cell: str) -> str:
     """The date in a header such as `2019-12-31` or `Rating 2019`; empty if there is none."""
-    bare = re.sub(
-        r"(?i)^(?:rating|grade|pd)[ _]*(?:at |as of )?|[ _]*(?:rating|grade|pd)$", "", cell
-    )
+    bare = re.sub(rf"(?i)^(?:{_VALUE})[ _]*(?:at |as of )?|[ _]*(?:{_VALUE})$", "", cell)
     return bare if dates.is_heading(bare) else ""
 
 
 def _from_wide(source: Readable, schema: Schema, not_long: NoHeaderError) -> Table:
-    value, *drivers = schema.required[2:]
+    value, drivers = schema.required[2].split(" or ")[-1], schema.required[3:]
 
     def is_wide(row: list[str]) -> bool:
         if sum(map(bool, map(_heading, row))) < 2:

@@ -173,7 +173,7 @@ def close(
     parts, renamed = [], []
     for i, field in sorted((i, own) for own in table.places for i in table.positions(own)):
         header, name = table.columns[i].header, field if field in table.schema.fields else ""
-        if not header and i >= len(table.headers):  # a column that the reader supplied
+        if field in table.supplied:
             continue
         if name and fold(header) != field:
             renamed.append(f"'{header}' as {field}")

@@ -6,6 +6,8 @@ import re
 
 import numpy as np
 
+from bayes_rt.data import arrears
+from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import D_CLASH, Labels, fold, letter_grade
 from bayes_rt.data.scale import Scale
 from bayes_rt.errors import InputError, listing, warn
@@ -16,6 +18,7 @@ from bayes_rt.readers.source import Readable, source_of
 _SP = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+ CCC CCC- CC C"
 _MOODYS = "Aaa Aa1 Aa2 Aa3 A1 A2 A3 Baa1 Baa2 Baa3 Ba1 Ba2 Ba3 B1 B2 B3 Caa1 Caa2 Caa3 Ca C"
 BUILT_IN = {"sp": _SP, "s&p": _SP, "fitch": _SP, "moodys": _MOODYS, "moody's": _MOODYS}
+BUILT_IN["arrears"] = " ".join(arrears.BUCKETS)
 
 
 def is_built_in(source: Readable) -> bool:
@@ -30,7 +33,8 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     ----------
     source
         Columns `grade`, and optionally `pd`, `pd_low`, `pd_high`. Or the name of an agency's
-        scale, which has no PDs: `sp`, `moodys` or `fitch`.
+        scale, which has no PDs: `sp`, `moodys` or `fitch`. Or `arrears`, for the buckets current,
+        1-30, 31-60 and 61-90 days past due.
     labels
         With `merge_notches`, an agency's scale has seven letter grades. A grade that is an alias
         of another leaves the scale.
@@ -38,7 +42,7 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     labels = labels or Labels()
     if is_built_in(source):
         grades = BUILT_IN[fold(str(source_of(source).file))].split()
-        if labels.merge_notches:
+        if labels.merge_notches and tuple(grades) != arrears.BUCKETS:
             letters = (grade[: len(letter_grade(grade.lower()))] for grade in grades[:-2])
             grades = list(dict.fromkeys(letters))
         return Scale(tuple(g for g in grades if labels.aliases.get(g, g) == g))
@@ -48,6 +52,7 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
     names = table.text("grade").strings()
     codes = {fold(code) for code in ("D", "NR", *labels.default_codes, *labels.withdrawn_codes)}
     off = np.array([fold(n) in codes or labels.aliases.get(n, n) != n for n in names])
+    off |= _is_default_bucket(names, off)
     pds = {field: table.fractions(field, optional=True, like=fields) for field in fields}
     if "pd" in pds:
         performs = pds["pd"] < 0.99
@@ -89,7 +94,7 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         table.notes.append("Took each PD as the midpoint of its bounds.")
     elif "pd" not in pds and pds:
         table.refuse("has one bound but no pd column. Add one.")
-    if not pds:
+    if not pds and arrears.starts_of(list(names[~off])) is None:
         _warn_of_order(table.name, names[~off].tolist())
     notes = pipeline.close(table)
     kept = {field: values[~off] for field, values in pds.items()}
@@ -105,6 +110,15 @@ def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
         )
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+
+
+def _is_default_bucket(names: Array, off: Array) -> Array:
+    """A scale of arrears may end with a row such as `90+`."""
+    found, kept = np.zeros(len(names), dtype=bool), np.flatnonzero(~off)
+    if (starts := arrears.starts_of(list(names[kept[:-1]]))) is not None:
+        days = arrears.days_of(names[kept[-1]])
+        found[kept[-1]] = bool(days and np.isinf(days[1]) and abs(days[0] - starts[-1]) <= 1)
+    return found
 
 
 def _warn_of_order(name: str, grades: list[str]) -> None:

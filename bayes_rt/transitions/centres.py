@@ -8,7 +8,9 @@ import numpy as np
 from scipy import special
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.scale import Scale
+from bayes_rt.transitions import roll_rates
 
 ODDS, DECAY = 0.12, 2.5  # of a move of one grade in a year; and the power at which they fall
 _BY_WAY_OF_MOVES = 0.25  # the most of a one-year PD that a downgrade in that year may bring
@@ -22,11 +24,13 @@ def positions(k: int) -> Array:
 
 def one_year_pds(scale: Scale) -> Array:
     """The scale's. Without any, they run from 0.02% to 15%, evenly in log odds; or the only
-    grade has 2%.
+    grade has 2%. Arrears buckets have those of typical roll rates.
 
     A grade with a PD of 0 takes half the least positive one.
     """
     if scale.pd is None or not scale.pd.any():
+        if buckets_of(scale) is not None:
+            return roll_rates.typical(scale, 1)[:, -1]
         if len(scale) == 1:
             return np.array([_PD_OF_ONE_GRADE])
         return special.expit(-1.75 + 6.75 * positions(len(scale)))
@@ -46,6 +50,7 @@ class Centre:
 
     Within a year an obligor may fall and then default, so `pds` are less than the year's share. For
     the best grades those paths alone could pass the scale's PD; `damping` lowers their odds.
+    For arrears buckets, it turns the odds that decay with distance into those of `roll_rates`.
     """
 
     pds: Array
@@ -54,6 +59,11 @@ class Centre:
 
     @classmethod
     def of(cls, scale: Scale, years: float) -> Centre:
+        if buckets_of(scale) is not None:
+            matrix = roll_rates.typical(scale, years)
+            rows, decaying = matrix[:, :-1], decay_rows(len(scale), years)
+            odds, decaying = (each / np.diag(each)[:, None] for each in (rows, decaying))
+            return cls(matrix[:, -1], odds / decaying, years)
         annual, steps = one_year_pds(scale), round(1 / years)
         if steps == 1:
             return cls(annual, np.ones((len(scale), len(scale))), years)

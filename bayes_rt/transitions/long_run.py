@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.inference.parameters import Parameter, Prior, positive
 from bayes_rt.transitions.centres import DECAY, ODDS
@@ -14,7 +15,12 @@ _UNKNOWN_LEVEL = 1.25  # the standard deviation of the logit PDs' level, without
 def priors(data: Transitions, *, scale_may_be_wrong: bool = False) -> dict[str, Parameter]:
     """With `scale_may_be_wrong`, a few defaults can move the PDs far from the master scale's."""
     has_pds = data.scale.pd is not None
-    if not has_pds:
+    spread, concentration = 0.25 if has_pds else 0.5, 50 / data.years
+    if buckets_of(data.scale) is not None:
+        # Each roll rate is a matter of its own. That no current account defaults within a month
+        # says nothing of the last bucket, and the buckets' rows lie on no smooth curve.
+        shift, spread, concentration = Prior("Normal", mu=0, sigma=0.5), 1.0, 5
+    elif not has_pds:
         shift = Prior("Normal", mu=0, sigma=_UNKNOWN_LEVEL)
     elif scale_may_be_wrong:
         # Even odds that the scale's level is about right, or no surer than a guess. The mean PD is
@@ -28,12 +34,12 @@ def priors(data: Transitions, *, scale_may_be_wrong: bool = False) -> dict[str, 
     return {
         "pd_shift": Parameter(shift, "Shift of all one-period PDs, on the logit scale"),
         "pd_spread": positive(
-            0.25 if has_pds else 0.5,
+            spread,
             0.5,
             "How far one grade's PD strays from the shifted scale, as a relative error",
         ),
         "concentration": positive(
-            50 / data.years, 1.25, "How closely survivors' rows follow the smooth rows, in obligors"
+            concentration, 1.25, "How closely survivors' rows follow the smooth rows, in obligors"
         ),
     }
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from bayes_rt.readers import dates
 from bayes_rt.readers.schema import UNKNOWN, Field, Range, Schema
-from bayes_rt.readers.schemas.common import GRADE, SEGMENT, STANDING
+from bayes_rt.readers.schemas.common import GRADE, LOAN_ID, SEGMENT, STANDING
 
 AHEAD = r"\b(?:next|ahead|future|forward|fwd|following|subsequent|within|later|t 1)\b"
 _KEYS = {
@@ -87,6 +87,32 @@ HISTORY = Schema(
         "segment": replace(SEGMENT, meaning="Its [segment](inputs.md#segments) on that date."),
     },
     ("id", "date", "rating"),
+    records="row",
+)
+ARREARS = Schema(
+    {
+        **HISTORY.fields,
+        "id": Field(
+            "text",
+            "The account's id.",
+            f"{LOAN_ID.names}, card id",
+            f"{_KEYS['id'].names}, {_KEYS['id'].weak}, {LOAN_ID.weak}",
+        ),
+        "rating": replace(
+            HISTORY.fields["rating"],
+            meaning="The bucket, such as `31-60`; or a default, or a withdrawal.",
+            names="bucket, arrears bucket, delinquency bucket, dpd bucket, "
+            + HISTORY.fields["rating"].names,
+        ),
+        "days_past_due": Field(
+            "term",
+            "How late it is on that date.",
+            "dpd, days overdue, days in arrears, arrears days, days delinquent, days late",
+            "missed payments, payments behind",
+            filler="id",
+        ),
+    },
+    ("id", "date", "days_past_due or rating"),
     records="row",
 )
 PDS = Schema(

@@ -19,29 +19,35 @@ from bayes_rt.files import (
     listed_in,
     require_no_input,
     require_writable,
+    sha256,
     staged_file,
 )
 from bayes_rt.files.paths import is_folder_name
 from bayes_rt.files.records import in_the_way
 from bayes_rt.files.staging import is_working_name
 from bayes_rt.report.spreadsheets import write_csv
+from bayes_rt.workflow.group_spec import is_group
 from bayes_rt.workflow.inputs import Inputs
-from bayes_rt.workflow.pipeline import run
-from bayes_rt.workflow.results import files_of_run, provenance
-from bayes_rt.workflow.spec import read_spec
+from bayes_rt.workflow.results import checksum_of, files_of_run, provenance
+from bayes_rt.workflow.single import run
+from bayes_rt.workflow.spec import Spec, read_spec
 
 _SUMMARY = "batch.csv"
 _COLUMNS = ["name", "status", "skipped", "message"]
 
 
 @dataclass(frozen=True)
-class _Task:
-    spec: Path
+class Task:
+    """One spec's run. With `unedited`, a folder whose tables were edited is not finished."""
+
+    spec: Path | Spec
     batch_folder: Path
     name: str
     seed: int | None
     report: bool
     inputs: list[Path]  # of the whole batch
+    fit: Path | None = None
+    unedited: bool = False
 
     @property
     def out(self) -> Path:
@@ -72,11 +78,22 @@ def run_batch(
     require_writable(out)
     _require_room_for_summary(out, read)
     tasks = [
-        _Task(Path(spec).absolute(), Path(out).absolute(), name, seed, report, read)
+        Task(Path(spec).absolute(), Path(out).absolute(), name, seed, report, read)
         for spec, name in zip(specs, names, strict=True)
     ]
+    table = carry_out(tasks, executor or Executor(), "Batch", progress)
+    with staged_file(Path(out, _SUMMARY)) as path:
+        _require_room_for_summary(out, read)  # a batch may have taken hours
+        write_csv(table, path)
+    return table
+
+
+def carry_out(
+    tasks: Sequence[Task], executor: Executor, label: str, progress: bool
+) -> pd.DataFrame:
+    """How each task ended, as `run_batch` returns it."""
     rows = {}
-    for i, outcome in (executor or Executor()).each(_run, tasks, "Batch", progress):
+    for i, outcome in executor.each(_run, tasks, label, progress):
         is_bad_path = isinstance(outcome.error, OSError) and outcome.error.filename
         if isinstance(outcome.error, InputError) or is_bad_path:
             rows[i] = ("bad input", False, str(outcome.error))
@@ -84,11 +101,7 @@ def run_batch(
             rows[i] = ("failed", False, f"{type(outcome.error).__name__}: {outcome.error}")
         else:
             rows[i] = outcome.value
-    table = pd.DataFrame([(name, *rows[i]) for i, name in enumerate(names)], columns=_COLUMNS)
-    with staged_file(Path(out, _SUMMARY)) as path:
-        _require_room_for_summary(out, read)  # a batch may have taken hours
-        write_csv(table, path)
-    return table
+    return pd.DataFrame([(task.name, *rows[i]) for i, task in enumerate(tasks)], columns=_COLUMNS)
 
 
 def _require_room_for_summary(out: PathLike, inputs: list[Path]) -> None:
@@ -110,38 +123,54 @@ def _files_of(spec: PathLike) -> list[Path]:
         return [Path(spec).absolute()]
 
 
-def _run(task: _Task) -> tuple[str, bool, str]:
+def _spec_of(task: Task) -> Spec:
+    if isinstance(task.spec, Spec):
+        return task.spec
     name = task.name
     if not is_folder_name(name) or is_working_name(name) or name.casefold() == _SUMMARY:
         raise InputError(
             f"{task.spec.name}: its results cannot have a subfolder called '{name}'. "
             "Rename the spec."
         )
-    spec = read_spec(task.spec).with_seed(task.seed)
+    if is_group(task.spec):
+        raise InputError(
+            f"{task.spec.name}: is the spec of a group, which a batch cannot hold. Run it with "
+            "bayes-rt run."
+        )
+    return read_spec(task.spec)
+
+
+def _run(task: Task) -> tuple[str, bool, str]:
+    spec = _spec_of(task).with_seed(task.seed)
     spec = spec.with_seed(spec.sampler.seed or 0)
     skipped = _finished(task, provenance(spec, Inputs(spec).checksums()))
     with collected() as warnings:
         if not skipped:
-            written = files_of_run(spec, samples=True, report=task.report)
+            written = files_of_run(spec, samples=task.fit is None, report=task.report)
             require_no_input(task.out, [*written, *listed_in(task.out / "run.json")], task.inputs)
-            run(spec, task.out, report=task.report, executor=Executor(workers=1), progress=False)
-    record = _record(task.out)
+            here = Executor(workers=1)
+            run(spec, task.out, fit=task.fit, report=task.report, executor=here, progress=False)
+    record = record_in(task.out)
     message = " ".join(dict.fromkeys([*record["warnings"], *warnings]))
     return "done" if record["converged"] else "not converged", skipped, message
 
 
-def _record(folder: Path) -> dict[str, Any]:
+def record_in(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "run.json").read_text(encoding="utf-8"))
 
 
-def _finished(task: _Task, wanted: dict[str, Any]) -> bool:
+def _finished(task: Task, request: dict[str, Any]) -> bool:
+    if task.fit is None:
+        wanted = request | {"reused_fit": None}
+    else:
+        wanted = {"request": checksum_of(request), "reused_fit": sha256(task.fit)}
     try:
-        record = _record(task.out)
+        record = record_in(task.out)
         files = [*record["files"], "report.html"] if task.report else record["files"]
-        same = (
-            all(record[key] == value for key, value in wanted.items())
-            and "reused_fit" not in record
-        )
-    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        same = all(record.get(key) == value for key, value in wanted.items())
+        if same and task.unedited:
+            read_again = [name for name in files if name.endswith((".csv", ".nc"))]
+            same = all(sha256(task.out / name) == record["outputs"][name] for name in read_again)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return False
     return same and all((task.out / name).is_file() for name in files)

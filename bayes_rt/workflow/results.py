@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -24,6 +26,7 @@ from bayes_rt.report.spreadsheets import write_csv, write_workbook
 from bayes_rt.workflow import previous
 from bayes_rt.workflow.exhibit import Part, Run, all_exhibits, marked
 from bayes_rt.workflow.exhibits.out_of_sample import BACKTEST, CHALLENGERS
+from bayes_rt.workflow.group_spec import GroupSpec
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
@@ -66,12 +69,12 @@ def files_of_run(spec: Spec, samples: bool, report: bool = True) -> list[str]:
     return files
 
 
-def _write_text(text: str, path: Path) -> None:
+def write_text(text: str, path: Path) -> None:
     # A message may quote a file's name, and that need not be valid Unicode.
     path.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def provenance(spec: Spec, checksums: dict[str, str]) -> dict[str, Any]:
+def provenance(spec: Spec | GroupSpec, checksums: dict[str, str]) -> dict[str, Any]:
     """What it takes to make a result again."""
     versions = {"bayes_rt": __version__, "python": python_version()}
     return {
@@ -81,6 +84,12 @@ def provenance(spec: Spec, checksums: dict[str, str]) -> dict[str, Any]:
         "versions": versions | {name: version(name) for name in _LIBRARIES},
         "inputs": checksums,
     }
+
+
+def checksum_of(request: dict[str, Any]) -> str:
+    """Of a `provenance`. A run with a saved fit records the fit's data and sampler in place of the
+    spec's, so it keeps this to tell whether the same is asked of it again."""
+    return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 
 
 def page_of(title: str, name: str, blocks: Iterable[Block], converged: bool) -> str:
@@ -104,7 +113,7 @@ def write(
         for name, table in marked(tables, converged).items():
             write_csv(table, folder / f"{name}.csv")
         if page:
-            _write_text(page, folder / f"{command}.html")
+            write_text(page, folder / f"{command}.html")
         write_record(folder / f"{command}.json", record, files_in(folder))
 
 
@@ -157,12 +166,12 @@ class Results(Run):
                 if not stays:
                     fit.save(folder / "fit.nc")
                 if report:
-                    _write_text(self.html(), folder / "report.html")
+                    write_text(self.html(), folder / "report.html")
             workbook.result()
             if not self.converged:
                 failed = [] if fit.converged else [str(fit.convergence)]
                 failed += [line for line in self.warnings if isinstance(line, NotConverged)]
-                _write_text("\n".join([*dict.fromkeys(failed), ""]), folder / "NOT_CONVERGED.txt")
+                write_text("\n".join([*dict.fromkeys(failed), ""]), folder / "NOT_CONVERGED.txt")
             record = {**self.provenance, **about, "bands": bands}
             record |= {"valuation": previous.record_of(self.ecl)} if self.ecl else {}
             files = files_in(folder)

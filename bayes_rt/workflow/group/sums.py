@@ -1,0 +1,115 @@
+"""The group's tables that need no draws: each is the sum, or the list, of the portfolios' own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_rt.errors import listing, warn
+from bayes_rt.files import is_among
+from bayes_rt.losses import causes
+from bayes_rt.workflow.batch import record_in
+from bayes_rt.workflow.exhibit import Tables
+from bayes_rt.workflow.group.agreement import by_value
+from bayes_rt.workflow.group.portfolios import previous_of
+from bayes_rt.workflow.group.revaluation import Finished
+
+Portfolios = Mapping[str, Finished]
+_CAUSES = (*causes.CAUSES[:-1], causes.CYCLE, causes.MODEL, causes.METHOD)
+
+
+def listed(portfolios: Portfolios, name: str) -> pd.DataFrame:
+    """The rows of each portfolio that has this table, with a last column `portfolio`."""
+    each = {own: finished.table(name) for own, finished in portfolios.items()}
+    tables = [table.assign(portfolio=own) for own, table in each.items() if table is not None]
+    if not tables:
+        return pd.DataFrame()
+    table = pd.concat(tables, ignore_index=True)
+    return table[[*table.columns.drop("portfolio"), "portfolio"]]
+
+
+def summed(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """Of a table that is `listed`."""
+    by_key = rows.drop(columns="portfolio").groupby(list(keys), sort=False)
+    return by_key.sum(numeric_only=True, min_count=1).reset_index()
+
+
+def exposure(portfolios: Portfolios) -> pd.DataFrame:
+    rows = listed(portfolios, "exposure")
+    totals, stages = rows[rows["group"] == "total"], rows[rows["group"].str.startswith("stage=")]
+    each = totals.assign(group="portfolio=" + totals["portfolio"])
+    table = summed(pd.concat([totals, stages.sort_values("group", kind="stable"), each]), "group")
+    return table.assign(coverage=table["ecl"] / table["exposure"].where(table["exposure"] > 0))
+
+
+def opening_date(portfolios: Portfolios) -> tuple[bool, str | None]:
+    """Whether the portfolios' movements add up to the group's, and the date that they start from.
+
+    If only some of them can be reconciled, that is a warning.
+    """
+    folders = {name: f for name, own in portfolios.items() if (f := previous_of(own.spec))}
+    if not folders:
+        return False, None
+    records = {name: record_in(folder) for name, folder in folders.items()}
+    dates = {name: _date_of(record) for name, record in records.items()}
+    if lacking := [name for name in portfolios if name not in folders]:
+        reason = (
+            f"there are no previous results for {listing(lacking)}. Name them with previous, or "
+            "add a new portfolio's own ECL to the others' movements"
+        )
+    elif len(by_date := by_value({n: date or "no date" for n, date in dates.items()})) > 1:
+        each = "; ".join(f"{date} in {listing(names)}" for date, names in by_date.items())
+        reason = f"the previous results are of different dates: {each}. Name those of one date"
+    elif gone := _left_behind(list(folders.values())):
+        reason = (
+            f"the previous group also held {listing(gone)}, so the sum would not start from its "
+            "ECL. Take that portfolio's previous ECL off the others' movements"
+        )
+    else:
+        return True, next(iter(dates.values()))
+    warn(f"The portfolios' movements are not added up for the group, because {reason}.")
+    return False, None
+
+
+def _date_of(record: Mapping) -> str | None:
+    stated = record["spec"]["ecl"]["reporting_date"]  # all that the first release kept
+    return record.get("valuation", {}).get("reporting_date", stated)
+
+
+def _left_behind(folders: list[Path]) -> list[str]:
+    """The portfolios of an earlier group that no portfolio of today's continues."""
+    parents = {folder.resolve().parent for folder in folders}
+    try:
+        earlier = [(parent, list(record_in(parent)["portfolios"])) for parent in parents]
+    except (OSError, ValueError, KeyError, TypeError):  # they were not run as a group
+        return []
+    return [n for parent, names in earlier for n in names if not is_among(parent / n, folders)]
+
+
+def movement(portfolios: Portfolios) -> Tables:
+    lines, why = listed(portfolios, "movement"), listed(portfolios, "movement_causes")
+
+    def place(column: pd.Series) -> pd.Series:
+        if column.name == "stage":
+            return column
+        return column.map(lambda cause: _CAUSES.index(cause.split(causes.JOINED)[0]))
+
+    by_cause = summed(why, "stage", "cause").sort_values(["stage", "cause"], key=place)
+    return {
+        "movement": summed(lines, "stage", "line"),
+        "movement_causes": by_cause.reset_index(drop=True),
+        "movement_figures": _figures(listed(portfolios, "movement_figures")),
+        "movement_portfolios": lines.loc[lines["stage"] == "total", ["portfolio", "line", "ecl"]],
+    }
+
+
+def _figures(rows: pd.DataFrame) -> pd.DataFrame:
+    """Shares do not add up. The one that follows from the counts is worked out again."""
+    figures = summed(rows[~rows["figure"].str.startswith("share_")], "figure")
+    values = figures.set_index("figure")["value"]
+    if values.get("new_defaults"):
+        straight = values["new_defaults_from_stage_1"] / values["new_defaults"]
+        values["share_of_new_defaults_from_stage_1"] = straight
+    return values.reset_index()

@@ -1,0 +1,92 @@
+"""A group's run, and the tables that are made from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bayes_rt.losses.group import GroupLoss
+from bayes_rt.review.finding import STATUSES
+from bayes_rt.workflow.exhibit import Tables, marked
+from bayes_rt.workflow.group import sums
+from bayes_rt.workflow.group.revaluation import Correlation, Finished
+from bayes_rt.workflow.group_spec import GroupSpec
+
+TABLE_NAMES = (
+    "ecl_summary",
+    "ecl",
+    "exposure",
+    "shares",
+    "correlation",
+    "overlays",
+    "movement",
+    "movement_causes",
+    "movement_figures",
+    "movement_portfolios",
+    "checks",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupRun:
+    """See `GroupResults`, which adds the report and the files."""
+
+    spec: GroupSpec
+    portfolios: dict[str, Finished]
+    ecl: GroupLoss
+    correlation: Correlation
+    provenance: dict[str, Any]
+    inputs: tuple[Path, ...]
+    has_movement: bool
+    opening_date: str | None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def interval(self) -> float:
+        return self.spec.projection.interval
+
+    @property
+    def level(self) -> str:
+        """The interval as the report writes it: 90%."""
+        return f"{100 * self.interval:g}%"
+
+    @property
+    def unconverged(self) -> list[str]:
+        return [name for name, own in self.portfolios.items() if not own.record["converged"]]
+
+    @property
+    def converged(self) -> bool:
+        return not self.unconverged
+
+    @property
+    def reporting_date(self) -> str | None:
+        return next(iter(self.portfolios.values())).record["valuation"]["reporting_date"]
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The output tables, by the names of their files."""
+        loss, interval, portfolios = self.ecl, self.interval, self.portfolios
+        overlays, checks = (sums.listed(portfolios, name) for name in ("overlays", "checks"))
+        options = [own.spec.ecl for own in portfolios.values() if own.spec.ecl]
+        quantiles = {own.quantile for own in options}
+        provisions = [own.provision for own in options if own.provision is not None]
+        summary = loss.committee(
+            overlays=overlays["amount"].sum() if len(overlays) else None,
+            provision=sum(provisions) if len(provisions) == len(options) else None,
+            quantile=quantiles.pop() if len(quantiles) == 1 else 0.9,
+            interval=interval,
+        )
+        worst_first = checks["status"].map(STATUSES.index).argsort(kind="stable")
+        tables = {
+            "ecl_summary": summary,
+            "ecl": loss.summary(interval),
+            "exposure": sums.exposure(portfolios),
+            "shares": loss.shares(interval),
+            "correlation": loss.by_correlation(interval),
+            **({"overlays": overlays} if len(overlays) else {}),
+            **(sums.movement(portfolios) if self.has_movement else {}),
+            "checks": checks.iloc[worst_first].reset_index(drop=True),
+        }
+        return marked(tables, self.converged)

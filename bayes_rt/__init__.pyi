@@ -1,4 +1,5 @@
 # The public interface. `__init__.py` reads this file, and imports each name when it is first used.
+from . import validation as validation
 from .data.labels import Labels as Labels
 from .data.loans import Loans as Loans
 from .data.macro import Driver as Driver
@@ -56,6 +57,7 @@ from .transitions.merton.family import Merton as Merton
 from .transitions.ordinal.family import Ordinal as Ordinal
 from .transitions.registry import load as load
 from .transitions.structural.family import Structural as Structural
+from .validation.most_prudent import pluto_tasche as pluto_tasche
 from .workflow.batch import run_batch as run_batch
 from .workflow.examples import init as init
 from .workflow.pipeline import check_inputs as check_inputs
@@ -63,5 +65,7 @@ from .workflow.pipeline import run as run
 from .workflow.previous import movement as movement
 from .workflow.results import Results as Results
 from .workflow.spec import read_spec as read_spec
+from .workflow.validate import Validation as Validation
+from .workflow.validate import validate as validate
 
 __version__: str

@@ -185,6 +185,19 @@ def run(
 
 
 @app.command()
+def validate(spec: SpecFile, out: Out, no_report: NoReport = False) -> None:
+    """Test the scale's own PDs for one year, as supervisors do. Nothing is sampled."""
+    from bayes_rt.workflow.validate import validate
+
+    with _command():
+        result = validate(spec, out, report=not no_report)
+        for note in result.notes:
+            say(note)
+        print(result)
+        say(f"Results are in {out}")
+
+
+@app.command()
 def counts(
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="Columns id, date and rating.")

@@ -14,10 +14,11 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.days import month_of
 from bayes_rt.data.streams import Stream
-from bayes_rt.data.workouts import CLOSED, CURED, OPEN
+from bayes_rt.data.workouts import CLOSED, CURED, OPEN, Workouts
 from bayes_rt.lgd import outcomes
 from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.review.finding import Finding, Status, percent, tested, verdict
+from bayes_rt.validation import lgd_test
 
 _COPIES, _MOST_WORKOUTS = 400, 5000
 _FEW = 10  # workouts of a class, below which it is not tested on its own
@@ -192,6 +193,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
     yield verdict(
         "lgd_prior", worst.lgd_class, worst.prior_share > 0.25, worst.prior_share, message, remedy
     )
+    yield from _own_estimates(fit.workouts)
     if fit.has_cycle:
         after, before = fit.sample.flat["loss_cycle"], fit.prior.flat["loss_cycle"]
         share = min(after.var() / before.var(), 1)
@@ -201,3 +203,25 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
             f"variance."
         )
         yield Finding("lgd_cycle", "loss_cycle", "info", share, message)
+
+
+def _own_estimates(workouts: Workouts) -> Iterator[Finding]:
+    """The lender's own LGDs, against the losses of all the resolved workouts."""
+    if workouts.estimated_lgd is None:
+        return
+    known = (workouts.status != OPEN) & np.isfinite(workouts.estimated_lgd)
+    realised, estimated = workouts.lgd[known], workouts.estimated_lgd[known]
+    result = lgd_test(realised, estimated)
+    if result.reason:
+        message = f"The lender's own LGDs were not tested. {result.reason}"
+        yield Finding("lgd_estimates", "all", "info", np.nan, message)
+        return
+    is_low = result.status() != "green"
+    message = (
+        f"The lender's own LGDs, {percent(estimated.mean())} on average, are "
+        f"{'' if is_low else 'not significantly '}too low for the losses of {known.sum():,} "
+        f"resolved workouts, which average {percent(realised.mean())}."
+    )
+    yield verdict(
+        "lgd_estimates", "all", is_low, result.p_value, message, "Review those estimates."
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,43 +15,16 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, verdict
 from bayes_rt.transitions.fit import Fit
+from bayes_rt.validation import most_prudent
+from bayes_rt.validation.accuracy import jeffreys
+from bayes_rt.validation.stability import FEWEST_FOR_Z, bandwidths, migration_z
 
 LOW_DEFAULT = 20  # a grade with fewer defaults gets the Pluto-Tasche bound
 
 
-def jeffreys(stated: Array | float, defaults: Array | int, obligors: Array | int) -> Array:
-    """Small when the PD is too low."""
-    return special.betainc(defaults + 0.5, obligors - defaults + 0.5, stated)
-
-
-def bandwidths(moves: Array) -> tuple[float, float]:
-    """The matrix weighted bandwidth above and below the diagonal of a (grade, grade) matrix."""
-    grade = np.arange(len(moves))
-    steps, furthest = grade - grade[:, None], np.maximum(grade, grade[::-1])[:, None]
-    sides = [moves * side for side in (steps > 0, steps < 0)]
-    above, below = (
-        float((abs(steps) * n).sum() / (furthest * n).sum()) if n.any() else np.nan for n in sides
-    )
-    return above, below
-
-
-def migration_z(counts: Array) -> Array:
-    """Each cell against its neighbour towards the diagonal. Shape (grade, grade).
-
-    A row's size includes its defaulters, and its leavers only if they are kept as stays.
-    """
-    k, p = len(counts), shares(counts)[:, :-1]
-    steps = np.sign(np.arange(k) - np.arange(k)[:, None])
-    inner = np.take_along_axis(p, np.arange(k) - steps, axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        variance = (p * (1 - p) + inner * (1 - inner) + 2 * p * inner) / counts.sum(1)[:, None]
-        return np.where(steps == 0, np.nan, (inner - p) / np.sqrt(variance))
-
-
 def pluto_tasche(defaults: Array, obligors: Array, confidence: float) -> Array:
-    """The most prudent upper bound on each PD: the grade pooled with all worse ones."""
-    d, n = np.cumsum(defaults[::-1])[::-1], np.cumsum(obligors[::-1])[::-1]
-    return np.where(n > d, special.betaincinv(d + 1, np.maximum(n - d, 1), confidence), 1.0)
+    """The most prudent upper bound on each PD, for independent obligors."""
+    return most_prudent.pluto_tasche(obligors, defaults, confidence)
 
 
 def checks(fit: Fit, seed: int) -> Iterator[Finding]:
@@ -58,6 +32,8 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     counts, grades, pds = fit.data.pooled, fit.data.scale.grades, fit.matrix.values[..., -1]
     defaults, sizes = counts[:, -1], counts.sum(1)
     yield from _jeffreys(fit, pds.mean(0))
+    if recent := last_year(fit.data):
+        yield from _jeffreys_of_last_year(recent, pds.mean(0))
     if fit.data.moves_known:
         yield from _bandwidths(counts)
         yield from _z_tests(counts, grades)
@@ -134,9 +110,45 @@ def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
         ).with_power(missed)
 
 
+def last_year(data: Transitions) -> Transitions | None:
+    """The periods of the last twelve months, with leavers among the obligors, as `validate` has
+    them. None if the data cover no more than that."""
+    if data.periods is None:
+        return None
+    recent = data.numbers > data.numbers[-1] - round(1 / data.years)
+    if recent.all():
+        return None
+    return replace(data.select(np.array(data.periods)[recent].tolist()), withdrawn="stay")
+
+
+def span_of(data: Transitions) -> str:
+    """`2024`, or `2024Q1 to 2024Q4`."""
+    assert data.periods is not None
+    return " to ".join(dict.fromkeys([data.periods[0], data.periods[-1]]))
+
+
+def _jeffreys_of_last_year(recent: Transitions, fitted: Array) -> Iterator[Finding]:
+    """The worst grade, or all together. The good years before it cannot hide a bad one here."""
+    table, whose = jeffreys_table(recent, fitted), "fitted" if recent.scale.pd is None else "scale"
+    made, table = (table["obligors"] > 0).sum(), table[table["defaults"] > 0]
+    if table.empty:
+        return
+    worst = table.loc[table[f"{whose}_p_value"].idxmin()]
+    p, grade = worst[f"{whose}_p_value"], worst["grade"] if worst.name < len(fitted) else None
+    message = f"No PD is significantly too low for the defaults of {span_of(recent)} alone."
+    if is_low := p * made < WARN_BELOW:
+        message = (
+            f"In {span_of(recent)} alone, the {'fitted' if whose == 'fitted' else 'stated'} PD for "
+            f"{grade or 'all grades'}, {percent(worst[f'{whose}_pd'])}, is too low for a default "
+            f"rate of {percent(worst['default_rate'])}."
+        )
+    remedy = "See whether the economy explains it. `bayes-rt validate` tests each year."
+    yield verdict("jeffreys_last_year", grade or "all", is_low, p, message, remedy)
+
+
 def _z_tests(counts: Array, grades: tuple[str, ...]) -> Iterator[Finding]:
     p = special.ndtr(migration_z(counts))
-    p[counts.sum(1) < 5] = np.nan  # the normal approximation says nothing there
+    p[counts.sum(1) < FEWEST_FOR_Z] = np.nan
     if not (made := np.isfinite(p).sum()):
         return
     bad = np.argwhere(p * made < WARN_BELOW)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,38 +15,38 @@ from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.observed import Condition
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.review.finding import WARN_BELOW, Finding, verdict
-from bayes_rt.review.supervisory import jeffreys_table
+from bayes_rt.review.supervisory import jeffreys_table, last_year
 from bayes_rt.transitions.fit import Fit
+from bayes_rt.validation.ranking import auc, auc_variance
 
 _SHIFTED = 0.25  # the customary limit on the population stability index
 BOOK = "today's loans"
 
 
 def tables(fit: Fit, loss: ECL | None, interval: float) -> dict[str, pd.DataFrame]:
-    own = replace(fit, view=Condition()) if fit.view.scale or fit.view.obligor else fit
-    pds = own.matrix.values[..., -1]
-    return {
-        "jeffreys": jeffreys_table(fit.data, pds.mean(0)),
-        "auc": fit.tagged(_aucs(fit.data.pooled, pds, interval), "see band"),
+    found = {
+        "jeffreys": by_segment(fit, lambda own: jeffreys_table(own.data, _pds(own).mean(0))),
+        "auc": fit.tagged(_aucs(fit.data.pooled, _pds(fit), interval), "see band"),
         "grade_mix": grade_mix(fit, loss),
     }
+    if last_year(fit.data):
+        found["jeffreys_last_year"] = by_segment(
+            fit, lambda own: jeffreys_table(last_year(own.data) or own.data, _pds(own).mean(0))
+        )
+    return found
 
 
-def auc(defaults: Array, survivors: Array) -> Array:
-    """The chance that a defaulter had a worse grade than a survivor; ties count half."""
-    return (shares(defaults) * _better(survivors)).sum(-1)
+def by_segment(fit: Fit, table_of: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+    """The fit's table; or if it has segments, one for each, with the column `segment` last."""
+    whole: Any = fit
+    each = [table_of(whole.for_segment(n)).assign(segment=n) for n in getattr(fit, "segments", ())]
+    return pd.concat(each, ignore_index=True) if each else table_of(fit)
 
 
-def _better(counts: Array) -> Array:
-    return shares(counts).cumsum(-1) - shares(counts) / 2
-
-
-def auc_variance(defaults: Array, survivors: Array) -> float:
-    """DeLong, DeLong and Clarke-Pearson, "Comparing the areas under two or more correlated receiver
-    operating characteristic curves" (1988)."""
-    area = auc(defaults, survivors)
-    sides = (defaults, _better(survivors)), (survivors, 1 - _better(defaults))
-    return float(sum(shares(n) @ (v - area) ** 2 / (n.sum() - 1) for n, v in sides))
+def _pds(fit: Fit) -> Array:
+    """Draws of one period's PDs, on the data's own scale."""
+    own = replace(fit, view=Condition()) if fit.view.scale or fit.view.obligor else fit
+    return own.matrix.values[..., -1]
 
 
 def _aucs(counts: Array, pds: Array, interval: float) -> pd.DataFrame:

@@ -58,6 +58,7 @@ def test_every_section_is_there_and_text_is_escaped(out):
         "Why it moved",
         "Against the booked allowance",
         "Borrowing from the reference",
+        "The calibrated scale",
     }
     assert "Lifetimes were not tested" in page
     assert "section &#39;" not in page

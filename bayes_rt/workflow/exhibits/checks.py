@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rt.report import blocks as b
 from bayes_rt.review import lifetimes, validation
+from bayes_rt.review.supervisory import last_year, span_of
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables, all_exhibits
 
 
@@ -29,16 +30,29 @@ def sensitivity(run: Run) -> Iterator[b.Block]:
     yield b.checks(run.checks.table, "prior")
 
 
-def calibration(run: Run) -> Iterator[b.Block]:
-    table = run.tables["jeffreys"].dropna(axis=1, how="all")
+def _jeffreys(table: pd.DataFrame, caption: str) -> b.Block:
+    table = table.dropna(axis=1, how="all")
     formats = dict.fromkeys(("obligors", "defaults"), "{:,}".format)
-    yield b.table(
+    return b.table(
         table.rename(columns=lambda name: name.replace("_pd", "_PD")),
-        f"The Jeffreys test, for one {run.fit.data.period}: a p-value below 0.05 says that the PD "
-        "is too low. It takes defaults as independent, and the fitted PDs have seen them.",
+        caption,
         formats | {name: "{:.3f}".format for name in table if name.endswith("p_value")},
         b.percent,
     )
+
+
+def calibration(run: Run) -> Iterator[b.Block]:
+    yield _jeffreys(
+        run.tables["jeffreys"],
+        f"The Jeffreys test, for one {run.fit.data.period}: a p-value below 0.05 says that the PD "
+        "is too low. It takes defaults as independent, and the fitted PDs have seen them.",
+    )
+    if recent := last_year(run.fit.data):
+        yield _jeffreys(
+            run.tables["jeffreys_last_year"],
+            f"The same for {span_of(recent)} alone, which the years before could hide. Here the "
+            "obligors include those that left.",
+        )
     few = run.fit.data.counts[..., -1].sum() < 20
     rough = " On so few defaults, both are rough." if few else ""
     yield b.table(
@@ -115,7 +129,7 @@ CALIBRATION = Exhibit(
     calibration,
     (Part.TRUST, 50),
     tables=lambda run: validation.tables(run.fit, run.ecl, run.interval),
-    table_names=("jeffreys", "auc", "grade_mix"),
+    table_names=("jeffreys", "auc", "grade_mix", "jeffreys_last_year"),
     table_position=90,
 )
 PREDICTIVE = Exhibit("Predictive checks", predictive, (Part.TRUST, 60))

@@ -1,0 +1,117 @@
+"""The master scale, calibrated: long-run PDs with a margin of conservatism and a floor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.data.observed import Condition
+from bayes_rt.data.transitions import Transitions
+from bayes_rt.projection import forecaster, paths
+from bayes_rt.projection.curves import steps_in
+from bayes_rt.report import blocks as b
+from bayes_rt.review.validation import by_segment
+from bayes_rt.transitions.fit import Fit
+from bayes_rt.validation import calibrate, pluto_tasche_of_panel
+from bayes_rt.validation.settings import CalibrationSettings
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+
+_HEADERS = {
+    "obligor_years": "obligor-years",
+    "long_run_pd": "long-run PD",
+    "calibrated_pd": "calibrated PD",
+    "pluto_tasche": "Pluto-Tasche",
+    "scale_pd": "the scale's PD",
+}
+
+
+def calibration_table(fit: Fit, settings: CalibrationSettings) -> pd.DataFrame:
+    """On the data's own grades, and for one year whatever the data's period."""
+    own, data = replace(fit, view=Condition()), fit.data
+    pds = forecaster.cumulative_pd(own, paths.Path(), steps_in(own, 1))[..., -1]
+    found = calibrate(pds, settings.confidence, settings.floor)
+    sizes, defaults, by_year = data.pooled.sum(1), data.pooled[:, -1], _obligor_years(data)
+    rate = np.divide(defaults, sizes, out=np.full(len(sizes), np.nan), where=sizes > 0)
+    # Counted by month, a grade that obligors soon leave can have more defaults than obligor-years.
+    by_year[-1] += np.maximum(np.ceil(defaults - by_year.sum(0)), 0)
+    bounds = pluto_tasche_of_panel(
+        by_year, defaults, settings.confidence, settings.correlation, settings.persistence
+    )
+    return pd.DataFrame(
+        {
+            "grade": data.scale.grades,
+            "obligor_years": sizes * data.years,
+            "defaults": defaults,
+            "observed": 1 - (1 - rate) ** (1 / data.years),
+            "long_run_pd": found.long_run_pd,
+            "margin": found.margin,
+            "calibrated_pd": found.calibrated_pd,
+            "pluto_tasche": bounds,
+            "set_by": found.set_by,
+            "scale_pd": np.nan if data.scale.pd is None else data.scale.pd,
+        }
+    )
+
+
+def _obligor_years(data: Transitions) -> Array:
+    """Shape (year, grade), in years counted from the first period. Pooled counts are one year."""
+    sizes = data.counts.sum(-1) * data.years
+    if data.periods is None:
+        return sizes
+    year = (data.numbers - data.numbers[0]) // round(1 / data.years)
+    return (np.arange(year[-1] + 1)[:, None] == year) @ sizes
+
+
+def tables(run: Run) -> Tables:
+    """A scale that someone may adopt is written only where its settings were chosen."""
+    settings = run.spec.calibration or CalibrationSettings()
+    table = by_segment(run.fit, lambda fit: calibration_table(fit, settings))
+    if run.spec.calibration is None:
+        return {"calibration": table}
+    scale = table.filter(["segment", "grade", "calibrated_pd"])
+    return {"calibration": table, "calibrated_scale": scale.rename(columns={"calibrated_pd": "pd"})}
+
+
+def section(run: Run) -> Iterator[b.Block]:
+    if (settings := run.spec.calibration) is None:
+        return
+    from bayes_rt.figures import calibration as figures
+
+    table, level = run.tables["calibration"], f"{100 * settings.confidence:g}%"
+    yield b.text(
+        "The long-run PD is the model's mean one-year PD through the cycle. The margin of "
+        f"conservatism raises it to the posterior's {level} point. The calibrated PD is that sum, "
+        f"but at least the floor of {b.percent(settings.floor)}, and at least the PD of any better "
+        "grade. calibrated_scale.csv has it as a master scale. No expected loss in this report "
+        "holds the margin or the floor."
+    )
+    yield b.table(
+        table.drop(columns="warning", errors="ignore")
+        .dropna(axis=1, how="all")
+        .rename(columns=_HEADERS),
+        f"The Pluto-Tasche bound, at {level}, uses no model. It pools each grade with all worse "
+        "ones, so it is far above the truth where those have many defaults. It takes an asset "
+        f"correlation of {settings.correlation:g}, and a correlation of {settings.persistence:g} "
+        "between one year's economy and the next.",
+        {"obligor-years": "{:,.0f}".format, "defaults": "{:,}".format},
+        b.percent,
+    )
+    yield b.picture(
+        figures.calibrated_scale(table, run.fit.converged),
+        "Each grade's PDs, on a logarithmic scale. A grade without defaults has no observed rate "
+        "to show.",
+    )
+
+
+CALIBRATED_SCALE = Exhibit(
+    "The calibrated scale",
+    section,
+    (Part.RESULTS, 90),
+    tables=tables,
+    table_names=("calibration", "calibrated_scale"),
+    table_position=95,
+)

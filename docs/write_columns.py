@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from bayes_rt.readers.schema import Schema
-from bayes_rt.readers.schemas import history, macro, summaries, tape, workouts
+from bayes_rt.readers.schemas import history, macro, summaries, tape, workouts, write_offs
 
 PAGE = Path(__file__).with_name("columns.md")
 _START = """# Columns
@@ -35,6 +35,7 @@ _TABLES = {
         "the obligor driver `NAME` at origination.",
     ),
     "A schedule": (tape.SCHEDULE, ""),
+    "Write-offs": (write_offs.WRITE_OFFS, ""),
     "Workouts": (
         workouts.WORKOUTS,
         "One that has ended also needs its `end_date` and [its loss](lgd.md#the-workouts).",

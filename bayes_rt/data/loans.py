@@ -17,6 +17,17 @@ PROFILES = ("bullet", "linear", "annuity", "schedule")
 SCHEDULE_KEY = 2048  # more than the months of the longest loan
 
 
+def rounded_up(months: Array) -> Array:
+    """Years printed to four decimals, such as 0.4167, mean a whole month."""
+    return np.where(months > 0, np.maximum(np.ceil(months - 0.001), 1), np.ceil(months))
+
+
+def in_whole_months(months: Array) -> tuple[Array, Array]:
+    """Terms rounded up, and the share of each one's last month that comes after its maturity."""
+    whole = rounded_up(months)
+    return whole.astype(np.int16), np.where(whole - months > 0.001, whole - months, 0)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Loans:
     """What `read_loans` returns: one array element for each loan. Grades are still text.
@@ -63,6 +74,20 @@ class Loans:
         Where the tape gives ranges, such as 31-60: their upper ends. `days_past_due` has the lower.
     amortisation
         The months in which a loan's instalments would repay it; NaN where that is its maturity.
+    undrawn
+        The whole undrawn amount, if any loan has one.
+    ecl_at_purchase
+        For a loan that was credit-impaired at origination, the lifetime ECL in its price.
+    months_since_cure
+        Whole months since its last default ended; NaN without a cure date.
+    cancellable
+        Whether the lender may cancel the undrawn amount at will.
+    contractual_months
+        The term of a line that `revolving_life` has lengthened; NaN for the other loans.
+    faults
+        By column, what is wrong with `cure_date` or `cancellable`, should a valuation need it.
+    unit
+        What an amount of 1 stands for: 1,000 on a tape in thousands.
     """
 
     id: Array
@@ -104,6 +129,13 @@ class Loans:
     amortisation: Array | None = None
     collateral: Array | None = None
     months_in_default: Array | None = None
+    undrawn: Array | None = None
+    ecl_at_purchase: Array | None = None
+    months_since_cure: Array | None = None
+    cancellable: Array | None = None
+    contractual_months: Array | None = None
+    faults: Mapping[str, str] = field(default_factory=dict)
+    unit: float = 1
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -125,6 +157,18 @@ class Loans:
     def exposure(self) -> Array:
         """The exposure at default, today."""
         return self.ead + self.committed
+
+    @property
+    def is_marked_poci(self) -> Array:
+        """Credit-impaired at origination, by a flag or by an ECL at purchase."""
+        return self.flag("poci") | (self.ecl_at_purchase is not None and self.ecl_at_purchase > 0)
+
+    @cached_property
+    def priced_in(self) -> Array:
+        """The loss that needs no allowance, since the loan's price had it: IFRS 9, 5.5.13."""
+        if self.ecl_at_purchase is None:
+            return np.zeros(len(self))
+        return np.where(self.exposure > 0, self.ecl_at_purchase, 0)
 
     @cached_property
     def obligor(self) -> Array:

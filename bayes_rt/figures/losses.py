@@ -66,7 +66,10 @@ def waterfall(steps: pd.Series, converged: bool) -> Figure:
         at = max(starts[row], ends[row]), row
         ax.annotate(words, at, (4, 0), textcoords="offset points", va="center", fontsize=9)
     ax.set_yticks(rows, [textwrap.fill(name, 44) for name in steps.index])
-    ax.set(xlim=(0, 1.13 * ends.max() or 1), ylim=(len(rows) - 0.5, -0.5))
+    ax.set(
+        xlim=(min(1.05 * ends.min(), 0), 1.13 * max(ends.max(), 0) or 1),
+        ylim=(len(rows) - 0.5, -0.5),
+    )
     ax.grid(visible=False)
     draw.in_amounts(ax.xaxis)
     return draw.finish(figure, "The model's ECL, in the loans' currency", "", converged)

@@ -24,13 +24,24 @@ def of(portfolio: Portfolio) -> list[str]:
     return [*_assumed(portfolio), *warnings]
 
 
+def counted(loans: Array) -> str:
+    """Such as `1 loan` or `12 loans`, from their marks."""
+    return f"{loans.sum():,} loan{'' if loans.sum() == 1 else 's'}"
+
+
 def _assumed(portfolio: Portfolio) -> Iterator[str]:
     if unknown := (portfolio.reason == staging.UNKNOWN).sum():
         yield f"{unknown:,} loan(s) with no stage and no origination data are in stage 1."
-    if poci := (portfolio.reason == staging.POCI).sum():
+    priced_in = portfolio.loans.priced_in
+    if priced_in.any():
         yield (
-            f"{poci:,} loan(s) were credit-impaired at origination, and have a lifetime ECL in "
-            "stage 2. The loss priced in at origination is not taken off it."
+            f"The ECL at purchase, {priced_in.sum():,.2f}, is taken off the lifetime ECL of "
+            f"{counted(priced_in > 0)}, so that only the change since is booked."
+        )
+    if (whole := portfolio.is_poci & (priced_in == 0) & (portfolio.loans.exposure > 0)).any():
+        yield (
+            f"The whole lifetime ECL is booked for {counted(whole)} marked as credit-impaired at "
+            "origination. To take off the loss that was priced in, give it as ecl_at_purchase."
         )
     if portfolio.loans.borrower is not None:
         obligor, impaired = portfolio.loans.obligor, portfolio.stage == 3
@@ -161,6 +172,12 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
     owing = (portfolio.stage < 3) & (loans.exposure > 0)
     if loans.write_off is not None and (lenient := (owing & (loans.write_off > 0)).sum()):
         yield f"{lenient:,} loan(s) are partly written off, and yet not in stage 3."
+    if (large := loans.priced_in > loans.exposure).any():
+        yield (
+            f"The ECL at purchase is above today's exposure for {counted(large)}: "
+            f"{listing(loans.id[large].tolist())}. Check its unit, and take off it what has been "
+            "written off since."
+        )
     if owed := (loans.flag("written_off") & (loans.exposure > 0)).sum():
         yield (
             f"{owed:,} written-off loan(s) still show an exposure, and so have an ECL. If they are "

@@ -74,7 +74,7 @@ class _State:
 def loan_means(portfolio: Portfolio) -> Array:
     """Each loan's headline ECL."""
     means = valuation.value(portfolio, valuation.Groups.of(portfolio)).means
-    staged = {name: np.where(portfolio.stage == 1, *pair) for name, pair in means.items()}
+    staged = {name: portfolio.allowance(*pair) for name, pair in means.items()}
     return paths.weighted_mean(staged, portfolio.weights)
 
 

@@ -21,8 +21,9 @@ from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses import assumptions, ledger, restaging, valuation
-from bayes_rt.losses.ledger import Overlay
+from bayes_rt.losses import assumptions, disclosures, ledger, restaging, valuation
+from bayes_rt.losses.month_end import MonthEnd
+from bayes_rt.losses.overlays import Overlay
 from bayes_rt.losses.portfolio import Basis, Portfolio, set_against
 from bayes_rt.losses.realised import realised_loss
 from bayes_rt.losses.severity import LossModel, Tape, with_draws_for
@@ -76,7 +77,8 @@ def ecl(
     lgd_factor
         A prior on one multiplier of all LGDs, with a mean of about 1.
     overlays
-        By name. They are kept apart: only `ecl_with_overlays` in `ECL.committee` has them.
+        By name. They are kept apart: only `ecl_with_overlays` in `ECL.committee` has them, and the
+        disclosed allowance.
     reversion
         See `Fit.lifetime_pd`.
     seed
@@ -121,7 +123,7 @@ class ECL:
     notes : tuple of str
         What was assumed or changed.
     overlays : pandas.DataFrame
-        Columns `name, amount, reason`.
+        Columns `name, amount, reason`; and `stage, segment`, if an overlay has one.
     """
 
     def __init__(
@@ -129,8 +131,12 @@ class ECL:
     ) -> None:
         self.portfolio, self._progress = portfolio, progress
         self._simulated: dict[str, Array] = {}
-        rows = [(name, overlay.amount, overlay.reason) for name, overlay in overlays.items()]
-        self.overlays = pd.DataFrame(rows, columns=["name", "amount", "reason"])
+        self._overlays = list(overlays.values())
+        rows = [{"name": name, **overlay.model_dump()} for name, overlay in overlays.items()]
+        self.overlays = pd.DataFrame(rows, columns=["name", *Overlay.model_fields])
+        if self.overlays[["stage", "segment"]].isna().all(axis=None):
+            self.overlays = self.overlays[["name", "amount", "reason"]]
+        self.overlays = self.overlays.fillna("")
         self.fit, self.loans, self.notes = portfolio.fit, portfolio.loans, tuple(portfolio.notes)
         self.scenarios = dict(portfolio.basis.scenarios)
         remedy = "Check its amount."
@@ -152,8 +158,22 @@ class ECL:
             np.array(list(draws.values())), coords, (*coords, "draw"), name="ecl"
         )
         require_computable(self.draws.values, "The ECL", _OVERFLOW_REMEDY)
-        if self.total.mean() + self.overlays["amount"].sum() < 0:
-            warn("The overlays take the ECL below zero. Check their signs and their unit.")
+        if overlays:
+            self._check_overlays()
+
+    def _check_overlays(self) -> None:
+        today = self.month_end
+        model = np.bincount(today.stage, self.loan_means, len(today.overlays))
+        remedy = "Check their signs and their unit."
+        if model.sum() + today.overlays.sum() < min(model.sum(), 0):
+            warn(f"The overlays take the ECL below zero. {remedy}")
+        elif (model + today.overlays < 0)[:3].any():
+            warn(f"The overlays take the ECL of one stage below zero. {remedy}")
+
+    @cached_property
+    def month_end(self) -> MonthEnd:
+        """The book as the disclosures see it."""
+        return MonthEnd.of(self.portfolio, self.loan_means, self._overlays)
 
     @property
     def book(self) -> Portfolio:
@@ -168,7 +188,7 @@ class ECL:
     @property
     def loan_means(self) -> Array:
         """Each loan's part in the amount to book."""
-        return np.where(self.portfolio.stage == 1, *self._means[self.headline])
+        return self.portfolio.allowance(*self._means[self.headline])
 
     def mean_on(self, fit: FittedModel) -> float:
         """The amount to book on another fit of the model, with the loans in the same stages."""
@@ -182,7 +202,7 @@ class ECL:
     def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
         """Each loan's stage, its reason, and its posterior mean ECL; on request, credible bands."""
         portfolio, loans, means = self.portfolio, self.loans, self._means
-        staged = {name: np.where(portfolio.stage == 1, *pair) for name, pair in means.items()}
+        staged = {name: portfolio.allowance(*pair) for name, pair in means.items()}
         columns = {
             "id": self.loans.id,
             "stage": portfolio.stage,
@@ -202,8 +222,23 @@ class ECL:
             "lgd": (own := portfolio.own_lgd),
             **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not own},
             **{f"driver={name}": values for name, values in loans.drivers.items()},
+            **({"poci": portfolio.is_poci * 1} if portfolio.is_poci.any() else {}),
+            **({"ecl_at_purchase": loans.priced_in} if loans.priced_in.any() else {}),
+            **({} if loans.undrawn is None else {"drawn": loans.ead, "undrawn": loans.undrawn}),
+            **({} if loans.write_off is None else {"write_off": loans.write_off}),
+            **({"written_off": gone * 1} if (gone := loans.flag("written_off")).any() else {}),
         }
         return self.fit.tagged(pd.DataFrame(columns))
+
+    def by_grade(self) -> pd.DataFrame:
+        """Gross amounts by grade and stage, as in IFRS 7, 35M.
+
+        Returns
+        -------
+        Columns `grade, stage, amount, undrawn, ecl`: the drawn balances, the undrawn commitments
+        in full, and the model's ECL. There are no rows of totals.
+        """
+        return disclosures.by_grade(self.month_end, self.portfolio.grade, self.fit.scale.outcomes)
 
     def against_booked(self, interval: float = 0.9) -> pd.DataFrame:
         """The tape's `booked_ecl` beside the headline ECL and its credible band, by group."""
@@ -293,7 +328,8 @@ class ECL:
             rng = np.random.default_rng(
                 [seed, Stream.REALISED_LOSS, list(portfolio.paths).index(name)]
             )
-            self._simulated[name] = realised_loss(portfolio.for_prediction(), name, rng)
+            losses = self._simulated[name] = realised_loss(portfolio.for_prediction(), name, rng)
+            losses[valuation.MEASURES.index("staged")] -= self.loans.priced_in.sum()
         return self._simulated[name]
 
     def spread(self) -> dict[str, float]:

@@ -1,25 +1,17 @@
-"""The ECL beside the ledger: the allowance that is booked, overlays, and the largest names."""
+"""The ECL beside the ledger: the allowance that is booked, and the largest names."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.errors import InputError
+from bayes_rt.losses.overlays import Overlay as Overlay  # it was released from here
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.losses.valuation import Groups
 from bayes_rt.projection.paths import weighted_mean
-from bayes_rt.settings import Settings
-
-
-class Overlay(Settings):
-    """An amount that management adds to the model's ECL, or takes off it, and why."""
-
-    amount: float
-    reason: str = Field(pattern=r"\S")
 
 
 def _booked(portfolio: Portfolio) -> Array:

@@ -171,6 +171,10 @@ def _without_instalments(terms: Terms, _: str) -> Terms:
     return terms._replace(loans=replace(loans, profile=profile.astype(np.int8), amortisation=None))
 
 
+def _without_ecl_at_purchase(terms: Terms, _: str) -> Terms:
+    return terms._replace(loans=replace(terms.loans, ecl_at_purchase=None))
+
+
 def _lasting_the_revolving_life(portfolio: Portfolio, earlier: Mapping[str, Any]) -> Array:
     loans, life = portfolio.loans, np.ceil(12 * earlier["years"] - 0.001)
     is_line = np.isin(loans.profile, [PROFILES.index("bullet"), PROFILES.index("schedule")])
@@ -212,6 +216,11 @@ METHODS = {
     "revolving_life": Method("at least", causes.TIME, may_move=_lasting_the_revolving_life),
     "prepayment": Method("used", causes.TIME, may_move=_prepaid),
     "instalments": Method("used", causes.TIME, _without_instalments),
+    "ecl_at_purchase": Method(
+        lambda portfolio: "taken off" if portfolio.loans.priced_in.any() else None,
+        causes.TIME,
+        _without_ecl_at_purchase,
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""The reconciliation of the allowance between two dates: IFRS 7, paragraphs 35H and 35I."""
+"""How the allowance moved between two dates, and why."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import warn
-from bayes_rt.losses import causes, methods, write_offs
+from bayes_rt.losses import causes, disclosures, methods
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.losses.month_end import MonthEnd
 from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.write_offs import WriteOffs
 from bayes_rt.projection import paths
@@ -30,8 +31,10 @@ class Earlier:
     ----------
     loans
         Its `ECL.by_loan`, with the `drawn` part of each exposure; NaN where that is unknown.
-    overlays
-        Their total.
+    month_ends
+        Its own, and then any others that lie between it and today.
+    write_offs
+        Those of the period, if a file gives them. See `read_write_offs`.
     methods
         See `methods.of`.
     unchanged
@@ -40,25 +43,30 @@ class Earlier:
 
     loans: pd.DataFrame
     basis: Basis | None
-    date: str | None
-    overlays: float = 0
+    month_ends: tuple[MonthEnd, ...]
     converged: bool = True
     methods: Mapping[str, Any] = field(default_factory=dict)
     unchanged: Callable[[Basis], frozenset[str]] | None = None
+    write_offs: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, loss: ECL) -> Earlier:
-        overlays = float(loss.overlays["amount"].sum())
-        date, converged = loss.loans.reporting_date, loss.fit.converged
-        loans = loss.by_loan().assign(drawn=loss.loans.ead)
-        return cls(
-            loans, loss.portfolio.basis, date, overlays, converged, methods.of(loss.portfolio)
-        )
+        loans, portfolio = loss.by_loan().assign(drawn=loss.loans.ead), loss.portfolio
+        converged = loss.fit.converged
+        return cls(loans, portfolio.basis, (loss.month_end,), converged, methods.of(portfolio))
+
+    @property
+    def date(self) -> str | None:
+        return self.month_ends[0].date
+
+    @property
+    def overlays(self) -> float:
+        return float(self.month_ends[0].overlays.sum())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Movement:
-    """What `movement` returns. Amounts are posterior means, without overlays.
+    """What `movement` returns. Amounts are posterior means. Only `allowance` includes overlays.
 
     Attributes
     ----------
@@ -72,6 +80,9 @@ class Movement:
         Each loan of either date: its stages, `opening`, each cause, and `closing`.
     dates
         The two reporting dates, where they are known.
+    allowance, gross
+        The disclosures of IFRS 7, 35H and 35I: columns `stage, line, amount`. The first also has
+        the part of each amount that is `overlays`, and the second the `undrawn` commitments.
     """
 
     table: pd.DataFrame
@@ -82,6 +93,8 @@ class Movement:
     earlier_weights: dict[str, float]
     notes: tuple[str, ...]
     converged: bool
+    allowance: pd.DataFrame
+    gross: pd.DataFrame
 
     def steps(self) -> pd.Series:
         """The total from `opening` to `closing`, with the causes in place of `remeasured`."""
@@ -113,20 +126,19 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     unchanged = earlier.unchanged(portfolio.basis) if earlier.unchanged else frozenset()
     change = methods.Change.since(earlier.methods, portfolio, _same_fit(earlier, today, unchanged))
     same_tape = causes.TIME in unchanged
-    same_loans = same_tape or (
-        earlier.date == portfolio.loans.reporting_date
-        and gone.empty
-        and np.allclose(then["exposure"], portfolio.loans.exposure, rtol=1e-12, atol=0)
-    )
-    written = WriteOffs.of(portfolio.loans, then, same_loans)
+    month_ends = [
+        each.completed(today.month_end) for each in (*earlier.month_ends, today.month_end)
+    ]
+    written = WriteOffs.of(month_ends, earlier.write_offs, same_tape)
     warnings = [
         *_warnings(earlier, today, then, gone),
-        *write_offs.warnings(written, portfolio.loans, then),
+        *written.warnings,
+        *disclosures.warnings(month_ends),
     ]
     for message in warnings:
         warn(message)
-    parts = _parts(earlier, today, then, change, unchanged, written, notes)
-    notes += write_offs.notes(written, gone)
+    parts = _parts(earlier, today, then, change, unchanged, written.share, notes)
+    notes += [*written.notes, *disclosures.notes(month_ends)]
     kept = {
         "id": ids,
         "earlier_stage": then["stage"].to_numpy(dtype=float),
@@ -156,18 +168,17 @@ def between(earlier: Earlier, today: ECL) -> Movement:
         "remeasured": by(now, (loans["closing"] - opening) * both),
         "closing": by(now, loans["closing"]),
     }
-    rounding = 1e-12 * (lines["opening"].sum() + lines["closing"].sum())
+    rounding = 1e-12 * (opening.abs().sum() + loans["closing"].abs().sum())
     return Movement(
         _by_stage("line", lines, rounding),
         _by_stage("cause", {name: by(now, loans[name]) for name in parts}, rounding),
-        pd.DataFrame(
-            _figures(earlier, today, then, written, same_tape), columns=["figure", "value"]
-        ),
+        pd.DataFrame(_figures(earlier, today, written, same_tape), columns=["figure", "value"]),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
         (earlier.date, portfolio.loans.reporting_date),
         paths.weights_of(earlier.basis.paths) if earlier.basis else {},
         (*notes, *warnings),
         today.fit.converged,
+        *disclosures.reconciliations(month_ends, written.steps),
     )
 
 
@@ -186,7 +197,7 @@ def _parts(
     then: pd.DataFrame,
     change: methods.Change,
     unchanged: frozenset[str],
-    written: WriteOffs | None,
+    share: Array | None,
     notes: list[str],
 ) -> dict[str, Array]:
     """The book moves under the earlier methods, and the methods change last."""
@@ -194,7 +205,6 @@ def _parts(
     restated = (
         closing if change.portfolio is today.portfolio else causes.loan_means(change.portfolio)
     )
-    share = written.share if written else None
     from_cycle = earlier.methods.get("start") == "latest" or paths.starts_from_the_cycle(today.fit)
     parts = causes.split(
         then, earlier.basis, change.portfolio, restated, share, notes, change.paths_on, from_cycle
@@ -204,7 +214,7 @@ def _parts(
         left = np.divide(today.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
         repaid = opening * (left - 1 + (0 if share is None else share))
         measured = np.where(then["ecl"].notna(), closing - restated, 0)
-        rounding = 1e-11 * (opening + closing)  # a CSV file keeps 15 digits
+        rounding = 1e-11 * (np.abs(opening) + np.abs(closing))  # a CSV file keeps 15 digits
         parts = causes.with_method(parts, measured, unchanged, change.entangled, repaid, rounding)
         notes.append(str(change))
         if any(causes.METHOD in names[1:] for names in parts):
@@ -226,19 +236,22 @@ def _by_stage(column: str, amounts: dict[str, np.ndarray], rounding: float) -> p
 
 
 def _figures(
-    earlier: Earlier, today: ECL, then: pd.DataFrame, written: WriteOffs | None, same_tape: bool
+    earlier: Earlier, today: ECL, written: WriteOffs, same_tape: bool
 ) -> Iterator[tuple[str, float]]:
-    amount = written.amount if written else np.zeros(len(then))
-    if written:
+    amount, before = written.total, earlier.month_ends[0].loans
+    lost = before.index.isin(amount.index[amount > 0])
+    if written.share is not None:
         yield "written_off_loans", int((amount > 0).sum())
-        yield "written_off_earlier_exposure", then["exposure"][amount > 0].sum()
-        yield "written_off_earlier_ecl", then["ecl"][amount > 0].sum()
+        yield "written_off_earlier_exposure", before["exposure"][lost].sum()
+        yield "written_off_earlier_ecl", before["ecl"][lost].sum()
         yield "written_off_amount", amount.sum()
     opening, closing = earlier.loans["ecl"].sum(), today.total.mean()
-    rise = closing - opening if abs(closing - opening) > 1e-12 * (opening + closing) else 0.0
+    rise = closing - opening if abs(closing - opening) > 1e-12 * abs(opening + closing) else 0.0
     yield "charge", rise + amount.sum()
-    in_default = ((today.portfolio.stage == 3) | (amount > 0)) & (not same_tape)
-    defaulted = then[in_default & (then["stage"] < 3).to_numpy()]
+    in_default = (before.index.isin(today.loans.id[today.portfolio.stage == 3]) | lost) & (
+        not same_tape
+    )
+    defaulted = before[in_default & (before["stage"] < 3)]
     straight = defaulted["stage"] == 1
     yield "new_defaults", len(defaulted)
     yield "new_defaults_from_stage_1", straight.sum()
@@ -254,9 +267,10 @@ def _warnings(
     earlier: Earlier, today: ECL, then: pd.DataFrame, gone: pd.DataFrame
 ) -> Iterator[str]:
     loans, both = today.loans, then["ecl"].notna().to_numpy()
-    if earlier.date and loans.reporting_date and earlier.date > loans.reporting_date:
+    latest = earlier.month_ends[-1].date
+    if latest and loans.reporting_date and latest > loans.reporting_date:
         yield (
-            f"The previous results are of {earlier.date}, which is after this reporting date, "
+            f"The previous results are of {latest}, which is after this reporting date, "
             f"{loans.reporting_date}. Check previous."
         )
     if not earlier.converged:

@@ -102,6 +102,7 @@ class Portfolio:
         self._keeps_factor = basis.loss_model is not None and fit.has_shock
         origin = self._origin(loans.origination_grade)
         self.origination = Origination.of(loans, self.grade, origin, self.k)
+        self.is_poci = loans.is_marked_poci | (self.origination.reason == staging.POCI)
         self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
         undecided, then = self.reason == staging.UNCHANGED, self.origination
         self.by_own_pds = own = undecided & np.isfinite(then.own_now)
@@ -131,6 +132,10 @@ class Portfolio:
     def own_lgd(self) -> Array:
         """Each loan's LGD before any scenario."""
         return self.lgd[paths.TTC] if self.basis.loss_model else self.loans.lgd
+
+    def allowance(self, one_year: Array, lifetime: Array) -> Array:
+        """Each loan's amount to book, from its expected losses over the two horizons."""
+        return np.where(self.stage == 1, one_year, lifetime) - self.loans.priced_in
 
     def on(self, fit: FittedModel, factor: Array) -> Portfolio:
         """The same loans in the same stages, on other draws of the model."""

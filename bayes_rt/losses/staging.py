@@ -74,7 +74,7 @@ class Staging(Settings):
         """
         reason = np.broadcast_to(origination, len(loans)).astype(np.int8)
         overdue = 0 if loans.days_past_due is None else loans.days_past_due
-        is_poci = (reason == POCI) | loans.flag("poci")
+        is_poci = (reason == POCI) | loans.is_marked_poci
         reason[loans.flag("watch_list")] = WATCHED
         reason[loans.flag("forborne")] = FORBORNE
         reason[overdue > self.stage2_days] = OVERDUE

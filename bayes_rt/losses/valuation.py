@@ -89,16 +89,18 @@ class Valued(NamedTuple):
 
 def value(portfolio: Portfolio, groups: Groups) -> Valued:
     impaired, cells = np.flatnonzero(portfolio.stage == 3), len(groups.stage)
-    found = Valued({}, {}, {})
+    found, priced_in = Valued({}, {}, {}), groups.sums(portfolio.loans.priced_in)
     for name, lgd in portfolio.lgd.items():
         lost = lgd[impaired] * portfolio.loans.exposure[impaired]
         row, factors = portfolio.severity.in_default(name, impaired)
         by_row = sparse.coo_array((lost, (groups.cell[impaired], row)), (cells, len(factors)))
         factors = factors * portfolio.factor
         found.draws[name] = np.tile(groups.member @ by_row @ factors, (len(MEASURES), 1, 1))
+        found.draws[name][MEASURES.index("staged")] -= priced_in[:, None]
         found.means[name] = np.zeros((2, len(portfolio.loans)))
         found.means[name][:, impaired] = lost * factors.mean(1)[row]
         found.at_mean_lgds[name] = np.full(portfolio.fit.size, found.means[name][0].sum())
+        found.at_mean_lgds[name] -= priced_in[0]
     for part in portfolio.parts():
         live = part.loans[portfolio.stage[part.loans] < 3]
         each = in_threads(partial(_mean_losses, portfolio, groups, part), portfolio.lgd)
@@ -176,7 +178,7 @@ def loan_bands(portfolio: Portfolio, interval: float, progress: bool) -> dict[st
     each = track(_loan_draws(portfolio), "Loan bands", total, shown, lambda pair: len(pair[0]))
     for at, draws in each:
         for name, values in band(draws.T, interval).items():
-            bands[name][at] = values
+            bands[name][at] = values - portfolio.loans.priced_in[at]
     return {name: bands[name] for name in BAND[1:]}
 
 

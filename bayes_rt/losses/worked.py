@@ -24,8 +24,8 @@ def worked_example(portfolio: Portfolio, loan: int) -> pd.DataFrame:
         if stage == 3:  # the default has happened
             times, alive = np.zeros(2), np.array([1, 0])
             ead, discount = portfolio.loans.exposure[loan], 1
-            row, factors = severity.in_default(name, np.array([loan]))
-            factor = (factors[row[0]] * portfolio.factor).mean()
+            rows, factors = severity.in_default(name, np.array([loan]))
+            factor = (factors[rows[0]] * portfolio.factor).mean()
         else:
             pds = part.survival[name].pd_at(portfolio.grade[loan], edges)
             alive = 1 - pds @ portfolio.factor / portfolio.factor.sum()
@@ -55,6 +55,10 @@ def worked_example(portfolio: Portfolio, loan: int) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(columns))
     t = pd.concat(tables, ignore_index=True)
+    if priced_in := portfolio.loans.priced_in[loan]:  # a last row takes it off, as a certain gain
+        row = t.iloc[0].to_dict() | {"scenario": "less the ECL at purchase", "ead": -priced_in}
+        row |= dict.fromkeys(("weight", "lgd", "survival_start", "discount"), 1.0)
+        t.loc[len(t)] = row | {"end_years": 0.0, "survival_end": 0.0}
     return t.assign(
         loss=t.weight * t.ead * t.lgd * (t.survival_start - t.survival_end) * t.discount
     )

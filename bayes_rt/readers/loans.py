@@ -13,7 +13,7 @@ import pyarrow as pa
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso
 from bayes_rt.data.labels import Labels, fold
-from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans
+from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans, in_whole_months
 from bayes_rt.data.magnitudes import LARGEST
 from bayes_rt.data.periods import month_after
 from bayes_rt.data.scale import Scale
@@ -26,7 +26,16 @@ from bayes_rt.readers.problems import FileError
 from bayes_rt.readers.schemas.tape import TAPE
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.table import Table
-from bayes_rt.readers.tape import amounts, behaviour, instalments, ledger, own_pds, staging, terms
+from bayes_rt.readers.tape import (
+    accounting,
+    amounts,
+    behaviour,
+    instalments,
+    ledger,
+    own_pds,
+    staging,
+    terms,
+)
 from bayes_rt.readers.tape.schedule import read_schedule
 from bayes_rt.readers.units import PER_YEAR
 from bayes_rt.readers.vocabulary import YES
@@ -124,11 +133,12 @@ def read_loans(
     rate = amounts.exchange_rates(table, currencies, drawn)
     is_nil = drawn + undrawn == 0  # such a loan has no ECL, whatever its terms
     eir = _yearly_rate(table, impaired | is_nil)
-    months = terms.lives(table, today, impaired | is_nil, drawn, revolving, revolving_life)
+    months, contractual = terms.lives(
+        table, today, impaired | is_nil, drawn, revolving, revolving_life
+    )
     marks["incomplete"] = (np.isnan(eir) | np.isnan(months)) & (impaired | ~is_nil)
     months = np.nan_to_num(months, nan=1)
-    whole_months = terms.rounded_up(months)
-    unused_month = np.where(whole_months - months > 0.001, whole_months - months, 0)
+    whole_months, unused_month = in_whole_months(months)
     age, marks["new"] = terms.age(table, today)
     if needs_lgd is None:
         needs_lgd = "lgd" in table or lgd is not None
@@ -138,6 +148,9 @@ def read_loans(
     values, prepaid = _drivers(table, drivers), behaviour.prepayment(table, prepayment)
     borrower, booked = ledger.borrowers(table), ledger.booked(table, rate)
     write_off = ledger.write_offs(table, rate)
+    at_purchase, faults = ledger.ecl_at_purchase(table, rate, marks["poci"]), dict[str, str]()
+    since_cure = accounting.months_since_cure(table, today, faults)
+    cancellable = accounting.cancellable(table, faults)
     unstaged = (stage == 0) & ~in_default & ~marks["default"]
     has_grade = np.ones(len(table), dtype=bool) if pds is None else np.isnan(pds)
     origination_pd, current_pd = own_pds.then_and_now(table, "pd", unstaged & has_grade)
@@ -185,7 +198,7 @@ def read_loans(
         ead=drawn,
         lgd=own_lgd,
         eir=np.nan_to_num(eir),
-        months=whole_months.astype(np.int16),
+        months=whole_months,
         stage=stage,
         profile=np.where(scheduled, by_schedule, profile % _REVOLVING).astype(np.int8),
         committed=undrawn * conversion,
@@ -221,6 +234,13 @@ def read_loans(
         booked_ecl=booked,
         write_off=write_off,
         reporting_date=None if today is None else iso(today),
+        undrawn=undrawn if undrawn.any() else None,
+        ecl_at_purchase=at_purchase,
+        months_since_cure=since_cure,
+        cancellable=cancellable,
+        contractual_months=contractual if np.isfinite(contractual).any() else None,
+        faults=faults,
+        unit=amounts.tape_size(table),
     )
 
 

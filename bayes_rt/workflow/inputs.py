@@ -34,6 +34,7 @@ from bayes_rt.readers.scale import is_built_in, read_scale
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.window import window
 from bayes_rt.readers.workouts import read_workouts
+from bayes_rt.readers.write_offs import read_write_offs
 from bayes_rt.transitions.challengers.cohort import Cohort
 from bayes_rt.transitions.family import Family
 from bayes_rt.workflow import previous
@@ -262,19 +263,24 @@ class Inputs:
             return None
 
     def _previous_files(self) -> dict[str, Path]:
-        name = self.spec.ecl and self.spec.ecl.previous
-        names = [Path(name, file) for file in previous.FILES] if name else []
+        folders = self.spec.ecl.previous_folders if self.spec.ecl else []
+        names = [Path(folder, file) for folder in folders for file in previous.FILES]
         return {path.as_posix(): self.spec.path.parent / path.expanduser() for path in names}
 
     @cached_property
     def earlier(self) -> Earlier | None:
-        if not (files := list(self._previous_files().values())):
+        ecl, loans = self.spec.ecl, self.loans
+        if ecl is None or loans is None or not ecl.previous:
             return None
+        folders = [self.spec.path.parent / Path(name).expanduser() for name in ecl.previous_folders]
+        write_offs = None
+        if ecl.write_offs:
+            write_offs = read_write_offs(self.located(ecl.write_offs), loans, ecl.currencies)
+            self.notes += write_offs.attrs["notes"]
         now = {"spec": self.spec.resolved(), "inputs": self.checksums()}
-        ids = self.loans.id.tolist() if self.loans else []
-        found = previous.read(files[0].parent, self.scenarios, now, ids)
+        found = previous.opening(folders, loans, write_offs, self.scenarios, now)
         self.notes.append(
-            f"{files[0].parent.name}: Read the previous ECL, {found.loans['ecl'].sum():,.2f}, of "
+            f"{folders[0].name}: Read the previous ECL, {found.loans['ecl'].sum():,.2f}, of "
             f"{len(found.loans):,} loans{f' at {found.date}' if found.date else ''}."
         )
         return found

@@ -1,10 +1,8 @@
-"""An earlier results folder, as the opening side of a movement."""
+"""Earlier results, as the opening side of a movement."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rt.data.days import iso
+from bayes_rt.data.loans import Loans
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.scale import Scale
@@ -26,23 +24,78 @@ from bayes_rt.losses.movement import Earlier, Movement, between
 from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.severity import LossModel
 from bayes_rt.projection import paths
-from bayes_rt.readers import dates
-from bayes_rt.report.spreadsheets import read_csv
+from bayes_rt.readers.source import Readable
+from bayes_rt.readers.write_offs import read_write_offs
 from bayes_rt.transitions.registry import load
-from bayes_rt.workflow import releases
+from bayes_rt.workflow.folder import Folder
 from bayes_rt.workflow.unchanged import unchanged_causes
 
 FILES = ("run.json", "ecl_loans.csv", "ecl_summary.csv", "exposure.csv", "fit.nc")
 
 
-def movement(earlier: ECL | PathLike, today: ECL) -> Movement:
-    """Why the ECL moved, since an earlier valuation or the results folder of one.
+def movement(
+    earlier: ECL | PathLike | Sequence[ECL | PathLike],
+    today: ECL,
+    *,
+    write_offs: Readable | None = None,
+) -> Movement:
+    """Why the ECL moved since an earlier valuation, and the disclosures of the period.
 
-    Loans are matched by their ids.
+    Parameters
+    ----------
+    earlier
+        A valuation, or the results folder of one. Or a list of them, oldest first: the one at the
+        start of the period, and those of the month ends since. Loans are matched by their ids.
+    write_offs
+        Columns `id, amount, date`, in place of what the tapes show.
+
+    Returns
+    -------
+    Movement
+
+    Examples
+    --------
+    >>> moved = movement("december", january)  # doctest: +SKIP
+    >>> moved.allowance.query("line == 'written_off'")  # doctest: +SKIP
     """
-    if isinstance(earlier, ECL):
-        return between(Earlier.of(earlier), today)
-    return between(read(earlier, ids=today.loans.id.tolist()), today)
+    each = list(earlier) if isinstance(earlier, list | tuple) else [earlier]
+    if not each:
+        raise InputError("The list of earlier results is empty. Give at least one.")
+    listed = None if write_offs is None else read_write_offs(write_offs, today.loans)
+    return between(opening(each, today.loans, listed), today)
+
+
+def opening(
+    results: Sequence[Any],
+    today: Loans,
+    write_offs: pd.DataFrame | None = None,
+    scenarios: Mapping[str, Scenario] | None = None,
+    record_now: Mapping[str, Any] | None = None,
+) -> Earlier:
+    """The first of these valuations or folders, with the month ends of all. See `read`."""
+    (first, *later), ids = results, today.id.tolist()
+    found = Earlier.of(first) if isinstance(first, ECL) else read(first, scenarios, record_now, ids)
+    since = [
+        each.month_end if isinstance(each, ECL) else Folder(each, ids).month_end() for each in later
+    ]
+    month_ends = (*found.month_ends, *since)
+    if later:
+        _require_a_chain([*(each.date for each in month_ends), today.reporting_date], write_offs)
+    return replace(found, month_ends=month_ends, write_offs=write_offs)
+
+
+def _require_a_chain(dates: Sequence[str | None], write_offs: pd.DataFrame | None) -> None:
+    known = [date for date in dates if date]
+    if known != sorted(set(known)):
+        raise InputError(
+            "The previous results must be listed from the oldest to the latest, each once, and all "
+            f"be from before this reporting date. Their dates are {listing(dates[:-1], 24)}."
+        )
+    if write_offs is not None and (write_offs["date"].isna().any() or known != list(dates)):
+        raise InputError(
+            f"{write_offs.attrs['source']}: with several previous results, each write-off needs a "
+            "date, and each run a reporting date. Add those, or name only the first of the results."
+        )
 
 
 def record_of(loss: ECL) -> dict[str, Any]:
@@ -75,65 +128,19 @@ def read(
 
     `ids` are today's. They settle whether an id of version 0.1.0 had an apostrophe in front.
     """
-    folder = Path(folder)
-    try:
-        record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-        if record["spec"]["ecl"] is None:
-            raise InputError(f"{folder}: that run valued no loans. Name a folder of one that did.")
-        known = {"id": ids} if record["versions"]["bayes_rt"] == "0.1.0" else None
-        loans = read_csv(folder / "ecl_loans.csv", ("id", "grade", "segment"), known_texts=known)
-        figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")["mean"]
-        total, used = figures["ecl"], releases.methods_of(record)
-        ties = np.isclose(loans["ecl"].sum(), total, 1e-8, 1e-6)
-        ties = ties and loans["stage"].isin([1, 2, 3]).all() and loans["exposure"].notna().all()
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        cause = f"it has no {Path(error.filename).name}" if isinstance(error, OSError) else error
-        raise InputError(
-            f"{folder}: is not the whole folder of an earlier run ({cause}). Name the folder that "
-            "`bayes-rt run --out` wrote; the path counts from the spec's own folder."
-        ) from None
-    if not ties:
-        raise InputError(
-            f"{folder}: the loans of ecl_loans.csv no longer add up to the ECL of ecl_summary.csv. "
-            "Restore the files as the run wrote them."
-        )
-    if repeated := loans["id"][loans["id"].duplicated()].unique().tolist():
-        raise InputError(
-            f"{folder}: ecl_loans.csv lists the id {listing(repeated)} twice. Version 0.1.0 wrote "
-            "some ids alike with and without an apostrophe. Value that month again with this "
-            "release, or restore the file if it was edited."
-        )
-    basis = None
-    if (folder / "fit.nc").is_file():
+    saved = Folder(folder, ids)
+    record, used, basis = saved.record, saved.methods, None
+    if (saved.path / "fit.nc").is_file():
         with collected():  # they were given at the time
-            basis = _basis(folder, record, used)
+            basis = _basis(saved.path, record, used)
             if not basis.paths and record_now and _same_scenarios(record, record_now):
                 weights = {name: s["weight"] for name, s in record["spec"]["scenarios"].items()}
                 own = {n: replace((scenarios or {})[n], weight=w) for n, w in weights.items()}
                 basis = methods.from_first_period(replace(basis, scenarios=own))
         used.setdefault("model_revision", methods.revision_of(basis.fit))
-    date = record.get("valuation", {}).get("reporting_date")
-    if date is None and (written := record["spec"]["ecl"]["reporting_date"]):
-        date = iso(dates.readings(written)[0])
-    overlays = float(figures.get("ecl_with_overlays", total) - total)
-    if "drawn" not in loans:
-        loans["drawn"] = _drawn(folder, loans)
     unchanged = partial(unchanged_causes, record, record_now, basis)
-    return Earlier(loans, basis, date, overlays, "warning" not in loans, used, unchanged)
-
-
-def _drawn(folder: Path, loans: pd.DataFrame) -> pd.Series:
-    """A loan's exposure is all drawn if its stage, grade or segment has nothing undrawn."""
-    is_drawn = pd.Series(False, index=loans.index)
-    with suppress(OSError, ValueError, KeyError):  # a movement can do without this file
-        groups = read_csv(folder / "exposure.csv", text=["group"]).set_index("group")
-        drawn_groups = groups.index[groups["undrawn_x_ccf"] == 0]
-        for column in loans.columns.intersection(["stage", "grade", "segment"]):
-            values = [name.split("=", 1)[1] for name in drawn_groups if name.startswith(column)]
-            is_drawn |= loans[column].astype(str).isin(values)
-    return loans["exposure"].where(is_drawn)
+    converged = "warning" not in saved.loans
+    return Earlier(saved.loans, basis, (saved.month_end(),), converged, used, unchanged)
 
 
 def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> Basis:

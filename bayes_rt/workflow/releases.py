@@ -1,4 +1,7 @@
-"""The methods of the two releases whose run.json does not record them. Both say 0.1.0."""
+"""The methods that an earlier release's run.json does not record.
+
+The first two releases record none, and both say 0.1.0.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,8 @@ from typing import Any
 
 from bayes_rt.losses.methods import NOT_USED
 
-_OF_BOTH = {
+_BEFORE_THE_DISCLOSURES = {"ecl_at_purchase": NOT_USED}
+_OF_BOTH = _BEFORE_THE_DISCLOSURES | {
     "start": "average",
     "extrapolation": "linear",
     "elapsed_months": "kept",
@@ -41,7 +45,7 @@ def methods_of(record: Mapping[str, Any]) -> dict[str, Any]:
     if "valuation" not in record:
         return dict(_OF_957F257)
     if "methods" in record["valuation"]:
-        return dict(record["valuation"]["methods"])
+        return _BEFORE_THE_DISCLOSURES | record["valuation"]["methods"]
     ecl = record["spec"]["ecl"]
     found: dict[str, Any] = {"origination_outlook": ecl["staging"]["origination_outlook"]}
     if ecl["revolving_life"]:

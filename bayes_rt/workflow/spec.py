@@ -29,7 +29,7 @@ from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.inference.parameters import PriorField
 from bayes_rt.lgd.family import LGDModel
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses.ledger import Overlay
+from bayes_rt.losses.overlays import Overlay
 from bayes_rt.losses.severity import Tape
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
@@ -69,6 +69,16 @@ def _path(text: str) -> str:
     return text
 
 
+def _folders(value: object) -> str | list[str] | None:
+    if value is None or value == "":
+        return None
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(type(name) in (str, int) for name in names):
+        raise InputError('must be a results folder in quotes, or a list of them: ["a", "b"].')
+    paths = [_path(str(name)) for name in names]
+    return paths if names is value else paths[0]
+
+
 def _file(source: Source) -> Source:
     if isinstance(source.file, Path):
         _path(str(source.file))
@@ -77,6 +87,7 @@ def _file(source: Source) -> Source:
 
 File = Annotated[Source, AfterValidator(_file)]
 PathText = Annotated[str, AfterValidator(_path)]
+Folders = Annotated[Any, PlainValidator(_folders)]
 Moment = Annotated[str, PlainValidator(_moment)]
 ByGrade = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'grade: { "A" = 0.4 }'))]
 BySegment = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'segment: { "Homes" = 0.1 }'))]
@@ -204,10 +215,21 @@ class Ecl(Settings):
     quantile: float = Field(default=0.9, gt=0, lt=1)
     loan_bands: bool = False
     worked_loan: str | None = None
-    previous: PathText | None = None
+    previous: Folders = None
+    write_offs: File | None = None
     revolving_life: float | None = Field(default=None, gt=0)
     prepayment: BySegment = None
     overlays: dict[str, Overlay] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Ecl:
+        if self.write_offs and not self.previous:
+            raise InputError("write_offs are those since earlier results. Name these as previous.")
+        return self
+
+    @property
+    def previous_folders(self) -> list[str]:
+        return [self.previous] if isinstance(self.previous, str) else list(self.previous or ())
 
 
 class LgdSection(LGDModel):

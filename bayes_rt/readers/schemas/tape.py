@@ -168,6 +168,13 @@ _TERMS = {
         blank=UNKNOWN,
         is_steady=True,
     ),
+    "cancellable": Field(
+        "flag",
+        "Whether you may cancel the undrawn amount at will. Only [CECL](cecl.md) uses it.",
+        "cancelable, unconditionally cancellable, unconditionally cancelable, revocable",
+        filler="flag y n is",
+        several=True,
+    ),
     "currency": Field(
         "text",
         "Several currencies need the setting `currencies`, unless the header of `ead` names one.",
@@ -222,6 +229,10 @@ _STAGING = {
         blank=0,
     ),
     **STANDING,
+    "cure_date": replace(
+        STANDING["cure_date"],
+        meaning="The day on which that default ended, and [probation](ecl.md#probation) began.",
+    ),
     "forborne": flag(
         "forborne",
         "Whether it is forborne.",
@@ -240,6 +251,15 @@ _STAGING = {
         "credit impaired at origination, impaired at origination, purchased credit impaired, "
         "originated credit impaired, purchased or originated credit impaired, pci, pcd",
         r"poci|purchased.*impaired",
+    ),
+    "ecl_at_purchase": Field(
+        "money",
+        "For such a loan, the lifetime ECL that was in its price. Only [the change since](ecl.md#"
+        "loans-impaired-at-origination) is booked.",
+        "ecl at acquisition, lifetime ecl at purchase, lifetime ecl at acquisition, purchase ecl",
+        filler="amount",
+        several=True,
+        blank=UNKNOWN,
     ),
     "origination_grade": Field(
         "rating",

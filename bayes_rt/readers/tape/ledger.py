@@ -105,6 +105,23 @@ def booked(table: Table, rate: Array | float) -> Array | None:
     return _if_clear(table, "booked_ecl", lambda: _money(table, "booked_ecl", rate))
 
 
+def ecl_at_purchase(table: Table, rate: Array | float, is_poci: Array) -> Array | None:
+    """0 where blank. An amount marks its loan as POCI, unless a column of flags denies that."""
+    field = "ecl_at_purchase"
+    if field not in table:
+        return None
+    table.require_one(field)  # it changes the ECL, so a fault in it is refused
+    values = np.nan_to_num(_money(table, field, rate))
+    for column in table.all_for("poci"):
+        table.flag(
+            (values > 0) & ~is_poci & ~column.blank(),
+            "is only for a loan that was credit-impaired at origination, and "
+            f"'{column.header}' says that this one was not. Correct one of them.",
+            field,
+        )
+    return values if values.any() else None
+
+
 def _is_stated_as_money(table: Table, column: Column) -> bool:
     """Whether a column of write-offs has a unit, or the word amount in its header."""
     header = header_of(column.header)

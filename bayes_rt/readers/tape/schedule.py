@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.loans import SCHEDULE_KEY
+from bayes_rt.data.loans import SCHEDULE_KEY, rounded_up
 from bayes_rt.readers import pipeline
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.schemas.tape import SCHEDULE
@@ -31,7 +31,7 @@ def read_schedule(
     table.flag(loan < 0, "is not on the loan tape. Correct it, or remove the row.", "id")
     twice = table.repeats(loan, table["time"].codes) & (loan >= 0)
     table.flag(twice, "is listed twice for its loan.", "time")
-    month = terms.rounded_up(terms.months_from_now(table, "time", today)[0])
+    month = rounded_up(terms.months_from_now(table, "time", today)[0])
     values = amounts.amounts(table, field, size=size if table.unit(field).size else 1)
     unit = table.unit(field).size or next(name for name in SIZES if SIZES[name] == size)
     table.flag(month >= SCHEDULE_KEY, terms.TOO_LONG, "time")

@@ -110,9 +110,13 @@ def _dated_defaults(table: Table, today: float | None, unstaged: Array) -> Array
         table.release("default_date", is_understood=False)
     else:
         latest = np.inf if today is None else today
-        found = unstaged & (table.read("default_date") <= latest)
+        since = table.read("default_date")
+        found = unstaged & (since <= latest)
         if "cure_date" in table:
-            found &= ~(table.read("cure_date") <= latest)
+            cured = table.read("cure_date")
+            found &= ~(
+                (since <= cured) & (cured <= latest)
+            )  # an earlier cure ended another default
         elif found.any():
             table.warn(
                 f"{found.sum():,} loan(s) with a default date are taken as still in default. If "

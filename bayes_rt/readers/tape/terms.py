@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import exact_months, iso, months_between
+from bayes_rt.data.loans import rounded_up
 from bayes_rt.errors import InputError
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.column import Column
@@ -126,11 +127,6 @@ def _per_year(words: Any) -> Array:
     return np.array([PER_YEAR.get(time or "", np.nan) for time in times])
 
 
-def rounded_up(months: Array) -> Array:
-    """Years printed to four decimals, such as 0.4167, mean a whole month."""
-    return np.where(months > 0, np.maximum(np.ceil(months - 0.001), 1), np.ceil(months))
-
-
 def lives(
     table: Table,
     today: float | None,
@@ -138,8 +134,9 @@ def lives(
     ead: Array,
     revolving: Array,
     revolving_life: float | None,
-) -> Array:
-    """Each loan's remaining months. NaN only for an impaired loan that has none."""
+) -> tuple[Array, Array]:
+    """Each loan's remaining months, which are NaN only for an impaired loan that has none; and the
+    months in the contract of each line that `revolving_life` lengthens."""
     longest = limits.LIMITS["years of horizon"][0]
     if revolving_life is not None and not 0 < revolving_life <= longest:
         raise InputError(f"revolving_life must be a number of years, above 0 and up to {longest}.")
@@ -147,6 +144,7 @@ def lives(
     months, field = np.full(len(table), np.nan), "id"
     if "maturity" in table and not table.blank("maturity").all():
         months, field = _maturity(table, today, impaired, ead, life), "maturity"
+    contractual = np.where(months < life, months, np.nan)
     if revolving_life is not None:
         _report_revolving_life(table, months[revolving], life.max(), revolving_life)
         months = np.where(revolving, np.fmax(months, life), months)  # IFRS 9, 5.5.20
@@ -154,7 +152,7 @@ def lives(
     problem = "is needed." if field == "maturity" else "has no maturity."
     table.flag(lacking & ~revolving, f"{problem} Fill it in{_OR_REVOLVING}.", field)
     table.flag(lacking & revolving, f"{problem} Fill it in, or set revolving_life.", field)
-    return months
+    return months, contractual
 
 
 def _report_revolving_life(table: Table, own: Array, life: float, years: float) -> None:

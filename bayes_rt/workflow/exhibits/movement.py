@@ -74,8 +74,8 @@ def section(run: Run) -> Iterator[b.Block]:
     yield _across_stages(
         moved.table,
         "line",
-        "The reconciliation of IFRS 7, 35H. A loan that changes stage is transferred at its "
-        "opening ECL, and then remeasured in its new stage. Write-offs are within remeasured.",
+        "The model's ECL. A loan that changes stage is transferred at its opening ECL, and then "
+        "remeasured in its new stage. Write-offs are within remeasured or derecognised.",
     )
     yield _across_stages(
         moved.causes,

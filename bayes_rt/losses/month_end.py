@@ -1,0 +1,85 @@
+"""The book at one reporting date, as the notes to the accounts see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_rt.data.arrays import Array
+from bayes_rt.losses import overlays
+from bayes_rt.losses.overlays import STAGES, Overlay
+from bayes_rt.losses.portfolio import Portfolio
+
+IN_DEFAULT, POCI = STAGES.index("3"), STAGES.index("poci")
+
+
+@dataclass(frozen=True, eq=False)
+class MonthEnd:
+    """A valuation, or what its results folder holds of it.
+
+    Attributes
+    ----------
+    loans
+        By id: `stage, poci, ecl, exposure, drawn, undrawn`; and where the tape has them, `segment`,
+        `write_off` and the flag `written_off`.
+    overlays
+        Their total in each of `STAGES`.
+    gross
+        Each loan's drawn balance, or an estimate where that is unknown.
+    is_older
+        Whether it is the folder of a release before the disclosures. That has no write-offs and no
+        undrawn amounts, and may lack some drawn amounts and marks of POCI. Unknown amounts are NaN.
+    """
+
+    date: str | None
+    loans: pd.DataFrame
+    overlays: Array
+    gross: Array
+    is_older: bool = False
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, means: Array, given: Iterable[Overlay]) -> MonthEnd:
+        """`means` is each loan's ECL."""
+        loans = portfolio.loans
+        columns = {
+            "stage": portfolio.stage,
+            "poci": portfolio.is_poci,
+            "ecl": means,
+            "exposure": loans.exposure,
+            "drawn": loans.ead,
+            "undrawn": 0.0 if loans.undrawn is None else loans.undrawn,
+            **({} if loans.write_off is None else {"write_off": loans.write_off}),
+            **({"written_off": loans.flag("written_off")} if "written_off" in loans.flags else {}),
+            **({} if loans.segment is None else {"segment": loans.segment}),
+        }
+        table = pd.DataFrame(columns, pd.Index(loans.id, dtype=object))
+        added = overlays.by_stage(given, table, disclosed_stages(table))
+        return cls(loans.reporting_date, table, added, loans.ead)
+
+    def completed(self, today: MonthEnd) -> MonthEnd:
+        """With what today's tape can tell of an older folder: a loan is POCI for all its life, and
+        a book that shows no commitments at either date had none."""
+        if not self.is_older:
+            return self
+        loans, now = self.loans, today.loans
+        loans = loans.assign(poci=loans["poci"] | loans.index.isin(now.index[now["poci"]]))
+        if (loans["drawn"] == loans["exposure"]).all() and not now["undrawn"].any():
+            loans["undrawn"] = 0.0
+        return replace(self, loans=loans)
+
+    @cached_property
+    def stage(self) -> Array:
+        """Each loan's position in `STAGES`."""
+        return disclosed_stages(self.loans)
+
+    @property
+    def name(self) -> str:
+        return f"the results of {self.date}" if self.date else "the previous results"
+
+
+def disclosed_stages(loans: pd.DataFrame) -> Array:
+    return np.where(loans["poci"], POCI, loans["stage"].to_numpy(dtype=int) - 1)

@@ -1,0 +1,109 @@
+"""The notes to the accounts: the allowance and the gross amounts, by stage and by grade."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from bayes_rt.report import blocks as b
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import lgd
+
+_HEADERS = {"1": "stage 1", "2": "stage 2", "3": "stage 3", "poci": "impaired at origination"}
+_LINES = {
+    "opening": "Opening balance",
+    "to_stage_1": "Transfers to stage 1",
+    "to_stage_2": "Transfers to stage 2",
+    "to_stage_3": "Transfers to stage 3",
+    "new": "New loans",
+    "derecognised": "Loans derecognised",
+    "remeasured": "Remeasured",
+    "written_off": "Written off",
+    "closing": "Closing balance",
+}
+
+
+def grade_tables(run: Run) -> Tables:
+    return {"disclosure_grades": run.ecl.by_grade()} if run.ecl else {}
+
+
+def reconciliations(run: Run) -> Tables:
+    if (moved := run.movement) is None:
+        return {}
+    return {"disclosure_allowance": moved.allowance, "disclosure_gross": moved.gross}
+
+
+def section(run: Run) -> Iterator[b.Block]:
+    if run.ecl is not None:
+        yield from blocks(run.tables, run.movement.dates if run.movement else (None, None))
+
+
+def blocks(tables: Tables, dates: tuple[str | None, str | None]) -> Iterator[b.Block]:
+    """From the tables alone, so that it serves a group too."""
+    if "disclosure_allowance" in tables:
+        period = f"from {dates[0] or 'the previous results'} to {dates[1] or 'these'}"
+        yield from _reconciliations(
+            tables["disclosure_allowance"], tables["disclosure_gross"], period
+        )
+    grades = tables["disclosure_grades"]
+    captions = {
+        "amount": "Gross amounts by grade (IFRS 7, 35M). They are the drawn balances.",
+        "undrawn": "Undrawn commitments by grade, in full.",
+    }
+    for column, caption in captions.items():
+        if column == "amount" or grades[column].any():
+            table = _across_stages(grades, "grade", column)
+            table.loc["Total"] = table.sum()
+            table = table[table.any(axis=1)].assign(total=lambda t: t.sum(axis=1))
+            yield b.table(table.reset_index(), caption, rest=b.amount)
+
+
+def _reconciliations(
+    allowance: pd.DataFrame, gross: pd.DataFrame, period: str
+) -> Iterator[b.Block]:
+    table = _across_stages(allowance, "line", "amount").rename(_LINES)
+    caption = (
+        f"The loss allowance, {period} (IFRS 7, 35H). A loan that changes stage is transferred at "
+        "its opening allowance, and then remeasured in its new stage."
+    )
+    if allowance["overlays"].any():
+        overlays = _across_stages(allowance, "line", "overlays")
+        table.loc["Of which overlays"] = overlays.loc["closing"]
+        caption += " The change in the overlays is within remeasured."
+    yield b.table(table.reset_index(), caption, rest=b.amount)
+    names = _LINES | {"remeasured": "Drawn less repaid"}
+    table = _across_stages(gross, "line", "amount").rename(names)
+    caption = "The gross amounts over the same period (IFRS 7, 35I). They are the drawn balances."
+    if gross["undrawn"].any():
+        undrawn = _across_stages(gross, "line", "undrawn")
+        table.loc["Undrawn commitments, opening"] = undrawn.loc["opening"]
+        table.loc["Undrawn commitments, closing"] = undrawn.loc["closing"]
+    yield b.table(table.reset_index(), caption, rest=b.amount)
+
+
+def _across_stages(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
+    """The loans that were impaired at origination get a column only if there are some."""
+    wide = table.set_index([by, "stage"])[column].unstack(sort=False)
+    numbers = table[table["stage"] == "poci"].select_dtypes("number")
+    return (wide if numbers.any(axis=None) else wide.drop(columns="poci")).rename(columns=_HEADERS)
+
+
+BY_GRADE = Exhibit(
+    "Notes to the accounts",
+    section,
+    (Part.RESULTS, 33),
+    tables=grade_tables,
+    table_names=("disclosure_grades",),
+    table_position=501,
+    expected=lambda spec, samples: spec.ecl,
+    converged=lgd.has_converged,
+)
+RECONCILIATIONS = Exhibit(
+    "Reconciliations",
+    tables=reconciliations,
+    table_names=("disclosure_allowance", "disclosure_gross"),
+    table_position=500,
+    expected=lambda spec, samples: spec.ecl and spec.ecl.previous,
+    converged=lgd.has_converged,
+)

@@ -24,14 +24,11 @@ _LINES = {
 }
 
 
-def grade_tables(run: Run) -> Tables:
-    return {"disclosure_grades": run.ecl.by_grade()} if run.ecl else {}
-
-
-def reconciliations(run: Run) -> Tables:
-    if (moved := run.movement) is None:
-        return {}
-    return {"disclosure_allowance": moved.allowance, "disclosure_gross": moved.gross}
+def tables(run: Run) -> Tables:
+    found = {}
+    if (moved := run.movement) is not None:
+        found = {"disclosure_allowance": moved.allowance, "disclosure_gross": moved.gross}
+    return found | {"disclosure_grades": run.ecl.by_grade()} if run.ecl else {}
 
 
 def section(run: Run) -> Iterator[b.Block]:
@@ -89,21 +86,13 @@ def _across_stages(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     return (wide if numbers.any(axis=None) else wide.drop(columns="poci")).rename(columns=_HEADERS)
 
 
-BY_GRADE = Exhibit(
+DISCLOSURES = Exhibit(
     "Notes to the accounts",
     section,
     (Part.RESULTS, 33),
-    tables=grade_tables,
-    table_names=("disclosure_grades",),
-    table_position=501,
-    expected=lambda spec, samples: spec.ecl,
-    converged=lgd.has_converged,
-)
-RECONCILIATIONS = Exhibit(
-    "Reconciliations",
-    tables=reconciliations,
-    table_names=("disclosure_allowance", "disclosure_gross"),
+    tables=tables,
+    table_names=("disclosure_allowance", "disclosure_gross", "disclosure_grades"),
     table_position=500,
-    expected=lambda spec, samples: spec.ecl and spec.ecl.previous,
+    expected=lambda spec, samples: spec.ecl,
     converged=lgd.has_converged,
 )

@@ -73,7 +73,8 @@ class Folder:
                 "this release, or restore the file if it was edited."
             )
         if "drawn" not in loans:
-            loans["drawn"] = self._drawn_by_groups() if self._is_older else loans["exposure"]
+            all_drawn = not self._is_older and "undrawn" not in loans
+            loans["drawn"] = loans["exposure"] if all_drawn else self._drawn_by_groups()
 
     @property
     def date(self) -> str | None:

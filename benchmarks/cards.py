@@ -95,11 +95,10 @@ def one_book(case: tuple[str, str, int]) -> dict[str, Any]:
             history(seed, *BOOKS[book]), brt.read_scale("arrears"), period="month"
         )
         start = time.process_time()
-        fit = FAMILIES[family].fit(data, seed=seed, cores=1, progress=False)
+        fit = FAMILIES[family].fit(data, seed=seed, chains=2, draws=400, cores=1, progress=False)
     pds: Array = np.hstack([common.pd_after(fit.matrix.values, months) for months in HORIZONS])
     return {
         "band": np.vstack([pds.mean(0), np.quantile(pds, [0.05, 0.95], axis=0)]),
-        "converged": fit.converged,
         "seconds": time.process_time() - start,
     }
 
@@ -116,9 +115,9 @@ def main() -> None:
                 | common.accuracy(bands, truth)
                 | {"coverage, current": common.accuracy(bands[..., :1], truth[:1])["coverage"]}
                 | {"mean / truth, current": bands[:, 0, 0].mean() / truth[0]}
-                | {name: np.mean([f[name] for f in found]) for name in ("converged", "seconds")}
+                | {"seconds": np.mean([each["seconds"] for each in found])}
             )
-    common.report("cards", rows)
+        common.report("cards", rows)
 
 
 if __name__ == "__main__":

@@ -41,6 +41,8 @@ def rate(table: Table, resolver: Resolver, is_wide: bool) -> None:
     names = pa.array([*resolver.grades, "D", "NR"], column.texts.type)
     codes = np.where(states == UNKNOWN, len(names) + column.codes, states)
     rated = Column("", codes, pa.concat_arrays([names, column.texts])).where(codes >= 0)
+    if DAYS in table:  # whatever is still unknown is a blank, such as `n/a`
+        rated = rated.with_text(states == UNKNOWN, "")
     if "rating" in table:
         table["rating"] = Column.stacked(table["rating"].header, [rated])
     else:
@@ -62,7 +64,7 @@ def _from_days(table: Table, resolver: Resolver) -> Array:
     assert resolver.starts is not None
     column = table[DAYS]
     states = history_defaults.as_rated(column, resolver)
-    is_number = column.matches(r"^[-+]?\d[\d.,]*$") & (states == UNKNOWN)
+    is_number = column.matches(r"^[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?$") & (states == UNKNOWN)
     table.flag(
         (states == UNKNOWN) & ~is_number & ~column.blank(),
         "is neither a number of days nor a bucket. Correct it, or set aliases, default_codes or "

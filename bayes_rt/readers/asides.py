@@ -43,6 +43,8 @@ def keep_records(table: Grid, overlong: Array) -> None:
     totals = _totals(columns, labels, gaps & (filled > 0)) & ~header & ~averages
     if summed and summed in table:  # a bare figure below the records
         bare = np.all([column.equals("") for column in labels.values()], axis=0)
+        for column in table.all_for("segment") if "row" in labels else ():
+            bare &= column.equals("")
         totals |= bare & ~empty[table.places[summed]] & ~averages
         possible = _possible_totals(columns) & ~totals & ~header
         if possible.any() and (~possible & ~totals & (filled > 1)).sum() > 1:

@@ -74,6 +74,7 @@ def graded_table(source: Readable, schema: Schema, grade: str, scale: Scale) -> 
             raise
         table = pipeline.read_table(source, schema.without_requiring(grade))
     segments.require_usable(table)
+    segments.fill_merged_cells(table)
     return table
 
 

@@ -38,6 +38,18 @@ def require_usable(table: Table) -> None:
         table.release("segment")
 
 
+def fill_merged_cells(table: Table) -> None:
+    """In a table by grade, each segment may be named only once, at the top of its rows."""
+    if "segment" not in table:
+        return
+    column = table["segment"]
+    named = np.flatnonzero(~column.equals(""))
+    heads_rows = len(named) > 1 and named[0] == 0 and np.diff(named, append=len(table)).min() > 1
+    if heads_rows and len(named) == len(column.texts) - 1:
+        table["segment"] = column.filled_down().where(np.ones(len(table), dtype=bool))
+        table.notes.append("Took each segment's name to hold for the rows below it.")
+
+
 def of_rows(table: Table) -> RowSegments | None:
     """None if the table has no segments."""
     if "segment" not in table:

@@ -48,6 +48,7 @@ def test_days_past_due_in_any_layout_give_the_same_moves(write):
         write(WIDE.replace("2024-", "dpd_2024-"), "prefixed.csv"),
         frame,
         frame[~closed],
+        frame.replace("45", "4.5E+01"),
         frame.assign(dpd=days, status=np.where(closed, "Closed", "Open")),
         frame.assign(dpd=days.mask(closed, ""), is_closed=closed.astype(int)),
         frame.assign(date=frame["date"] + "-" + frame["account"].map(lambda i: f"{7 * int(i):02}")),
@@ -82,7 +83,7 @@ def test_figures_that_could_be_missed_payments_need_a_unit(write):
 
 
 @pytest.mark.parametrize(
-    ("cell", "fault"), [("", "days past due is empty"), ("60+", "nor a bucket"), ("4.5", "whole")]
+    ("cell", "fault"), [("n/a", "past due is empty"), ("60+", "nor a bucket"), ("4.5", "whole")]
 )
 def test_unclear_days_are_refused(write, cell, fault):
     with pytest.raises(InputError, match=fault):

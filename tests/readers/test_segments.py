@@ -60,6 +60,19 @@ def test_a_total_is_never_counted_beside_its_parts(write):
     assert tied.segments.names == ("Farms", "Shops")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "segment,period,obligors,defaults\nShops,2020,9,1\n,2021,9,2\nFarms,2020,9,3\n,2021,9,4",
+        "period,segment,obligors,defaults\n2020,Shops,9,1\n,Farms,9,3\n2021,Shops,9,2\n,Farms,9,4",
+    ],
+    ids=["segments", "periods"],
+)
+def test_merged_cells_hold_for_the_rows_below(write, text):
+    data = brt.read_defaults(write(text), ONE)
+    assert data.segment_counts[:, :, 0, 1].tolist() == [[3, 4], [1, 2]]
+
+
 def test_an_unusable_column_leaves_the_pooled_counts(write):
     data, warnings = with_warnings(brt.read_counts, write(COUNTS.replace("Farms", "#N/A")), SCALE)
     assert data.segments is None

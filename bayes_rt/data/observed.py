@@ -13,7 +13,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Macro
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, collected, listing, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,17 @@ class Observed:
                 f"Driver {listing(constant)} is constant over the fitted periods, so its effect "
                 "cannot be learned. Remove it, or check its column and transform."
             )
+
+    def of_segment(self, name: str) -> Observed:
+        """See `Transitions.of_segment`. A segment that the data lack has no counts."""
+        data = self.data
+        if data.segments and name not in data.segments.names:
+            data = replace(data, segments=data.segments.with_empty(name), unfinished=None)
+            if so_far := self.data.unfinished:
+                none = np.zeros((len(data.segment_counts), *so_far.counts.shape))
+                data = replace(data, unfinished=replace(so_far, by_segment=none))
+        with collected():  # the warnings have been given for the whole portfolio
+            return Observed(data.of_segment(name), self.macro)
 
     @property
     def names(self) -> list[str]:

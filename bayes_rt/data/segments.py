@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayes_rt.data.arrays import Array, freeze
 from bayes_rt.data.labels import fold
 from bayes_rt.errors import InputError
@@ -42,6 +44,10 @@ class Segments:
 
     def in_periods(self, keep: Array) -> Segments:
         return Segments(self.names, self.moves[:, keep], self.leavers[:, keep])
+
+    def with_empty(self, name: str) -> Segments:
+        moves, leavers = (np.concatenate([n, 0 * n[:1]]) for n in (self.moves, self.leavers))
+        return Segments((*self.names, name), moves, leavers)
 
     def without_periods(self) -> Segments:
         return Segments(self.names, *(n.sum(1, keepdims=True) for n in (self.moves, self.leavers)))

@@ -144,8 +144,9 @@ class PartlyCentredChain(PartlyCentred):
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         autocorrelation, mean, sd = self.rough_chain(inputs)
-        columns = _summed(pt.eye(value.shape[-1]), autocorrelation[None])
-        steps = pt.linalg.solve_triangular(columns.T, (value - inputs[2]) / inputs[3], lower=True)
+        columns = _summed(pt.eye(value.shape[-1]), autocorrelation[..., None, :])
+        standard = (value - inputs[2]) / inputs[3]
+        steps = pt.linalg.solve_triangular(columns.mT, standard, lower=True, b_ndim=1)
         return (steps - mean) / sd
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy import fft, special
@@ -93,6 +93,12 @@ class Convergence:
         if np.isnan(ess).all() or not all(np.isfinite(c).all() for c in columns):
             return cls(float("inf"), 0.0, int(diverging.sum()))
         return cls(float(np.nanmax(r_hat)), float(np.nanmin(ess)), int(diverging.sum()))
+
+    @classmethod
+    def worst(cls, each: Iterable[Convergence | None]) -> Convergence:
+        """Of several fits together."""
+        r_hats, ess, divergences = zip(*map(astuple, filter(None, each)), strict=True)
+        return cls(max(r_hats), min(ess), sum(divergences))
 
     @property
     def problems(self) -> list[str]:

@@ -88,7 +88,9 @@ def _from_density(name: str, parameter: Parameter, numbers: dict[str, Tensor], d
     )
 
 
-def MarkovChain(name: str, mu: Tensor, sigma: Tensor, autocorrelation: Tensor, dims: str) -> Tensor:
+def MarkovChain(
+    name: str, mu: Tensor, sigma: Tensor, autocorrelation: Tensor, dims: str | tuple[str, ...]
+) -> Tensor:
     """mu + sigma z, for a standard normal autoregression z of order 1.
 
     z[t] = a[t] z[t - 1] + sqrt(1 - a[t]^2) u[t], for the `autocorrelation` a and independent

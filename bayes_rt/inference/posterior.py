@@ -64,17 +64,20 @@ class Posterior:
         return pd.DataFrame({"parameter": self.labels(name), **band(flat, interval), **spread})
 
     def thinned(self, most: int) -> Self:
-        return self if self.size <= most else replace(self, sample=self.sample.thinned(most))
+        return self if self.size <= most else self._resampled(lambda own: own.thinned(most))
+
+    def _resampled(self, choose: Callable[[Sample], Sample]) -> Self:
+        return replace(self, sample=choose(self.sample))
 
     def on_draws(self, draws: Array) -> Self:
         """With the draws at these places, which may repeat."""
-        return replace(self, sample=self.sample.on_draws(draws))
+        return self._resampled(lambda own: own.on_draws(draws))
 
     def for_prediction(self) -> Self:
         """With each draw repeated, if there are too few for chance to show in a predictive band."""
         if self.size >= FEW_DRAWS:
             return self
-        return replace(self, sample=self.sample.repeated(-(-4 * FEW_DRAWS // self.size)))
+        return self._resampled(lambda own: own.repeated(-(-4 * FEW_DRAWS // self.size)))
 
 
 def completed_settings(asked: Sampler, tune: int, target_accept: float) -> Sampler:

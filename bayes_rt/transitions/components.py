@@ -86,10 +86,16 @@ def _log_odds_of_moves(data: ModelData, priors: Priors, survivor_rows: Tensor) -
 
 
 class Factor(NamedTuple):
-    """A credit factor `s` in each period, and the `typical` grade's sensitivity r to it."""
+    """A credit factor `s` in each period, and the `typical` grade's sensitivity r to it.
+
+    Where it has a latent `shock`, s is (Xw + shock) / `norm`.
+    """
 
     s: Tensor
     typical: Tensor
+    shock: Tensor = None
+    norm: Tensor = None
+    autocorrelation: Tensor = None  # of each period's shock with the one before
 
 
 def macro_index(data: ModelData, weights: Tensor) -> tuple[Tensor, Tensor]:
@@ -105,7 +111,7 @@ def _factor(name: str, data: ModelData, typical: Tensor, weights: Tensor, shock:
     index, norm = macro_index(data, weights)
     s = (index + shock) / norm
     pm.Deterministic(name, typical * s, dims="period")
-    return Factor(s, typical)
+    return Factor(s, typical, shock, norm)
 
 
 def published_factor(data: ModelData, priors: Priors) -> Factor:
@@ -155,7 +161,8 @@ def two_factors(data: ModelData, priors: Priors) -> tuple[Factor, Factor]:
     shock = MarkovChain("shock", mean, sd, autocorrelation, dims="period")
     if data.has_drivers:
         weights = weights * priors.variable("weight_ratio", "driver")
-    return _factor("default_effect", data, typical, weights, shock), migration
+    default = _factor("default_effect", data, typical, weights, shock)
+    return default._replace(autocorrelation=autocorrelation), migration
 
 
 def with_mobility(
@@ -241,10 +248,10 @@ def _grade_differences(name: str, data: ModelData, spread: Tensor) -> Tensor:
     return data.grade_design @ pm.Normal(name, 0, spread, dims="step")
 
 
-def obligor_score(name: str, data: Any, priors: Priors, factor: Factor) -> Tensor:
+def obligor_score(name: str, data: Any, priors: Priors, factor: Factor, s: Tensor = None) -> Tensor:
     """The ordinal model's score for each row of counts: s, plus the effect of any obligor
-    drivers."""
-    score = factor.s[data.row_period]
+    drivers. `s` is the factor's, unless each segment's is given."""
+    score = (factor.s if s is None else s)[..., data.row_period]
     if data.has_obligor_drivers:  # the prior is on the effect at the typical sensitivity
         score = score + data.row_drivers @ (
             priors.variable(name, "obligor_driver") / factor.typical

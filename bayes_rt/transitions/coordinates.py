@@ -19,6 +19,8 @@ from bayes_rt.transitions.components import macro_index
 from bayes_rt.transitions.mobility import probit_of_moving, with_probit_of_moving
 from bayes_rt.transitions.model_data import ModelData
 from bayes_rt.transitions.rough_estimates import FactorGuess
+from bayes_rt.transitions.segments import coordinates as segments
+from bayes_rt.transitions.segments.coordinates import Seen
 
 _BOUNDED = ("uniform", "beta", "truncatednormal")  # priors with bounds of their own
 ByName = dict[str, Coordinates]
@@ -28,7 +30,10 @@ Moments = tuple[Tensor, Tensor]  # of s over the data's periods: its mean and it
 def of_fixed_matrix(model: pm.Model, data: ModelData) -> ByName:
     """For a long-run matrix that no latent factor moves."""
     guesses = {"logit_pd": data.rough.logit_pd, "log_odds": data.rough.log_odds}
-    return {name: partly_centred(model[name], g.value, g.precision) for name, g in guesses.items()}
+    found = {name: partly_centred(model[name], g.value, g.precision) for name, g in guesses.items()}
+    if not data.partly_pooled:
+        return found
+    return found | segments.of_differences(model, data, data.segments.rough.default_information, {})
 
 
 def of_thresholds(model: pm.Model, data: ModelData) -> ByName:
@@ -76,9 +81,8 @@ def _of_cycle(
     if data.cycle.shock:
         name, precision = "migration_shock" if two else "shock", rough.migration.effect.precision
         seen = pt.exp(shares[1] @ pt.log(r[1] / typical))
-        found[name] = _of_shock(
-            model[name], data, weights, typical, seen, rough.migration, precision
-        )
+        migration = _seen(model[name], data, weights, typical * seen, rough.migration, precision)
+        found[name] = _of_shock(migration, rough.migration)
     else:
         # The weights' bounds then hold for the product, which must leave their prior as it is.
         if model["weights"].owner.op.name.removeprefix("Truncated").lower() not in _BOUNDED:
@@ -88,43 +92,69 @@ def _of_cycle(
     default_moments = _moments(model["period_effect"] / typical, rough.default.period_share)
 
     if two:
-        typical, precision = model["sensitivity"], _default_information(model, data).sum(axis=1)
+        information = segments.noisy(model, rough.default_information)
+        typical, precision = model["sensitivity"], information.sum(axis=1)
         weights = weights * model["weight_ratio"] if data.has_drivers else None
         seen = pt.exp(shares[0] @ pt.log(r[0] / typical))
-        found["shock"] = _of_shock(
-            model["shock"], data, weights, typical, seen, rough.default, precision
-        )
+        default = _seen(model["shock"], data, weights, typical * seen, rough.default, precision)
+        found["shock"] = _of_shock(default, rough.default)
         default_moments = _moments(model["default_effect"] / typical, rough.default.period_share)
+    if data.partly_pooled:
+        own, default_moments, moments = _of_segments(model, data, default, migration)
+        found |= own
 
     for name, factor in (("steps", rough.migration), ("default_steps", rough.default)):
         if name in model and not data.monotone:
             found[name] = partly_centred(model[name], 0.0, factor.sensitivity_precision)
     for name in ("log_concentration", "log_default_noise"):
         if name in model:
-            guess = getattr(rough, name)
+            guess = getattr(data.segments.rough if data.partly_pooled else rough, name)
             found[name] = partly_centred(model[name], guess.value, guess.precision)
     return found, default_moments, moments
 
 
-def _of_shock(
+def _seen(
     shock: Tensor,
     data: ModelData,
     weights: Tensor,
-    typical: Tensor,
-    seen: Tensor,
+    r: Tensor,
     rough: FactorGuess,
     precision: Tensor,
-) -> Coordinates:
+) -> Seen:
     """The data fix the effect r s far better than either r or s.
 
-    They tell it for the grades that hold most obligors, whose sensitivity is `seen` times the
-    typical one. They do not tell its level, for which the long-run matrix can make up.
+    They tell it for the grades that hold most obligors, whose sensitivity is `r`.
     """
     index, norm = macro_index(data, weights)
-    per_shock = seen * typical / norm
-    level = (rough.period_share * (index + parameters_of(shock)[0])).sum()
-    guess = rough.effect.value / per_shock + level - index
-    return partly_centred(shock, guess, precision * per_shock**2)
+    return Seen(shock, index, norm, r / norm, rough.effect.value, precision)
+
+
+def _guess(seen: Seen, rough: FactorGuess) -> Tensor:
+    """Of a shock. The data do not tell its level, for which the long-run matrix can make up."""
+    level = (rough.period_share * (seen.index + parameters_of(seen.shock)[0])).sum()
+    return seen.effect / seen.per_shock + level - seen.index
+
+
+def _of_shock(seen: Seen, rough: FactorGuess) -> Coordinates:
+    return partly_centred(seen.shock, _guess(seen, rough), seen.precision * seen.per_shock**2)
+
+
+def _of_segments(
+    model: pm.Model, data: ModelData, default: Seen, migration: Seen
+) -> tuple[ByName, Moments, Moments]:
+    """As `_of_cycle`, from what the pooled data say of the two factors."""
+    own, found, moments = data.segments.rough, {}, []
+    information = segments.noisy(model, own.default_information).sum(axis=-1)
+    each = (
+        default._replace(effect=own.default_effect, precision=information),
+        migration._replace(effect=own.migration_effect, precision=own.migration_precision),
+    )
+    roughs = data.rough.default, data.rough.migration
+    for pooled, seen, rough in zip((default, migration), each, roughs, strict=True):
+        found[seen.shock.name] = segments.of_common_shock(model, seen, _guess(pooled, rough))
+        s = data.segments.share @ segments.effects(model, seen)
+        moments.append(_moments(s, rough.period_share))
+    return found | segments.of_cycle(model, data, *each), moments[0], moments[1]
 
 
 def _of_matrix(model: pm.Model, data: ModelData, rows: Tensor) -> ByName:
@@ -168,13 +198,15 @@ def _of_mobility(model: pm.Model, data: ModelData, rows: Tensor) -> tuple[ByName
 
 def _effective_obligors(model: pm.Model, data: ModelData) -> Tensor:
     """By period and grade: so many without noise would tell as much of the moves."""
-    return data.rough.obligors / (1 + data.rough.obligors / model["grade_concentration"])
+    obligors = data.segments.rough.obligors if data.partly_pooled else data.rough.obligors[None]
+    return (obligors / (1 + obligors / model["grade_concentration"])).sum(axis=0)
 
 
 def _default_information(model: pm.Model, data: ModelData) -> Tensor:
     """On the probit PD of each period and grade, once the noise is allowed for."""
-    information = data.rough.default_information
-    return information / (1 + information * pt.exp(model["log_default_noise"]) ** 2)
+    if data.partly_pooled:
+        return segments.noisy(model, data.segments.rough.default_information).sum(axis=0)
+    return segments.noisy(model, data.rough.default_information)
 
 
 def _moments(s: Tensor, share: Tensor) -> Moments:

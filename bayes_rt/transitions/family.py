@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,13 +13,16 @@ from bayes_rt import limits
 from bayes_rt.data.macro import Macro
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.sample import Sample
+from bayes_rt.data.streams import Stream, named
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.inference import traces
 from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.posterior import DRAWS, completed_settings, sample_until_converged
+from bayes_rt.progress import say
 from bayes_rt.transitions.fit import Fit
+from bayes_rt.transitions.segments import choice, separate
 from bayes_rt.transitions.specification import Specification
 
 if TYPE_CHECKING:
@@ -39,6 +43,9 @@ class Family(Specification):
         Use the paper's likelihood, without the terms that make bands hold on real data.
     priors
         Overrides, by parameter name. `prior_table` lists the names.
+    segments
+        What to do with the data's segments: fit them as one (`pooled`), let each borrow from the
+        others (`partial`), or fit each alone (`separate`). See `Fit.for_segment`.
     """
 
     latent_names: ClassVar[tuple[str, ...]] = ()  # the model's variables that a fit does not keep
@@ -147,25 +154,59 @@ class Family(Specification):
             engine=engine,
         )
         observed = self.prepared(self.check_fit(data, macro, asked), engine, progress)
-        # With few obligors in a row, latent values keep the funnels of their priors. With very
-        # many, ridges are so narrow that their bends count.
-        row = data.counts.sum(-1).mean()
-        careful = 0.95 if row < 50 else 0.87 if row < 500 else 0.91 if row < 2000 else 0.97
-        accept = careful if self.has_shock(observed) else 0.85
-        sampler = completed_settings(asked, self.default_tune(engine), accept)
         for name in self.priors.keys() - self.parameter_table(observed).keys():
             warn(
                 f"The prior on '{name}' is not used: this form of the model has no such parameter."
             )
+        drawn = self._sampled(observed, asked, progress)
+        if self.segments == "separate":
+            seeded = asked.model_copy(update={"seed": drawn.sampler.seed})
+            drawn = self._with_each_alone(drawn, seeded, progress)
+        return self._finished(drawn)
 
-        drawn = sample_until_converged(
+    def _sampled(self, observed: Observed, asked: Sampler, progress: bool) -> Fit:
+        """A fit that still lacks its prior and its warnings."""
+        # With few obligors in a row, latent values keep the funnels of their priors. With very
+        # many, ridges are so narrow that their bends count.
+        data = observed.data
+        row = (data.segment_counts if self.segments == "partial" else data.counts).sum(-1).mean()
+        careful = 0.95 if row < 50 else 0.87 if row < 500 else 0.91 if row < 2000 else 0.97
+        accept = careful if self.has_shock(observed) else 0.85
+        sampler = completed_settings(asked, self.default_tune(asked.engine), accept)
+        sample, sampler, convergence, notes = sample_until_converged(
             lambda settings: self.draw_posterior(observed, settings, progress),
             self.convergence_of,
             sampler,
-            retries=2 if (draws, tune, target_accept) == (None,) * 3 else 0,
+            retries=2 if (asked.draws, asked.tune, asked.target_accept) == (None,) * 3 else 0,
             progress=progress,
         )
-        return self._finished(observed, *drawn)
+        return Fit(self, observed, sample, sample, sampler, convergence, tuple(notes))
+
+    def _with_each_alone(self, pooled: Fit, asked: Sampler, progress: bool) -> Fit:
+        """With a fit to each segment. All keep the number of draws that was first asked for."""
+        assert pooled.data.segments is not None
+        size, seed, each = (asked.draws or DRAWS) * asked.chains, asked.seed or 0, {}
+        for name in pooled.data.segments.names:
+            observed, rng = (
+                pooled.observed.of_segment(name),
+                np.random.default_rng([seed, named(name)]),
+            )
+            if progress:
+                say(f"Fitting the segment {name}: {observed.data!r}.")
+            own = asked.model_copy(update={"seed": int(rng.integers(2**31))})
+            if observed.data.counts.any():
+                each[name] = self._sampled(observed, own, progress).thinned(size)
+            else:
+                each[name] = self.prior_fit(observed, size, own.seed or 0)
+        pooled, rng = pooled.thinned(size), np.random.default_rng([seed, Stream.PAIRING_OF_DRAWS])
+        notes = [f"Segment {name}: {note}" for name, fit in each.items() for note in fit.notes]
+        return replace(
+            pooled,
+            sample=separate.stacked(pooled, each, rng),
+            sampler=pooled.sampler.model_copy(update={"draws": size // asked.chains}),
+            convergence=Convergence.worst([fit.convergence for fit in (pooled, *each.values())]),
+            notes=(*pooled.notes, *notes),
+        )
 
     def from_trace(self, trace: Any, data: Transitions, macro: Macro | None = None) -> Fit:
         """A `Fit` from your own `brt.sample` or `pm.sample` of the model that `build` made of these
@@ -174,6 +215,11 @@ class Family(Specification):
         The model may have gained variables and terms. Their draws are kept, and listed in the
         summary. Checks that fit again, such as a backtest, use the model without them.
         """
+        if self.segments == "separate":
+            raise InputError(
+                "Separate segments have a model each. Build and sample each with "
+                "data.of_segment(name), and without segments."
+            )
         observed = self._ready(data, macro)
         drawn, added = traces.read(trace, self.plain_graph(observed), self.latent_names)
         sample = self.completed(drawn, observed, 0)
@@ -191,27 +237,20 @@ class Family(Specification):
         ]
         if added:
             notes.append(f"The model was extended with {listing(added)}.")
-        return self._finished(observed, sample, sampler, self.convergence_of(sample), notes)
+        convergence = self.convergence_of(sample)
+        return self._finished(Fit(self, observed, sample, sample, sampler, convergence, (*notes,)))
 
-    def _finished(
-        self,
-        observed: Observed,
-        sample: Sample,
-        sampler: Sampler,
-        convergence: Convergence,
-        notes: list[str],
-    ) -> Fit:
-        prior = self.draw_prior(
-            observed, PRIOR_DRAWS, np.random.default_rng([sampler.seed or 0, 1])
-        )
-        warnings = self.warnings(sample.flat, observed)
+    def _finished(self, fit: Fit) -> Fit:
+        rng = np.random.default_rng([fit.sampler.seed or 0, 1])
+        prior = self.draw_prior(fit.observed, PRIOR_DRAWS, rng)
+        warnings = self.warnings(fit.sample.flat, fit.observed)
+        if self.segments != "pooled":
+            warnings = [*warnings, *choice.warnings(fit.data)]
         for warning in warnings:
             warn(warning)
-        if not convergence.ok:
-            warn(str(convergence), ConvergenceWarning)
-        return Fit(
-            self, observed, sample, prior, sampler, convergence, tuple(notes), tuple(warnings)
-        )
+        if not fit.converged:
+            warn(str(fit.convergence), ConvergenceWarning)
+        return replace(fit, prior=prior, warnings=tuple(warnings))
 
     def check_fit(self, data: Transitions, macro: Macro | None, sampler: Sampler) -> Observed:
         """Raise what `fit` would, without sampling."""

@@ -5,7 +5,8 @@ the groups or to what a value means needs a migration, and a fit of each family 
 files.
 
 The groups are `posterior`, `prior`, `sample_stats` and `observed_data`; and, where the data have
-them, `reference_data`, `pools`, `durations` and `records`. An LGD fit adds those of `lgd.saving`.
+them, `reference_data`, `segments`, `pools`, `durations` and `records`. An LGD fit adds those of
+`lgd.saving`.
 """
 
 from __future__ import annotations
@@ -63,6 +64,7 @@ class SavedUnfinished(TypedDict):
     number: int
     share: float
     counts: list[list[int]]
+    by_segment: NotRequired[list[list[list[int]]]]
 
 
 class SavedView(TypedDict):
@@ -101,6 +103,7 @@ class SavedFit(TypedDict):
     start: Start
     extrapolation: Extrapolation
     unfinished: SavedUnfinished | None
+    segments: NotRequired[list[str]]
     lgd: NotRequired[SavedLGD]
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self, get_args
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,9 @@ import xarray as xr
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition, Observed
+from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
+from bayes_rt.data.streams import Stream, named
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
 from bayes_rt.errors import InputError, collected, suggest
 from bayes_rt.inference.posterior import Posterior
@@ -22,6 +25,7 @@ from bayes_rt.projection import calibration, chance, correction
 from bayes_rt.projection.pools import Expected
 from bayes_rt.projection.protocol import Extrapolation, Shocks, Start
 from bayes_rt.transitions import borrowing, factors
+from bayes_rt.transitions.segments import choice, partial, separate
 from bayes_rt.transitions.specification import Estimate, Specification
 
 NO_SHOCK = (
@@ -34,6 +38,8 @@ _OTHER_SCALE = (
     "The pools are on the data's grades, so a calibrated term structure cannot go on another "
     "scale. Remove one of the two."
 )
+# By a portfolio's sample. Whatever is cached for a segment's sample then serves every view of it.
+_of_segments: WeakKeyDictionary[Sample, dict[Any, tuple[Observed, Sample]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +58,8 @@ class FittedTransitions(Posterior, _Subject):
     start: Start = "latest"
     extrapolation: Extrapolation = "damped"
     lgd: LGDFit | None = None
-    segment: str | None = None
+    segment: str | None = None  # the name of the one that this is the fit of
+    whole: Any = None  # the fit of that segment's portfolio
 
     @property
     def data(self) -> Transitions:
@@ -92,8 +99,13 @@ class FittedTransitions(Posterior, _Subject):
         if drivers is None and shock is None and condition.target is None:
             return self._long_run
         condition = replace(condition, drivers=drivers, shock=shock, shock_sd=shock_sd)
-        self.model.check_condition(condition)
+        self._check(condition)
         return self.model.matrices(self.sample.flat, self.observed, condition)
+
+    def _check(self, condition: Condition) -> None:
+        self.model.check_condition(condition)
+        if (self.segments or self.segment) and (condition.scale, condition.target) != (None, None):
+            raise InputError(choice.ONE_PORTFOLIO)
 
     @cached_property
     def _long_run(self) -> Array:
@@ -208,7 +220,7 @@ class FittedTransitions(Posterior, _Subject):
     def on_scale(self, scale: Scale) -> Self:
         """The same structural fit, projected on another master scale, without discrepancy."""
         view = replace(self.view, scale=scale)
-        self.model.check_condition(view)
+        self._check(view)
         if self.term_structure == "calibrated":
             raise InputError(_OTHER_SCALE)
         return replace(self, view=view)
@@ -239,6 +251,65 @@ class FittedTransitions(Posterior, _Subject):
         corrections = calibration.draws(expected, pools, self.size, rng)
         coords = {"grade": self.scale.grades, "year": tuple(map(str, correction.KNOTS))}
         return replace(self, sample=sample.extended({name: (corrections, tuple(coords))}, coords))
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        """The names of those that have curves of their own. A pooled fit has none."""
+        if self.model.segments == "pooled" or self.data.segments is None:
+            return ()
+        return tuple(self.sample.coords.get("segment", self.data.segments.names))
+
+    def for_segment(self, name: str) -> Self:
+        """The fit of one segment, with that segment's data. It works as any pooled fit does.
+
+        Examples
+        --------
+        >>> fit = brt.Merton(segments="partial").fit(data)  # doctest: +SKIP
+        >>> fit.for_segment("Retail").lifetime_pd(5).summary()  # doctest: +SKIP
+        """
+        if name not in self.segments:
+            remedy = suggest(name, self.segments) if self.segments else "It is pooled."
+            raise InputError(f"The fit has no segment '{name}'. {remedy}")
+        observed, sample = self._of_segment(self.sample, name)
+        # A new segment is like any other before the data, so the first stands for it there.
+        prior = self._of_segment(self.prior, name if name in self._seen else self._seen[0])[1]
+        pooled = self.model.model_copy(update={"segments": "pooled"})
+        own: dict[str, Any] = {"observed": observed, "sample": sample, "prior": prior}
+        return replace(self, model=pooled, **own, segment=name, whole=self)
+
+    @property
+    def _seen(self) -> tuple[str, ...]:
+        return self.data.segments.names if self.data.segments else ()
+
+    def _of_segment(self, sample: Sample, name: str) -> tuple[Observed, Sample]:
+        known, key = _of_segments.setdefault(sample, {}), (self.observed, name)
+        if key not in known:
+            own = self.model.segment_sample(sample, self.observed, self.segments.index(name))
+            known[key] = self.observed.of_segment(name), own
+        return known[key]
+
+    def with_new_segments(self, names: Iterable[str]) -> Self:
+        """With segments that the data lack. Partly pooled, each is drawn from the population of
+        those that they have; fitted alone, it has the prior."""
+        if not self.segments:
+            raise InputError('A pooled fit has no segments. Fit with segments = "partial".')
+        sample = self.sample
+        for name in (name for name in dict.fromkeys(names) if name not in self.segments):
+            rng = np.random.default_rng([self.sampler.seed or 0, Stream.NEW_SEGMENT, named(name)])
+            if self.model.segments == "partial":
+                sample = partial.with_new_segment(sample, self.observed, name, rng)
+            else:
+                sample = replace(sample, coords={"segment": self.segments, **sample.coords})
+                sample = separate.with_new_segment(sample, self.prior, name, rng)
+        return self if sample is self.sample else replace(self, sample=sample)
+
+    def siblings(self) -> list[Self]:
+        """The fits of all the segments of this one's portfolio, on the same draws."""
+        return [self.whole.for_segment(name) for name in self.whole.segments] if self.whole else []
+
+    def _resampled(self, choose: Callable[[Sample], Sample]) -> Self:
+        whole = self.whole and self.whole._resampled(choose)
+        return replace(self, sample=choose(self.sample), whole=whole)
 
     def for_obligor(self, drivers: Mapping[str, float]) -> Self:
         """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.sample import Draws
+from bayes_rt.transitions.segments.priors import STEPS
 
 NAMES = (
     *("logit_pd", "log_odds", "log_concentration", "log_default_noise"),
     *("steps", "default_steps", "kinds", "mobility_steps"),
+    *STEPS,
 )
 
 
@@ -24,6 +26,8 @@ def recovered(draws: Draws, data: Any) -> dict[str, Array]:
         "logit_pd": np.log(matrix[..., -1] / matrix[..., :-1].sum(-1)),
         "log_odds": np.log(matrix[:, start, data.move_to] / matrix[:, start, start]),
     }
+    for kind in data.segment_differences:
+        found[f"segment_{kind}_steps"] = draws[f"segment_{kind}"] @ data.segments.steps_of.T
     if data.cycle.noise:
         found["log_concentration"] = np.log(draws["grade_concentration"])
     if data.cycle.separate_default_factor:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,24 +16,29 @@ from bayes_rt.transitions import borrowing, heavy_tails, rough_estimates
 from bayes_rt.transitions.centres import Centre, positions
 from bayes_rt.transitions.cycle import NO_CYCLE, CycleForm, directions
 from bayes_rt.transitions.outcomes import survival_and_default
+from bayes_rt.transitions.segments.data import SegmentData
+from bayes_rt.transitions.segments.priors import differences
 
 
 @dataclass(frozen=True)
 class ModelData:
     """A *move* is a pair of different grades. `to` runs over the grades, and then default.
 
-    With `monotone`, sensitivities to the cycle rise from the best grade to the worst.
+    With `monotone`, sensitivities to the cycle rise from the best grade to the worst. If the
+    segments are `partly_pooled`, the counts have those as their first axis.
     """
 
     observed: Observed
     cycle: CycleForm = NO_CYCLE
     monotone: bool = False
+    partly_pooled: bool = field(default=False, kw_only=True)
 
     # What the form of a model may depend on
 
     @property
     def structure(self) -> dict[str, Any]:
-        names = "cycle", "monotone", "dims", "has_drivers", "has_reference", "moves_known"
+        names = ["cycle", "monotone", "dims", "has_drivers", "has_reference", "moves_known"]
+        names += ["partly_pooled", "segment_differences"]
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -46,20 +51,28 @@ class ModelData:
 
     @property
     def moves_known(self) -> bool:
-        """False for a table of defaults alone. Its counts have two outcomes."""
-        return self.observed.data.moves_known
+        """False for a table of defaults alone, or for one grade. The counts have two outcomes."""
+        return self.observed.data.moves_known and self.k > 1
+
+    @property
+    def segment_differences(self) -> tuple[str, ...]:
+        return differences(self.observed.data, self.cycle.shock) if self.partly_pooled else ()
 
     @property
     def dims(self) -> tuple[str, ...]:
         """Of the counts."""
         rows = ("period", "grade") if self.observed.data.periods else ("grade",)
-        return (*rows, "to" if self.moves_known else "outcome")
+        segments = ("segment",) if self.partly_pooled else ()
+        return (*segments, *rows, "to" if self.moves_known else "outcome")
 
     @cached_property
     def coords(self) -> dict[str, Sequence[str]]:
         data, grades = self.observed.data, self.observed.data.scale.grades
         moves = zip(self.move_from, self.move_to, strict=True)
         labels = {"period": data.periods, "driver": self.observed.names}
+        if self.partly_pooled and data.segments:
+            names = data.segments.names
+            labels |= {"segment": names, "segment_step": [*map(str, range(len(names) - 1))]}
         return {
             "grade": grades,
             "to": data.scale.outcomes,
@@ -75,7 +88,13 @@ class ModelData:
     @property
     def whole_rows(self) -> Array:
         data = self.observed.data
+        if self.partly_pooled:
+            return data.segment_counts if data.periods else data.segment_counts.sum(1)
         return data.counts if data.periods else data.pooled
+
+    @cached_property
+    def segments(self) -> SegmentData:
+        return SegmentData(self.observed.data, self.cycle)
 
     @cached_property
     def counts(self) -> Array:

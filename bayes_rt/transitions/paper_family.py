@@ -10,12 +10,17 @@ from bayes_rt.data.observed import Observed
 from bayes_rt.data.sample import Draws
 from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import InputError
+from bayes_rt.inference.parameters import Parameter
 from bayes_rt.transitions import borrowing, cycle, long_run, reference_fit
 from bayes_rt.transitions.family import Family
 from bayes_rt.transitions.pymc_family import PyMCFamily
 from bayes_rt.transitions.rough_estimates import rough_effects
+from bayes_rt.transitions.segments import priors as segment_priors
 
-SHARED_PRIOR_NAMES = (*long_run.PRIOR_NAMES, *cycle.PRIOR_NAMES, *borrowing.PRIOR_NAMES)
+SHARED_PRIOR_NAMES = (
+    *(*long_run.PRIOR_NAMES, *cycle.PRIOR_NAMES),
+    *(*borrowing.PRIOR_NAMES, *segment_priors.PRIOR_NAMES),
+)
 MOVES_FROM_THE_PRIOR = (
     "The data hold no moves between grades, so the migrations are the prior's, and so is most of "
     "every PD beyond the first year. Add a [reference] to take them from a real population."
@@ -37,6 +42,7 @@ class PaperFamily(PyMCFamily):
     takes_macro: ClassVar[bool] = True
     takes_defaults: ClassVar[bool] = True
     takes_reference: ClassVar[bool] = True
+    pools_partly: ClassVar[bool] = True
 
     revision: Literal[1, 2, 3] = 3
 
@@ -66,6 +72,11 @@ class PaperFamily(PyMCFamily):
             slow_shocks=third,
         )
 
+    def segment_priors(self, observed: Observed) -> dict[str, Parameter]:
+        if self.segments != "partial":
+            return {}
+        return segment_priors.table(observed.data, self.has_shock(observed))
+
     def reference_model(self) -> Family:
         """The model that is fitted to a reference."""
         raise NotImplementedError
@@ -80,6 +91,13 @@ class PaperFamily(PyMCFamily):
                 "A reference needs the default form of the model. Remove as_published and "
                 "revision, or the reference."
             )
+        is_default_form = self.revised and self.revision >= 3 and self.allows_two_factors
+        if self.segments == "partial" and not is_default_form:
+            raise InputError(
+                'segments = "partial" needs the default form of the model, in which defaults have '
+                f"a factor of their own, and this is {self}. Remove its other options, or set "
+                'segments = "separate".'
+            )
 
     def require_periods(self, observed: Observed) -> None:
         if observed.data.periods is None:
@@ -92,7 +110,7 @@ class PaperFamily(PyMCFamily):
         found, learned = sign_warnings(observed), borrowing.learned(observed)
         if learned:
             found += [f"In the fit to the reference: {warning}" for warning in learned["remarks"]]
-        elif not observed.data.moves_known:
+        elif not observed.data.moves_known and len(observed.data.scale) > 1:
             found.append(MOVES_FROM_THE_PRIOR)
         return found
 

@@ -15,6 +15,7 @@ from bayes_rt.inference.problem import Problem
 from bayes_rt.transitions import latent
 from bayes_rt.transitions.family import Family
 from bayes_rt.transitions.model_data import ModelData
+from bayes_rt.transitions.segments import partial
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -59,7 +60,7 @@ class PyMCFamily(Family):
             self.coordinates,
             self.model_data(observed),
             self.parameter_table(observed),
-            options=[self.family, self.model_dump(exclude={"priors"})],
+            options=[self.family, self.model_dump(exclude={"priors", "segments"})],
             is_built_in=type(self).__module__.startswith("bayes_rt."),
             latent=self.latent_names,
         )
@@ -79,15 +80,31 @@ class PyMCFamily(Family):
 
     def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
         rng = np.random.default_rng([seed, 2])
-        return sample.extended(self.derived(sample.flat, observed, rng, seen=True))
+        return self._extended(sample, observed, rng, seen=True)
+
+    def _extended(
+        self, sample: Sample, observed: Observed, rng: np.random.Generator, seen: bool
+    ) -> Sample:
+        sample = sample.extended(self.derived(sample.flat, observed, rng, seen=seen))
+        if self.segments != "partial":
+            return sample
+        segments = self.model_data(observed).segments
+        return sample.extended(partial.of_portfolio(sample.flat, segments))
+
+    def segment_sample(self, sample: Sample, observed: Observed, at: int) -> Sample:
+        if self.segments != "partial":
+            return super().segment_sample(sample, observed, at)
+        own = partial.of_segment(sample, self.model_data(observed).segments, observed, at)
+        return own.extended(self.derived(own.flat, observed, np.random.default_rng(0), seen=True))
 
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
         sample = self.sampling_problem(observed).draw_prior(size, rng)
-        return sample.extended(self.derived(sample.flat, observed, rng, seen=False))
+        return self._extended(sample, observed, rng, seen=False)
 
     def replayed(
         self, sample: Sample, observed: Observed, rng: np.random.Generator
     ) -> traces.Replayed:
+        sample = partial.as_modelled(sample)
         with np.errstate(divide="ignore"):  # a matrix that is not a variable may have zeros
             recovered = latent.recovered(sample.flat, self.model_data(observed))
         return traces.replay(self.plain_graph(observed), sample, recovered, rng)

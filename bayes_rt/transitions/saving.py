@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +16,7 @@ from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
+from bayes_rt.data.segments import Segments
 from bayes_rt.data.series import MacroSeries
 from bayes_rt.data.transitions import Records, Reference, Transitions
 from bayes_rt.data.unfinished import UnfinishedPeriod
@@ -77,6 +77,11 @@ def _groups(fit: FittedTransitions) -> storage.Groups:
     }
     if data.reference is not None:
         groups["reference_data"] = _counts(data.reference.data)
+    if (segments := data.segments) is not None:
+        axes = ("segment", "period", "grade", "to")
+        groups["segments"] = xr.Dataset(
+            {"moves": (axes, segments.moves), "leavers": (axes[:-1], segments.leavers)}
+        )
     if (pools := data.pools) is not None:
         dims = ("cohort", "grade", "year")
         groups["pools"] = xr.Dataset(
@@ -128,6 +133,7 @@ def _describe(fit: FittedTransitions) -> storage.Description:
         "model": fit.model.to_dict(),
         "sampler": fit.sampler.model_dump(),
         **_describe_counts(data),
+        **({"segments": data.segments.names} if data.segments else {}),
         "reference": reference
         and {
             **_describe_counts(reference.data),
@@ -145,11 +151,15 @@ def _describe(fit: FittedTransitions) -> storage.Description:
         "spec": fit.spec,
         "start": fit.start,
         "extrapolation": fit.extrapolation,
-        "unfinished": (so_far := data.unfinished)
-        and {"number": so_far.number, "share": so_far.share, "counts": so_far.counts.tolist()},
+        "unfinished": data.unfinished and _describe_unfinished(data.unfinished),
         "view": {"scale": fit.view.scale and fit.view.scale.to_dict(), "obligor": fit.view.obligor},
         **({"lgd": lgd_saving.describe(fit.lgd)} if fit.lgd else {}),
     }
+
+
+def _describe_unfinished(so_far: UnfinishedPeriod) -> storage.Description:
+    found = {"number": so_far.number, "share": so_far.share, "counts": so_far.counts.tolist()}
+    return found | ({} if so_far.by_segment is None else {"by_segment": so_far.by_segment.tolist()})
 
 
 def _describe_counts(data: Transitions) -> storage.Description:
@@ -188,6 +198,9 @@ def _data_from(saved: SavedFit, groups: storage.Groups) -> Transitions:
         return [groups[group][name].values if name in groups[group] else None for name in names]
 
     data = _counts_from(saved["scale"], saved["data"], groups["observed_data"])
+    if "segments" in saved:
+        counts = arrays("segments", "moves", "leavers")
+        data = replace(data, segments=Segments(tuple(saved["segments"]), *counts))
     if (names := saved["record_columns"]) is not None:
         period, start, end, count = arrays("records", "period", "start", "end", "count")
         columns = {name: groups["records"][f"column_{i}"].values for i, name in enumerate(names)}
@@ -201,8 +214,8 @@ def _data_from(saved: SavedFit, groups: storage.Groups) -> Transitions:
         moves, years = arrays("durations", "moves", "years")
         data = replace(data, durations=Durations(moves, years, tuple(warnings)))
     if so_far := saved["unfinished"]:
-        counts = np.array(so_far["counts"])
-        data = replace(data, unfinished=UnfinishedPeriod(so_far["number"], so_far["share"], counts))
+        seen: Any = so_far["counts"], so_far.get("by_segment")
+        data = replace(data, unfinished=UnfinishedPeriod(so_far["number"], so_far["share"], *seen))
     if reference := saved["reference"]:
         theirs = _counts_from(reference["scale"], reference["data"], groups["reference_data"])
         data = replace(

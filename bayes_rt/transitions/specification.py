@@ -19,6 +19,7 @@ from bayes_rt.inference.convergence import Convergence
 from bayes_rt.inference.parameters import Parameter, PriorField, with_overrides
 from bayes_rt.inference.traces import Replayed
 from bayes_rt.settings import Settings
+from bayes_rt.transitions.segments import choice, separate
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Specification(Settings):
     takes_macro: ClassVar[bool] = False
     takes_defaults: ClassVar[bool] = False  # a table without the survivors' moves
     takes_reference: ClassVar[bool] = False
+    pools_partly: ClassVar[bool] = False
     is_conjugate: ClassVar[bool] = False  # its draws are exact, and cost nothing
     uses_nuts: ClassVar[bool] = False
     # What a parameter's name leaves unsaid; and under `mle`, what the estimate's PDs are.
@@ -49,6 +51,7 @@ class Specification(Settings):
 
     as_published: bool = False
     priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
+    segments: choice.Pooling = "pooled"
 
     @model_validator(mode="after")
     def _known_priors(self) -> Self:
@@ -72,6 +75,10 @@ class Specification(Settings):
         The states are the grades, or with momentum the grades twice over.
         """
         raise NotImplementedError
+
+    def segment_sample(self, sample: Sample, observed: Observed, at: int) -> Sample:
+        """From the draws of a fit with segments, those of the segment at this position."""
+        return separate.of_segment(sample, at)
 
     def replayed(self, sample: Sample, observed: Observed, rng: np.random.Generator) -> Replayed:
         """The PyMC model's own view of the draws, for ArviZ."""
@@ -141,12 +148,15 @@ class Specification(Settings):
         for refused, what in (
             (data.reference and not self.takes_reference, "a reference population"),
             (not data.moves_known and not self.takes_defaults, "a table of defaults"),
+            (self.segments == "partial" and not self.pools_partly, 'segments = "partial"'),
         ):
             if refused:
                 raise InputError(
                     f"The {self.family} model cannot use {what}. Use the structural, merton or "
                     "ordinal model."
                 )
+        if self.segments != "pooled":
+            choice.require_segments(data, self.segments, self.obligor_columns())
         self.validate_data(observed)
         return observed
 
@@ -154,7 +164,9 @@ class Specification(Settings):
         return with_overrides(self.default_priors(observed), self.priors)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"family": self.family, **self.model_dump(mode="json")}
+        """Earlier releases had no `segments`, and their fits must equal a pooled model's."""
+        left_out = {"segments"} if self.segments == "pooled" else None
+        return {"family": self.family, **self.model_dump(mode="json", exclude=left_out)}
 
     def __repr__(self) -> str:
         changed = self.model_dump(exclude_defaults=True)

@@ -22,6 +22,7 @@ from bayes_rt.transitions.components import (
 from bayes_rt.transitions.merton.equations import rows_given, thresholds
 from bayes_rt.transitions.model_data import ModelData
 from bayes_rt.transitions.outcomes import survival_and_default
+from bayes_rt.transitions.segments.model import by_segment
 
 
 def merton(data: ModelData, priors: Priors) -> pm.Model:
@@ -30,15 +31,16 @@ def merton(data: ModelData, priors: Priors) -> pm.Model:
     with pm.Model(coords=data.coords) as model:
         matrix = long_run_matrix(data, priors)  # section 2.3
         default, migration = two_factors(data, priors)  # equation 2.4, for each
-        spread = priors.variable("sensitivity_spread")
+        segments = by_segment(data, priors, default.autocorrelation)  # if pooled, changes nothing
+        matrix, spread = segments.matrix(matrix), priors.variable("sensitivity_spread")
 
         r = grade_sensitivity("grade_sensitivity", data, default, spread, "default_steps")
         b = thresholds(survival_and_default(matrix))
-        survive_or_default = rows_given(b, r, default.s)  # equation 2.1
+        survive_or_default = rows_given(b, segments.sensitivity(r), segments.factor(default))  # 2.1
 
         r = grade_sensitivity("migration_grade_sensitivity", data, migration, spread, "steps")
-        b = thresholds(matrix[:, :-1])  # among survivors; rows need not add up to 1
-        moves = rows_given(b, r, migration.s)  # equation 2.1
+        b = thresholds(matrix[..., :-1])  # among survivors; rows need not add up to 1
+        moves = rows_given(b, segments.sensitivity(r), segments.factor(migration))  # equation 2.1
         moves = with_mobility(moves, data, priors)
 
         noise = default_noise(data, priors), migration_noise(priors)

@@ -40,14 +40,16 @@ def log_odds_of_worse(matrix: Tensor) -> Tensor:
 
 def normal_rows(z: Tensor) -> Tensor:
     """The rows in which Phi(z[j]) is the probability of an outcome worse than the j-th."""
+    if isinstance(z, np.ndarray) and not z.shape[-1]:  # the survivors on a scale of one grade
+        return np.ones((*z.shape[:-1], 1))
     far = np.array(FAR) * ones_like(z[..., :1])  # for the probits of 1 and 0, at the two ends
     return normal_cells(concatenate([far, z, -far], axis=-1))
 
 
 def rows_given(b: Tensor, r: Tensor, s: Tensor) -> Tensor:
     """Equations 2.1 and 2.3: Phi(b sqrt(1 + r^2) + r s), differenced. Shape (period, grade,
-    outcome)."""
-    r, s = r[:, None], s[:, None, None]
+    outcome). All three may have a first axis of segments."""
+    b, r, s = b[..., None, :, :], r[..., None, :, None], s[..., None, None]
     return normal_rows(b * sqrt(1 + r**2) + r * s)
 
 

@@ -58,10 +58,14 @@ class Merton(PaperFamily):
         scale_may_be_wrong = self.revised and self.revision >= 3
         table = long_run.priors(observed.data, scale_may_be_wrong=scale_may_be_wrong)
         table |= long_run.free_priors(observed.data)
-        return borrowing.priors(table | self.cycle_form(observed).priors(observed), observed)
+        table |= self.cycle_form(observed).priors(observed)
+        return borrowing.priors(table, observed) | self.segment_priors(observed)
 
     def model_data(self, observed: Observed) -> MertonData:
-        return MertonData(observed, self.cycle_form(observed), self.monotone, self.likelihood)
+        form, partly_pooled = self.cycle_form(observed), self.segments == "partial"
+        return MertonData(
+            observed, form, self.monotone, self.likelihood, partly_pooled=partly_pooled
+        )
 
     def model_function(self, observed: Observed) -> ModelFunction:
         from bayes_rt.transitions.merton import default, one_factor, published

@@ -59,12 +59,16 @@ class OrdinalData(ModelData):
         return self._records.counts if self.obligor_drivers else super().whole_rows
 
     @property
+    def _row_indices(self) -> Array:
+        return np.indices(self.obligors.shape[-2:])
+
+    @property
     def row_period(self) -> Array:
-        return self._records.period if self.obligor_drivers else np.indices(self.obligors.shape)[0]
+        return self._records.period if self.obligor_drivers else self._row_indices[0]
 
     @property
     def row_grade(self) -> Array:
-        return self._records.grade if self.obligor_drivers else np.indices(self.obligors.shape)[1]
+        return self._records.grade if self.obligor_drivers else self._row_indices[1]
 
     @property
     def row_drivers(self) -> Array:

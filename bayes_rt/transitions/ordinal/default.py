@@ -21,6 +21,7 @@ from bayes_rt.transitions.components import (
     with_mobility,
 )
 from bayes_rt.transitions.ordinal.data import OrdinalData
+from bayes_rt.transitions.segments.model import by_segment
 
 
 def ordinal(data: OrdinalData, priors: Priors) -> pm.Model:
@@ -29,16 +30,20 @@ def ordinal(data: OrdinalData, priors: Priors) -> pm.Model:
     with pm.Model(coords=data.coords) as model:
         matrix = long_run_matrix(data, priors)
         default, migration = two_factors(data, priors)
+        segments = by_segment(data, priors, default.autocorrelation)  # if pooled, changes nothing
         # Default's r lie around its own factor's typical one, and the rest around the other's.
         typical = pm.math.where(data.is_default_group, default.typical, migration.typical)
-        r = outcome_sensitivity(data, priors, typical)[data.term_group]  # by grade and term
-        intercept, slope = terms.lines(matrix, r)  # equation 3.4, or with free intercepts 3.2
-        intercept, slope = intercept[grade], slope[grade]  # by row of counts and term
+        r = segments.sensitivity(outcome_sensitivity(data, priors, typical))
+        r = r[..., data.term_group]  # by grade and term
+        intercept, slope = terms.lines(segments.matrix(matrix), r)  # equation 3.4; if free, 3.2
+        intercept, slope = intercept[..., grade, :], slope[..., grade, :]  # by row and term
 
-        score = obligor_score("obligor_effect", data, priors, default)[..., None]
+        s = segments.factor(default)
+        score = obligor_score("obligor_effect", data, priors, default, s)[..., None]
         survive_or_default = terms.rows(intercept[..., :1] + slope[..., :1] * score)
 
-        score = obligor_score("migration_obligor_effect", data, priors, migration)[..., None]
+        s = segments.factor(migration)
+        score = obligor_score("migration_obligor_effect", data, priors, migration, s)[..., None]
         moves = terms.rows(intercept[..., 1:] + slope[..., 1:] * score)  # equations 2.1c and 2.1d
         moves = with_mobility(moves, data, priors, data.row_period, grade)
 

@@ -112,13 +112,14 @@ class Ordinal(PaperFamily):
         if self.obligor_drivers and form.separate_default_factor:
             meaning = "The same for the survivors' moves; obligor_effect is then default's alone"
             table["migration_obligor_effect"] = Parameter(table["obligor_effect"].prior, meaning)
-        return borrowing.priors(table, observed, unit)
+        return borrowing.priors(table, observed, unit) | self.segment_priors(observed)
 
     def model_data(self, observed: Observed) -> OrdinalData:
         return OrdinalData(
             observed,
             self.cycle_form(observed),
             self.monotone,
+            partly_pooled=self.segments == "partial",
             terms=self.terms,
             by_outcome=self.sensitivities == "by-outcome",
             obligor_drivers=self.obligor_drivers,

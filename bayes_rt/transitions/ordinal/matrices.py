@@ -24,7 +24,9 @@ def given(draws: Draws, data: OrdinalData, condition: Condition) -> Array:
     default, other, rho = factors.given(draws, observed, condition)
     unit = 1 if terms.link == "probit" else 1.2
     own_sd = default.sd * np.sqrt(1 - rho**2)  # of default's factor, given the other
-    slopes = np.maximum(r[..., 0] * default.sd * np.abs(rho), r[..., 1:].max(-1) * other.sd)
+    slopes = np.maximum(
+        r[..., 0] * default.sd * np.abs(rho), r[..., 1:].max(-1, initial=0) * other.sd
+    )
     nodes = normal_nodes(slopes.max() / unit)
 
     def shifts(values: dict[str, float]) -> tuple[Array | float, Array | float]:

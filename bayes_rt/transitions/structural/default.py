@@ -18,6 +18,7 @@ from bayes_rt.transitions.merton.equations import (
     thresholds,
 )
 from bayes_rt.transitions.outcomes import survival_and_default
+from bayes_rt.transitions.segments.model import by_segment
 from bayes_rt.transitions.structural.data import StructuralData
 from bayes_rt.transitions.structural.equations import FLOOR, survivor_rows
 from bayes_rt.transitions.structural.published import ability_to_pay
@@ -38,11 +39,15 @@ def structural(data: StructuralData, priors: Priors) -> pm.Model:
         )
         matrix = components.long_run_matrix(data, priors, _through_the_cycle(ordinary_year, r))
 
+        segments = by_segment(data, priors, default.autocorrelation)  # if pooled, changes nothing
+        matrix = segments.matrix(matrix)
+        default_r, r = segments.sensitivity(default_r), segments.sensitivity(r)
+
         # Yang and Du's equation 2.1: for default or survival, and then for the survivors' moves.
         survive_or_default = rows_given(
-            thresholds(survival_and_default(matrix)), default_r, default.s
+            thresholds(survival_and_default(matrix)), default_r, segments.factor(default)
         )
-        moves = rows_given(thresholds(matrix[:, :-1]), r, migration.s)
+        moves = rows_given(thresholds(matrix[..., :-1]), r, segments.factor(migration))
         moves = components.with_mobility(moves, data, priors)
         noise = components.default_noise(data, priors), components.migration_noise(priors)
         components.DefaultThenMoves("counts", data, survive_or_default, moves, noise)

@@ -116,7 +116,8 @@ class Structural(PaperFamily):
         if observed.data.has_pds or (observed.names and not self.revised):
             return "calibrated"
         if observed.data.periods is None:
-            return "borrowing" if borrowing.learned(observed) else "discrepancy"
+            borrows = borrowing.learned(observed) or self.segments == "partial"
+            return "borrowing" if borrows else "discrepancy"
         return "cycle"
 
     def drivers_move_a0(self, observed: Observed) -> bool:
@@ -129,6 +130,10 @@ class Structural(PaperFamily):
 
     def cycle_form(self, observed: Observed) -> cycle.CycleForm:
         return super().cycle_form(observed) if self.has_shock(observed) else cycle.NO_CYCLE
+
+    @property
+    def allows_two_factors(self) -> bool:
+        return self.defaults_recorded
 
     def reference_model(self) -> Merton:
         return Merton()
@@ -171,12 +176,13 @@ class Structural(PaperFamily):
             table["pd_response"] = positive(2, 0.75, meaning)
         if form == "cycle":
             table |= self.cycle_form(observed).priors(observed)
-        return borrowing.priors(table, observed)
+        return borrowing.priors(table, observed) | self.segment_priors(observed)
 
     def model_data(self, observed: Observed) -> StructuralData:
         return StructuralData(
             observed,
             self.cycle_form(observed),
+            partly_pooled=self.segments == "partial",
             link=self.link,
             subintervals=self.subintervals,
             stationary=self.stationary,
@@ -210,7 +216,7 @@ class Structural(PaperFamily):
         found = {name: straight(model, name) for name in ("a0", "a1")}  # they lie on a ridge
         if data.cycle.shock:
             return found | of_thresholds(model, data)
-        return found | of_fixed_matrix(model, data) if data.has_reference else found
+        return found | of_fixed_matrix(model, data) if "logit_pd" in model else found
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
         return super().draw_posterior(self._sufficient(observed), sampler, progress)
@@ -265,7 +271,8 @@ class Structural(PaperFamily):
 
     def convergence_of(self, sample: Sample) -> Convergence:
         """Without a cycle the matrix is drawn exactly, given the parameters, and needs no check."""
-        exact = () if sample.values.keys() & {"sensitivity", "reference_weight"} else ("matrix",)
+        signs = {"sensitivity", "reference_weight", "segment_level"}  # of forms that sample it
+        exact = () if sample.values.keys() & signs else ("matrix",)
         sampled = {name: v for name, v in sample.values.items() if name not in exact}
         return super().convergence_of(replace(sample, values=sampled))
 
@@ -274,7 +281,7 @@ class Structural(PaperFamily):
 
         if not observed.data.moves_known:
             return Estimate(notes=("No estimate exists: the data hold no moves.",))
-        published = self.model_copy(update={"as_published": True})
+        published = self.model_copy(update={"as_published": True, "segments": "pooled"})
         same = published._sufficient(observed)
         draws, held = estimate(published.model_data(same))
         if not draws:
@@ -309,6 +316,11 @@ class Structural(PaperFamily):
             raise InputError(
                 f"The structural model needs annual transitions, not those of a {data.period}: the "
                 'scale\'s PDs are for one year. Count with period = "year", or use another model.'
+            )
+        if len(data.scale) == 1:
+            raise InputError(
+                "The structural model describes moves between grades, and this scale has one. Use "
+                "the merton model."
             )
         check_scale(data.scale)
         continuous = data.has_pds

@@ -10,6 +10,7 @@ import pymc as pm
 from bayes_rt.inference.distributions import Priors
 from bayes_rt.transitions.components import DefaultThenMoves, as_recorded, long_run_matrix
 from bayes_rt.transitions.outcomes import with_default
+from bayes_rt.transitions.segments.model import by_segment
 from bayes_rt.transitions.structural.data import StructuralData
 from bayes_rt.transitions.structural.equations import (
     FLOOR,
@@ -34,11 +35,14 @@ def structural_on_pooled_counts(data: StructuralData, priors: Priors) -> pm.Mode
 
 
 def structural_on_pooled_counts_with_reference(data: StructuralData, priors: Priors) -> pm.Model:
-    """The matrix lies around a blend of the structural rows and those of a reference population."""
+    """The matrix lies around a blend of the structural rows and those of a reference population.
+
+    Partly pooled segments take this form too, with or without a reference.
+    """
     with pm.Model(coords=data.coords) as model:
         process, fall = ability_to_pay(data, priors)
         matrix = long_run_matrix(data, priors, survivor_rows(process, fall, data) + FLOOR)
-        rows = as_recorded(matrix, data)
+        rows = as_recorded(by_segment(data, priors).matrix(matrix), data)
         pm.Multinomial("counts", data.obligors, rows, observed=data.counts, dims=data.dims)
     return model
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_rt import limits
 from bayes_rt.data import periods as calendar
-from bayes_rt.data.arrays import Array, freeze
+from bayes_rt.data.arrays import Array, freeze, shares
 from bayes_rt.data.durations import Durations
 from bayes_rt.data.periods import Period
 from bayes_rt.data.pools import Pools
@@ -166,6 +166,12 @@ class Transitions:
         """`counts` by segment. Shape (segment, period, grade, grade + 1)."""
         assert self.segments is not None
         return self._with_leavers(self.segments.moves, self.segments.leavers)
+
+    @property
+    def segment_shares(self) -> Array:
+        """Of each grade's obligors; for a grade without any, of all. Shape (segment, grade)."""
+        obligors = self.segment_counts.sum((1, 3))
+        return shares(obligors.T + 1e-6 * shares(obligors.sum(1) + 1e-6)).T
 
     def of_segment(self, name: str) -> Transitions:
         """One segment's counts, over all the portfolio's periods, and with its reference."""

@@ -43,6 +43,7 @@ class _State:
     drivers: Mapping[str, Array]
     stage: Array
     lgd: Mapping[str, Array]
+    segment: pd.Categorical | None
 
     def value(self, today: Portfolio) -> Array:
         fit, unset = self.basis.fit, dict.fromkeys(("origination_grade", "days_past_due", "pd"))
@@ -51,6 +52,8 @@ class _State:
             grade=pd.Categorical.from_codes(self.grade, list(fit.scale.grades)),
             stage=self.stage.astype(np.int8),
             drivers=self.drivers,
+            segment=self.segment,
+            lgd_class=today.loans.lgd_classes,
             labels=Labels(),
             flags={},
             unreadable_lgd={},
@@ -193,7 +196,10 @@ def _as_it_was(
         drivers[name] = np.where(both, then[column].to_numpy(dtype=float), others)
     stage = then["stage"].fillna(3).to_numpy(dtype=int)
     grade = _positions(then["grade"].to_numpy(), stage < 3, basis)
-    return _State(basis, grade, drivers, stage, lgd), unknown
+    segment = today.loans.segment
+    if basis.fit.segments and "segment" in then:  # any segment will do for a new loan
+        segment = pd.Categorical(np.where(both, then["segment"].fillna(""), basis.fit.segments[0]))
+    return _State(basis, grade, drivers, stage, lgd, segment), unknown
 
 
 def _positions(names: Array, needed: Array, basis: Basis) -> Array:
@@ -209,11 +215,13 @@ def _with_todays_lgds(basis: Basis, today: Portfolio) -> Basis:
 
 
 def _ratings(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
-    """With the obligors' own drivers. A default is a change of stage, and not of rating."""
+    """With the obligors' segments and drivers. A default is a change of stage, not of rating."""
     rated = (today.grade < today.k) & then["ecl"].notna().to_numpy()
     names = np.array(today.fit.scale.outcomes, dtype=object)[today.grade]
     grade = np.where(rated, _positions(names, rated, state.basis), state.grade)
-    return replace(state, grade=grade, drivers={**state.drivers, **today.loans.drivers})
+    segment = state.segment if today.loans.segment is None else today.loans.segment
+    drivers = {**state.drivers, **today.loans.drivers}
+    return replace(state, grade=grade, segment=segment, drivers=drivers)
 
 
 def _stages(state: _State, today: Portfolio, then: pd.DataFrame) -> _State:
@@ -280,7 +288,9 @@ def _news(state: _State, value: Array, today: Portfolio, closing: Array) -> Arra
     if all(map(paths.starts_from_the_cycle, fits)) and have_same_history(*fits):
         return np.zeros(len(value))
     grade = np.minimum(today.grade, today.k - 1)  # in stage 3, any grade will do
-    now = _State(today.basis, grade, today.loans.drivers, today.stage, today.lgd)
+    now = _State(
+        today.basis, grade, today.loans.drivers, today.stage, today.lgd, today.loans.segment
+    )
     return now.owed_to_the_cycle(today, closing) - state.owed_to_the_cycle(today, value)
 
 

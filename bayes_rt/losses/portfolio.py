@@ -22,7 +22,7 @@ from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, listing
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses import grades, loss_weights, staging, vintages
+from bayes_rt.losses import grades, loss_weights, segments, staging, vintages
 from bayes_rt.losses.origination import Curves, Origination, hazard
 from bayes_rt.losses.severity import FryeJacobs, LossCurves, LossModel, Severity
 from bayes_rt.losses.workout_severity import WorkoutSeverity
@@ -33,11 +33,12 @@ from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
 
 Weighted = list[tuple[float, Survival]]  # scenarios' weights and curves
+_KEPT_VALUES = 60_000_000  # of all segments' curves; beyond this they are made afresh each time
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The loans that share one set of curves: all of them, unless obligor drivers differ."""
+    """The loans that share one set of curves: all, unless segments or obligor drivers differ."""
 
     fit: FittedModel
     loans: Array
@@ -97,7 +98,7 @@ class Portfolio:
         self.mid, self.factor = basis.discounting == "mid", basis.factors()
         self.weights = paths.weights_of(resolved) or {paths.headline(resolved): 1.0}
         self.k, self.months = len(fit.scale), max(int(loans.months.max()), 12)
-        self.notes: list[str] = []
+        self.notes = segments.notes(loans, fit)
         self.grade = grades.of(loans, fit.scale, self.notes)
         self._keeps_factor = basis.loss_model is not None and fit.has_shock
         origin = self._origin(loans.origination_grade)
@@ -146,7 +147,7 @@ class Portfolio:
                 np.arange(fit.size) * self.fit.size // fit.size
             )
         if fit is not self.fit:
-            vars(portfolio).pop("_whole", None)
+            vars(portfolio).pop("_parts", None)
         return portfolio
 
     def on_draws(self, draws: Array) -> Portfolio:
@@ -164,9 +165,11 @@ class Portfolio:
         return loss_weights.batches(self.loans, which, self.step, self.mid, most)
 
     def parts(self) -> Iterator[Part]:
-        if self.fit.obligor_columns:  # made afresh each time, to bound memory
-            return (self._part(*each) for each in by_obligor_drivers(self.loans, self.fit))
-        return iter([self._whole])
+        steps = self.months / calendar.months_in(self.fit.data.period)
+        values = len(self.fit.segments) * len(self.paths) * self.k * steps * self.fit.size
+        if self.fit.obligor_columns or values > _KEPT_VALUES:  # made afresh, to bound memory
+            return (self._part(*each) for each in by_curves(self.loans, self.fit))
+        return iter(self._parts)
 
     def tested_parts(self) -> Iterator[tuple[Part, Array]]:
         """Each part that has `tested` loans, and those loans."""
@@ -176,8 +179,8 @@ class Portfolio:
                     yield part, at
 
     @cached_property
-    def _whole(self) -> Part:
-        return self._part(self.fit, np.arange(len(self.loans)))
+    def _parts(self) -> list[Part]:
+        return [self._part(*each) for each in by_curves(self.loans, self.fit)]
 
     def _part(self, fit: FittedModel, at: Array) -> Part:
         return Part(fit, at, {name: self.survival_of(fit, name) for name in self.paths})
@@ -306,7 +309,7 @@ def set_against(
     """The fit and the scenarios as they apply to these loans, in every valuation and stress test.
 
     Scenarios start from the loans' reporting date. A loan's own obligor drivers come before any
-    that the fit has fixed.
+    that the fit has fixed, and a segment that the fit lacks is added to it as a new one.
     """
     if not isinstance(loans, Loans):
         raise InputError("Read the loans with read_loans first; it takes DataFrames too.")
@@ -315,7 +318,7 @@ def set_against(
     fixed = {name: value for name, value in fit.view.obligor.items() if name not in loans.drivers}
     if fixed != fit.view.obligor:
         fit = replace(fit, view=replace(fit.view, obligor=fixed))  # type: ignore[type-var]
-    return fit, dated(scenarios or {}, loans.reporting_month)
+    return segments.covering(loans, fit), dated(scenarios or {}, loans.reporting_month)
 
 
 def severity_of(
@@ -394,6 +397,15 @@ def by_grade(
             f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}."
         )
     return np.array([table.get(grade, np.nan) for grade in names], dtype=float)
+
+
+def by_curves(loans: Loans, fit: FittedModel) -> Iterator[tuple[FittedModel, Array]]:
+    """Each set of loans that share their PD curves, with the fit as those loans see it."""
+    if fit.segments:
+        return segments.split(loans, fit)
+    if fit.obligor_columns:
+        return by_obligor_drivers(loans, fit)
+    return iter([(fit, np.arange(len(loans)))])
 
 
 def by_obligor_drivers(loans: Loans, fit: FittedModel) -> Iterator[tuple[FittedModel, Array]]:

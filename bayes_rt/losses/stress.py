@@ -186,8 +186,10 @@ def planned(
     if loans is None:
         size = _each_grade(1 if ead is None else ead, fit, "ead")
         require_computable(size, "The stress test's ead", "Check its amount.")
-        counts = _obligors(fit, obligors)
-        parts = [_constant(fit, counts, counts * size, dict.fromkeys(resolved, counts), steps)]
+        parts = [
+            _constant(view, counts, counts * size, dict.fromkeys(resolved, counts), steps)
+            for view, counts in _obligors_by_segment(fit, obligors)
+        ]
         if lgd is not None:
             for name in resolved:
                 own = scenarios[name].lgd if name in scenarios else None
@@ -201,6 +203,7 @@ def planned(
         )
         parts = list(_from_loans(basis, loans, staging or Staging(), steps, run_off))
     totals = sum(p.obligors.sum() for p in parts), sum(p.exposure[:, 0].sum() for p in parts)
+    parts = [part for part in parts if part.obligors.any()]
     if not min(totals) > 0:
         raise InputError("The portfolio has no performing exposure. Give loans or obligors.")
     return resolved, steps, severity, parts, totals
@@ -211,6 +214,24 @@ def _each_grade(given: ByGrade, fit: FittedModel, what: str, most: float = np.in
     if np.isnan(values).any():
         raise InputError(f"{what} needs a value for every grade, since obligors may reach any.")
     return values
+
+
+def _obligors_by_segment(
+    fit: FittedModel, given: Mapping[str, float] | None
+) -> list[tuple[FittedModel, Array]]:
+    if fit.segments and given is not None:
+        raise InputError(
+            "obligors does not say which segment each is in. Give loans, leave obligors out to "
+            "take the data's last period, or stress one segment with fit.for_segment."
+        )
+    counts, segments = _obligors(fit, given), fit.data.segments
+    if not fit.segments or segments is None:
+        return [(fit, counts)]
+    last = np.flatnonzero(fit.data.moves.any((1, 2)))[-1]
+    survivors = segments.moves[:, last, :, :-1].sum(1)
+    return [
+        (fit.for_segment(name), own) for name, own in zip(segments.names, survivors, strict=True)
+    ]
 
 
 def _obligors(fit: FittedModel, given: Mapping[str, float] | None) -> Array:
@@ -263,17 +284,13 @@ def _from_loans(
 ) -> Iterator[_Holdings]:
     fit = basis.fit
     grade, k = grades.of(loans, fit.scale, []), len(fit.scale)
-    split = (
-        portfolio.by_obligor_drivers(loans, fit)
-        if fit.obligor_columns
-        else [(fit, np.arange(len(loans)))]
-    )
     reason = rule.without_pds(loans, grade == k, UNKNOWN)
     performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
     lgds = portfolio.severity_of(loans, grade, ~performing, basis)
     row, rows = lgds.pool * k + grade, k * (lgds.pool.max() + 1)
-    for view, at in split:
-        live = at[performing[at]]
+    for view, at in portfolio.by_curves(loans, fit):
+        if not len(live := at[performing[at]]):
+            continue
         start, exposure = grade[live], loans.exposure[live]
         obligors = np.bincount(pd.unique(loans.obligor[live] * k + start) % k, minlength=k)
         if run_off:

@@ -126,10 +126,11 @@ def value(portfolio: Portfolio, groups: Groups) -> Valued:
 def _curves(
     portfolio: Portfolio, groups: Groups, part: Part, name: str
 ) -> Iterator[tuple[Array, LossCurves, int]]:
-    """The performing cells of each grade and pool, their grade's curves, and their pool."""
-    for grade in np.unique(groups.grade[groups.stage < 3]).tolist():
+    """A part's performing cells of each grade and pool, their grade's curves, and their pool."""
+    live = (groups.stage < 3) & (np.bincount(groups.cell[part.loans], None, len(groups.stage)) > 0)
+    for grade in np.unique(groups.grade[live]).tolist():
         curves = portfolio.losses_by_month(part.survival[name], name, grade)
-        of_grade = (groups.stage < 3) & (groups.grade == grade)
+        of_grade = live & (groups.grade == grade)
         for pool in np.unique(groups.pool[of_grade]).tolist():
             yield of_grade & (groups.pool == pool), curves, pool
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from bayes_rt.data.bands import BAND, band_table
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
-from bayes_rt.projection import forecaster, paths
+from bayes_rt.projection import forecaster, paths, segments
 from bayes_rt.projection.protocol import FittedModel, TransitionModel
 
 if TYPE_CHECKING:
@@ -46,11 +46,13 @@ def measure_of(cumulative: Array, measure: str) -> Array:
 class PDCurves:
     """Expected PD curves in each draw. Their bands are credible bands.
 
-    `cumulative` has dimensions (scenario, draw, grade, years).
+    `cumulative` has dimensions (scenario, draw, grade, years). If the fit has segments, `segments`
+    has the curves of each by name, and `cumulative` is their mean over each grade's obligors.
     """
 
     fit: FittedModel
     cumulative: xr.DataArray
+    segments: Mapping[str, PDCurves] = field(default_factory=dict)
 
     @cached_property
     def draws(self) -> xr.DataArray:
@@ -58,7 +60,13 @@ class PDCurves:
         return _all_measures(self.cumulative)
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Columns `scenario, grade, years, measure, mean, lower, median, upper`."""
+        """Columns `scenario, grade, years, measure, mean, lower, median, upper`.
+
+        If the fit has segments, the rows are theirs, and a column `segment` comes first.
+        """
+        if self.segments:
+            each = {name: own.summary(interval) for name, own in self.segments.items()}
+            return self.fit.tagged(segments.stacked(each))
         sizes = self.cumulative.sizes
         tables = [  # a curve at a time, to bound memory
             band_table(_all_measures(self.cumulative.isel(scenario=[s], grade=[g])), interval)
@@ -132,7 +140,14 @@ def lifetime_pd(
     """See `Fit.lifetime_pd`."""
     warn_if_unconverged(fit)
     steps = steps_to_horizon(fit, horizon)
-    resolved = paths.resolve(fit, scenarios, reversion, today)
+    return _curves(fit, paths.resolve(fit, scenarios, reversion, today), steps)
+
+
+def _curves(fit: FittedModel, resolved: Mapping[str, paths.Path], steps: int) -> PDCurves:
+    if fit.segments:
+        each = {name: _curves(fit.for_segment(name), resolved, steps) for name in fit.segments}
+        whole = segments.mixed(fit, lambda name: each[name].cumulative.values)
+        return PDCurves(fit, each[fit.segments[0]].cumulative.copy(data=whole), each)
     curves = {
         name: forecaster.cumulative_pd(fit, p, steps)[..., 1:] for name, p in resolved.items()
     }

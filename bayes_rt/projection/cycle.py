@@ -18,7 +18,8 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.projection import chance, likelihood
+from bayes_rt.projection import chance, common_factor, likelihood
+from bayes_rt.projection.innovations import between_segments
 from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.projection.protocol import Shocks, TransitionModel
 
@@ -26,7 +27,7 @@ from bayes_rt.projection.protocol import Shocks, TransitionModel
 # as gone at the first of the horizons by which so little of it is left.
 _HORIZONS, _LITTLE = (10, 20, 40, 80), 0.03
 _KNOTS = (0, 0.25, 0.5, 1, 2, 3, 5, *_HORIZONS)
-_informed: WeakKeyDictionary[Any, dict[Any, Shocks]] = WeakKeyDictionary()  # by sample
+_informed: WeakKeyDictionary[Any, dict[Any, tuple[Array, Array]]] = WeakKeyDictionary()  # by sample
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,13 @@ class Cycle:
         number, shocks = self._last_whole_period(drivers_known)
         before = self._decayed(shocks, unfinished.number - number, drivers_known)
         if not (drivers_known and self.fit.observed.names):
-            return self._informed_by(unfinished, before)
+            return self._informed(before)
 
         # A scenario's drivers are a view of the rest of the period, and do not explain the months
         # so far. So those months inform the whole factor, and the shock takes its share of the
         # news.
         whole = self._decayed(self._last_whole_period(False)[1], unfinished.number - number, False)
-        seen = self._informed_by(unfinished, whole)
+        seen = self._informed(whole)
         weight = self.fit.whole_factor(self.fit.observed.long_run[-1], Shocks.standard(self.fit)).sd
         slope = np.minimum(weight * before.sd / whole.sd, 1) * before.sd / whole.sd
         variance = before.sd**2 - slope**2 * (whole.sd**2 - seen.sd**2)
@@ -104,19 +105,42 @@ class Cycle:
         phi = chance.autocorrelation(self.fit, periods, drivers_known)
         return Shocks(phi * shocks.mean, np.sqrt(1 - phi**2 * (1 - shocks.sd**2)))
 
-    def _informed_by(self, unfinished: UnfinishedPeriod, before: Shocks) -> Shocks:
-        """Bayes' rule in each draw, by a normal approximation at the peak."""
+    def _informed(self, before: Shocks) -> Shocks:
+        """By the unfinished period, in each draw. A segment learns from the others' counts too."""
+        fit = self.fit
+        if others := [own for own in fit.siblings() if own.data.unfinished is not None]:
+            known = _informed.setdefault(others[0].sample, {})
+            if (key := ("together", others[0].data.unfinished, fit.segment)) not in known:
+                each = [
+                    common_factor.Evidence.from_posterior(*Cycle(own, self.origin)._news())
+                    for own in others
+                ]
+                together = common_factor.given_all(each, between_segments(fit))
+                known |= {
+                    (*key[:2], own.segment): v for own, v in zip(others, together, strict=True)
+                }
+            peak, covariance = known[key]
+        else:
+            peak, covariance = self._news()
+        sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        return Shocks(before.mean + before.sd * peak, before.sd * sd)
+
+    def _news(self) -> tuple[Array, Array]:
+        """The mean and the covariance of the unfinished period's standardised shocks, given this
+        fit's counts of it: a normal approximation at the peak."""
         fit, known = self.fit.for_average_obligor(), _informed.setdefault(self.fit.sample, {})
+        unfinished = fit.data.unfinished
+        assert unfinished is not None
         if unfinished not in known:
+            number, last = self._last_whole_period(False)
+            before = self._decayed(last, unfinished.number - number, False)
             noise = chance.DirichletNoise.of(fit)
 
             def log(z: Array) -> Array:
                 rows = fit.by_grade(fit.matrices(shock=before.mean + before.sd * z))
                 return likelihood.of_unfinished(noise, unfinished, rows)
 
-            peak, covariance = likelihood.peak(log, np.zeros(before.mean.shape), tolerance=0.01)
-            sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-            known[unfinished] = Shocks(before.mean + before.sd * peak, before.sd * sd)
+            known[unfinished] = likelihood.peak(log, np.zeros(before.mean.shape), tolerance=0.01)
         return known[unfinished]
 
     @cached_property

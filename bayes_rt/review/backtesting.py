@@ -266,7 +266,7 @@ def _predict(
     now = later.select(later.periods[:1])
     (forecast,) = forecasts(fit, now, most=4000)
     rng = np.random.default_rng([fit.sampler.seed or 0, Stream.BACKTEST])
-    copies = forecast.simulate(forecast.shocks.draw(rng), rng)
+    copies = forecast.predicted(rng)
     k, tables = len(now.scale), []
     with_total = np.hstack([np.eye(k, dtype=int), np.ones((k, 1), dtype=int)])
     for outcome, mask in list(outcome_masks(now).items())[:2]:

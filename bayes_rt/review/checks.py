@@ -12,8 +12,9 @@ import pandas as pd
 from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError
 from bayes_rt.losses.ecl import ECL
-from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_to_horizon
+from bayes_rt.projection.protocol import FittedModel
+from bayes_rt.projection.segments import long_run_pds
 from bayes_rt.review import (
     borrowed,
     lifetimes,
@@ -21,6 +22,7 @@ from bayes_rt.review import (
     predictive,
     prior_checks,
     prior_level,
+    segments,
     stress_plausibility,
     structure,
     supervisory,
@@ -102,11 +104,11 @@ def check(
     """
     if fit.convergence is None:
         raise InputError("Checks need a posterior. Fit a model to data first.")
-    if loss is not None and loss.fit.sample is not fit.sample:
+    if loss is not None and not _has_the_draws_of(loss.fit, fit):
         raise InputError("The ECL comes from another fit. Value the loans with this one.")
     steps = steps_to_horizon(fit, horizon)
     years = f"{steps * fit.data.years:g}-year"
-    curves, own = forecaster.cumulative_pd(fit, paths.Path(), steps), replace(fit, view=Condition())
+    curves, own = long_run_pds(fit, steps), replace(fit, view=Condition())
     quantities = {} if loss is None else {"ECL": loss.total}
     quantities |= {f"{years} PD of {g}": curves[:, i, -1] for i, g in enumerate(fit.scale.grades)}
     replicates, pooled = predictive.Replicates.of(fit, seed), Lifetimes.of(fit, seed)
@@ -123,7 +125,11 @@ def check(
         lifetimes.CHECK: lambda: lifetimes.checks(fit, pooled, seed),
         prior_level.CHECK: in_money,
         "prior_sensitivity": lambda: prior_checks.power_scaling(fit, quantities),
-        "prior_only": lambda: [prior_checks.prior_only(fit)],
+        "prior_only": lambda: (
+            _by_segment(fit, lambda own: [prior_checks.prior_only(own)])
+            if fit.model.segments == "separate"
+            else [prior_checks.prior_only(fit)]
+        ),
         "prior_predictive": lambda: prior_checks.prior_predictive(
             fit, curves[..., -1], steps, years
         ),
@@ -131,7 +137,10 @@ def check(
         stress_plausibility.CHECK: lambda: stress_plausibility.checks(
             fit, {} if loss is None else loss.portfolio.paths
         ),
-        "structure": lambda: structure.checks(fit, curves[..., 1:]),
+        segments.CHECK: lambda: [] if fit.segments else segments.checks(fit.data),
+        "structure": lambda: _by_segment(
+            fit, lambda own: structure.checks(own, long_run_pds(own, steps)[..., 1:])
+        ),
         "supervisory": lambda: supervisory.checks(own, seed),
         "grade_mix": lambda: validation.checks(own),
     }
@@ -143,6 +152,20 @@ def check(
             message = f"This check could not run ({type(error).__name__}: {error})."
             found.append(Finding(name, "all", "fail", np.nan, message, "Please report this."))
     return Checks(_table(fit, found), replicates, pooled, level)
+
+
+def _has_the_draws_of(valued: FittedModel, fit: Fit) -> bool:
+    """A valuation may have added the tape's new segments to them."""
+    if fit.segments:
+        return valued.sample.values.get("matrix") is fit.sample.values["matrix"]
+    return valued.sample is fit.sample
+
+
+def _by_segment(fit: Fit, checks: Callable[[Fit], Iterable[Finding]]) -> Iterator[Finding]:
+    if not fit.segments:
+        yield from checks(fit)
+    for name in fit.segments:
+        yield from (finding.of_segment(name) for finding in checks(fit.for_segment(name)))
 
 
 def _table(fit: Fit, found: list[Finding]) -> pd.DataFrame:

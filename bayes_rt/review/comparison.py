@@ -15,8 +15,8 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.losses.ecl import ECL
-from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_to_horizon
+from bayes_rt.projection.segments import long_run_pds
 from bayes_rt.review.scoring import leave_one_out
 from bayes_rt.transitions.fit import Fit
 
@@ -159,10 +159,7 @@ def side_by_side(
     rows = []
     for name, (fit, loss) in fits.items():
         steps = steps_to_horizon(fit, horizon)
-        pds, years = (
-            forecaster.cumulative_pd(fit, paths.Path(), steps)[..., -1],
-            steps * fit.data.years,
-        )
+        pds, years = long_run_pds(fit, steps)[..., -1], steps * fit.data.years
         figures = {} if loss is None else {"ECL": loss.total}
         figures |= {f"{years:g}-year PD of {g}": pds[:, i] for i, g in enumerate(fit.scale.grades)}
         rows += [(figure, name, *band(v, interval).values()) for figure, v in figures.items()]

@@ -26,6 +26,10 @@ class Finding:
     remedy: str = ""
     could_miss: float = math.nan
 
+    def of_segment(self, name: str) -> Finding:
+        subject = name if self.subject == "all" else f"{name}: {self.subject}"
+        return replace(self, subject=subject, message=f"Segment {name}: {self.message}")
+
     def with_power(self, could_miss: float) -> Finding:
         return replace(self, could_miss=could_miss) if self.status == "pass" else self
 

@@ -14,9 +14,10 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.rows import classes
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.projection import likelihood, paths
+from bayes_rt.projection import common_factor, likelihood, paths
 from bayes_rt.projection.chance import DirichletNoise, fitted
 from bayes_rt.projection.cycle import Cycle
+from bayes_rt.projection.innovations import between_segments
 from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.projection.protocol import Shocks
 from bayes_rt.transitions.fit import Fit
@@ -76,10 +77,17 @@ class Forecast:
             total = total + rng.multinomial(counts.sum(1), rows / rows.sum(-1, keepdims=True))
         return total
 
+    def predicted(self, rng: np.random.Generator) -> Array:
+        """`simulate`, at shocks that are drawn from their distribution."""
+        return self.simulate(self.shocks.draw(rng), rng)
+
     def log_likelihood(self) -> Array:
         """Of the counts in each draw, with the shocks and the noise integrated out."""
-        if not self.fit.has_shock:
-            return self._given_shock(None)
+        return self.integrated()[0] if self.fit.has_shock else self._given_shock(None)
+
+    def integrated(self) -> tuple[Array, Array, Array]:
+        """`log_likelihood`; and the mean and the covariance of the standardised shocks, given the
+        counts."""
         (mean, sd), data = self.shocks, self.fit.data
         start = np.zeros(mean.shape)
         if data.periods and self.number in data.numbers:  # near the shock that was fitted to it
@@ -92,8 +100,40 @@ class Forecast:
         return np.sum(logs, axis=0) + log_orderings(self.counts)
 
 
-def _log_mean(log: Callable[[Array], Array], start: Array) -> Array:
-    """The log of the mean of exp(log(z)), over standard normal z of shape (draw, axis).
+@dataclass(frozen=True, eq=False)
+class SegmentedForecast(Forecast):
+    """Each segment has a forecast of its own, and their shocks are correlated."""
+
+    segments: list[Forecast]
+
+    def predicted(self, rng: np.random.Generator) -> Array:
+        correlation, total = between_segments(self.fit), np.zeros((), dtype=int)
+        common = np.sqrt(correlation) * rng.standard_normal(correlation.shape)
+        for own in self.segments:
+            z = common + np.sqrt(1 - correlation) * rng.standard_normal(correlation.shape)
+            mean, sd = own.shocks
+            total = total + own.simulate(mean + sd * z, rng)
+        return total
+
+    def log_likelihood(self) -> Array:
+        """Of each obligor's own outcome, plus the constant of the pooled counts. So it compares
+        with that of a pooled fit."""
+        logs, evidence = np.full(self.fit.size, log_orderings(self.counts)), []
+        for own in (own for own in self.segments if own.counts.any()):
+            if self.fit.has_shock:
+                alone, *posterior = own.integrated()
+                evidence.append(common_factor.Evidence.from_posterior(*posterior))
+            else:
+                alone = own.log_likelihood()
+            logs += alone - log_orderings(own.counts)
+        if evidence:
+            logs += common_factor.log_likelihood_ratio(evidence, between_segments(self.fit))
+        return logs
+
+
+def _log_mean(log: Callable[[Array], Array], start: Array) -> tuple[Array, Array, Array]:
+    """The log of the mean of exp(log(z)), over standard normal z of shape (draw, axis); and the
+    peak with its covariance.
 
     Large cohorts pin z down, so the nodes go where Newton's method finds the peak.
     """
@@ -107,7 +147,7 @@ def _log_mean(log: Callable[[Array], Array], start: Array) -> Array:
         logs.append(
             log(at) - (at**2).sum(1) / 2 + z @ z / 2 + np.log(weights / np.sqrt(2 * np.pi)).sum()
         )
-    return special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1]
+    return special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1], peak, covariance
 
 
 def log_orderings(counts: Array) -> float:
@@ -118,6 +158,8 @@ def log_orderings(counts: Array) -> float:
 def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> list[Forecast]:
     """One for each period of `data`, by default the fit's own, from at most `most` draws."""
     fit, data = replace(fit.thinned(most), view=Condition()), data or fit.data
+    if fit.segments:
+        return _of_segments(fit, data)
     drivers, found = drivers_in(fit, data), []
     views = [(fit.for_obligor(own), n) for own, n in classes(data, fit.obligor_columns)]
     for t, label in enumerate(data.periods or ["all periods"]):
@@ -125,6 +167,17 @@ def forecasts(fit: Fit, data: Transitions | None = None, most: int = 1000) -> li
         present = present or [(fit, 0 * data.counts[t])]
         number = int(data.numbers[t]) if data.periods else None
         found.append(Forecast(label, number, fit, drivers[t], present, DirichletNoise.of(fit)))
+    return found
+
+
+def _of_segments(fit: Fit, data: Transitions) -> list[Forecast]:
+    assert data.segments is not None
+    names, found = data.segments.names, list[Forecast]()
+    each = (forecasts(fit.for_segment(name), data.of_segment(name), fit.size) for name in names)
+    for parts in zip(*each, strict=True):
+        first, views = parts[0], [pair for part in parts for pair in part.classes]
+        keys = first.label, first.number, fit, first.drivers
+        found.append(SegmentedForecast(*keys, views, None, list(parts)))
     return found
 
 
@@ -141,7 +194,7 @@ def outcome_masks(data: Transitions) -> dict[str, Array]:
     k = len(data.scale)
     steps = np.arange(k + 1) - np.arange(k)[:, None]
     default = np.broadcast_to(np.arange(k + 1) == k, steps.shape)
-    if not data.moves_known:
+    if not data.moves_known or k == 1:
         return {"defaults": default}
     return {
         "defaults": default,

@@ -6,8 +6,8 @@ multiplied by its check's number of comparisons.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
-from bayes_rt.data.streams import Stream
+from bayes_rt.data.streams import Stream, named
 from bayes_rt.errors import listing
 from bayes_rt.projection import past_shocks
 from bayes_rt.projection.chance import DirichletNoise
@@ -63,6 +63,10 @@ class Replicates:
         By kind of outcome: shapes (period, grade) and (draw, period, grade).
     counts, expected, variance, cell_p
         Shape (period, grade, grade + 1).
+    segments
+        Those of each segment, if the fit has any. These replicates are then their sum.
+    sharing_the_level
+        The number of sets of replicates that are tested side by side.
     """
 
     fit: Fit
@@ -73,13 +77,17 @@ class Replicates:
     expected: Array
     cell_p: Array
     variance: Array
+    segments: Mapping[str, Replicates] = field(default_factory=dict)
+    sharing_the_level: int = 1
 
     @classmethod
     def of(cls, fit: Fit, seed: int = 0) -> Replicates:
-        rng, masks = (
-            np.random.default_rng([seed, Stream.PREDICTIVE_CHECKS]),
-            outcome_masks(fit.data),
-        )
+        if fit.segments:
+            return cls._of_segments(fit, seed)
+        rng = shock_rng = np.random.default_rng([seed, Stream.PREDICTIVE_CHECKS])
+        if fit.segment is not None:  # all segments meet the same common shocks
+            rng = np.random.default_rng([seed, Stream.PREDICTIVE_CHECKS, named(fit.segment)])
+        masks = outcome_masks(fit.data)
         each, expected, cell_p, variance = forecasts(fit), [], [], []
         totals: dict[str, list[Array]] = {name: [] for name in masks}
         if noises := held_out_noise(fit, each[0].fit.size, rng):
@@ -88,7 +96,8 @@ class Replicates:
                 replace(f, noise=DirichletNoise(row, default))
                 for f, row in zip(each, noises, strict=True)
             ]
-        shocks, for_cells = past_shocks.afresh(each[0].fit, rng), forecasts(_median_mobility(fit))
+        shocks = past_shocks.afresh(each[0].fit, shock_rng)
+        for_cells = forecasts(_median_mobility(fit))
         for forecast, shock, steady in zip(each, shocks, for_cells, strict=True):
             copies = forecast.simulate(shock, rng)
             expected.append(copies.mean(0))
@@ -106,6 +115,25 @@ class Replicates:
             np.array(expected),
             np.array(cell_p),
             np.array(variance),
+        )
+
+    @classmethod
+    def _of_segments(cls, fit: Fit, seed: int) -> Replicates:
+        """Half of a check's level goes to the whole portfolio, and half to its segments."""
+        views = {name: fit.for_segment(name) for name in fit.segments}
+        each = {name: cls.of(own, seed) for name, own in views.items() if own.data.counts.any()}
+        first, parts = next(iter(each.values())), each.values()
+        return cls(
+            fit,
+            first.periods,
+            {kind: np.sum([p.observed[kind] for p in parts], axis=0) for kind in first.observed},
+            {kind: np.sum([p.simulated[kind] for p in parts], axis=0) for kind in first.observed},
+            np.sum([p.counts for p in parts], axis=0),
+            np.sum([p.expected for p in parts], axis=0),
+            cell_p=np.full(first.cell_p.shape, np.nan),  # cells are tested in their segments
+            variance=np.full(first.cell_p.shape, np.nan),
+            segments={n: replace(p, sharing_the_level=2 * len(each)) for n, p in each.items()},
+            sharing_the_level=2,
         )
 
     def defaults(self, interval: float = 0.9) -> pd.DataFrame:
@@ -179,12 +207,9 @@ def _cell_p(forecast: Forecast, copies: Array, rng: np.random.Generator) -> Arra
 
 def checks(replicates: Replicates) -> Iterator[Finding]:
     r = replicates
-    yield from _cells(r)
-    for name in r.observed:
-        yield from _by_grade(r, name, _LEVEL if name == "defaults" else _SHAPE)
-    if len(r.periods) > 1:
-        for name in list(r.observed)[:3]:
-            yield from _by_period(r, name)
+    yield from _counts(r)
+    for name, own in r.segments.items():
+        yield from (finding.of_segment(name) for finding in _counts(own))
     if len(r.periods) > 2:
         yield from (_variation(r, name) for name in list(r.observed)[:2])
     if len(r.periods) >= _FEWEST_PERIODS:
@@ -192,7 +217,18 @@ def checks(replicates: Replicates) -> Iterator[Finding]:
     yield from _autocorrelation(r.fit)
 
 
+def _counts(r: Replicates) -> Iterator[Finding]:
+    if not r.segments:
+        yield from _cells(r)
+    for name in r.observed:
+        yield from _by_grade(r, name, _LEVEL if name == "defaults" else _SHAPE)
+    if len(r.periods) > 1:
+        for name in list(r.observed)[:3]:
+            yield from _by_period(r, name)
+
+
 def _worst(
+    r: Replicates,
     check: str,
     p: Array,
     describe: Callable[[int], tuple[str, str]],
@@ -202,7 +238,7 @@ def _worst(
 ) -> Iterator[Finding]:
     """The misfits among the comparisons `p`, where NaN marks none; or else one pass."""
     made = int(np.isfinite(p).sum())
-    adjusted = np.minimum(np.nan_to_num(p, nan=1) * max(made, 1), 1)
+    adjusted = np.minimum(np.nan_to_num(p, nan=1) * max(made, 1) * r.sharing_the_level, 1)
     bad = [i for i in np.argsort(adjusted, kind="stable") if adjusted[i] < WARN_BELOW]
     for i in bad[:_MOST]:
         subject, message = describe(i)
@@ -233,10 +269,12 @@ def _cells(r: Replicates) -> Iterator[Finding]:
 
     remedy = _BREAK if r.fit.has_shock else _SHAPE if len(r.periods) == 1 else f"{_CYCLE} {_BREAK}"
     missed = power.of_counts(r.expected[np.isfinite(p)], r.variance[np.isfinite(p)])
-    return _worst("predictive_cells", p.ravel(), describe, "every count of moves", remedy, missed)
+    what = "every count of moves"
+    return _worst(r, "predictive_cells", p.ravel(), describe, what, remedy, missed)
 
 
 def _totals(
+    r: Replicates,
     check: str,
     name: str,
     labels: list[str],
@@ -258,7 +296,8 @@ def _totals(
     p = np.where(sizes > 0, tails.two_sided(simulated, observed), np.nan)
     each = simulated[:, (sizes > 0) & (np.array(labels) != "all")]
     what = f"the {words} of each {check.rpartition('_')[2]}"
-    return _worst(check, p, describe, what, remedy, power.of_counts(each.mean(0), each.var(0)))
+    missed = power.of_counts(each.mean(0), each.var(0))
+    return _worst(r, check, p, describe, what, remedy, missed)
 
 
 def _by_grade(r: Replicates, name: str, remedy: str) -> Iterator[Finding]:
@@ -269,14 +308,14 @@ def _by_grade(r: Replicates, name: str, remedy: str) -> Iterator[Finding]:
         with_total(v.sum(-2)) for v in (r.observed[name], r.simulated[name], r.counts.sum(-1))
     )
     observed, simulated, sizes = totals
-    labels = [*r.fit.data.scale.grades, "all"]
-    return _totals(f"predictive_{name}_by_grade", name, labels, observed, simulated, sizes, remedy)
+    check, labels = f"predictive_{name}_by_grade", [*r.fit.data.scale.grades, "all"]
+    return _totals(r, check, name, labels, observed, simulated, sizes, remedy)
 
 
 def _by_period(r: Replicates, name: str) -> Iterator[Finding]:
     totals = r.observed[name].sum(-1), r.simulated[name].sum(-1), r.counts.sum((1, 2))
     remedy = _BREAK if r.fit.has_shock else _CYCLE
-    return _totals(f"predictive_{name}_by_period", name, r.periods, *totals, remedy)
+    return _totals(r, f"predictive_{name}_by_period", name, r.periods, *totals, remedy)
 
 
 def _variation(r: Replicates, name: str) -> Finding:

@@ -44,7 +44,7 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
     """The value is ArviZ's sensitivity."""
     from arviz_stats.base import array_stats
 
-    log_prior, shape = fit.model.log_prior(fit.sample.flat, fit.observed), fit.sample.shape
+    log_prior, shape = fit.log_prior(), fit.sample.shape
     weights = [
         np.exp(array_stats.power_scale_lw(log_prior, alpha=a)).reshape(shape) for a in _ALPHAS
     ]

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.segments import BLANK, same_name
 from bayes_rt.errors import InputError, collected
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.review.finding import Finding, verdict
 from bayes_rt.transitions.fit import Fit
+from bayes_rt.transitions.specification import Specification
 
 CHECK, FACTORS = "prior_pd_level", (0.5, 2.0)
 _FEWEST_DRAWS = 100  # that the weights must be worth
@@ -34,11 +38,9 @@ def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
         with collected():  # the same warnings again
             model, observed = fit.model.with_pd_level(fit.observed, factor)
             if observed is fit.observed:
-                logs = (m.log_prior(fit.sample.flat, observed) for m in (model, fit.model))
-                level = model.priors.get("pd_shift")
-                is_mixture = level is not None and level.distribution == "ContaminatedNormal"
-                if (weights := _reliable(next(logs) - next(logs), is_mixture)) is not None:
-                    return float(weights @ loss.total), "reweighted"
+                means = [_reweighted(own, model, draws) for own, draws in _by_posterior(fit, loss)]
+                if np.isfinite(means).all():
+                    return sum(means), "reweighted"
             if not (refit or model.is_conjugate):
                 return np.nan, "needs a refit"
             options = fit.sampler.model_dump()
@@ -48,6 +50,27 @@ def _ecl(fit: Fit, loss: ECL, factor: float, refit: bool) -> tuple[float, str]:
             return loss.mean_on(again), method
     except InputError as error:
         return np.nan, f"cannot be fitted: {error}"
+
+
+def _by_posterior(fit: Fit, loss: ECL) -> Iterator[tuple[Any, Array]]:
+    """The draws of the ECL. Segments that were fitted alone are each reweighted alone."""
+    if fit.model.segments != "separate":
+        yield fit, loss.total
+        return
+    staged = loss.draws.sel(scenario=loss.headline, measure="staged")
+    for group in staged["group"].values.tolist():
+        kind, _, label = group.partition("=")
+        if kind == "segment":
+            name = same_name(label or BLANK, loss.fit.segments)
+            yield loss.fit.for_segment(name or label), staged.sel(group=group).values
+
+
+def _reweighted(fit: Fit, model: Specification, draws: Array) -> float:
+    """The mean of the draws under the priors of `model`; NaN if reweighting cannot tell it."""
+    level = model.priors.get("pd_shift")
+    is_mixture = level is not None and level.distribution == "ContaminatedNormal"
+    weights = _reliable(fit.log_prior(model) - fit.log_prior(), is_mixture)
+    return np.nan if weights is None else float(weights @ draws)
 
 
 def _reliable(log_ratios: Array, is_mixture: bool) -> Array | None:

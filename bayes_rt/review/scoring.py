@@ -51,10 +51,13 @@ def log_score(fit: Fit, unseen: Transitions) -> float:
 def _score_and_error(fit: Fit, unseen: Transitions) -> tuple[float, float]:
     counts = unseen.pooled
     if isinstance(fit.model, Cohort):  # exact, where an average over draws would fall short
-        alpha = fit.model.alpha(fit.observed) + fit.data.pooled
-        size = alpha.sum(1)
-        sequence = log_sequence(counts, (alpha / size[:, None])[None], size[None])[0]
-        return sequence + log_orderings(counts), 0.0
+        pairs = [(fit.data.of_segment(name), unseen.of_segment(name)) for name in fit.segments]
+        score = log_orderings(counts)
+        for seen, new in pairs or [(fit.data, unseen)]:
+            alpha = fit.model.alpha(fit.observed) + seen.pooled
+            size = alpha.sum(1)
+            score += log_sequence(new.pooled, (alpha / size[:, None])[None], size[None])[0]
+        return score, 0.0
     (forecast,) = forecasts(fit, unseen, most=4000)
     if forecast.counts.sum() < counts.sum():  # the model cannot place some of these obligors
         return np.nan, 0.0
@@ -112,6 +115,11 @@ def _by_importance(fit: Fit) -> pd.DataFrame:
         if fit.has_shock:
             raise InputError(
                 "One period leaves none to learn a shock from. Remove the period column."
+            )
+        if fit.segments:
+            raise InputError(
+                "A fit with segments is scored on left-out periods, and these data have one. Add "
+                "a period column, or use a history."
             )
         if isinstance(fit.model, Duration):
             raise InputError(

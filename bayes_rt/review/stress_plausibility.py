@@ -15,6 +15,7 @@ from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import forecaster
 from bayes_rt.projection.paths import Path
+from bayes_rt.projection.segments import by_segment
 from bayes_rt.review.finding import Finding, percent, verdict
 from bayes_rt.transitions.fit import Fit
 
@@ -76,6 +77,8 @@ def history(fit: Fit) -> pd.DataFrame:
 
 def table(fit: Fit, paths: Mapping[str, Path], interval: float = 0.9) -> pd.DataFrame:
     """For each scenario and grade: its highest PD, the worst observed period, and the `limit`."""
+    if fit.segments:
+        return by_segment(fit, lambda own: table(own, paths, interval))
     stressed, past = stressed_pds(fit, paths, interval), history(fit)
     peaks = stressed.loc[stressed.groupby(["scenario", "grade"], sort=False)["mean"].idxmax()]
     average = fit.for_average_obligor().matrix.values[..., -1].mean(0)
@@ -131,6 +134,11 @@ def checks(fit: Fit, paths: Mapping[str, Path]) -> Iterator[Finding]:
             f"In scenario '{row['scenario']}', the PD of {row['grade']} reaches "
             f"{percent(row['mean'])} in {row['period']}."
         )
+        if "segment" in row:
+            subject, message = (
+                f"{row['segment']}: {subject}",
+                f"Segment {row['segment']}: {message}",
+            )
         if np.isnan(row["limit"]):
             yield Finding(CHECK, subject, "info", np.nan, f"{message} The grade has no history.")
             continue

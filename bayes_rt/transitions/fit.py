@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,15 @@ from scipy import special
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.bands import band_table
 from bayes_rt.data.macro import Scenario
+from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike
 from bayes_rt.inference import storage, traces
 from bayes_rt.projection import correction
 from bayes_rt.projection.curves import PDCurves, lifetime_pd
+from bayes_rt.projection.segments import by_segment
 from bayes_rt.transitions import saving
 from bayes_rt.transitions.fitted import FittedTransitions
+from bayes_rt.transitions.segments import partial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +37,7 @@ _NOT_LISTED = (
     "weights",
     "default_concentration",
     correction.NAME,
+    partial.CENTRE,
 )
 
 
@@ -72,14 +77,25 @@ class Fit(FittedTransitions):
         last has a value for each `row` that holds obligors. Both it and the predictive counts,
         which `seed` draws, are given each period's fitted shock.
         """
-        rng = np.random.default_rng([seed, 11])
-        return traces.to_arviz(self, self.model.replayed(self.sample, self.observed, rng))
+        if self.segment or self.model.segments == "separate":
+            raise InputError(
+                "Only a pooled fit, or the whole of a partly pooled one, is the posterior of one "
+                "PyMC model. Use idata for the draws alone."
+            )
+        fit, rng = self, np.random.default_rng([seed, 11])
+        if self.segments:
+            fit = replace(self, sample=partial.without_new_segments(self.sample, self._seen))
+        return traces.to_arviz(fit, self.model.replayed(fit.sample, self.observed, rng))
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Credible bands on the parameters, beside their maximum-likelihood estimates.
 
         Where an estimate has a standard error, `mle_p` is the two-sided Wald test that it is 0.
+        Segments that were fitted alone each have their own rows, with a first column `segment`.
         """
+        if self.model.segments == "separate":  # their draws are no longer in the chains' order
+            table = by_segment(self, lambda own: own.summary(interval))
+            return self.tagged(table.assign(ess=np.nan, r_hat=np.nan))
         tables = []
         estimates, errors = self.mle.parameters, self.mle.errors
         for name, values in self.sample.values.items():
@@ -106,7 +122,12 @@ class Fit(FittedTransitions):
         return self.tagged(table)
 
     def matrix_summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands on the matrix, beside the counts and the maximum-likelihood estimate."""
+        """Credible bands on the matrix, beside the counts and the maximum-likelihood estimate.
+
+        If the fit has segments, the rows are theirs, and a column `segment` comes first.
+        """
+        if self.segments:
+            return by_segment(self, lambda own: own.matrix_summary(interval))
         table = band_table(self.matrix, interval)
         fitted_scale = self.view.scale is None
         table.insert(2, "count", self.data.pooled.ravel() if fitted_scale else np.nan)

@@ -159,6 +159,8 @@ class FittedTransitions(Posterior, _Subject):
     def mle(self) -> Estimate:
         """The paper's maximum-likelihood estimate on the same data."""
         observed = self.observed
+        if self.segment and not self.data.counts.any():
+            return Estimate(notes=("No estimate exists: the segment has no data.",))
         if self.data.reference is not None:
             try:
                 with collected():
@@ -302,6 +304,14 @@ class FittedTransitions(Posterior, _Subject):
                 sample = replace(sample, coords={"segment": self.segments, **sample.coords})
                 sample = separate.with_new_segment(sample, self.prior, name, rng)
         return self if sample is self.sample else replace(self, sample=sample)
+
+    def log_prior(self, model: Specification | None = None) -> Array:
+        """In each draw, under the fit's own priors or those of a like `model`."""
+        model = model or self.model
+        if self.model.segments != "separate":
+            return model.log_prior(self.sample.flat, self.observed)
+        each = map(self.for_segment, self._seen)
+        return np.sum([model.log_prior(own.sample.flat, own.observed) for own in each], axis=0)
 
     def siblings(self) -> list[Self]:
         """The fits of all the segments of this one's portfolio, on the same draws."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rt.data import periods as calendar
+from bayes_rt.data.arrays import Array
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.data.workouts import OPEN, Workouts
@@ -42,6 +43,7 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         )
         return {
             **model.to_dict(),
+            "segments": model.segments,
             "macro drivers": drivers,
             "period": data.period,
             "withdrawn": data.withdrawn,
@@ -82,6 +84,8 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         now = now if fit.data.periods else now.without_periods()
         unfinished = _after(fit.data, now)
         require_same_counts("", now, "", fit.data)
+        if fit.segments and not np.array_equal(_by_segment(now, fit.data), fit.data.segment_counts):
+            raise InputError("The segments have changed.")
         if now.reference and fit.data.reference:
             require_same_counts("", now.reference.data, "", fit.data.reference.data)
         if fit.model.family == "duration" and not _same_durations(now, fit.data):
@@ -135,8 +139,22 @@ def _after(fitted: Transitions, now: Transitions) -> UnfinishedPeriod | None:
     if not (fitted.periods and now.periods) or fitted.year_end != now.year_end:
         return None
     if (number := int(fitted.numbers[-1]) + 1) in now.numbers:
-        return UnfinishedPeriod(number, 1, now.counts[now.numbers.searchsorted(number)])
-    return now.unfinished or fitted.unfinished
+        so_far = now.as_unfinished(int(now.numbers.searchsorted(number)), 1)
+    elif (so_far := now.unfinished) is None:  # type: ignore[assignment]
+        return fitted.unfinished
+    has_segments = fitted.segments and so_far.by_segment is not None
+    return replace(
+        so_far, by_segment=_by_segment(now, fitted, so_far.by_segment) if has_segments else None
+    )
+
+
+def _by_segment(now: Transitions, fitted: Transitions, counts: Array | None = None) -> Array:
+    """Today's counts by segment, for the fit's segments and in their order."""
+    if now.segments is None or fitted.segments is None:
+        raise InputError("The data have no segments.")
+    counts = now.segment_counts if counts is None else counts
+    own = dict(zip(now.segments.names, counts, strict=True))
+    return np.array([own.get(name, 0 * counts[0]) for name in fitted.segments.names])
 
 
 def _same_durations(a: Transitions, b: Transitions) -> bool:

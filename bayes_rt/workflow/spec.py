@@ -220,6 +220,7 @@ class Ecl(Settings):
     revolving_life: float | None = Field(default=None, gt=0)
     prepayment: BySegment = None
     overlays: dict[str, Overlay] = {}  # noqa: RUF012
+    new_segments: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Ecl:

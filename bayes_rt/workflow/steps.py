@@ -12,6 +12,7 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.executor import Executor
 from bayes_rt.files import distinct_names
+from bayes_rt.losses import segments
 from bayes_rt.losses.ecl import ECL, ecl
 from bayes_rt.losses.stress import planned
 from bayes_rt.progress import say
@@ -95,6 +96,8 @@ def viewed(fit: Fit, inputs: Inputs) -> Fit:
     options = inputs.spec.projection
     fit = replace(fit, view=Condition()).with_term_structure(options.term_structure)
     fit = fit.for_obligor(options.obligor).with_projection(options.start, options.extrapolation)
+    if fit.segments and inputs.spec.ecl and inputs.loans is not None:
+        fit = segments.covering(inputs.loans, fit.with_new_segments(inputs.spec.ecl.new_segments))
     return fit if inputs.projection_scale is None else fit.on_scale(inputs.projection_scale)
 
 

@@ -46,11 +46,6 @@ class SegmentData:
         """Each segment's, of all obligor-periods."""
         return shares(self.obligors.sum(1) + 1e-6)
 
-    @property
-    def share_by_grade(self) -> Array:
-        """Dimensions: segment, grade. A grade without obligors takes the shares of the whole."""
-        return shares(self.obligors.T + 1e-6 * self.share).T
-
     @cached_property
     def design(self) -> Array:
         """Maps independent steps to differences from the portfolio. Dimensions: segment,

@@ -37,7 +37,7 @@ def _matrix(centre: Array, draws: Draws, data: SegmentData, at: int) -> Array:
 def of_portfolio(draws: Draws, data: SegmentData) -> Derived:
     """Its matrix is the mean of the segments', with each grade's obligors as the weights."""
     centre, matrix = draws["matrix"], np.zeros(draws["matrix"].shape)
-    for at, share in enumerate(data.share_by_grade):
+    for at, share in enumerate(data.data.segment_shares):
         matrix += share[:, None] * _matrix(centre, draws, data, at)
     found: Derived = {CENTRE: (centre, ("grade", "to")), "matrix": (matrix, ("grade", "to"))}
     if "own_shock_size" in draws:
@@ -110,3 +110,11 @@ def as_modelled(sample: Sample) -> Sample:
     if CENTRE not in sample.values:
         return sample
     return replace(sample, values={**sample.values, "matrix": sample.values[CENTRE]})
+
+
+def without_new_segments(sample: Sample, seen: tuple[str, ...]) -> Sample:
+    values = {
+        name: values[:, :, : len(seen)] if "segment" in sample.dims[name] else values
+        for name, values in sample.values.items()
+    }
+    return replace(sample, values=values, coords={**sample.coords, "segment": seen})

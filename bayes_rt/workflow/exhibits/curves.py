@@ -44,13 +44,18 @@ def _at(run: Run, years: float) -> pd.DataFrame:
     return table[(table["years"] == step) & (table["measure"] == "cumulative")]
 
 
+def _keys(run: Run) -> list[str]:
+    return ["segment", "grade"] if run.fit.segments else ["grade"]
+
+
 def cumulative_pds(run: Run) -> Iterator[b.Block]:
     horizon = run.spec.projection.horizon
     for name in _shown(run):
-        columns = {"grade": list(run.fit.scale.grades)}
+        columns: dict[str, list[str]] = {}
         for years in sorted({min(1, horizon), min(5, horizon), horizon}):
             rows = _at(run, years)
             rows = rows[rows["scenario"] == name]
+            columns |= {key: rows[key].tolist() for key in _keys(run)}
             columns[f"{rows['years'].iloc[0]:g}-year PD"] = b.with_band(rows, b.percent)
         caption = f"Cumulative PDs {_WORDS[name]}: means, and {run.level} credible bands."
         yield b.table(pd.DataFrame(columns), caption)
@@ -63,7 +68,8 @@ def curves(run: Run) -> Iterator[b.Block]:
         shown.plot(None, interval=run.interval),
         "The chance that an obligor in each grade has defaulted by each year, "
         f"{', and '.join(_WORDS[name] for name in names)}. The band is what the data leave open. "
-        "Each panel has its own scale.",
+        "Each panel has its own scale."
+        + (" The curves are of all segments together." if run.fit.segments else ""),
     )
     yield from cumulative_pds(run)
 
@@ -94,7 +100,7 @@ def scenarios(run: Run) -> Iterator[b.Block]:
                 "each scenario."
             ),
         )
-        first = _at(run, 1).set_index(["grade", "scenario"])["mean"].unstack(sort=False)
+        first = _at(run, 1).set_index([*_keys(run), "scenario"])["mean"].unstack(sort=False)
         yield b.table(first.reset_index(), "Mean PDs over the first year.", rest=b.percent)
         yield from _macro_paths(run)
     if run.stress is not None:

@@ -40,6 +40,8 @@ _ADDITIONS = {
     "driver_curvature": "the tails of a driver are drawn in where they are heavier than normal",
     "persistence": "shocks persist from period to period",
     "reference_weight": "the priors are centred on a reference population",
+    "segment_level": "each segment differs from the portfolio by an amount that is learned",
+    "separate_matrix": "each segment is fitted alone",
     "noise_concentration": "each grade has noise of its own in each period",
 }
 
@@ -115,7 +117,7 @@ def model(run: Run) -> Iterator[b.Block]:
     tested = table["parameter"].str.startswith(("index_weight", "index_share", "coefficient"))
     if (shown := table[tested & table["mle_se"].notna()]).size:
         yield b.table(
-            shown[["parameter", "mle", "mle_se", "mle_p"]].head(20),
+            shown.filter(["segment", "parameter", "mle", "mle_se", "mle_p"]).head(20),
             "The drivers' maximum-likelihood weights, with standard errors and p-values.",
             {"mle_p": "{:.4f}".format},
         )
@@ -123,6 +125,8 @@ def model(run: Run) -> Iterator[b.Block]:
 
 
 def _parameters(table: pd.DataFrame, level: str) -> b.Block:
+    if "segment" in table:
+        return b.text("Each segment has parameters of its own, which parameters.csv lists.")
     by_name = table["parameter"].str.partition("[")[0]
     few = (by_name.map(by_name.value_counts()) <= 8) & ~by_name.str.contains(
         "probability|shock$|grade_concentration"
@@ -174,12 +178,14 @@ def matrix(run: Run) -> Iterator[b.Block]:
         fit.plot("matrix"),
         (
             "Posterior means, through the cycle. Each row adds up to 100; darker is more likely. "
-            "matrix.csv has every band."
+            + ("It is the whole portfolio's. " if fit.segments else "")
+            + "matrix.csv has every band."
         ),
     )
     pds, stays = cells[cells["to"] == "D"], cells[cells["to"] == cells["from"]]
     columns = {
-        "grade": fit.scale.grades,
+        **({"segment": pds["segment"].tolist()} if fit.segments else {}),
+        "grade": pds["from"].tolist(),
         "stays": b.with_band(stays, b.percent),
         "PD": b.with_band(pds, b.percent),
     }

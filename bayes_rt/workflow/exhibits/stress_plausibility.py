@@ -39,9 +39,10 @@ def section(run: Run) -> Iterator[b.Block]:
         f"Each grade's default rate in one {run.fit.data.period}: as it was, and as each scenario "
         f"expects it, with {run.level} credible bands. Each panel has its own scale.",
     )
-    worst = table.drop_duplicates("grade")
+    keys = list(table.columns.intersection(["segment", "grade"]))
+    worst = table.drop_duplicates(keys)
     columns = {
-        "grade": worst["grade"].to_numpy(),
+        **{key: worst[key].to_numpy() for key in keys},
         "worst period": (worst["worst_period"] + ", " + worst["source"]).to_numpy(),
         "its default rate": worst["worst_rate"].to_numpy(),
         "plausible up to": worst["limit"].to_numpy(),

@@ -201,7 +201,7 @@ def check(given: Any) -> list[Row]:
 
 
 def varied(seed: int, segments: int) -> brt.Transitions:
-    """Segments of unequal sizes, risks and mobilities; 30 to 1,000 obligors a year in the median."""
+    """Segments of unequal size, risk and mobility. The median has 30 to 1,000 obligors a year."""
     rng = np.random.default_rng(seed)
     sizes = np.geomspace(30, 1000, 5)[seed % 5] * rng.lognormal(0, 0.7, segments)
     odds, mobility = rng.lognormal(0, 0.4, segments), rng.lognormal(0, 0.2, segments)

@@ -80,6 +80,7 @@ class Dependence:
                 economy = Economy(int(np.random.default_rng(stream).integers(2**63)), correlation)
                 own = np.random.default_rng([*stream, 1, named(name)])
                 losses[:, at] = realised_loss(portfolio.on_draws(order[at]), scenario, own, economy)
+        losses[MEASURES.index("staged")] -= portfolio.loans.priced_in.sum()  # as in the ECL
         return losses
 
 

@@ -10,13 +10,13 @@ from pydantic import Field, PrivateAttr, field_validator
 from bayes_rt.errors import InputError
 from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.settings import Settings
-from bayes_rt.workflow.spec import PathText, Spec, _read_toml
+from bayes_rt.workflow.spec import Folders, PathText, Spec, _read_toml
 
 
 class GroupSection(Settings):
     portfolios: dict[str, PathText]
     correlation: float | None = Field(default=None, ge=0, le=1)  # unless set, it is estimated
-    previous: PathText | None = None
+    previous: Folders = None
 
     @field_validator("portfolios")
     @classmethod
@@ -50,6 +50,12 @@ class GroupSpec(Settings):
 
     def located(self, path: str) -> Path:
         return self.path.parent / Path(path).expanduser()
+
+    @property
+    def previous_folders(self) -> list[Path]:
+        """The group's earlier results, oldest first."""
+        given = self.group.previous or []
+        return [self.located(name) for name in ([given] if isinstance(given, str) else given)]
 
     def resolved(self) -> dict[str, Any]:
         """Every setting as plain data. Paths stay relative to the spec."""

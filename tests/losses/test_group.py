@@ -149,3 +149,9 @@ def test_means_add_up_whatever_the_draws_stages_and_starts():
         }
         assert mean == pytest.approx(alone.get(name, own), rel=1e-12)
     assert len(means) == 2 * 3 * 6
+
+
+def test_a_loss_that_was_priced_in_is_not_realised_again():
+    bought = loans(1, ead=100.0, lgd=0.5, stage=3, poci=1, ecl_at_purchase=30.0)
+    group = group_of(0, 4000, a=brt.ecl(flat_pds([0.1, 0.1]), bought))
+    assert set(group.total) == set(group.draws_of("realised_loss_staged")) == {20}

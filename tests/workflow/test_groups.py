@@ -88,7 +88,9 @@ def test_the_groups_means_are_the_sums_of_its_portfolios(december):
 
 
 def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings):
-    portfolio(folder, "a2", date="2025-01-31", grade=["B", "B", "CCC"], stage=[2, 1, 2])
+    (folder / "lost.csv").write_text("id,amount\na2,50")
+    lost = 'write_offs = "lost.csv"'  # they need previous results, which the group's spec names
+    portfolio(folder, "a2", lost, date="2025-01-31", ead=[1000, 1000, 950], stage=[2, 1, 3])
     own = 'previous = "december/b"'
     portfolio(folder, "b2", own, date="2025-01-31", draws=350, ead=[900, 0, 1000], stage=[1, 3, 1])
     spec, out = group(folder, '[group]\nprevious = "december"', a="a2", b="b2"), folder / "january"
@@ -96,6 +98,12 @@ def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings)
     assert all("reused_fit" in json.loads((out / n / "run.json").read_text()) for n in "ab")
     assert_summed(out, "movement", ("stage", "line"), "ecl")
     assert_summed(out, "movement_causes", ("stage", "cause"), "ecl")
+    for name in ("disclosure_allowance", "disclosure_gross"):
+        assert_summed(out, name, ("stage", "line"), "amount")
+    gross = table(out, "disclosure_gross", "stage", "line")["amount"]["total"]
+    assert gross[["opening", "written_off", "closing"]].tolist() == [6000, -50, 4850]
+    grades = table(out, "disclosure_grades", "portfolio")["amount"]
+    assert grades.groupby("portfolio").sum().to_dict() == {"a": 2950, "b": 1900}
     lines = table(out, "movement", "stage", "line")["ecl"]["total"]
     then, now = (
         table(f, "ecl_summary", "figure")["mean"]["ecl"] for f in (folder / "december", out)
@@ -111,7 +119,7 @@ def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings)
     shutil.rmtree(folder / "december" / "b")
     results = brt.run(spec, out, fit=folder / "december", **HERE)
     assert (out / "a" / "run.json").stat().st_mtime_ns == made
-    assert "movement" not in results.tables and not (out / "movement.csv").exists()
+    assert "movement" not in results.tables and not (out / "disclosure_gross.csv").exists()
     assert "no previous results for b" in str(warnings) and "no saved fit" in str(warnings)
 
 
@@ -163,7 +171,7 @@ def test_all_that_cannot_be_added_is_refused_together_before_any_fit(tmp_path):
         "a and A both take loans",
         "names no loan tape",
         "groups cannot be nested",
-        "holds no results of the portfolios",
+        "holds no results of the group's portfolios",
     ]
     assert [words for words in expected if words not in str(error.value)] == []
     assert not (tmp_path / "out").exists()

@@ -1,4 +1,4 @@
-"""The currency and the unit that a tape's results are in, so that unlike amounts are not added."""
+"""The currency that a tape's results are in, so that unlike amounts are not added."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from bayes_rt.readers import pipeline
 from bayes_rt.readers.schemas.tape import TAPE
 from bayes_rt.readers.source import Source
 from bayes_rt.readers.tape import amounts
-from bayes_rt.readers.units import SIZES
 
 # The currencies that a sign may stand for.
 _SIGNS = {
@@ -33,13 +32,10 @@ class Denomination:
         The code or sign of the results' currency, or None if neither shows it.
     rates
         What one unit of each named currency is worth in that of the results.
-    size
-        A key of `SIZES`, such as `thousands`.
     """
 
     currency: str | None
     rates: Mapping[str, float]
-    size: str
 
     def agrees_with(self, other: Denomination) -> bool:
         """Whether the two may be in the same currency."""
@@ -51,17 +47,14 @@ class Denomination:
 
 def of_tape(source: Source, reading: Mapping[str, Any], rates: Mapping[str, float]) -> Denomination:
     """`reading` is how `read_loans` has understood the file. See `Account.settings_for`."""
-    units = reading["units"]
-    sizes = {units[field] for field in ("ead", "undrawn", "limit") if units.get(field) in SIZES}
-    size = sizes.pop() if len(sizes) == 1 else "ones"
     rates = {code.upper(): rate for code, rate in rates.items()}
     shown, in_header = _shown(source, reading["columns"])
     if not rates or (in_header and shown not in rates):
         rates = {shown: 1.0} if shown else {}
     at_par = [code for code, rate in rates.items() if rate == 1]
     if len(at_par) > 1:  # the tape is converted already, to a currency that it does not name
-        return Denomination(None, {}, size)
-    return Denomination(at_par[0] if at_par else None, rates, size)
+        return Denomination(None, {})
+    return Denomination(at_par[0] if at_par else None, rates)
 
 
 def _shown(source: Source, columns: Mapping[str, Any]) -> tuple[str | None, bool]:

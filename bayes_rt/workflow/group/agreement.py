@@ -15,6 +15,7 @@ from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.files import is_among, sha256
 from bayes_rt.readers.tape import denomination
 from bayes_rt.readers.tape.denomination import Denomination
+from bayes_rt.readers.units import SIZES
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
@@ -29,6 +30,7 @@ class _Tape:
     ids: Array
     reporting_date: str | None
     money: Denomination
+    size: str  # such as thousands
 
     @classmethod
     def of(cls, spec: Spec) -> _Tape:
@@ -39,7 +41,9 @@ class _Tape:
         source, loans = inputs.located(spec.ecl.loans), inputs.loans
         reading, file = inputs.account.settings_for(source), Path(source.file)
         money = denomination.of_tape(source, reading, spec.ecl.currencies)
-        return cls(file, sha256(file), reading.get("sheet"), loans.id, loans.reporting_date, money)
+        size = next(name for name, unit in SIZES.items() if unit == loans.unit)
+        place = file, sha256(file), reading.get("sheet")
+        return cls(*place, loans.id, loans.reporting_date, money, size)
 
 
 def problems(specs: Mapping[str, Spec]) -> Iterator[str]:
@@ -55,7 +59,13 @@ def problems(specs: Mapping[str, Spec]) -> Iterator[str]:
         {name: tape.reporting_date or "no date" for name, tape in tapes.items()},
         "Give all the same reporting_date under [ecl], and tapes of that date.",
     )
-    yield from _of_money({name: tape.money for name, tape in tapes.items()})
+    yield from _of_currencies({name: tape.money for name, tape in tapes.items()})
+    yield from _unless_alike(
+        "units of money",
+        {name: tape.size for name, tape in tapes.items()},
+        "Export all tapes in one unit. If they are in one already, state it for each tape that "
+        'does not show it, as in units = { ead = "thousands" }.',
+    )
     yield from _unless_alike(
         "scenarios or weights",
         {name: _scenarios(spec) for name, spec in specs.items()},
@@ -91,7 +101,7 @@ def _scenarios(spec: Spec) -> str:
     return " and ".join(each) or "no scenarios"
 
 
-def _of_money(each: Mapping[str, Denomination]) -> Iterator[str]:
+def _of_currencies(each: Mapping[str, Denomination]) -> Iterator[str]:
     convert = (
         "Under [ecl], give the worth of one unit of each currency in the group's own, as in "
         "currencies = { USD = 0.92, EUR = 1 }."
@@ -107,12 +117,6 @@ def _of_money(each: Mapping[str, Denomination]) -> Iterator[str]:
                 {name: f"{rate:.9g}" for name, rate in rates.items()},
                 f"{convert} Use the same rates in every spec.",
             )
-    yield from _unless_alike(
-        "units of money",
-        {name: own.size for name, own in each.items()},
-        "Export all tapes in one unit. If they are in one already, state it for each tape that "
-        'does not show it, as in units = { ead = "thousands" }.',
-    )
 
 
 def _counted_twice(tapes: Mapping[str, _Tape]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
@@ -13,8 +14,8 @@ from bayes_rt.files.paths import is_folder_name, usable_path
 from bayes_rt.files.staging import is_working_name
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.group import agreement
-from bayes_rt.workflow.group_spec import GroupSpec, is_group
-from bayes_rt.workflow.spec import Spec, read_spec
+from bayes_rt.workflow.group_spec import GroupSpec
+from bayes_rt.workflow.spec import Spec, _read_toml, spec_from
 
 _LONGEST_NAME = 60  # characters; a folder's name may have 255 bytes
 
@@ -26,17 +27,20 @@ def specs_of(group: GroupSpec, own_files: Collection[str], seed: int | None) -> 
     place of the portfolios' own. Without one, a portfolio that has none takes the group's.
     """
     problems, specs = list(_name_problems(group.group.portfolios, own_files)), dict[str, Spec]()
+    earlier = group.previous_folders
+    for folder in earlier:
+        if not any(_has_results(folder / name) for name in group.group.portfolios):
+            problems.append(
+                f"previous: {folder} holds no results of the group's portfolios. Name the folder "
+                "that an earlier run of the group wrote; the path counts from the group spec's own."
+            )
     for name, file in group.group.portfolios.items():
         try:
-            spec = _read(group.located(file), specs).with_seed(seed)
+            spec = _read(group.located(file), [f / name for f in earlier], specs).with_seed(seed)
             specs[name] = spec.with_seed(group.sampler.seed) if spec.sampler.seed is None else spec
         except InputError as error:
             problems += [f"{name}: {line}" for line in str(error).splitlines()]
     problems += agreement.problems(specs)
-    try:
-        specs = _with_previous(group, specs)
-    except InputError as error:
-        problems.append(str(error))
     if problems:
         first = f"{group.path.name}: the group cannot be run, and nothing was fitted."
         raise InputError("\n".join([first, *problems]))
@@ -61,8 +65,10 @@ def _name_problems(names: Collection[str], own_files: Collection[str]) -> Iterat
             )
 
 
-def _read(file: Path, others: Mapping[str, Spec]) -> Spec:
-    if is_group(file):
+def _read(file: Path, earlier: list[Path], others: Mapping[str, Spec]) -> Spec:
+    """`earlier` are the portfolio's subfolders of the group's previous results."""
+    table = _read_toml(file)
+    if "group" in table:
         raise InputError(
             f"{file.name} is itself a group, and groups cannot be nested. List its portfolios here."
         )
@@ -72,45 +78,33 @@ def _read(file: Path, others: Mapping[str, Spec]) -> Spec:
                 f"{file.name} is also the spec of {other}, so its loans would count twice. List "
                 "each spec once."
             )
-    spec = read_spec(file)
-    if spec.ecl is None:
+    if not isinstance(table.get("ecl"), dict):
         raise InputError(
             f"{file.name} names no loan tape, so it has no ECL to add. Give it loans under [ecl], "
             "or leave it out of the group."
         )
+    earlier = list(itertools.dropwhile(lambda folder: not _has_results(folder), earlier))
+    if earlier and not table["ecl"].get("previous"):
+        names = [_relative(folder, file.parent) for folder in earlier]
+        table["ecl"]["previous"] = names if len(names) > 1 else names[0]
+    spec = spec_from(table, file)
+    own = previous_of(spec)
+    if earlier and [f.resolve() for f in own] != [f.resolve() for f in earlier]:
+        raise InputError(
+            f"its spec has previous results in {listing(own)}, and the group's has them in "
+            f"{listing(earlier)}. Remove previous from one of the two specs."
+        )
     return spec
 
 
-def previous_of(spec: Spec) -> Path | None:
-    """The results folder that a portfolio's movement starts from."""
-    name = spec.ecl and spec.ecl.previous
-    return spec.path.parent / Path(name).expanduser() if name else None
+def _has_results(folder: Path) -> bool:
+    return os.path.isfile(folder / "run.json")
 
 
-def _with_previous(group: GroupSpec, specs: dict[str, Spec]) -> dict[str, Spec]:
-    """Each portfolio starts its movement from its own subfolder of the group's earlier results."""
-    if group.group.previous is None:
-        return specs
-    earlier, specs = group.located(group.group.previous), dict(specs)
-    found = [name for name in specs if os.path.isfile(earlier / name / "run.json")]
-    if specs and not found:
-        raise InputError(
-            f"previous: {earlier} holds no results of the portfolios {listing(list(specs))}. Name "
-            "the folder that an earlier run of the group wrote; the path counts from the group "
-            "spec's own folder."
-        )
-    for name in found:
-        spec, folder = specs[name], earlier / name
-        if (own := previous_of(spec)) is None:
-            assert spec.ecl is not None
-            ecl = spec.ecl.model_copy(update={"previous": _relative(folder, spec.path.parent)})
-            specs[name] = spec.model_copy(update={"ecl": ecl})
-        elif not is_among(own, [folder]):
-            raise InputError(
-                f"{name}: its spec has previous results in {own}, and the group's has them in "
-                f"{folder}. Remove previous from one of the two specs."
-            )
-    return specs
+def previous_of(spec: Spec) -> list[Path]:
+    """A portfolio's earlier results folders. Its movement starts from the first."""
+    names = spec.ecl.previous_folders if spec.ecl else []
+    return [spec.path.parent / Path(name).expanduser() for name in names]
 
 
 def _relative(path: Path, start: Path) -> str:

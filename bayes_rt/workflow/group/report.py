@@ -12,6 +12,7 @@ from bayes_rt.losses.movement import in_words
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Part
+from bayes_rt.workflow.exhibits import disclosures
 from bayes_rt.workflow.exhibits.summary import NO_MACRO_VIEW, NOT_FORWARD_LOOKING
 from bayes_rt.workflow.group.tables import GroupRun
 
@@ -234,6 +235,13 @@ def expected_loss(run: GroupRun) -> Iterator[b.Block]:
         )
 
 
+def notes_to_the_accounts(run: GroupRun) -> Iterator[b.Block]:
+    grades = run.tables["disclosure_grades"]
+    grades = grades.assign(grade=grades["portfolio"] + ": " + grades["grade"])
+    dates = run.opening_date, run.reporting_date
+    return disclosures.blocks(run.tables | {"disclosure_grades": grades}, dates)
+
+
 def tail(run: GroupRun) -> Iterator[b.Block]:
     from bayes_rt.figures import groups, losses
 
@@ -306,6 +314,7 @@ SECTIONS = (
     (Part.RESULTS, "Summary", summary),
     (Part.RESULTS, "Why it moved", movement),
     (Part.RESULTS, "Expected credit loss", expected_loss),
+    (Part.RESULTS, "Notes to the accounts", notes_to_the_accounts),
     (Part.RESULTS, "Bad years, and who bears them", tail),
     (Part.TRUST, "The portfolios' findings", checks),
     (Part.TRUST, "Limitations", limitations),

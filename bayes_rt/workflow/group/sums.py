@@ -31,9 +31,10 @@ def listed(portfolios: Portfolios, name: str) -> pd.DataFrame:
 
 
 def summed(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """Of a table that is `listed`."""
-    by_key = rows.drop(columns="portfolio").groupby(list(keys), sort=False)
-    return by_key.sum(numeric_only=True, min_count=1).reset_index()
+    """Of a table that is `listed`. An amount that one portfolio lacks leaves the sum blank."""
+    amounts = rows.set_index(list(keys)).select_dtypes("number")
+    by_key = amounts.groupby(list(keys), sort=False)
+    return by_key.agg(lambda column: column.sum(skipna=False)).reset_index()
 
 
 def exposure(portfolios: Portfolios) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def opening_date(portfolios: Portfolios) -> tuple[bool, str | None]:
 
     If only some of them can be reconciled, that is a warning.
     """
-    folders = {name: f for name, own in portfolios.items() if (f := previous_of(own.spec))}
+    folders = {name: f[0] for name, own in portfolios.items() if (f := previous_of(own.spec))}
     if not folders:
         return False, None
     records = {name: record_in(folder) for name, folder in folders.items()}
@@ -69,7 +70,7 @@ def opening_date(portfolios: Portfolios) -> tuple[bool, str | None]:
         )
     else:
         return True, next(iter(dates.values()))
-    warn(f"The portfolios' movements are not added up for the group, because {reason}.")
+    warn(f"The group gets no movement and no reconciliations for its accounts, because {reason}.")
     return False, None
 
 
@@ -103,6 +104,14 @@ def movement(portfolios: Portfolios) -> Tables:
         "movement_figures": _figures(listed(portfolios, "movement_figures")),
         "movement_portfolios": lines.loc[lines["stage"] == "total", ["portfolio", "line", "ecl"]],
     }
+
+
+def disclosures(portfolios: Portfolios, has_movement: bool) -> Tables:
+    """The grades stay by portfolio, since each has its own scale."""
+    names = ("disclosure_allowance", "disclosure_gross") if has_movement else ()
+    tables = {name: listed(portfolios, name) for name in names}
+    tables = {name: summed(rows, "stage", "line") for name, rows in tables.items() if len(rows)}
+    return tables | {"disclosure_grades": listed(portfolios, "disclosure_grades")}
 
 
 def _figures(rows: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,9 @@ TABLE_NAMES = (
     "movement_causes",
     "movement_figures",
     "movement_portfolios",
+    "disclosure_allowance",
+    "disclosure_gross",
+    "disclosure_grades",
     "checks",
 )
 
@@ -87,6 +90,7 @@ class GroupRun:
             "correlation": loss.by_correlation(interval),
             **({"overlays": overlays} if len(overlays) else {}),
             **(sums.movement(portfolios) if self.has_movement else {}),
+            **sums.disclosures(portfolios, self.has_movement),
             "checks": checks.iloc[worst_first].reset_index(drop=True),
         }
         return marked(tables, self.converged)

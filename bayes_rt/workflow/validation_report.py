@@ -44,11 +44,15 @@ def _worst(rows: pd.DataFrame) -> str:
     return next((light for light in _WORST_FIRST if (rows["status"] == light).any()), "not tested")
 
 
+def _subjects(rows: pd.DataFrame) -> str:
+    names = [_SUBJECTS.get(subject, subject) for subject in rows["subject"]]
+    return f"{listing(names[:-1])} and {names[-1]}" if 1 < len(names) <= 8 else listing(names)
+
+
 def _faults(rows: pd.DataFrame) -> str:
     """Sentences about tests that are amber or red."""
     return " ".join(
-        _QUESTIONS[test][1].format(listing([_SUBJECTS.get(s, s) for s in own["subject"]]))
-        for test, own in rows.groupby("test", sort=False)
+        _QUESTIONS[test][1].format(_subjects(own)) for test, own in rows.groupby("test", sort=False)
     )
 
 
@@ -97,8 +101,10 @@ class Report:
     def verdict(self) -> str:
         if self.status in _FLAGS:
             return f"{self.status.capitalize()} for {self.period}. {self._flagged(self.status)}"
+        if self.status == "green" and any(map(self._segments_with, _FLAGS)):
+            return f"Green for {self.period} in the whole portfolio, but not in every segment."
         if self.status == "green":
-            return f"Green for {self.period}. No test of the whole portfolio or its grades objects."
+            return f"Green for {self.period}. No test is amber or red."
         return f"The PDs were not tested. {self._rows('jeffreys')['reason'].iloc[-1]}"
 
     def _rows(self, *tests: str) -> pd.DataFrame:
@@ -107,14 +113,17 @@ class Report:
     def _flagged(self, light: str) -> str:
         return _faults(self.table[self.table["status"] == light])
 
+    def _segments_with(self, light: str) -> list[str]:
+        tests = self.tables.get("validation_segments")
+        return [] if tests is None else list(tests["segment"][tests["status"] == light].unique())
+
     def _qualifications(self) -> Iterator[str]:
         """What a reader of the verdict must also know."""
         if self.status == "red" and (amber := self._flagged("amber")):
             yield f"Amber as well: {amber}"
-        if (segments := self.tables.get("validation_segments")) is not None:
-            for light in _FLAGS:
-                if names := list(segments.loc[segments["status"] == light, "segment"].unique()):
-                    yield f"Segments with a test that is {light}: {listing(names)}."
+        for light in _FLAGS:
+            if names := self._segments_with(light):
+                yield f"Segments with a test that is {light}: {listing(names)}."
         whole = self.tables["validation_grades"].iloc[-1]
         upper = self._rows("jeffreys")["upper"].iloc[-1]
         if self._rows("jeffreys")["status"].iloc[-1] == "green" and upper > 1.5 * whole["pd"]:
@@ -145,7 +154,8 @@ class Report:
         return html.page(title, self.description, [("", *each) for each in sections.items()], [])
 
     def _summary(self) -> Iterator[b.Block]:
-        yield b.Block("notice", self.verdict) if self.status != "green" else b.text(self.verdict)
+        is_clear = self.status == "green" and not any(map(self._segments_with, _FLAGS))
+        yield b.Block("text" if is_clear else "notice", self.verdict)
         yield b.bullets(self._qualifications())
         cards = []
         for test, (question, _) in _QUESTIONS.items():
@@ -254,7 +264,6 @@ class Report:
         rows = self.table[self.table["status"] == "not tested"]
         if len(rows):
             yield b.bullets(
-                f"{_NAMES[test]}, for {listing([_SUBJECTS.get(s, s) for s in own['subject']], 4)}: "
-                f"{reason}"
+                f"{_NAMES[test]}, for {_subjects(own)}: {reason}"
                 for (test, reason), own in rows.groupby(["test", "reason"], sort=False)
             )

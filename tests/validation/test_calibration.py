@@ -68,11 +68,12 @@ def test_the_calibrated_pd_is_the_highest_of_three():
 
 
 def test_quarters_give_one_year_pds():
-    counts = np.tile([[9900, 0, 100], [0, 9500, 500]], (8, 1, 1))
+    counts = np.tile([[9000, 900, 100], [0, 9500, 500]], (8, 1, 1))
     periods = tuple(f"{year}Q{q}" for year in (2023, 2024) for q in range(1, 5))
     data = brt.Transitions(brt.Scale(("A", "B"), [0.04, 0.2]), counts, periods, "quarter")
     fit, settings = quick_fit(brt.Cohort(), data), CalibrationSettings()
-    table, yearly = calibration_table(fit, settings), 1 - np.array([0.99, 0.95]) ** 4
+    table, through_b = calibration_table(fit, settings), 0.09 * (0.95**4 - 0.9**4) / (0.95 - 0.9)
+    yearly = [1 - 0.9**4 - through_b, 1 - 0.95**4]
     np.testing.assert_allclose(table["observed"], yearly)
     np.testing.assert_allclose(table["long_run_pd"], yearly, rtol=0.01)
     assert list(table["obligor_years"]) == [20_000, 20_000]

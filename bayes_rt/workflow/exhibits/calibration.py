@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import forecaster, paths
@@ -35,7 +35,6 @@ def calibration_table(fit: Fit, settings: CalibrationSettings) -> pd.DataFrame:
     pds = forecaster.cumulative_pd(own, paths.Path(), steps_in(own, 1))[..., -1]
     found = calibrate(pds, settings.confidence, settings.floor)
     sizes, defaults, by_year = data.pooled.sum(1), data.pooled[:, -1], _obligor_years(data)
-    rate = np.divide(defaults, sizes, out=np.full(len(sizes), np.nan), where=sizes > 0)
     # Counted by month, a grade that obligors soon leave can have more defaults than obligor-years.
     by_year[-1] += np.maximum(np.ceil(defaults - by_year.sum(0)), 0)
     bounds = pluto_tasche_of_panel(
@@ -46,7 +45,7 @@ def calibration_table(fit: Fit, settings: CalibrationSettings) -> pd.DataFrame:
             "grade": data.scale.grades,
             "obligor_years": sizes * data.years,
             "defaults": defaults,
-            "observed": 1 - (1 - rate) ** (1 / data.years),
+            "observed": _observed(data),
             "long_run_pd": found.long_run_pd,
             "margin": found.margin,
             "calibrated_pd": found.calibrated_pd,
@@ -55,6 +54,15 @@ def calibration_table(fit: Fit, settings: CalibrationSettings) -> pd.DataFrame:
             "scale_pd": np.nan if data.scale.pd is None else data.scale.pd,
         }
     )
+
+
+def _observed(data: Transitions) -> Array:
+    """One-year default rates. Shorter periods are chained, as the model's are, so that a grade has
+    the defaults that pass through worse grades on the way."""
+    k, is_seen = len(data.scale), data.pooled.any(1)
+    matrix = np.eye(k + 1)
+    matrix[:k][is_seen] = shares(data.pooled[is_seen])
+    return np.where(is_seen, np.linalg.matrix_power(matrix, round(1 / data.years))[:k, k], np.nan)
 
 
 def _obligor_years(data: Transitions) -> Array:

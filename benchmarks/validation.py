@@ -47,8 +47,8 @@ def agreement() -> list[dict[str, object]]:
         theirs = rating_system.matrix_weighted_bandwidth(year.moves)
         pairs["bandwidth"] += zip(widths, theirs, strict=True)
         z = stability.migration_z(year.moves)  # their rows hold no defaults or leavers
-        theirs = rating_system.rating_migration_ztests(year.moves).extras["z"]
-        pairs["migration z"] += zip(z[np.isfinite(z)], theirs, strict=True)
+        for cell in rating_system.rating_migration_ztests(year.moves).extras["cells"]:
+            pairs["migration z"].append((z[cell["from"] - 1, cell["to"] - 1], cell["z"]))
     for n, d in (([100, 400, 300], [0, 2, 1]), ([40, 900, 2500, 60], [0, 0, 11, 4])):
         for rho in (0, 0.12, 0.24):
             theirs = low_default.most_prudent_pd(n, d, 0.9, rho)["pd"]
@@ -81,7 +81,7 @@ def speed(rows: int, turns: int) -> list[dict[str, object]]:
     found = []
     for kind, history in (
         ("snapshots", histories.history("cycle", round(rows / 11.75), 10, seed=1)),
-        ("events", histories.events(round(rows / 3.2), 10, seed=1)),
+        ("events", histories.events(round(rows / 2.4), 10, seed=1)),
     ):
         with tempfile.TemporaryDirectory() as name:
             folder, scale = Path(name), {"grade": histories.SCALE.grades, "pd": histories.SCALE.pd}

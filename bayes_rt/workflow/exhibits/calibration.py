@@ -108,6 +108,11 @@ def section(run: Run) -> Iterator[b.Block]:
         {"obligor-years": "{:,.0f}".format, "defaults": "{:,}".format},
         b.percent,
     )
+    if table.duplicated(list(table.filter(["segment", "calibrated_pd"]))).any():
+        yield b.text(
+            "Some grades share a calibrated PD. The structural model needs a PD of its own for "
+            "each, so merge those grades before you fit it to this scale."
+        )
     yield b.picture(
         figures.calibrated_scale(table, run.fit.converged),
         "Each grade's PDs, on a logarithmic scale. A grade without defaults has no observed rate "

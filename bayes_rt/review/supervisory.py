@@ -79,7 +79,7 @@ def jeffreys_table(data: Transitions, fitted: Array) -> pd.DataFrame:
     table["default_rate"] = table["defaults"] / table["obligors"]
     stated = np.nan * fitted if data.scale.pd is None else 1 - (1 - data.scale.pd) ** data.years
     for whose, pds in (("scale", stated), ("fitted", fitted)):
-        table[f"{whose}_pd"] = pds = np.r_[pds, pds @ sizes / sizes.sum()]
+        table[f"{whose}_pd"] = pds = np.r_[pds, pds @ shares(sizes)]
         table[f"{whose}_p_value"] = np.where(n > 0, jeffreys(pds, d, n), np.nan)
     return table
 

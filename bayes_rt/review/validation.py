@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.data.observed import Condition
 from bayes_rt.losses.ecl import ECL
+from bayes_rt.projection.segments import by_segment
 from bayes_rt.review.finding import WARN_BELOW, Finding, verdict
 from bayes_rt.review.supervisory import jeffreys_table, last_year
 from bayes_rt.transitions.fit import Fit
@@ -34,13 +34,6 @@ def tables(fit: Fit, loss: ECL | None, interval: float) -> dict[str, pd.DataFram
             fit, lambda own: jeffreys_table(last_year(own.data) or own.data, _pds(own).mean(0))
         )
     return found
-
-
-def by_segment(fit: Fit, table_of: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
-    """The fit's table; or if it has segments, one for each, with the column `segment` last."""
-    whole: Any = fit
-    each = [table_of(whole.for_segment(n)).assign(segment=n) for n in getattr(fit, "segments", ())]
-    return pd.concat(each, ignore_index=True) if each else table_of(fit)
 
 
 def _pds(fit: Fit) -> Array:

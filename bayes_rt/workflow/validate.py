@@ -115,7 +115,12 @@ def _by_year(spec: PathLike | Spec) -> Inputs:
     """The spec's inputs, with a history counted by year whatever the model's period."""
     if not isinstance(spec, Spec):
         file = usable_path(spec)
-        spec = spec_from({"model": {"family": "cohort"}} | _read_toml(file), file)
+        if "group" in (table := _read_toml(file)):
+            raise InputError(
+                f"{file.name}: is a group, whose portfolios each have a scale of their own. "
+                "Validate the spec of each portfolio."
+            )
+        spec = spec_from({"model": {"family": "cohort"}} | table, file)  # any model will do
     if (period := spec.data.period) == "year":
         return Inputs(spec)
     if not spec.data.history:

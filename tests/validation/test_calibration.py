@@ -97,3 +97,26 @@ def test_a_run_writes_a_scale_that_reads_back(tmp_path):
         unasked = replace(results, spec=results.spec.model_copy(update={"calibration": None}))
         assert "calibration" in unasked.tables and "calibrated_scale" not in unasked.tables
         assert "margin of conservatism" in results.html()
+
+
+def test_each_segment_gets_a_scale_even_if_it_has_run_off(tmp_path):
+    rows = [("Farms", 2023, 40), ("Shops", 2023, 4), ("Shops", 2024, 4)]
+    cells = [(s, y, "A", to, n) for s, y, d in rows for to, n in (("A", 1000 - d), ("D", d))]
+    cells += [(s, y, "B", to, n) for s, y, d in rows for to, n in (("B", 200 - d), ("D", d))]
+    pd.DataFrame(cells, columns=["segment", "period", "from", "to", "count"]).to_csv(
+        tmp_path / "counts.csv", index=False
+    )
+    (tmp_path / "scale.csv").write_text("grade,pd\nA,0.005\nB,0.05\n")
+    (tmp_path / "spec.toml").write_text(
+        '[data]\nscale = "scale.csv"\ncounts = "counts.csv"\n[calibration]\n'
+        '[model]\nfamily = "cohort"\nsegments = "separate"\n[sampler]\nseed = 1\ndraws = 200'
+    )
+    with collected():
+        results = brt.run(tmp_path / "spec.toml", tmp_path / "out", report=False, progress=False)
+    for name, defaults, size in (("Farms", 40, 1000), ("Shops", 8, 2000)):
+        source = brt.Source(tmp_path / "out" / "calibrated_scale.csv", rows={"segment": name})
+        with collected():
+            found = brt.read_scale(source).pd[0]
+        assert found == pytest.approx(stats.beta.ppf(0.9, defaults, size - defaults), rel=0.08)
+    last = results.tables["jeffreys_last_year"].set_index("segment")
+    assert last.loc["Farms", "scale_p_value"].isna().all()

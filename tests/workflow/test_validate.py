@@ -151,6 +151,7 @@ def test_obligors_own_pds_are_tested_where_they_have_them(tmp_path):
         ([2023, 2024], '[validation]\nperiod = "2024Q4"', "not a whole year"),
         ([2023, 2024], "[validation]\nperiod = 2023\ninitial = 2024", "comes after"),
         ([2023, 2024], "[validation]\nred = 0.1", "make red the smaller"),
+        ([2023, 2024], '[group.portfolios]\nsme = "sme.toml"', "spec of each portfolio"),
         ([2023, 2024], "[validaton]\nperiod = 2023", "Did you mean 'validation'"),
     ],
 )

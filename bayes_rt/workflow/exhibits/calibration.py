@@ -13,8 +13,8 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_in
+from bayes_rt.projection.segments import by_segment
 from bayes_rt.report import blocks as b
-from bayes_rt.review.validation import by_segment
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.validation import calibrate, pluto_tasche_of_panel
 from bayes_rt.validation.settings import CalibrationSettings

@@ -26,15 +26,24 @@ TRUTH = np.array(
         [0.08, 0.04, 0.08, 0.10, 0.70],
     ]
 )
+# The same, with moves that skip a bucket, as after a month of 31 days or a bankruptcy.
+WITH_SKIPS = TRUTH + np.array(
+    [
+        [-0.0008, 0, 0.0005, 0, 0.0003],
+        [-0.01, 0, 0, 0.006, 0.004],
+        [-0.01, 0, 0, 0, 0.01],
+        [0, 0, 0, 0, 0],
+    ]
+)
 DEFAULT, CLOSED = 4, 5
 CLOSING = 0.01  # the share of current accounts that close in a month
 SENSITIVITY, PERSISTENCE = 0.06, 0.9  # of the probits to the cycle; and of the cycle, by month
 
 
-def _months(seed: int, accounts: int, months: int) -> Iterator[pd.DataFrame]:
+def _months(seed: int, accounts: int, months: int, truth: Array) -> Iterator[pd.DataFrame]:
     """The book at each month end. A new account replaces each one that closes or defaults."""
     rng = np.random.default_rng(seed)
-    worse = np.cumsum(TRUTH[:, ::-1], axis=1)[:, ::-1][:, 1:].round(12)
+    worse = np.cumsum(truth[:, ::-1], axis=1)[:, ::-1][:, 1:].round(12)
     thresholds = special.ndtri(worse) * np.sqrt(1 + SENSITIVITY**2)
     ids, state, cycle = np.arange(accounts), np.zeros(accounts, dtype=int), rng.normal()
     due_day = rng.integers(1, 29, accounts)  # counted back from the month's end
@@ -58,14 +67,16 @@ def _months(seed: int, accounts: int, months: int) -> Iterator[pd.DataFrame]:
             yield pd.DataFrame(columns)
 
 
-def history(seed: int = 0, accounts: int = 2000, months: int = 36) -> pd.DataFrame:
+def history(
+    seed: int = 0, accounts: int = 2000, months: int = 36, truth: Array = TRUTH
+) -> pd.DataFrame:
     """Columns `id, date, days_past_due, status`, for the `months` months up to `AS_OF`."""
-    return pd.concat(_months(seed, accounts, months), ignore_index=True)
+    return pd.concat(_months(seed, accounts, months, truth), ignore_index=True)
 
 
 def tape(seed: int = 0, accounts: int = 2000, months: int = 36) -> pd.DataFrame:
     """The open accounts of that history on `AS_OF`. Those in arrears have drawn more."""
-    *_, last = _months(seed, accounts, months)
+    *_, last = _months(seed, accounts, months, TRUTH)
     last, rng = last[last["status"] == "open"], np.random.default_rng([seed, 1])
     limit = 500 * np.ceil(rng.lognormal(2, 0.6, len(last)))
     used = rng.beta(np.where(last["days_past_due"] > 0, 6, 1.5), 2)
@@ -84,7 +95,11 @@ def tape(seed: int = 0, accounts: int = 2000, months: int = 36) -> pd.DataFrame:
 
 
 FAMILIES = {"cohort": brt.Cohort(), "merton": brt.Merton(), "ordinal": brt.Ordinal()}
-BOOKS = {"small": (300, 24), "large": (5000, 36)}  # accounts, and months
+BOOKS = {  # accounts, months and the true matrix
+    "small": (300, 24, TRUTH),
+    "large": (5000, 36, TRUTH),
+    "large with skips": (5000, 36, WITH_SKIPS),
+}
 HORIZONS = (12, 36)
 
 
@@ -105,8 +120,8 @@ def one_book(case: tuple[str, str, int]) -> dict[str, Any]:
 
 def main() -> None:
     given, rows = common.options(__doc__, samples=20), []
-    truth = np.hstack([common.pd_after(TRUTH, months) for months in HORIZONS])
-    for book in BOOKS:
+    for book, (*_, matrix) in BOOKS.items():
+        truth = np.hstack([common.pd_after(matrix, months) for months in HORIZONS])
         for family in (name for name in FAMILIES if given.only in f"{book} {name}"):
             found = common.run(given, one_book, [(family, book, i) for i in range(given.samples)])
             bands = np.array([each["band"] for each in found])
@@ -117,7 +132,7 @@ def main() -> None:
                 | {"mean / truth, current": bands[:, 0, 0].mean() / truth[0]}
                 | {"seconds": np.mean([each["seconds"] for each in found])}
             )
-        common.report("cards", rows)
+    common.report("cards", rows)
 
 
 if __name__ == "__main__":

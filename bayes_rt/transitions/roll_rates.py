@@ -1,7 +1,7 @@
 """Where the priors are centred on a scale of arrears: the roll rates of a typical retail book.
 
 Each month an account misses its payment, and is then 30 days further behind; or it pays, and is
-cured, or 30 days less behind, or as late as before. That is worked out day by day, so that it
+cured, or less behind, or as late as before. That is worked out day by day, so that it
 serves any buckets and any period. The figures are round judgements, and the priors around them are
 wide.
 """
@@ -19,8 +19,10 @@ from bayes_rt.data.scale import Scale
 
 _MONTH = 30
 _MISSES = np.array([0.02, 0.3, 0.5, 0.65])  # the chance of missing a payment, by months behind
-_CURES, _CATCHES_UP, _STAYS = 0.45, 0.2, 0.35  # among those that pay
-_STRAYS = 0.005  # of any other move, as after a bankruptcy; as a share of the chance of missing
+_CURES = 0.4  # the share of those that pay who clear all arrears
+_CATCHES_UP = (0.35, 0.17, 0.08)  # and who end 0, 1 and 2 months less behind
+_STRAYS = 0.01  # of any other move, as after a bankruptcy; as a share of the chance of missing
+_STRAY_SD = 8.0  # of the log odds of such a move
 
 
 def typical(scale: Scale, years: float) -> Array:
@@ -35,6 +37,19 @@ def typical(scale: Scale, years: float) -> Array:
     return rows if months >= 1 else stay + months * (rows - stay)
 
 
+def stray_variance(scale: Scale, years: float) -> Array:
+    """Prior variance to add to the log odds of each cell. Shape (grade, grade + 1).
+
+    A move further forward than the days of a period allow never happens in one book, and is common
+    enough in another. Under a narrow prior, a model with a cycle would read that as good or bad
+    times, and so shift every long-run roll rate the other way.
+    """
+    if (starts := buckets_of(scale)) is None:
+        return np.zeros((len(scale), len(scale) + 1))
+    days_needed = starts - (starts[1:, None] - 1)
+    return np.where(days_needed > round(12 * years) * _MONTH, _STRAY_SD**2, 0.0)
+
+
 def _by_day(starts: Array, shifts: Array) -> Array:
     """A month's moves between numbers of days past due, with default last."""
     default = starts[-1]
@@ -43,12 +58,9 @@ def _by_day(starts: Array, shifts: Array) -> Array:
     misses = special.expit(special.logit(_MISSES[behind]) + shifts[bucket(days, starts)])
     rows[days[1:], np.minimum(days[1:] + _MONTH, default)] = misses[1:]
     np.add.at(rows[0], np.minimum(np.arange(1, _MONTH + 1), default), misses[0] / _MONTH)
-    for to, share in (
-        (0 * days, _CURES),
-        (np.maximum(days - _MONTH, 0), _CATCHES_UP),
-        (days, _STAYS),
-    ):
-        rows[days, to] += share * (1 - misses)
+    rows[days, 0] += _CURES * (1 - misses)
+    for months, share in enumerate(_CATCHES_UP):
+        rows[days, np.maximum(days - months * _MONTH, 0)] += share * (1 - misses)
     rows[np.ix_(days, starts)] += _STRAYS * misses[:, None]
     rows[default, default] = 1
     return shares(rows)

@@ -7,6 +7,7 @@ import pytest
 import bayes_rt as brt
 from bayes_rt.errors import InputError, collected
 from bayes_rt.review import structure
+from bayes_rt.transitions import roll_rates
 from bayes_rt.transitions.centres import Centre
 from benchmarks import cards, common
 from tests.shared import cells, with_warnings
@@ -106,7 +107,9 @@ def test_accounts_that_vanish_before_their_default_get_a_warning():
 
 def test_the_priors_centre_rolls_one_bucket_a_month():
     month = Centre.of(SCALE, 1 / 12).matrix
-    assert np.triu(month, 2).max() < 0.005
+    assert np.triu(month, 2).max() < 0.01
+    assert ((roll_rates.stray_variance(SCALE, 1 / 12) > 0) == (np.triu(month, 2) > 0)).all()
+    assert not roll_rates.stray_variance(SCALE, 1).any()
     assert 0.3 < month[-1, -1] < 0.8
     assert month[-1, 0] > month[-1, 1]
     pds = [0.08, 0.3, 0.55, 0.85]

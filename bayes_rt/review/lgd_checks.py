@@ -193,7 +193,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
     yield verdict(
         "lgd_prior", worst.lgd_class, worst.prior_share > 0.25, worst.prior_share, message, remedy
     )
-    yield from _own_estimates(fit.workouts)
+    yield from own_estimates(fit.workouts)
     if fit.has_cycle:
         after, before = fit.sample.flat["loss_cycle"], fit.prior.flat["loss_cycle"]
         share = min(after.var() / before.var(), 1)
@@ -205,7 +205,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
         yield Finding("lgd_cycle", "loss_cycle", "info", share, message)
 
 
-def _own_estimates(workouts: Workouts) -> Iterator[Finding]:
+def own_estimates(workouts: Workouts) -> Iterator[Finding]:
     """The lender's own LGDs, against the losses of all the resolved workouts."""
     if workouts.estimated_lgd is None:
         return

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import bayes_rt as brt
-from bayes_rt.review import supervisory, validation
+from bayes_rt.review import lgd_checks, supervisory, validation
 from benchmarks import common, histories
 from tests.shared import FILES, quick_fit, with_warnings
 
@@ -189,6 +189,10 @@ def test_the_lgd_test_is_of_the_workouts_that_ended_in_the_year(tmp_path):
         assert found[subject] == pytest.approx(
             stats.ttest_1samp(losses, 0.3, alternative="greater")[1]
         )
+    read, _ = with_warnings(brt.read_workouts, workouts, as_of="2025-03-31")
+    (in_a_run,) = lgd_checks.own_estimates(read)
+    of_all = stats.ttest_1samp(workouts["lgd"][:6], 0.3, alternative="greater")
+    assert in_a_run.value == pytest.approx(of_all.pvalue)
 
 
 def test_a_run_shows_a_bad_last_year_that_pooling_hides():

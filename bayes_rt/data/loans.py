@@ -12,9 +12,15 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels
+from bayes_rt.errors import InputError
 
 PROFILES = ("bullet", "linear", "annuity", "schedule")
 SCHEDULE_KEY = 2048  # more than the months of the longest loan
+
+
+def counted(marked: Array) -> str:
+    """Such as `1 loan` or `12 loans`."""
+    return f"{marked.sum():,} loan{'' if marked.sum() == 1 else 's'}"
 
 
 def rounded_up(months: Array) -> Array:
@@ -147,6 +153,11 @@ class Loans:
 
     def flag(self, name: str) -> Array:
         return self.flags.get(name, np.zeros(len(self), dtype=bool))
+
+    def require(self, column: str) -> None:
+        """Raise what is wrong with a column that only some valuations need."""
+        if column in self.faults:
+            raise InputError(self.faults[column])
 
     @property
     def lgd_classes(self) -> Any:

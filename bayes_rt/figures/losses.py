@@ -17,7 +17,7 @@ def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bo
     level = f"{100 * interval:g}%"
     series = {
         f"ECL, with its {level} credible band": ecl,
-        f"Loss within 12 months, stage 3 included, with its {level} predictive band": realised,
+        f"Loss within 12 months, past defaults too, with its {level} predictive band": realised,
     }
     figure, axes = draw.panels(list(series), 1, height=1.35)
     low, high = (

@@ -9,24 +9,23 @@ import numpy as np
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
+from bayes_rt.data.loans import counted
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import listing, warn
-from bayes_rt.losses import staging, vintages
+from bayes_rt.losses import cecl, staging, vintages
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.projection import paths
 
 
 def of(portfolio: Portfolio) -> list[str]:
     """All the notes. Those that need a look are warnings too."""
-    warnings = list(_warnings(portfolio))
+    if portfolio.basis.standard == cecl.CECL:
+        assumed, warnings = cecl.notes(portfolio.tape), [*_warnings(portfolio)]
+    else:
+        assumed, warnings = _assumed(portfolio), [*_of_staging(portfolio), *_warnings(portfolio)]
     for message in warnings:
         warn(message)
-    return [*_assumed(portfolio), *warnings]
-
-
-def counted(loans: Array) -> str:
-    """Such as `1 loan` or `12 loans`, from their marks."""
-    return f"{loans.sum():,} loan{'' if loans.sum() == 1 else 's'}"
+    return [*assumed, *_spread_to_borrowers(portfolio), *warnings]
 
 
 def _assumed(portfolio: Portfolio) -> Iterator[str]:
@@ -43,18 +42,27 @@ def _assumed(portfolio: Portfolio) -> Iterator[str]:
             f"The whole lifetime ECL is booked for {counted(whole)} marked as credit-impaired at "
             "origination. To take off the loss that was priced in, give it as ecl_at_purchase."
         )
-    if portfolio.loans.borrower is not None:
-        obligor, impaired = portfolio.loans.obligor, portfolio.stage == 3
-        if beside := (~impaired & (np.bincount(obligor, impaired) > 0)[obligor]).sum():
-            yield (
-                f"{beside:,} loan(s) stay in stage 1 or 2, though their borrower has another in "
-                "stage 3. Loans are staged one by one: flag them if default spreads."
-            )
+    if (cured := portfolio.reason == staging.PROBATION).any():
+        yield f"Probation after a cure keeps {counted(cured)} in stage 2."
+    if (following := portfolio.reason == staging.BORROWER).any():
+        yield f"Staging by borrower moves {counted(following)} to stage 2."
     if own := portfolio.by_own_pds.sum():
         yield f"{own:,} loan(s) are staged by the tape's own PDs, at origination and today."
     tested = np.flatnonzero(portfolio.tested)
     if len(by_grade := tested[portfolio.origination.by_grade(tested)]):
         yield from _origination_outlook(portfolio, by_grade)
+
+
+def _spread_to_borrowers(portfolio: Portfolio) -> Iterator[str]:
+    if (following := portfolio.reason == staging.BORROWER_IN_DEFAULT).any():
+        yield f"A default on another loan of the borrower puts {counted(following)} in default."
+    if portfolio.loans.borrower is not None:
+        impaired = portfolio.stage == 3
+        if (beside := ~impaired & staging.with_borrower(portfolio.loans, impaired)).any():
+            yield (
+                f"The valuation takes {counted(beside)} as performing, though the borrower has "
+                "another in default. To let a default spread, set by_borrower = true."
+            )
 
 
 def _origination_outlook(portfolio: Portfolio, at: Array) -> Iterator[str]:
@@ -130,8 +138,10 @@ def _losses_above_exposure(portfolio: Portfolio) -> Iterator[str]:
         )
 
 
-def _warnings(portfolio: Portfolio) -> Iterator[str]:
+def _of_staging(portfolio: Portfolio) -> Iterator[str]:
     loans, rule = portfolio.loans, portfolio.rule
+    if rule.probation_months and loans.months_since_cure is None:
+        yield "probation_months acts on nothing, because the tape has no cure_date. Add it."
     if (unlike := portfolio.tested & portfolio.origination.is_mismatched).any():
         yield (
             f"{unlike.sum():,} loan(s) are staged by the tape's PD at origination against the "
@@ -141,7 +151,16 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
             "today's own PD (pd beside origination_pd, or lifetime_pd beside "
             "origination_lifetime_pd), or origination_grade and origination_date."
         )
-    if raised := ((loans.stage > 0) & (portfolio.stage > loans.stage)).sum():
+    by_choice = np.isin(
+        portfolio.reason, (staging.PROBATION, staging.BORROWER, staging.BORROWER_IN_DEFAULT)
+    )
+    overruled = (loans.stage > 0) & (portfolio.stage > loans.stage)
+    if (chosen := overruled & by_choice).any():
+        yield (
+            "Probation or staging by borrower overrules the tape's stage for "
+            f"{counted(chosen)}: {listing(loans.id[chosen].tolist())}."
+        )
+    if raised := (overruled & ~by_choice).sum():
         yield (
             f"{raised:,} loan(s) in default, or credit-impaired at origination, are put in a later "
             "stage, against the tape's stage."
@@ -166,12 +185,27 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
         (portfolio.stage == 1) & (loans.flag("forborne") | loans.flag("watch_list"))
     ).sum():
         yield f"{lenient:,} loan(s) keep the tape's stage 1, though forborne or on the watch list."
+    at = np.flatnonzero(portfolio.tested)
+    at = at[portfolio.origination.by_grade(at)]
+    for name in (name for name in portfolio.fit.obligor_columns if name != DOWNGRADED):
+        then = loans.origination_drivers.get(name)
+        if missing := len(at) if then is None else np.isnan(then[at]).sum():
+            yield (
+                f"{missing:,} loan(s) lack {name} at origination, so staging does not see how it "
+                f"has changed. Add a column origination_{name}, or both origination_pd and pd."
+            )
+
+
+def _warnings(portfolio: Portfolio) -> Iterator[str]:
+    loans = portfolio.loans
+    if portfolio.rule.by_borrower and loans.borrower is None:
+        yield "by_borrower acts on nothing, because the tape names no borrowers. Add them."
     if abs((factor := portfolio.factor.mean()) - 1) > 0.02:
         yield f"lgd_factor has a mean of {factor:.3f}, so it moves the ECL as well as its band."
     yield from _losses_above_exposure(portfolio)
     owing = (portfolio.stage < 3) & (loans.exposure > 0)
     if loans.write_off is not None and (lenient := (owing & (loans.write_off > 0)).sum()):
-        yield f"{lenient:,} loan(s) are partly written off, and yet not in stage 3."
+        yield f"{lenient:,} loan(s) are partly written off, and yet not in default."
     if (large := loans.priced_in > loans.exposure).any():
         yield (
             f"The ECL at purchase is above today's exposure for {counted(large)}: "
@@ -183,15 +217,6 @@ def _warnings(portfolio: Portfolio) -> Iterator[str]:
             f"{owed:,} written-off loan(s) still show an exposure, and so have an ECL. If they are "
             "off the balance sheet, set it to 0."
         )
-    at = np.flatnonzero(portfolio.tested)
-    at = at[portfolio.origination.by_grade(at)]
-    for name in (name for name in portfolio.fit.obligor_columns if name != DOWNGRADED):
-        then = loans.origination_drivers.get(name)
-        if missing := len(at) if then is None else np.isnan(then[at]).sum():
-            yield (
-                f"{missing:,} loan(s) lack {name} at origination, so staging does not see how it "
-                f"has changed. Add a column origination_{name}, or both origination_pd and pd."
-            )
     if unused := sorted(loans.scenario_lgd.keys() - set(map(fold, portfolio.paths))):
         columns = listing([f"lgd_{name}" for name in unused])
         yield f"The column {columns} names no scenario, and is not used."

@@ -14,6 +14,7 @@ from bayes_rt.data.labels import Labels
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import valuation
 from bayes_rt.losses.portfolio import Basis, Portfolio
+from bayes_rt.losses.staging import Staging
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel
 
@@ -61,7 +62,7 @@ class _State:
             origination_pd=None,
             **unset,  # type: ignore[arg-type]
         )
-        return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), today.rule, self.lgd))
+        return loan_means(Portfolio(loans, replace(self.basis, scenarios={}), Staging(), self.lgd))
 
     def along(self, other: dict[str, paths.Path]) -> _State:
         return replace(self, basis=replace(self.basis, paths=other))

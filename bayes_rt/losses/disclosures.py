@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.losses import cecl
 from bayes_rt.losses.month_end import IN_DEFAULT, POCI, MonthEnd
 from bayes_rt.losses.overlays import STAGES
 
@@ -31,11 +32,13 @@ def by_grade(today: MonthEnd, grade: Array, grades: Sequence[str]) -> pd.DataFra
 
 
 def reconciliations(
-    month_ends: Sequence[MonthEnd], written_off: Sequence[pd.Series]
+    month_ends: Sequence[MonthEnd], written_off: Sequence[pd.Series], by_method: Array | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Of the allowance, and of the gross amounts.
 
     `written_off` has the amounts by loan id, for each step from one month end to the next.
+    `by_method` is what a change of accounting standard did to each of today's loans. It gets a line
+    of its own.
     """
     steps = [
         _step(then, now, amounts)
@@ -46,7 +49,16 @@ def reconciliations(
     ecl, drawn, undrawn = whole
     overlays, (first, last) = np.zeros(ecl.shape), (month_ends[i].overlays for i in (0, -1))
     overlays[[0, LINES.index("remeasured"), -1]] = first, last - first, last
-    return _table(amount=ecl + overlays, overlays=overlays), _table(amount=drawn, undrawn=undrawn)
+    lines = list(LINES)
+    if by_method is not None:
+        effect = np.bincount(month_ends[-1].stage, by_method, len(STAGES))
+        ecl[LINES.index("remeasured")] -= effect
+        ecl, overlays = np.insert(ecl, -1, effect, axis=0), np.insert(overlays, -1, 0, axis=0)
+        lines.insert(-1, "method")
+    return (
+        _table(lines, amount=ecl + overlays, overlays=overlays),
+        _table(LINES, amount=drawn, undrawn=undrawn),
+    )
 
 
 def _step(then: MonthEnd, now: MonthEnd, written_off: pd.Series) -> Array:
@@ -92,9 +104,9 @@ def _lines(was: Array, stage: Array, opening: Array, closing: Array, lost: Array
     )
 
 
-def _table(**columns: Array) -> pd.DataFrame:
+def _table(lines: Sequence[str], **columns: Array) -> pd.DataFrame:
     """From arrays of shape (line, stage)."""
-    rows = pd.MultiIndex.from_product([(*STAGES, "total"), LINES])
+    rows = pd.MultiIndex.from_product([(*STAGES, "total"), lines])
     table = rows.to_frame(False, ["stage", "line"])
     for name, values in columns.items():
         values = np.column_stack([values, values.sum(1)]).T.ravel()
@@ -122,6 +134,11 @@ def notes(month_ends: Sequence[MonthEnd]) -> Iterator[str]:
                 f"The undrawn commitments are not in {each.name}, so the lines that need them are "
                 "blank in the reconciliation of gross amounts."
             )
+    if month_ends[0].standard == cecl.CECL != month_ends[-1].standard:
+        yield (
+            "The previous results are under CECL, and have no stages. A loan that performs at both "
+            "dates opens in today's stage, and any other performing loan in stage 2."
+        )
     if len(month_ends) > 2:
         yield (
             f"The disclosures are the sums of {len(month_ends) - 1} steps, from each of the "

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,28 @@ from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses import assumptions, disclosures, ledger, restaging, valuation
+from bayes_rt.losses import (
+    assumptions,
+    by_loan,
+    cecl,
+    disclosures,
+    ledger,
+    restaging,
+    sensitivities,
+    valuation,
+)
 from bayes_rt.losses.month_end import MonthEnd
 from bayes_rt.losses.overlays import Overlay
 from bayes_rt.losses.portfolio import Basis, Portfolio, set_against
 from bayes_rt.losses.realised import realised_loss
+from bayes_rt.losses.sensitivities import THRESHOLDS
 from bayes_rt.losses.severity import LossModel, Tape, with_draws_for
-from bayes_rt.losses.staging import REASONS, Staging
+from bayes_rt.losses.staging import Staging
 from bayes_rt.losses.worked import worked_example
 from bayes_rt.projection import paths
 from bayes_rt.projection.curves import warn_if_unconverged
 from bayes_rt.projection.protocol import FittedModel
+from bayes_rt.readers.tape.buckets import on_buckets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +56,7 @@ def ecl(
     loans: Loans,
     scenarios: Mapping[str, Scenario] | None = None,
     *,
+    standard: cecl.Standard = "ifrs9",
     step: Literal["month", "period"] = "month",
     discounting: Literal["end", "mid"] = "end",
     staging: Staging | None = None,
@@ -62,6 +74,9 @@ def ecl(
     ----------
     scenarios
         By name. Their periods that end before the loans' reporting date are left out.
+    standard
+        The accounting standard. With `cecl`, every loan has a lifetime loss over its contractual
+        term, and the tables have no stages.
     step
         Sum over months, or over the model's periods.
     discounting
@@ -91,10 +106,13 @@ def ecl(
         seed = fit.sampler.seed or 0
     if step not in ("month", "period") or discounting not in ("end", "mid"):
         raise InputError("step must be 'month' or 'period', and discounting 'end' or 'mid'.")
+    if standard not in get_args(cecl.Standard):
+        raise InputError(f"standard must be 'ifrs9' or 'cecl', not '{standard}'.")
     warn_if_unconverged(fit)
     resolved = paths.resolve(fit, scenarios, reversion, loans.reporting_month)
     basis = Basis(fit, scenarios, resolved, reversion, step, discounting, lgd_factor, seed, model)
-    portfolio = Portfolio(loans, basis, staging or Staging())
+    basis = replace(basis, standard=standard)
+    portfolio = Portfolio(on_buckets(loans, fit.scale), basis, staging or Staging())
     portfolio.notes += assumptions.of(portfolio)
     if overruled := sorted(fixed - set(fit.view.obligor)):
         portfolio.notes.append(
@@ -137,6 +155,10 @@ class ECL:
         if self.overlays[["stage", "segment"]].isna().all(axis=None):
             self.overlays = self.overlays[["name", "amount", "reason"]]
         self.overlays = self.overlays.fillna("")
+        if not self.has_stages:
+            if any(overlay.stage for overlay in self._overlays):
+                raise InputError("CECL has no stages. Remove the overlay's stage.")
+            self.overlays = self.overlays.drop(columns="stage", errors="ignore")
         self.fit, self.loans, self.notes = portfolio.fit, portfolio.loans, tuple(portfolio.notes)
         self.scenarios = dict(portfolio.basis.scenarios)
         remedy = "Check its amount."
@@ -167,13 +189,27 @@ class ECL:
         remedy = "Check their signs and their unit."
         if model.sum() + today.overlays.sum() < min(model.sum(), 0):
             warn(f"The overlays take the ECL below zero. {remedy}")
-        elif (model + today.overlays < 0)[:3].any():
+        elif self.has_stages and (model + today.overlays < 0)[:3].any():
             warn(f"The overlays take the ECL of one stage below zero. {remedy}")
 
     @cached_property
     def month_end(self) -> MonthEnd:
         """The book as the disclosures see it."""
         return MonthEnd.of(self.portfolio, self.loan_means, self._overlays)
+
+    @property
+    def has_stages(self) -> bool:
+        """Not under CECL, where the measures `staged` and `lifetime` of `draws` are the same."""
+        return self.portfolio.basis.standard != cecl.CECL
+
+    @property
+    def measure(self) -> str:
+        """The measure of `summary` that is booked."""
+        return "staged" if self.has_stages else "lifetime"
+
+    def shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table as the accounting standard shows it."""
+        return table if self.has_stages else cecl.without_stages(table)
 
     @property
     def book(self) -> Portfolio:
@@ -197,38 +233,32 @@ class ECL:
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Credible bands: columns `scenario, measure, group, mean, lower, median, upper`."""
-        return self.fit.tagged(band_table(self.draws, interval))
+        return self.fit.tagged(self.shown(band_table(self.draws, interval)))
 
     def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
-        """Each loan's stage, its reason, and its posterior mean ECL; on request, credible bands."""
-        portfolio, loans, means = self.portfolio, self.loans, self._means
-        staged = {name: portfolio.allowance(*pair) for name, pair in means.items()}
-        columns = {
-            "id": self.loans.id,
-            "stage": portfolio.stage,
-            "ecl": staged[self.headline],
-            "reason": pd.Categorical.from_codes(portfolio.reason, list(REASONS)),
-            "p_stage_2": self._restaged[0],
-            "grade": pd.Categorical.from_codes(portfolio.grade, list(self.fit.scale.outcomes)),
-            **({} if self.loans.segment is None else {"segment": self.loans.segment}),
-            "exposure": self.loans.exposure,
-            "ecl_12m": means[self.headline][0],
-            "ecl_lifetime": means[self.headline][1],
-            **{f"scenario={name}": staged[name] for name in portfolio.paths if len(means) > 1},
-            **(valuation.loan_bands(portfolio, interval, self._progress) if bands else {}),
-            **({"drawn": loans.ead} if loans.committed.any() else {}),
-            **({} if loans.borrower is None else {"borrower": loans.borrower}),
-            **({} if loans.booked_ecl is None else {"booked_ecl": loans.booked_ecl}),
-            "lgd": (own := portfolio.own_lgd),
-            **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not own},
-            **{f"driver={name}": values for name, values in loans.drivers.items()},
-            **({"poci": portfolio.is_poci * 1} if portfolio.is_poci.any() else {}),
-            **({"ecl_at_purchase": loans.priced_in} if loans.priced_in.any() else {}),
-            **({} if loans.undrawn is None else {"drawn": loans.ead, "undrawn": loans.undrawn}),
-            **({} if loans.write_off is None else {"write_off": loans.write_off}),
-            **({"written_off": gone * 1} if (gone := loans.flag("written_off")).any() else {}),
-        }
-        return self.fit.tagged(pd.DataFrame(columns))
+        """Each loan's stage, its reason, its PDs and its mean ECL; on request, credible bands."""
+        ends = valuation.loan_bands(self.portfolio, interval, self._progress) if bands else {}
+        table = by_loan.table(self.portfolio, self._means, self._restaged[0], ends)
+        return self.fit.tagged(self.shown(table))
+
+    def sensitivities(self) -> pd.DataFrame:
+        """The ECL under each of the assumptions that banks disclose, without overlays.
+
+        Returns
+        -------
+        Columns `sensitivity, ecl, change, relative_change`. See docs/disclosures.md for the rows.
+        """
+        return sensitivities.disclosed(self.portfolio, self._means)
+
+    def by_threshold(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
+        """The loans in stage 2 and the ECL, under other values of `Staging.relative`.
+
+        Returns
+        -------
+        Columns `relative, stage_2_loans, stage_2_exposure, stage_2_share, ecl, change`. The
+        threshold in use is always among the rows.
+        """
+        return sensitivities.by_threshold(self.portfolio, self._means[self.headline], thresholds)
 
     def by_grade(self) -> pd.DataFrame:
         """Gross amounts by grade and stage, as in IFRS 7, 35M.
@@ -236,9 +266,15 @@ class ECL:
         Returns
         -------
         Columns `grade, stage, amount, undrawn, ecl`: the drawn balances, the undrawn commitments
-        in full, and the model's ECL. There are no rows of totals.
+        in full, and the model's ECL. There are no rows of totals, but under CECL every stage is
+        `total`.
         """
-        return disclosures.by_grade(self.month_end, self.portfolio.grade, self.fit.scale.outcomes)
+        table = disclosures.by_grade(self.month_end, self.portfolio.grade, self.fit.scale.outcomes)
+        if self.has_stages:
+            return table
+        return (
+            table.assign(stage="total").groupby(["grade", "stage"], sort=False).sum().reset_index()
+        )
 
     def against_booked(self, interval: float = 0.9) -> pd.DataFrame:
         """The tape's `booked_ecl` beside the headline ECL and its credible band, by group."""
@@ -246,15 +282,15 @@ class ECL:
         table = ledger.against_booked(
             self.portfolio, self._groups, self.loan_means, draws, interval
         )
-        return self.fit.tagged(table)
+        return self.fit.tagged(self.shown(table))
 
     def largest_differences(self, most: int = 20) -> pd.DataFrame:
         """The loans whose ECL is furthest from their `booked_ecl`."""
-        return ledger.largest_differences(self.portfolio, self.loan_means, most)
+        return self.shown(ledger.largest_differences(self.portfolio, self.loan_means, most))
 
     def largest_names(self, most: int = 20) -> pd.DataFrame:
         """The borrowers with the most exposure; where the tape names none, the loans."""
-        return ledger.largest_names(self.portfolio, self.loan_means, most)
+        return self.shown(ledger.largest_names(self.portfolio, self.loan_means, most))
 
     def exposure(self) -> pd.DataFrame:
         """Loans, exposure and headline ECL by group, to reconcile with the tape."""
@@ -269,7 +305,7 @@ class ECL:
         table["exposure"] = table["drawn"] + table["undrawn_x_ccf"]
         table["ecl"] = self.draws.sel(scenario=self.headline, measure="staged").mean("draw").values
         table["coverage"] = table["ecl"] / table["exposure"].where(table["exposure"] > 0)
-        return table.astype({"loans": int})
+        return self.shown(table.astype({"loans": int}))
 
     def probability_above(self, provision: float) -> float:
         """The posterior probability that the ECL exceeds a provision."""
@@ -383,7 +419,8 @@ class ECL:
         records = [
             {"figure": name, "band": kind, **values} for name, (kind, values) in rows.items()
         ]
-        return self.fit.tagged(pd.DataFrame(records).astype(dict.fromkeys(BAND, float)), "see band")
+        table = pd.DataFrame(records).astype(dict.fromkeys(BAND, float))
+        return self.fit.tagged(self.shown(table), "see band")
 
     def worked(self, loan: str | None = None) -> pd.DataFrame:
         """One loan's headline ECL, step by step; by default the performing loan with the most.
@@ -394,13 +431,13 @@ class ECL:
         portfolio = self.portfolio
         if loan is None:
             amounts = np.where(portfolio.stage < 3, self.loan_means, -1)
-            return worked_example(portfolio, int(np.argmax(amounts)))
+            return self.shown(worked_example(portfolio, int(np.argmax(amounts))))
         found = np.flatnonzero(self.loans.id == loan)
         if not len(found):
             raise InputError(
                 f"No loan has the id '{loan}'. Give an id from {self.loans.source}, as text."
             )
-        return worked_example(portfolio, int(found[0]))
+        return self.shown(worked_example(portfolio, int(found[0])))
 
     def plot(self, interval: float = 0.9) -> Figure:
         """The ECL's posterior beside the predictive distribution of the loss over 12 months."""
@@ -412,7 +449,7 @@ class ECL:
     def __repr__(self) -> str:
         figures = {name: float(value) for name, value in band(self.total, 0.9).items()}
         line = "ECL {mean:,.0f}, 90% credible band {lower:,.0f} to {upper:,.0f}".format(**figures)
-        lines = [f"{line} (staged, {self.headline})"]
+        lines = [f"{line} ({self.measure}, {self.headline})"]
         if len(self.overlays):
             lines.append(f"With overlays, {figures['mean'] + self.overlays['amount'].sum():,.0f}")
         return "\n".join([*lines, *self.fit.caveats])

@@ -16,6 +16,7 @@ import numpy as np
 from bayes_rt import __version__
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.loans import PROFILES, Loans
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import causes, staging
@@ -175,6 +176,10 @@ def _without_ecl_at_purchase(terms: Terms, _: str) -> Terms:
     return terms._replace(loans=replace(terms.loans, ecl_at_purchase=None))
 
 
+def _with_standard(terms: Terms, standard: Any) -> Terms:
+    return terms._replace(basis=replace(terms.basis, standard=standard))
+
+
 def _lasting_the_revolving_life(portfolio: Portfolio, earlier: Mapping[str, Any]) -> Array:
     loans, life = portfolio.loans, np.ceil(12 * earlier["years"] - 0.001)
     is_line = np.isin(loans.profile, [PROFILES.index("bullet"), PROFILES.index("schedule")])
@@ -217,10 +222,16 @@ METHODS = {
     "prepayment": Method("used", causes.TIME, may_move=_prepaid),
     "instalments": Method("used", causes.TIME, _without_instalments),
     "ecl_at_purchase": Method(
-        lambda portfolio: "taken off" if portfolio.loans.priced_in.any() else None,
+        lambda portfolio: "taken off" if portfolio.tape.priced_in.any() else None,
         causes.TIME,
         _without_ecl_at_purchase,
     ),
+    "arrears_buckets": Method(
+        lambda portfolio: None if buckets_of(portfolio.fit.scale) is None else "used",
+        causes.STAGES,
+        may_move=_every_loan,
+    ),
+    "standard": Method(lambda portfolio: portfolio.basis.standard, causes.STAGES, _with_standard),
 }
 
 
@@ -262,7 +273,7 @@ class Change:
             if now is not None and earlier.get(name) not in (None, now)
         }
         portfolio = today
-        terms = original = Terms(today.loans, today.basis, today.rule)
+        terms = original = Terms(today.tape, today.basis, today.rule)
         may_move = {name: METHODS[name].may_move for name in values}
         restorers = {name: restore for name in values if (restore := METHODS[name].restore)}
         try:
@@ -287,6 +298,8 @@ class Change:
 
     def __str__(self) -> str:
         names = [name for name in self.values if name != "release"]
+        if names == ["standard"] == list(self.values):
+            return "The cause method is the effect of the change of accounting standard."
         words = "The cause method is the effect of"
         if "release" in self.values:
             words += " the upgrade from release {} to {}".format(*self.values["release"])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.losses import overlays
+from bayes_rt.losses import cecl, overlays
 from bayes_rt.losses.overlays import STAGES, Overlay
 from bayes_rt.losses.portfolio import Portfolio
 
@@ -39,6 +39,7 @@ class MonthEnd:
     loans: pd.DataFrame
     overlays: Array
     gross: Array
+    standard: str
     is_older: bool = False
 
     @classmethod
@@ -58,16 +59,27 @@ class MonthEnd:
         }
         table = pd.DataFrame(columns, pd.Index(loans.id, dtype=object))
         added = overlays.by_stage(given, table, disclosed_stages(table))
-        return cls(loans.reporting_date, table, added, loans.ead)
+        return cls(loans.reporting_date, table, added, loans.ead, portfolio.basis.standard)
 
     def completed(self, today: MonthEnd) -> MonthEnd:
-        """With what today's tape can tell of an older folder: a loan is POCI for all its life, and
-        a book that shows no commitments at either date had none."""
-        if not self.is_older:
+        """With what today's tape can tell of an older folder, or of one that had no stages.
+
+        A loan is POCI for all its life. One that performs at both dates, and had no stage, opens
+        in today's. A book that shows no commitments at either date had none.
+        """
+        gains_stages = self.standard == cecl.CECL != today.standard
+        if not (self.is_older or gains_stages):
             return self
         loans, now = self.loans, today.loans
         loans = loans.assign(poci=loans["poci"] | loans.index.isin(now.index[now["poci"]]))
-        if (loans["drawn"] == loans["exposure"]).all() and not now["undrawn"].any():
+        if gains_stages:
+            is_in_stage_1 = loans.index.isin(now.index[now["stage"] == 1])
+            loans["stage"] = loans["stage"].mask(is_in_stage_1 & (loans["stage"] == 2), 1)
+        if (
+            self.is_older
+            and (loans["drawn"] == loans["exposure"]).all()
+            and not now["undrawn"].any()
+        ):
             loans["undrawn"] = 0.0
         return replace(self, loans=loans)
 

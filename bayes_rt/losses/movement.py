@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import warn
-from bayes_rt.losses import causes, disclosures, methods
+from bayes_rt.errors import InputError, warn
+from bayes_rt.losses import causes, cecl, disclosures, methods
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.month_end import MonthEnd
 from bayes_rt.losses.portfolio import Basis
@@ -51,7 +51,7 @@ class Earlier:
 
     @classmethod
     def of(cls, loss: ECL) -> Earlier:
-        loans, portfolio = loss.by_loan().assign(drawn=loss.loans.ead), loss.portfolio
+        loans, portfolio = cecl.with_stages(loss.by_loan()), loss.portfolio
         converged = loss.fit.converged
         return cls(loans, portfolio.basis, (loss.month_end,), converged, methods.of(portfolio))
 
@@ -129,6 +129,12 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     month_ends = [
         each.completed(today.month_end) for each in (*earlier.month_ends, today.month_end)
     ]
+    changes_standard = len({each.standard for each in month_ends}) > 1
+    if changes_standard and len(month_ends) > 2:
+        raise InputError(
+            "The accounting standard changes within the list of previous results. Name only the "
+            "first of them, with a file of write_offs, or value them all under one standard."
+        )
     written = WriteOffs.of(month_ends, earlier.write_offs, same_tape)
     warnings = [
         *_warnings(earlier, today, then, gone),
@@ -141,7 +147,7 @@ def between(earlier: Earlier, today: ECL) -> Movement:
     notes += [*written.notes, *disclosures.notes(month_ends)]
     kept = {
         "id": ids,
-        "earlier_stage": then["stage"].to_numpy(dtype=float),
+        "earlier_stage": month_ends[0].loans["stage"].reindex(ids).to_numpy(dtype=float),
         "stage": portfolio.stage,
         "opening": then["ecl"].to_numpy(dtype=float),
         **parts,
@@ -169,16 +175,26 @@ def between(earlier: Earlier, today: ECL) -> Movement:
         "closing": by(now, loans["closing"]),
     }
     rounding = 1e-12 * (opening.abs().sum() + loans["closing"].abs().sum())
-    return Movement(
+    by_method = parts[causes.METHOD] if changes_standard else None
+    tables = (
         _by_stage("line", lines, rounding),
         _by_stage("cause", {name: by(now, loans[name]) for name in parts}, rounding),
         pd.DataFrame(_figures(earlier, today, written, same_tape), columns=["figure", "value"]),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
+        *disclosures.reconciliations(month_ends, written.steps, by_method),
+    )
+    table, why, figures, loans, allowance, gross = map(today.shown, tables)
+    return Movement(
+        table,
+        why,
+        figures,
+        loans,
         (earlier.date, portfolio.loans.reporting_date),
         paths.weights_of(earlier.basis.paths) if earlier.basis else {},
         (*notes, *warnings),
         today.fit.converged,
-        *disclosures.reconciliations(month_ends, written.steps),
+        allowance,
+        gross,
     )
 
 
@@ -211,7 +227,7 @@ def _parts(
     )
     if change.values:
         opening, was = (then[name].fillna(0).to_numpy(dtype=float) for name in ("ecl", "exposure"))
-        left = np.divide(today.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
+        left = np.divide(change.portfolio.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
         repaid = opening * (left - 1 + (0 if share is None else share))
         measured = np.where(then["ecl"].notna(), closing - restated, 0)
         rounding = 1e-11 * (np.abs(opening) + np.abs(closing))  # a CSV file keeps 15 digits
@@ -254,8 +270,10 @@ def _figures(
     defaulted = before[in_default & (before["stage"] < 3)]
     straight = defaulted["stage"] == 1
     yield "new_defaults", len(defaulted)
-    yield "new_defaults_from_stage_1", straight.sum()
-    if exposure := defaulted["exposure"].sum():
+    had_stages = earlier.month_ends[0].standard != cecl.CECL
+    if had_stages:
+        yield "new_defaults_from_stage_1", straight.sum()
+    if had_stages and (exposure := defaulted["exposure"].sum()):
         yield "share_of_new_defaults_from_stage_1", straight.mean()
         yield "share_by_exposure", defaulted["exposure"][straight].sum() / exposure
     if earlier.overlays or len(today.overlays):

@@ -22,7 +22,7 @@ from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, listing
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses import grades, loss_weights, segments, staging, vintages
+from bayes_rt.losses import cecl, grades, loss_weights, segments, staging, vintages
 from bayes_rt.losses.origination import Curves, Origination, hazard
 from bayes_rt.losses.severity import FryeJacobs, LossCurves, LossModel, Severity
 from bayes_rt.losses.workout_severity import WorkoutSeverity
@@ -58,6 +58,7 @@ class Basis:
     lgd_factor: Prior | None
     seed: int
     loss_model: LossModel | None = None
+    standard: cecl.Standard = cecl.IFRS9
 
     def factors(self) -> Array:
         """Each draw's multiplier on all LGDs."""
@@ -81,7 +82,8 @@ class Portfolio:
     `weights` are the scenarios' shares in the headline figure; without any, `pit` or `ttc` has it
     all. `lgd` has each loan's own LGD by scenario, which the `severity` moves by period and draw.
     `factor` is each draw's further multiplier on all LGDs. `by_own_pds` marks the loans whose stage
-    the lender's own PDs decide, and `tested` those whose stage depends on the model's.
+    the lender's own PDs decide, and `tested` those whose stage depends on the model's. `compared`
+    has the PDs of both. `loans` are the `tape` as the accounting standard sees it.
     """
 
     def __init__(
@@ -92,7 +94,9 @@ class Portfolio:
         lgd: Mapping[str, Array] | None = None,
     ) -> None:
         """Given `lgd`, the loans have those as their own."""
-        fit, resolved = basis.fit, basis.paths
+        fit, resolved, self.tape = basis.fit, basis.paths, loans
+        if basis.standard == cecl.CECL:
+            loans = cecl.as_valued(loans, rule)
         self.basis, self.fit, self.loans, self.paths, self.rule = basis, fit, loans, resolved, rule
         self.step = 1 if basis.step == "month" else calendar.months_in(fit.data.period)
         self.mid, self.factor = basis.discounting == "mid", basis.factors()
@@ -101,33 +105,52 @@ class Portfolio:
         self.notes = segments.notes(loans, fit)
         self.grade = grades.of(loans, fit.scale, self.notes)
         self._keeps_factor = basis.loss_model is not None and fit.has_shock
-        origin = self._origin(loans.origination_grade)
-        self.origination = Origination.of(loans, self.grade, origin, self.k)
-        self.is_poci = loans.is_marked_poci | (self.origination.reason == staging.POCI)
-        self.reason = rule.without_pds(loans, self.grade == self.k, self.origination.reason)
-        undecided, then = self.reason == staging.UNCHANGED, self.origination
-        self.by_own_pds = own = undecided & np.isfinite(then.own_now)
-        self.reason[own] = rule.by_pds(
-            then.own_now[own], then.own_then[own], then.own_one_year[own]
-        )
-        self.tested = undecided & ~own
-        for part, at in self.tested_parts():
-            by_grade = then.by_grade(at)
-            if by_grade.any():
-                self.reason[at[by_grade]] = self._reasons_by_grade(part, at[by_grade])
-            if not by_grade.all():
-                self.reason[at[~by_grade]] = self._reasons_by_pd(part, at[~by_grade])
-        self.stage = np.where(
-            self.reason == staging.TAPE, loans.stage, staging.STAGE_OF[self.reason]
-        )
+        self._decide_stages()
         if (incomplete := loans.flag("incomplete") & (self.stage < 3)).any():
             raise InputError(
-                f"{loans.source}: loan {listing(loans.id[incomplete].tolist())} is not in stage 3, "
+                f"{loans.source}: loan {listing(loans.id[incomplete].tolist())} is not in default, "
                 "and so needs an eir and a maturity. Fill them in."
             )
         self.severity = severity_of(loans, self.grade, self.stage == 3, basis, lgd)
         self.lgd = self.severity.own
         self.notes += self.severity.notes
+
+    def _decide_stages(self) -> None:
+        loans, rule = self.loans, self.rule
+        origin = self._origin(loans.origination_grade)
+        self.origination = then = Origination.of(loans, self.grade, origin, self.k)
+        self.is_poci = loans.is_marked_poci | (then.reason == staging.POCI)
+        reason = then.reason
+        if not rule.compares_pds(self.fit.scale):
+            reason = np.where(self.is_poci, staging.POCI, staging.NOT_OVERDUE)
+        self.reason_without_pds = rule.without_pds(loans, self.grade == self.k, reason)
+        undecided = self.reason_without_pds == staging.UNCHANGED
+        self.by_own_pds = own = undecided & np.isfinite(then.own_now)
+        self.tested = undecided & ~own
+        pds = np.where(own, [then.own_now, then.own_then, then.own_one_year], np.nan)
+        for part, at in self.tested_parts():
+            by_grade = then.by_grade(at)
+            if by_grade.any():
+                pds[:, at[by_grade]] = self._pds_by_grade(part, at[by_grade])
+            if not by_grade.all():
+                pds[:, at[~by_grade]] = self._pds_by_pd(part, at[~by_grade])
+        self.compared = staging.Compared(*pds)
+        self.reason, self.stage = rule.decide(loans, self.reason_without_pds, self.compared)
+
+    def regraded(self, grade: Array) -> Portfolio:
+        """The same loans with the same LGDs, in other performing grades, and staged anew."""
+        portfolio = copy.copy(self)
+        portfolio.grade, portfolio.notes = grade, []
+        portfolio._decide_stages()
+        return portfolio
+
+    def booked_pds(self) -> Array:
+        """Each loan's headline PD over its remaining life, and over 12 months. Shape (2, loan)."""
+        pds = np.ones((2, len(self.loans)))
+        for part in self.parts():
+            live = part.loans[self.stage[part.loans] < 3]
+            pds[:, live] = np.array(self._now(_means(self.booked(part)), live))[..., 0]
+        return pds
 
     @property
     def own_lgd(self) -> Array:
@@ -257,8 +280,8 @@ class Portfolio:
         grade = self.grade[at]
         return today(grade, self.loans.months[at]), today(grade, np.full(len(at), 12))
 
-    def _reasons_by_grade(self, part: Part, at: Array) -> Array:
-        """The staging test at the posterior mean, against the origination grade."""
+    def _pds_by_grade(self, part: Part, at: Array) -> Array:
+        """The PDs of the staging test at the posterior mean, against the origination grade."""
         today, then = _means(self.for_test_by_grade(part)), self.origination
         now, one_year = self._now(today, at)
         if self.rule.origination_outlook == "then":
@@ -272,21 +295,22 @@ class Portfolio:
             if self.rule.origination_outlook == "today":
                 ttc = _means([(1.0, part.survival[paths.TTC])])
                 expected *= hazard(today(grade, left)) / hazard(ttc(grade, left))
-        return self.rule.by_pds(now, -np.expm1(-expected), one_year)[:, 0]
+        return np.array([now, -np.expm1(-expected), one_year])[..., 0]
 
-    def _reasons_by_pd(self, part: Part, at: Array) -> Array:
+    def _pds_by_pd(self, part: Part, at: Array) -> Array:
         """The same against a PD of origination, to whose level today's curve is scaled."""
         now, one_year = self._now(_means(self.booked(part)), at)
         like = one_year  # what an origination PD is set against: the tape's own PD, if it has one
         if self.loans.pd is not None:
             like = np.where(np.isnan(own := self.loans.pd[at, None]), one_year, own)
         expected = self.origination.by_pd(at, hazard(now), hazard(like))
-        return self.rule.by_pds(now, -np.expm1(-expected), one_year)[:, 0]
+        return np.array([now, -np.expm1(-expected), one_year])[..., 0]
 
     def _origin(self, labels: pd.Categorical | None) -> Array | None:
         if labels is None:
             return None
-        if (self.loans.stage > 0).all():  # all that matters then is a default at origination
+        # Without a test of PDs, all that matters is a default at origination.
+        if (self.loans.stage > 0).all() or not self.rule.compares_pds(self.fit.scale):
             resolver = self.loans.labels.on(self.fit.scale.grades)
             is_default = [resolver.state(label) == self.k for label in labels.categories]
             return np.where(is_default, self.k, self.k + 1)[labels.codes]

@@ -6,6 +6,7 @@ maturity set. Most loans are far from it, and some of the draws are enough to sh
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ import numpy as np
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.functions import TINY
+from bayes_rt.losses import staging
 from bayes_rt.losses.origination import hazard
 from bayes_rt.losses.portfolio import Part, Portfolio, Weighted, weighted_curve
 from bayes_rt.progress import track
@@ -28,13 +30,49 @@ Past = Mapping[int, tuple[Array, Array]]
 def restaged(portfolio: Portfolio, progress: bool) -> tuple[Array, Array]:
     """Each loan's P(stage 2), and each draw's change in the headline ECL."""
     chance, change = (portfolio.stage == 2) * 1.0, np.zeros(portfolio.fit.size)
+    tests = _by_borrower if portfolio.rule.by_borrower else _by_loan
+    for part, at, test_of in tests(portfolio):
+        task = partial(_of_one_grade, portfolio, part, test_of, chance)
+        each = _by_grade(portfolio, at)
+        shown = progress and len(at) > 10**5
+        change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
+    return chance, change
+
+
+def _by_grade(portfolio: Portfolio, at: Array) -> list[Array]:
+    return [at[portfolio.grade[at] == g] for g in np.unique(portfolio.grade[at])]
+
+
+def _by_loan(portfolio: Portfolio) -> Iterator[tuple[Part, Array, TestOf]]:
     for part, tested in portfolio.tested_parts():
         for at, test_of in _tests(portfolio, part, tested):
-            task = partial(_of_one_grade, portfolio, part, test_of, chance)
-            each = [at[portfolio.grade[at] == g] for g in np.unique(portfolio.grade[at])]
-            shown = progress and len(at) > 10**5
-            change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
-    return chance, change
+            yield part, at, test_of
+
+
+def _by_borrower(portfolio: Portfolio) -> Iterator[tuple[Part, Array, TestOf]]:
+    """In each draw, a borrower's loans are in stage 2 if any one of them would be on its own."""
+    alone, loans, size = copy.copy(portfolio), portfolio.loans, portfolio.fit.size
+    alone.stage = np.where(portfolio.reason == staging.BORROWER, 1, portfolio.stage)
+    borderline, bits = [np.zeros(0, dtype=int)], [np.zeros((0, -(-size // 8)), dtype=np.uint8)]
+    for _, tested, test_of in _by_loan(alone):
+        for at in _by_grade(portfolio, tested):
+            test = test_of(portfolio.grade[at[0]])
+            if len(at := at[test.is_borderline(at)]):
+                chunks = np.array_split(at, min(len(at) * size // 10**6 + 1, len(at)))
+                borderline.append(at)
+                bits += [np.packbits(test.raised(chunk), axis=1) for chunk in chunks]
+    is_borderline = np.isin(np.arange(len(loans)), at := np.concatenate(borderline))
+    is_settled = staging.with_borrower(loans, (alone.stage > 1) & ~is_borderline)
+    is_open = staging.with_borrower(loans, is_borderline) & ~is_settled
+    if not is_open.any():
+        return
+    borrowers, row = np.unique(loans.obligor[at], return_inverse=True)
+    any_loan = np.zeros((len(borrowers), bits[0].shape[1]), dtype=np.uint8)
+    np.bitwise_or.at(any_loan, row, np.concatenate(bits))
+    for part in portfolio.parts():
+        if len(own := part.loans[is_open[part.loans]]):
+            rows = borrowers.searchsorted(loans.obligor[own])
+            yield part, own, _Decided(portfolio, own, any_loan[rows]).of
 
 
 def _tests(portfolio: Portfolio, part: Part, tested: Array) -> Iterator[tuple[Array, TestOf]]:
@@ -50,7 +88,7 @@ def _tests(portfolio: Portfolio, part: Part, tested: Array) -> Iterator[tuple[Ar
         return
     at = at[np.argsort(portfolio.origination.age[at], kind="stable")]
     for block in np.array_split(at, len(at) * portfolio.fit.size // _AT_ONCE + 1):
-        decided = _ByVintage(portfolio, part, today, np.sort(block))
+        decided = _by_vintage(portfolio, part, today, np.sort(block))
         yield decided.loans, decided.of
 
 
@@ -157,25 +195,30 @@ class _Test:
         return limit, expected
 
 
-class _ByVintage:
-    """The test against the forecasts of the time, for `loans` in rising order.
+def _by_vintage(portfolio: Portfolio, part: Part, today: Weighted, loans: Array) -> _Decided:
+    """The test against the forecasts of the time.
 
-    Forecasts come vintage by vintage, while losses are summed by grade and maturity. So each
-    loan's stage in each draw is decided beforehand, and kept as a bit.
+    Forecasts come vintage by vintage, while losses are summed by grade and maturity.
     """
+    bits = np.zeros((len(loans), -(-portfolio.fit.size // 8)), dtype=np.uint8)
+    grades, grade = np.unique(portfolio.grade[loans], return_inverse=True)
+    limits = np.array([_Test.of(portfolio, today, None, g).limit for g in grades])
+    for rows, expected in portfolio.forecast_then(part, loans, by_draw=True):
+        raised = limits[grade[rows], portfolio.loans.months[loans[rows]]] > expected
+        bits[rows] = np.packbits(raised, axis=1)
+    return _Decided(portfolio, loans, bits)
 
-    def __init__(self, portfolio: Portfolio, part: Part, today: Weighted, loans: Array) -> None:
-        self.loans, self._size = loans, portfolio.fit.size
-        self._bits = np.zeros((len(loans), -(-self._size // 8)), dtype=np.uint8)
-        self._differs = np.zeros(len(loans), dtype=bool)
-        grades, grade = np.unique(portfolio.grade[loans], return_inverse=True)
-        limits = np.array([_Test.of(portfolio, today, None, g).limit for g in grades])
-        for rows, expected in portfolio.forecast_then(part, loans, by_draw=True):
-            raised = limits[grade[rows], portfolio.loans.months[loans[rows]]] > expected
-            self._bits[rows] = np.packbits(raised, axis=1)
-            self._differs[rows] = (raised != (portfolio.stage[loans[rows], None] == 2)).any(1)
 
-    def of(self, grade: int) -> _ByVintage:
+class _Decided:
+    """For `loans` in rising order, whether each is in stage 2 in each draw, kept as a bit."""
+
+    def __init__(self, portfolio: Portfolio, loans: Array, bits: Array) -> None:
+        self.loans, self._size, self._bits = loans, portfolio.fit.size, bits
+        always = np.packbits(np.ones(self._size, dtype=bool))
+        is_raised = portfolio.stage[loans] == 2
+        self._differs = np.where(is_raised, (bits != always).any(1), bits.any(1))
+
+    def of(self, grade: int) -> _Decided:
         return self
 
     def distinct(self, at: Array) -> tuple[Array, Array]:
@@ -189,4 +232,4 @@ class _ByVintage:
         return np.unpackbits(bits, axis=1, count=self._size).view(bool)
 
 
-TestOf = Callable[[int], _Test | _ByVintage]
+TestOf = Callable[[int], _Test | _Decided]

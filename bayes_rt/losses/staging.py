@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.loans import Loans
+from bayes_rt.data.scale import Scale
 from bayes_rt.settings import Settings
 
 # Each reason, and its stage; 0 is the tape's own.
@@ -26,10 +28,40 @@ REASONS = {
     "forborne": 2,
     "on the watch list": 2,
     "made on the reporting date": 1,
+    "in probation after a cure": 2,
+    "the borrower has another loan in stage 2": 2,
+    "the borrower has another loan in default": 3,
+    "not past due beyond a backstop": 1,
 }
 TAPE, DEFAULTED, LONG_OVERDUE, OVERDUE, UNKNOWN, LOW_RISK, RELATIVE, ABSOLUTE, UNCHANGED = range(9)
 POCI, FORBORNE, WATCHED, NEW = range(9, 13)
+PROBATION, BORROWER, BORROWER_IN_DEFAULT, NOT_OVERDUE = range(13, 17)
 STAGE_OF = np.array(list(REASONS.values()), dtype=np.int8)
+
+
+class Compared(NamedTuple):
+    """Each loan's PDs in the test, or NaN: over its remaining life, today and as was expected at
+    origination; and over 12 months today."""
+
+    now: Array
+    expected: Array
+    one_year: Array
+
+
+class Stages(NamedTuple):
+    """Each loan's position in `REASONS`, and its stage."""
+
+    reason: Array
+    stage: Array
+
+
+def stage_of(reason: Array, loans: Loans) -> Array:
+    return np.where(reason == TAPE, loans.stage, STAGE_OF[reason])
+
+
+def with_borrower(loans: Loans, marked: Array) -> Array:
+    """The loans whose borrower has one that is marked."""
+    return (np.bincount(loans.obligor, marked) > 0)[loans.obligor]
 
 
 class Staging(Settings):
@@ -57,6 +89,18 @@ class Staging(Settings):
         set against the point-in-time forecast of the time when it was made, so that a turn of the
         cycle can move it. With `ttc`, loans are taken as made in an average year, so that a bad
         outlook alone can move them.
+    probation_months
+        A loan stays out of stage 1 for this long after its `cure_date`, whatever the tape's stage.
+    by_borrower
+        Whether all of a borrower's loans take the worst stage among them.
+    pd_test
+        Whether PDs are compared at all. Unless you set this or one of their thresholds, they are
+        not on a scale of arrears buckets, where the days past due decide; and are on any other.
+
+    Examples
+    --------
+    >>> Staging(relative=3, probation_months=6, by_borrower=True).stage2_days
+    30
     """
 
     relative: float = Field(default=2, gt=1)
@@ -66,6 +110,20 @@ class Staging(Settings):
     stage2_days: int = Field(default=30, ge=0)
     stage3_days: int = Field(default=90, ge=0)
     origination_outlook: Literal["today", "then", "ttc"] = "today"
+    probation_months: int = Field(default=0, ge=0)
+    by_borrower: bool = False
+    pd_test: bool | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _thresholds_ask_for_the_test(cls, given: Any) -> Any:
+        thresholds = {"relative", "minimum_increase", "absolute", "low_risk_pd"}
+        if isinstance(given, dict) and thresholds & given.keys():
+            return {"pd_test": True} | given
+        return given
+
+    def compares_pds(self, scale: Scale) -> bool:
+        return buckets_of(scale) is None if self.pd_test is None else self.pd_test
 
     def without_pds(self, loans: Loans, defaulted: Array, origination: Array | int) -> Array:
         """Each loan's reason, or `UNCHANGED` where its PDs must decide. A later rule outranks.
@@ -75,15 +133,36 @@ class Staging(Settings):
         reason = np.broadcast_to(origination, len(loans)).astype(np.int8)
         overdue = 0 if loans.days_past_due is None else loans.days_past_due
         is_poci = (reason == POCI) | loans.is_marked_poci
+        in_probation = self._in_probation(loans)
+        reason[in_probation] = PROBATION
         reason[loans.flag("watch_list")] = WATCHED
         reason[loans.flag("forborne")] = FORBORNE
         reason[overdue > self.stage2_days] = OVERDUE
         reason[is_poci] = POCI
         reason[overdue > self.stage3_days] = LONG_OVERDUE
         reason[loans.stage > 0] = TAPE
+        reason[in_probation & (loans.stage == 1)] = PROBATION
         reason[is_poci & (loans.stage == 1)] = POCI  # never a 12-month ECL: IFRS 9, 5.5.13
         reason[defaulted | loans.flag("default")] = DEFAULTED
+        if self.by_borrower:
+            impaired = stage_of(reason, loans) == 3
+            reason[~impaired & with_borrower(loans, impaired)] = BORROWER_IN_DEFAULT
         return reason
+
+    def _in_probation(self, loans: Loans) -> Array:
+        if self.probation_months:
+            loans.require("cure_date")
+            if loans.months_since_cure is not None:
+                return loans.months_since_cure < self.probation_months
+        return np.zeros(len(loans), dtype=bool)
+
+    def decide(self, loans: Loans, without_pds: Array, pds: Compared) -> Stages:
+        """From the reasons `without_pds`, and the PDs of the loans that those leave open."""
+        reason = np.where(without_pds == UNCHANGED, self.by_pds(*pds), without_pds)
+        if self.by_borrower:
+            stage = stage_of(reason, loans)
+            reason[(stage == 1) & with_borrower(loans, stage == 2)] = BORROWER
+        return Stages(reason, stage_of(reason, loans))
 
     def by_pds(self, now: Array, expected: Array, one_year: Array) -> Array:
         """Reasons, from remaining-lifetime PDs and the 12-month PD."""

@@ -16,6 +16,7 @@ from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.engine.functions import TINY
+from bayes_rt.losses.loss_weights import LoanBatch
 from bayes_rt.losses.portfolio import Part, Portfolio
 from bayes_rt.losses.severity import LossCurves
 from bayes_rt.progress import track
@@ -107,20 +108,43 @@ def value(portfolio: Portfolio, groups: Groups) -> Valued:
         mean_loss = dict(zip(portfolio.lgd, each, strict=True))
         by_month = {id(lgd): np.zeros((cells, portfolio.months)) for lgd in portfolio.lgd.values()}
         for batch in portfolio.batches(live):
-            at, weights, year = batch.loans, batch.weights(), batch.first_year
-            curve, done = groups.curve[groups.cell[at]], set()
+            at, weights, done = batch.loans, batch.weights(), set()
             for name, lgd in portfolio.lgd.items():
                 own, means = lgd[at], found.means[name]
                 if id(lgd) not in done:  # scenarios with the same LGDs share their weights
                     done.add(id(lgd))
                     add_by_month(by_month[id(lgd)], groups.cell[at], own, weights, batch.edges)
-                steps = np.diff(mean_loss[name][:, batch.edges]).take(curve, axis=0)
-                means[0, at] = own * np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
-                means[1, at] = own * np.einsum("ls,ls->l", weights, steps)
+                means[:, at] = own * _loan_losses(batch, weights, mean_loss[name], groups)
         list(
             in_threads(partial(_add_draws, portfolio, groups, part, by_month, found), portfolio.lgd)
         )
     return found
+
+
+def headline_means(portfolio: Portfolio) -> Array:
+    """Each loan's 12-month and lifetime headline ECL, with no work for draws. Shape (2, loan)."""
+    groups, impaired = Groups.of(portfolio), np.flatnonzero(portfolio.stage == 3)
+    means = {name: np.zeros((2, len(portfolio.loans))) for name in portfolio.weights}
+    for name, own in means.items():
+        row, factors = portfolio.severity.in_default(name, impaired)
+        lost = portfolio.lgd[name][impaired] * portfolio.loans.exposure[impaired]
+        own[:, impaired] = lost * (factors * portfolio.factor).mean(1)[row]
+    for part in portfolio.parts():
+        curves = {name: _mean_losses(portfolio, groups, part, name) for name in means}
+        for batch in portfolio.batches(part.loans[portfolio.stage[part.loans] < 3]):
+            at, weights = batch.loans, batch.weights()
+            for name, own in means.items():
+                losses = _loan_losses(batch, weights, curves[name], groups)
+                own[:, at] = portfolio.lgd[name][at] * losses
+    return weighted_mean(means, portfolio.weights)
+
+
+def _loan_losses(batch: LoanBatch, weights: Array, mean_loss: Array, groups: Groups) -> Array:
+    """Over 12 months and over the life, for an own LGD of 1. Shape (2, loan)."""
+    curve, year = groups.curve[groups.cell[batch.loans]], batch.first_year
+    steps = np.diff(mean_loss[:, batch.edges]).take(curve, axis=0)
+    first_year = np.einsum("ls,ls->l", weights[:, :year], steps[:, :year])
+    return np.array([first_year, np.einsum("ls,ls->l", weights, steps)])
 
 
 def _curves(

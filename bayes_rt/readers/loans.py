@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.days import iso
 from bayes_rt.data.labels import Labels, fold
 from bayes_rt.data.loans import PROFILES, SCHEDULE_KEY, Loans, in_whole_months
@@ -30,6 +31,7 @@ from bayes_rt.readers.tape import (
     accounting,
     amounts,
     behaviour,
+    buckets,
     instalments,
     ledger,
     own_pds,
@@ -89,20 +91,25 @@ def read_loans(
         The yearly rate for loans that have none of their own. It may be given by segment.
     scale
         With it, grades that are not on the scale are reported with the tape's other problems.
+        With a scale of arrears buckets, `days_past_due` may stand for the grade.
     needs_lgd
         Whether each loan must have an LGD. With an LGD model it need not. Unless you set this, a
         tape may lack the column, but not have blanks in it.
     """
     labels = labels or Labels()
     then = [f"origination_{name}" for name in drivers if name != DOWNGRADED]
+    in_buckets = scale is not None and buckets_of(scale) is not None
     schema = TAPE.with_numbers([*drivers, *then], required=False).without_requiring(
         *(["lgd"] if lgd is not None or not needs_lgd else []),
         *(["maturity"] if revolving_life else []),
+        *(["grade or pd"] if in_buckets else []),
     )
     table = pipeline.read_table(source, schema)
     _settle_columns(table)
+    if scale is not None and in_buckets:
+        buckets.release_other_grades(table, labels, scale)
     certain = own_pds.certain_to_default(table)
-    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels, scale)
+    ids, (grades, pds) = table.text("id"), _grades_or_pds(table, labels, scale, in_buckets)
     if len(ids.texts) < len(table):
         remedy = f"repeats an id. Give each loan its own.{table.filter_remedy(ids.codes)}"
         table.flag(table.repeats(ids.codes) & ~ids.equals(""), remedy, "id")
@@ -111,6 +118,11 @@ def read_loans(
     in_default |= pds is not None and pds == 1
     months_in_default = staging.months_in_default(table, today)
     stands = staging.read(table, in_default, today)
+    if in_buckets and stands.days is None and "grade" not in table:
+        table.refuse(
+            "has neither days past due nor a bucket. Add a column days_past_due, or map one with "
+            'columns = { days_past_due = "its name" }.'
+        )
     stage, marks, impaired = stands.stage, stands.marks, stands.impaired
     if (performing := certain & ~impaired).any():
         table.warn(
@@ -192,7 +204,7 @@ def read_loans(
     notes = pipeline.close(table, in_default=impaired, exposure=exposure)
     standing.warn_of_unknown_words(table, impaired | is_nil, exposure)
     least_days, most_days = (None, None) if stands.days is None else stands.days
-    return Loans(
+    loans = Loans(
         id=names,
         grade=_categories(grades),
         ead=drawn,
@@ -242,6 +254,7 @@ def read_loans(
         faults=faults,
         unit=amounts.tape_size(table),
     )
+    return loans if scale is None else buckets.on_buckets(loans, scale)
 
 
 def _settle_columns(table: Table) -> None:
@@ -257,7 +270,7 @@ def _settle_columns(table: Table) -> None:
 
 
 def _grades_or_pds(
-    table: Table, labels: Labels, scale: Scale | None
+    table: Table, labels: Labels, scale: Scale | None, in_buckets: bool
 ) -> tuple[Column, Array | None]:
     """The grades; and the PDs of the loans that have none, if there are such loans."""
     none = Column.of("grade", pa.array([""])).taken(np.zeros(len(table), dtype=int))
@@ -265,6 +278,8 @@ def _grades_or_pds(
     for field in ("grade", "origination_grade"):
         if scale is not None and field in table:
             table.require_on_scale(field, labels.on(scale.grades))
+    if in_buckets and ("days_past_due" in table or "grade" not in table):
+        return grades, None  # the days give the bucket
     unrated = {"", *map(fold, labels.withdrawn_codes)}
     ungraded = np.array([fold(g) in unrated for g in grades.texts.to_pylist()])[grades.codes]
     if "pd" not in table or not ungraded.any():

@@ -14,7 +14,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso
 from bayes_rt.errors import InputError, listing
 from bayes_rt.files import PathLike
-from bayes_rt.losses import overlays, staging
+from bayes_rt.losses import cecl, overlays, staging
 from bayes_rt.losses.month_end import MonthEnd, disclosed_stages
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
@@ -42,7 +42,8 @@ class Folder:
                 )
             known = {"id": ids} if record["versions"]["bayes_rt"] == "0.1.0" else None
             texts = "id", "grade", "segment"
-            self.loans = loans = read_csv(folder / "ecl_loans.csv", texts, known_texts=known)
+            saved = read_csv(folder / "ecl_loans.csv", texts, known_texts=known)
+            self.loans = loans = cecl.with_stages(saved)
             figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")
             self.methods = releases.methods_of(record)
             self._overlays = list(map(overlays.Overlay.checked, ecl.get("overlays", {}).values()))
@@ -92,7 +93,9 @@ class Folder:
         if "written_off" in saved:
             loans["written_off"] = saved["written_off"] == 1
         added = overlays.by_stage(self._overlays, loans, disclosed_stages(loans))
-        return MonthEnd(self.date, loans, added, self._gross(), self._is_older)
+        return MonthEnd(
+            self.date, loans, added, self._gross(), self.methods["standard"], self._is_older
+        )
 
     def _groups(self) -> pd.DataFrame:
         """Of exposure.csv. A movement can do without that file."""

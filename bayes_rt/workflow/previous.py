@@ -138,9 +138,17 @@ def read(
                 own = {n: replace((scenarios or {})[n], weight=w) for n, w in weights.items()}
                 basis = methods.from_first_period(replace(basis, scenarios=own))
         used.setdefault("model_revision", methods.revision_of(basis.fit))
-    unchanged = partial(unchanged_causes, record, record_now, basis)
+    now = record_now and _as_compared(record_now)
+    unchanged = partial(unchanged_causes, _as_compared(record), now, basis)
     converged = "warning" not in saved.loans
     return Earlier(saved.loans, basis, (saved.month_end(),), converged, used, unchanged)
+
+
+def _as_compared(record: Mapping[str, Any]) -> Any:
+    """Without the keys that leave the tape as it is, and with the rules that a release lacked."""
+    ecl = {k: v for k, v in record["spec"]["ecl"].items() if k not in ("standard", "write_offs")}
+    ecl["staging"] = {"probation_months": 0, "by_borrower": False} | ecl["staging"]
+    return {**record, "spec": record["spec"] | {"ecl": ecl}}
 
 
 def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> Basis:
@@ -166,7 +174,7 @@ def _basis(folder: Path, record: Mapping[str, Any], used: Mapping[str, Any]) -> 
     options = ecl["step"], ecl["discounting"], factor, record["seed"] or 0
     lgd = spec.get("lgd")
     model = lgd and LossModel.of(lgd["downturn"] or fit.lgd, lgd["tape"] or "replace")
-    return Basis(fit, {}, resolved, projection["reversion"], *options, model)
+    return Basis(fit, {}, resolved, projection["reversion"], *options, model, used["standard"])
 
 
 def _same_scenarios(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:

@@ -10,7 +10,11 @@ from typing import Any
 
 from bayes_rt.losses.methods import NOT_USED
 
-_BEFORE_THE_DISCLOSURES = {"ecl_at_purchase": NOT_USED}
+_BEFORE_THE_DISCLOSURES = {
+    "ecl_at_purchase": NOT_USED,
+    "arrears_buckets": NOT_USED,
+    "standard": "ifrs9",
+}
 _OF_BOTH = _BEFORE_THE_DISCLOSURES | {
     "start": "average",
     "extrapolation": "linear",

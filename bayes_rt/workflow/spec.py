@@ -29,6 +29,7 @@ from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.inference.parameters import PriorField
 from bayes_rt.lgd.family import LGDModel
 from bayes_rt.lgd.fit import LGDFit
+from bayes_rt.losses.cecl import Standard
 from bayes_rt.losses.overlays import Overlay
 from bayes_rt.losses.severity import Tape
 from bayes_rt.losses.staging import Staging
@@ -202,6 +203,7 @@ class Projection(Settings):
 
 class Ecl(Settings):
     loans: File
+    standard: Standard = "ifrs9"
     step: Literal["month", "period"] = "month"
     discounting: Literal["end", "mid"] = "end"
     reporting_date: Moment | None = None

@@ -105,7 +105,7 @@ def valued(fit: Fit, inputs: Inputs, progress: bool) -> ECL | None:
     spec = inputs.spec
     if spec.ecl is None or inputs.loans is None:
         return None
-    names = "step", "discounting", "staging", "lgd_factor", "overlays"
+    names = "standard", "step", "discounting", "staging", "lgd_factor", "overlays"
     options = {name: getattr(spec.ecl, name) for name in names}
     options |= {"reversion": spec.projection.reversion, "seed": spec.sampler.seed or 0}
     options |= spec.lgd.options(fit.lgd) if spec.lgd else {}

@@ -220,7 +220,8 @@ _STAGING = {
     ),
     "days_past_due": Field(
         "term",
-        "How late it is, as a number or a range such as `31-60`.",
+        "How late it is, as a number or a range such as `31-60`. On [a scale of arrears](ecl.md#"
+        "arrears-buckets), it stands for the grade.",
         "dpd, days overdue, days in arrears, arrears days, days delinquent, days late",
         filler="id",
         hint=r"\bdpd|(?=.*(?:day|month)).*(?:past due|overdue|arrear|delinq)|verzug",

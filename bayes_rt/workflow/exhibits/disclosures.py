@@ -20,6 +20,7 @@ _LINES = {
     "derecognised": "Loans derecognised",
     "remeasured": "Remeasured",
     "written_off": "Written off",
+    "method": "Change of accounting standard",
     "closing": "Closing balance",
 }
 
@@ -45,7 +46,7 @@ def blocks(tables: Tables, dates: tuple[str | None, str | None]) -> Iterator[b.B
         )
     grades = tables["disclosure_grades"]
     captions = {
-        "amount": "Gross amounts by grade (IFRS 7, 35M). They are the drawn balances.",
+        "amount": f"Gross amounts by grade{_cited(grades, '35M')}. They are the drawn balances.",
         "undrawn": "Undrawn commitments by grade, in full.",
     }
     for column, caption in captions.items():
@@ -60,10 +61,12 @@ def _reconciliations(
     allowance: pd.DataFrame, gross: pd.DataFrame, period: str
 ) -> Iterator[b.Block]:
     table = _across_stages(allowance, "line", "amount").rename(_LINES)
-    caption = (
-        f"The loss allowance, {period} (IFRS 7, 35H). A loan that changes stage is transferred at "
-        "its opening allowance, and then remeasured in its new stage."
-    )
+    caption = f"The loss allowance, {period}{_cited(allowance, '35H')}."
+    if _has_stages(allowance):
+        caption += (
+            " A loan that changes stage is transferred at its opening allowance, and then "
+            "remeasured in its new stage."
+        )
     if allowance["overlays"].any():
         overlays = _across_stages(allowance, "line", "overlays")
         table.loc["Of which overlays"] = overlays.loc["closing"]
@@ -71,7 +74,7 @@ def _reconciliations(
     yield b.table(table.reset_index(), caption, rest=b.amount)
     names = _LINES | {"remeasured": "Drawn less repaid"}
     table = _across_stages(gross, "line", "amount").rename(names)
-    caption = "The gross amounts over the same period (IFRS 7, 35I). They are the drawn balances."
+    caption = f"The gross amounts, which are the drawn balances{_cited(gross, '35I')}."
     if gross["undrawn"].any():
         undrawn = _across_stages(gross, "line", "undrawn")
         table.loc["Undrawn commitments, opening"] = undrawn.loc["opening"]
@@ -83,7 +86,18 @@ def _across_stages(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     """The loans that were impaired at origination get a column only if there are some."""
     wide = table.set_index([by, "stage"])[column].unstack(sort=False)
     numbers = table[table["stage"] == "poci"].select_dtypes("number")
-    return (wide if numbers.any(axis=None) else wide.drop(columns="poci")).rename(columns=_HEADERS)
+    if not numbers.any(axis=None):
+        wide = wide.drop(columns="poci", errors="ignore")
+    return wide.rename(columns=_HEADERS)
+
+
+def _has_stages(table: pd.DataFrame) -> bool:
+    """Under CECL there are only totals."""
+    return bool((table["stage"] != "total").any())
+
+
+def _cited(table: pd.DataFrame, paragraph: str) -> str:
+    return f" (IFRS 7, {paragraph})" if _has_stages(table) else ""
 
 
 DISCLOSURES = Exhibit(

@@ -11,6 +11,17 @@ from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
 from bayes_rt.workflow.exhibits import lgd
 
+_WORDS = {
+    "horizons": "Stage 1 counts 12 months, stage 2 the remaining life, and stage 3 is LGD times "
+    "exposure.",
+    "measures": "12m and lifetime put every performing loan in stage 1 and in stage 2.",
+}
+_WORDS_OF_CECL = {
+    "horizons": "A performing loan counts its whole contractual term, and one in default is LGD "
+    "times exposure.",
+    "measures": "The lifetime figure is the one to book; 12m counts only the next 12 months.",
+}
+
 
 def tables(run: Run) -> Tables:
     loss, options, interval = run.ecl, run.spec.ecl, run.interval
@@ -32,10 +43,11 @@ def section(run: Run) -> Iterator[b.Block]:
     if run.ecl is None:
         return
     options, table = run.provenance["spec"]["ecl"], run.tables["ecl"]
+    words = _WORDS if run.ecl.has_stages else _WORDS_OF_CECL
     yield b.text(
         f"Losses are summed by {options['step']} and discounted from the "
-        f"{'end' if options['discounting'] == 'end' else 'middle'} of each step. Stage 1 counts "
-        "12 months, stage 2 the remaining life, and stage 3 is LGD times exposure."
+        f"{'end' if options['discounting'] == 'end' else 'middle'} of each step. "
+        f"{words['horizons']}"
     )
     if (rates := run.ecl.loans.prepayment) is not None:
         yield b.text(
@@ -45,18 +57,15 @@ def section(run: Run) -> Iterator[b.Block]:
     by_scenario = {
         measure: b.with_band(rows, b.amount) for measure, rows in totals.groupby("measure")
     }
-    caption = (
-        f"Means, and {run.level} credible bands. 12m and lifetime put every performing loan in "
-        "stage 1 and in stage 2."
-    )
+    caption = f"Means, and {run.level} credible bands. {words['measures']}"
     yield b.table(pd.DataFrame({"scenario": totals["scenario"].unique(), **by_scenario}), caption)
-    staged = table[(table["scenario"] == run.ecl.headline) & (table["measure"] == "staged")]
+    staged = table[(table["scenario"] == run.ecl.headline) & (table["measure"] == run.ecl.measure)]
     groups = run.tables["exposure"][["group", "loans", "exposure", "coverage"]].assign(
         ECL=b.with_band(staged, b.amount)
     )
     caption = (
-        f"Staged ECL ({run.ecl.headline}), with {run.level} credible bands. Means add up to the "
-        "total; bands do not."
+        f"The ECL to book ({run.ecl.headline}), with {run.level} credible bands. Means add up to "
+        "the total; bands do not."
     )
     yield b.table(
         groups, caption, {"group": b.group, "coverage": b.percent, "loans": "{:,}".format}, b.amount
@@ -72,15 +81,21 @@ def section(run: Run) -> Iterator[b.Block]:
     yield b.table(
         run.tables["largest_names"].head(10).rename(columns={"ecl": "ECL"}),
         f"The largest {names}.",
-        {"loans": "{:,}".format, "worst_stage": str, "share": b.percent},
+        {"loans": "{:,}".format, "worst_stage": str, "in_default": _yes_or_no, "share": b.percent},
         b.amount,
     )
+    if not run.ecl.has_stages:
+        return
     by_reason = run.tables["ecl_loans"].groupby(["stage", "reason"], observed=True)
     reasons = by_reason.agg(
         loans=("ecl", "size"), exposure=("exposure", "sum"), ECL=("ecl", "sum")
     ).reset_index()
     caption = "Why each loan is in its stage. results.xlsx works one loan through, step by step."
     yield b.table(reasons, caption, {"stage": str, "loans": "{:,}".format}, b.amount)
+
+
+def _yes_or_no(flag: int) -> str:
+    return "yes" if flag else "no"
 
 
 def _committee(run: Run) -> Iterator[str]:
@@ -111,7 +126,7 @@ def _committee(run: Run) -> Iterator[str]:
         "Over the ECL's own horizons, {:.0%} of the realised loss's variance comes from the "
         "parameters, {:.0%} from the scenarios and {:.0%} from chance."
     ).format(*(mean[f"variance_share_{name}"] for name in ("parameters", "scenarios", "chance")))
-    if not figures.loc["ecl"].equals(figures.loc["ecl_staged_by_draw"]):
+    if "ecl_staged_by_draw" in mean and banded("ecl_staged_by_draw") != banded("ecl"):
         yield (
             "With each loan's stage decided anew in each draw, the ECL is "
             f"{banded('ecl_staged_by_draw')}."
@@ -168,7 +183,7 @@ def booked(run: Run) -> Iterator[b.Block]:
     yield b.table(
         run.tables["largest_differences"].head(10).rename(columns=names),
         "The largest differences.",
-        {"stage": str},
+        {"stage": str, "in_default": _yes_or_no},
         b.amount,
     )
 

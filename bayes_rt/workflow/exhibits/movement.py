@@ -64,26 +64,29 @@ def _across_stages(table: pd.DataFrame, by: str, caption: str) -> b.Block:
 
 
 def section(run: Run) -> Iterator[b.Block]:
-    if (moved := run.movement) is None:
+    if (moved := run.movement) is None or run.ecl is None:
         return
+    has_stages = run.ecl.has_stages
     then, now = moved.dates
     yield b.picture(
         moved.plot(),
         f"From {then or 'the previous results'} to {now or 'these'}, without overlays.",
     )
-    yield _across_stages(
-        moved.table,
-        "line",
-        "The model's ECL. A loan that changes stage is transferred at its opening ECL, and then "
-        "remeasured in its new stage. Write-offs are within remeasured or derecognised.",
-    )
+    caption = "The model's ECL. Write-offs are within remeasured or derecognised."
+    if has_stages:
+        caption += (
+            " A loan that changes stage is transferred at its opening ECL, and then remeasured in "
+            "its new stage."
+        )
+    yield _across_stages(moved.table, "line", caption)
     yield _across_stages(
         moved.causes,
         "cause",
         "Remeasured, by cause. Each is changed in this order, with those above it at today's "
-        "values, so another order would give other parts. A default is a change of stage.",
+        "values, so another order would give other parts. A default is a change of "
+        f"{'stage' if has_stages else 'status'}.",
     )
-    then_weights, now_weights = moved.earlier_weights, run.ecl.portfolio.weights if run.ecl else {}
+    then_weights, now_weights = moved.earlier_weights, run.ecl.portfolio.weights
     weights = [
         ", ".join(f"{n} {w:.0%}" for n, w in ws.items()) for ws in (then_weights, now_weights)
     ]
@@ -98,7 +101,7 @@ def section(run: Run) -> Iterator[b.Block]:
     yield b.bullets([*lines, *moved.notes])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
-    stages = dict.fromkeys(("earlier_stage", "stage"), "{:.0f}".format)
+    stages = dict.fromkeys(("earlier_stage", "stage") if has_stages else (), "{:.0f}".format)
     yield b.table(
         loans[["id", *stages, "opening", "closing", "change"]],
         "The loans that moved most. movement_loans.csv has each loan's causes.",
@@ -128,7 +131,7 @@ def _figures(moved: Movement) -> Iterator[str]:
             f"{f['share_by_exposure']:.0%} by exposure. If that share stays high, the staging "
             "sees trouble too late."
         )
-    else:
+    elif "new_defaults_from_stage_1" in f:
         yield "No loan of both dates has newly defaulted, so the staging was not put to the test."
     if "opening_overlays" in f:
         yield (

@@ -26,6 +26,14 @@ NO_MACRO_VIEW = (
     "with weights."
 )
 _NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
+_NO_FORECAST_FOR_CECL = (
+    "This ECL holds no forecast of the economy. CECL asks for a reasonable and supportable one: "
+    "that needs macro scenarios with weights."
+)
+_BASIS_OF_CECL = (
+    "CECL: every loan has its lifetime loss over its contractual term. Undrawn amounts that can be "
+    "cancelled at will have none."
+)
 _LABELS = {
     paths.TTC: "ECL through the cycle",
     paths.PIT: "ECL to book, point in time",
@@ -42,8 +50,9 @@ def section(run: Run) -> Iterator[b.Block]:
     else:
         yield b.Block("cards", content=[*_cards(run, run.ecl), card])
         if run.ecl.headline in _NOTICES:
-            yield b.Block("notice", _NOTICES[run.ecl.headline])
-        yield _by_stage(run, run.ecl)
+            notice = _NOTICES[run.ecl.headline] if run.ecl.has_stages else _NO_FORECAST_FOR_CECL
+            yield b.Block("notice", notice)
+        yield _by_stage(run.ecl)
     yield b.Block("facts", content=list(_facts(run)))
     if warnings := list(dict.fromkeys([*run.fit.caveats, *run.warnings])):
         yield b.heading("Warnings")
@@ -70,33 +79,40 @@ def _cards(run: Run, loss: ECL) -> Iterator[tuple[str, str, str, str]]:
     )
 
 
-def _by_stage(run: Run, loss: ECL) -> b.Block:
-    groups = run.tables["exposure"].set_index("group")[["loans", "exposure", "ecl", "coverage"]]
-    names = {
-        "stage=1": "Stage 1: 12 months",
-        "stage=2": "Stage 2: lifetime",
-        "stage=3": "Stage 3: in default",
-        "total": "The model's total",
-    }
-    table = groups.reindex(list(names)).fillna({"loans": 0, "exposure": 0, "ecl": 0}).rename(names)
-    nil = np.bincount(loss.portfolio.stage, loss.loans.exposure == 0, 4)[1:]
+def _by_stage(loss: ECL) -> b.Block:
+    names = {1: "Stage 1: 12 months", 2: "Stage 2: lifetime", 3: "Stage 3: in default"}
+    if not loss.has_stages:
+        names = {2: "Performing", 3: "In default"}
+    amounts = {"loans": None, "exposure": loss.loans.exposure, "ecl": loss.loan_means}
+    sums = {name: np.bincount(loss.portfolio.stage, each, 4) for name, each in amounts.items()}
+    table = pd.DataFrame(sums).loc[list(names)].rename(names)
+    table.loc["The model's total"] = table.sum()
+    table["coverage"] = table["ecl"] / table["exposure"].where(table["exposure"] > 0)
+    nil = loss.loans.exposure == 0
     caption = f"{nil.sum():,.0f} of the loans have no exposure left." if nil.any() else ""
+    if priced_in := loss.loans.priced_in.sum():
+        caption += (
+            f" The ECL is after taking off {b.amount(priced_in)}, which was in the price of the "
+            "loans that were credit-impaired at origination."
+        )
     for overlay in loss.overlays.itertuples():
         table.loc[f"Overlay, {overlay.name}: {overlay.reason}", "ecl"] = overlay.amount
     if len(loss.overlays):
-        table.loc["With overlays", "ecl"] = table["ecl"].iloc[3:].sum()
+        table.loc["With overlays", "ecl"] = table["ecl"].iloc[len(names) :].sum()
     table = table.rename(columns={"ecl": "ECL"}).rename_axis("").reset_index()
-    return b.table(table, caption, {"loans": "{:,.0f}".format, "coverage": b.percent}, b.amount)
+    return b.table(
+        table, caption.strip(), {"loans": "{:,.0f}".format, "coverage": b.percent}, b.amount
+    )
 
 
 def _facts(run: Run) -> Iterator[tuple[str, str]]:
     if "cycle" in run.tables:
         yield "The cycle", cycle.in_a_sentence(run)
     if run.ecl is not None:
-        yield "Scenarios", _scenarios(run)
+        yield "Scenarios", _scenarios(run, run.ecl)
         if lgd.fit_of(run):
             yield "The band", ecl.band_in_a_sentence(run)
-        yield "Staging", _staging(run.ecl)
+        yield ("Staging", _staging(run.ecl)) if run.ecl.has_stages else ("Standard", _BASIS_OF_CECL)
         yield "Why it moved", movement.in_a_sentence(run)
         if (booked := run.tables.get("against_booked")) is not None:
             yield "Booked so far", ecl.booked_in_a_sentence(booked.iloc[0])
@@ -111,8 +127,9 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     yield "Not tested", " ".join(findings.untested(run))
 
 
-def _scenarios(run: Run) -> str:
-    totals = run.tables["ecl"].query("group == 'total' and measure == 'staged'")
+def _scenarios(run: Run, loss: ECL) -> str:
+    table = run.tables["ecl"]
+    totals = table[(table["group"] == "total") & (table["measure"] == loss.measure)]
     means, each = totals.set_index("scenario")["mean"], []
     for name, scenario in run.provenance["spec"]["scenarios"].items():
         words = f"{name}: ECL {b.amount(means[name])}, "
@@ -139,13 +156,21 @@ def _staging(loss: ECL) -> str:
     if given and given + (portfolio.reason == staging.DEFAULTED).sum() == len(portfolio.reason):
         return "Stages are the tape's own. No threshold was applied."
     least = f" and {b.percent(rule.minimum_increase)} higher" if rule.minimum_increase else ""
-    words = (
-        f"Stage 2 if the lifetime PD is over {rule.relative:g} times that expected at origination"
-        f"{least}, or over {100 * rule.absolute:g} percentage points higher; if more than "
-        f"{rule.stage2_days} days past due; or if forborne or watched. Stage 3 in default, or "
-        f"beyond {rule.stage3_days} days."
+    by_pds = (
+        f"if the lifetime PD is over {rule.relative:g} times that expected at origination{least}, "
+        f"or over {100 * rule.absolute:g} percentage points higher; "
     )
-    if rule.low_risk_pd is not None:
+    compares_pds = rule.compares_pds(portfolio.fit.scale)
+    words = (
+        f"Stage 2 {by_pds if compares_pds else ''}if more than {rule.stage2_days} days past due; "
+        f"or if forborne or watched. Stage 3 in default, or beyond {rule.stage3_days} days."
+    )
+    if rule.probation_months:
+        months = "month" if rule.probation_months == 1 else "months"
+        words += f" A cured loan stays in stage 2 for {rule.probation_months} {months}."
+    if rule.by_borrower:
+        words += " A borrower's loans all take its worst stage."
+    if rule.low_risk_pd is not None and compares_pds:
         words += f" A 12-month PD of up to {b.percent(rule.low_risk_pd)} is low credit risk."
     if given:
         words += f" {given:,} loan(s) keep the tape's stage."

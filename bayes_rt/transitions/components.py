@@ -181,8 +181,9 @@ def with_mobility(
     r = priors.variable("mobility_sensitivity") * pt.exp(data.mobility_design @ steps)
     r = pm.Deterministic("grade_mobility_sensitivity", r, dims="grade")[:, None]
     if period is None:
-        return rows_given_mobility(moves, data.is_move, r, shock[:, None, None])
-    return rows_given_mobility(moves, data.is_move[grade], r[grade], shock[period][..., None])
+        return rows_given_mobility(moves, data.is_move, r, shock[:, None, None], whole=True)
+    is_move, shock = data.is_move[grade], shock[period][..., None]
+    return rows_given_mobility(moves, is_move, r[grade], shock, whole=True)
 
 
 def _driver_weights(data: ModelData, priors: Priors) -> Tensor:

@@ -168,8 +168,7 @@ class Family(Specification):
         """A fit that still lacks its prior and its warnings."""
         # With few obligors in a row, latent values keep the funnels of their priors. With very
         # many, ridges are so narrow that their bends count.
-        data = observed.data
-        row = (data.segment_counts if self.segments == "partial" else data.counts).sum(-1).mean()
+        row = observed.data.counts.sum(-1).mean()
         careful = 0.95 if row < 50 else 0.87 if row < 500 else 0.91 if row < 2000 else 0.97
         accept = careful if self.has_shock(observed) else 0.85
         sampler = completed_settings(asked, self.default_tune(asked.engine), accept)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from bayes_rt.engine.functions import Tensor, concatenate, ones_like, stack
+import numpy as np
+
+from bayes_rt.engine.functions import FAR, Tensor, concatenate, normal_cells, ones_like, stack
 
 
 def survival_and_default(rows: Tensor) -> Tensor:
@@ -14,3 +16,11 @@ def with_default(survivors: Tensor, pd: Tensor) -> Tensor:
     """Whole rows, from the survivors' rows and the PDs."""
     pd = pd[..., None] * ones_like(survivors[..., :1])
     return concatenate([survivors * (1 - pd), pd], axis=-1)
+
+
+def normal_rows(z: Tensor) -> Tensor:
+    """The rows in which Phi(z[j]) is the probability of an outcome worse than the j-th."""
+    if isinstance(z, np.ndarray) and not z.shape[-1]:  # the survivors on a scale of one grade
+        return np.ones((*z.shape[:-1], 1))
+    far = np.array(FAR) * ones_like(z[..., :1])  # for the probits of 1 and 0, at the two ends
+    return normal_cells(concatenate([far, z, -far], axis=-1))

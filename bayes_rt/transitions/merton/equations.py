@@ -10,19 +10,16 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.functions import (
-    FAR,
     TINY,
     Tensor,
-    concatenate,
     cumsum,
     log,
-    normal_cells,
-    ones_like,
     probit_of_logit,
     sqrt,
     stack,
     where,
 )
+from bayes_rt.transitions.outcomes import normal_rows
 
 
 def thresholds(matrix: Tensor) -> Tensor:
@@ -36,14 +33,6 @@ def log_odds_of_worse(matrix: Tensor) -> Tensor:
     worse = cumsum(matrix[..., ::-1], axis=-1)[..., ::-1][..., 1:]
     better = cumsum(matrix, axis=-1)[..., :-1]
     return log((worse + TINY) / (better + TINY))
-
-
-def normal_rows(z: Tensor) -> Tensor:
-    """The rows in which Phi(z[j]) is the probability of an outcome worse than the j-th."""
-    if isinstance(z, np.ndarray) and not z.shape[-1]:  # the survivors on a scale of one grade
-        return np.ones((*z.shape[:-1], 1))
-    far = np.array(FAR) * ones_like(z[..., :1])  # for the probits of 1 and 0, at the two ends
-    return normal_cells(concatenate([far, z, -far], axis=-1))
 
 
 def rows_given(b: Tensor, r: Tensor, s: Tensor) -> Tensor:

@@ -113,7 +113,7 @@ def ranks(seed: int) -> Row:
     rng, family = np.random.default_rng(seed), FAMILIES[seed % 3]
     design = book(seed, np.ones(4), np.array([200, 80, 40, 20]), k=3, years=8).data
     with collected():
-        truth = family(segments="partial").sample_prior(design, draws=1, seed=seed)
+        truth = family(segments="partial").sample_prior(design, draws=10, seed=seed).on_draws([0])
     counts = []
     for own, sizes in zip(views(truth), design.segment_counts.sum(-1), strict=True):
         shocks, noise = chance.fitted(own), chance.DirichletNoise.of(own)

@@ -38,9 +38,8 @@ def recovered(draws: Draws, data: Any) -> dict[str, Array]:
 
     def solved(name: str, levels: Array, kinds: Array) -> tuple[Array, Array]:
         """Each log sensitivity is a typical level, plus the effects of kinds and of steps."""
-        values = np.linalg.solve(
-            np.hstack([levels, kinds, data.grade_design]), np.log(draws[name]).T
-        ).T
+        design = np.hstack([levels, kinds, data.grade_design])
+        values = np.log(draws[name]) @ np.linalg.pinv(design).T
         _, by_kind, steps = np.split(values, np.cumsum([levels.shape[1], kinds.shape[1]]), axis=1)
         return by_kind, np.abs(steps) / draws["sensitivity_spread"][
             :, None

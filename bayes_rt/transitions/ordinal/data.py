@@ -114,6 +114,8 @@ class OrdinalData(ModelData):
         """The same between the kinds that share the last factor. Dimensions: group, kind_step."""
         kinds, kind = np.unique(self._groups[:, 0], return_inverse=True)
         apart = int(self.cycle.separate_default_factor)
+        if len(kinds) == apart:  # one grade has no moves
+            return np.zeros((len(kind), 0))
         return design(len(kinds) - apart, 0)[kind - apart] * self.factor_design[:, -1:]
 
     # For the sampler's coordinates alone

@@ -15,7 +15,7 @@ from typing import Any
 from bayes_rt.errors import InputError, listing
 from bayes_rt.files.paths import PathLike, is_among, sha256
 
-RECORDS = ("run.json", "backtest.json", "compare.json", "select.json")
+RECORDS = ("run.json", "backtest.json", "compare.json", "select.json", "validate.json")
 _CLOCK_SLACK = 5  # seconds; some drives keep coarse times, and a copied folder has new ones
 
 

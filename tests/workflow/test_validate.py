@@ -210,3 +210,9 @@ def test_a_run_shows_a_bad_last_year_that_pooling_hides():
     assert validation.tables(fit, None, 0.9)["jeffreys_last_year"]["scale_p_value"][
         1
     ] == pytest.approx(p)
+
+
+def test_a_second_validation_replaces_the_first(tmp_path):
+    for count in (40, 90):
+        brt.validate(spec_of(tmp_path, defaults=defaults({2024: (8, count)})), tmp_path / "out")
+    assert pd.read_csv(tmp_path / "out" / "validation_grades.csv")["defaults"][1] == 90

@@ -10,7 +10,8 @@ from pydantic import Field, PrivateAttr, field_validator
 from bayes_rt.errors import InputError
 from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.settings import Settings
-from bayes_rt.workflow.spec import Folders, PathText, Spec, _read_toml
+from bayes_rt.workflow.data_spec import read_toml
+from bayes_rt.workflow.spec import Folders, PathText, Spec
 
 
 class GroupSection(Settings):
@@ -63,13 +64,13 @@ class GroupSpec(Settings):
 
 
 def is_group(path: PathLike) -> bool:
-    return "group" in _read_toml(usable_path(path))
+    return "group" in read_toml(usable_path(path))
 
 
 def read_group_spec(path: PathLike, seed: int | None = None) -> GroupSpec:
     """Read and check a group's spec. All its mistakes are reported together."""
     file = usable_path(path)
-    table, problems = _read_toml(file), []
+    table, problems = read_toml(file), []
     for key in [key for key in table if key in Spec.model_fields.keys() - GroupSpec.model_fields]:
         problems.append(f"{key}: belongs in each portfolio's own spec. Move it there.")
         del table[key]

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from pydantic import BaseModel
 
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.loans import Loans
@@ -22,64 +18,28 @@ from bayes_rt.data.workouts import Workouts
 from bayes_rt.errors import InputError
 from bayes_rt.files import sha256
 from bayes_rt.losses.movement import Earlier
-from bayes_rt.readers import account
 from bayes_rt.readers.counts import read_counts
-from bayes_rt.readers.defaults import read_defaults
-from bayes_rt.readers.history import read_history, read_pds
 from bayes_rt.readers.loans import read_loans
 from bayes_rt.readers.macro import read_macro, read_series
-from bayes_rt.readers.matrix import read_matrix, read_reference
-from bayes_rt.readers.pools import read_pools
-from bayes_rt.readers.scale import is_built_in, read_scale
-from bayes_rt.readers.source import Source
+from bayes_rt.readers.matrix import read_reference
+from bayes_rt.readers.scale import read_scale
 from bayes_rt.readers.window import window
 from bayes_rt.readers.workouts import read_workouts
 from bayes_rt.readers.write_offs import read_write_offs
 from bayes_rt.transitions.challengers.cohort import Cohort
 from bayes_rt.transitions.family import Family
 from bayes_rt.workflow import previous
+from bayes_rt.workflow.data_inputs import DataInputs
 from bayes_rt.workflow.spec import Spec, read_spec
 
 
-class Inputs:
+class Inputs(DataInputs):
     """Each input is read when first used. `notes` gathers what was read, dropped and changed."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec, self.labels = spec, spec.data.labels
-        self.notes: list[str] = []
-        self.account = account.Account()
+    spec: Spec
 
-    def read(self, *names: str) -> None:
-        """Read the named inputs now, and report the problems of all of them together."""
-        problems = []
-        for name in names:
-            try:
-                with account.kept_in(self.account):
-                    getattr(self, name)
-            except InputError as error:
-                problems.append(str(error))
-        if problems:
-            raise InputError("\n".join(dict.fromkeys(problems)))
-
-    def reading(self) -> pd.DataFrame:
-        """How each file that `read` has read was understood."""
-        return pd.DataFrame(list(dict.fromkeys(self.account.lines)), columns=list(account.COLUMNS))
-
-    def located(self, source: Source) -> Source:
-        path = self.spec.path.parent / Path(source.file).expanduser()
-        return (
-            source
-            if is_built_in(source) and not path.is_file()
-            else source.model_copy(update={"file": path})
-        )
-
-    def _noted(self, value: Any) -> Any:
-        self.notes += value.notes
-        return value
-
-    @cached_property
-    def scale(self) -> Scale:
-        return self._noted(read_scale(self.located(self.spec.data.scale), labels=self.labels))
+    def _obligor_columns(self) -> tuple[str, ...]:
+        return self.spec.model.chosen.obligor_columns()
 
     @cached_property
     def projection_scale(self) -> Scale | None:
@@ -132,57 +92,6 @@ class Inputs:
             labels=labels,
         )
         return self._noted(window(data, section.start, section.end))
-
-    @cached_property
-    def own_data(self) -> Transitions:
-        d, drivers = self.spec.data, self.spec.model.chosen.obligor_columns()
-        shared: dict[str, Any] = {
-            "period": d.period,
-            "withdrawn": d.withdrawn,
-            "labels": self.labels,
-        }
-        if d.counts:
-            data = read_counts(
-                self.located(d.counts), self.scale, **shared, drivers=drivers, year_end=d.year_end
-            )
-            data = window(data, d.start, d.end)
-        elif d.defaults:
-            data = read_defaults(
-                self.located(d.defaults), self.scale, **shared, year_end=d.year_end
-            )
-            data = window(data, d.start, d.end)
-        elif d.history:
-            options = {
-                "kind": d.kind,
-                "start": d.start,
-                "end": d.end,
-                "drivers": drivers,
-                "year_end": d.year_end,
-            }
-            data = read_history(self.located(d.history), self.scale, **shared, **options)  # type: ignore[arg-type]
-        elif d.matrix:
-            data = read_matrix(self.located(d.matrix), self.scale, **shared, year_end=d.year_end)
-            if data.periods is None and (d.start or d.end or d.year_end):
-                raise InputError(
-                    f"{d.matrix.name}: this matrix has no periods to choose from. Remove start, "
-                    "end and year_end."
-                )
-            data = window(data, d.start, d.end)
-        else:
-            assert d.pds is not None
-            data = read_pds(
-                self.located(d.pds),
-                self.scale,
-                start=d.start,
-                end=d.end,
-                withdrawn=d.withdrawn,
-                year_end=d.year_end,
-            )
-        if d.unfinished_months:
-            data = data.with_unfinished(d.unfinished_months)
-        if d.pools:
-            data = read_pools(self.located(d.pools), data, labels=self.labels)
-        return self._noted(data)
 
     @cached_property
     def macro(self) -> Macro | None:
@@ -291,24 +200,14 @@ class Inputs:
 
     def files(self) -> list[Path]:
         """The spec, and every file that it or a challenger names."""
-        specs = [self.spec, *self.challengers]
-        named = (Path(Inputs(spec).located(s).file) for spec in specs for s in _sources(spec))
-        return [*(spec.path for spec in specs), *named, *self._previous_files().values()]
+        named = (file for spec in self.challengers for file in DataInputs(spec).files())
+        return [*super().files(), *named, *self._previous_files().values()]
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of each file that the spec names and that exists, by its name there."""
-        files = {Path(s.file).as_posix(): Path(self.located(s).file) for s in _sources(self.spec)}
-        files |= self._previous_files()
-        found = {name: sha256(path) for name, path in files.items() if path.is_file()}
+        earlier = self._previous_files().items()
+        found = super().checksums() | {n: sha256(path) for n, path in earlier if path.is_file()}
         for spec in self.challengers:
             own = spec.model_copy(update={"review": type(spec.review)()})
             found |= {spec.path.name: sha256(spec.path)} | Inputs(own).checksums() | found
         return found
-
-
-def _sources(value: object) -> Iterator[Source]:
-    if isinstance(value, Source):
-        yield value
-    elif isinstance(value, BaseModel | dict):
-        for part in dict(value).values():
-            yield from _sources(part)

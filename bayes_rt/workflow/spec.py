@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     Field,
     PlainSerializer,
     PlainValidator,
@@ -21,8 +17,6 @@ from pydantic import (
 from bayes_rt import limits
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.macro import Driver
-from bayes_rt.data.periods import Period
-from bayes_rt.data.transitions import Withdrawn
 from bayes_rt.engine.sampler import Sampler
 from bayes_rt.errors import InputError, suggest
 from bayes_rt.files.paths import PathLike, usable_path
@@ -35,22 +29,14 @@ from bayes_rt.losses.severity import Tape
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection.paths import check_weights
 from bayes_rt.projection.protocol import Extrapolation, Start
-from bayes_rt.readers.sheets import as_utf8
-from bayes_rt.readers.source import Source
 from bayes_rt.settings import Settings
 from bayes_rt.transitions.family import Family
 from bayes_rt.transitions.fitted import TermStructure
 from bayes_rt.transitions.registry import FAMILIES
-from bayes_rt.validation.settings import CalibrationSettings, ValidationSettings
-
-_DEEPEST = 30  # tables and lists inside one another; a real spec has at most six
-_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
-
-
-def _moment(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | dt.date):
-        raise InputError('must be a period or a date, such as 2009, "2009Q1" or 2009-12-31.')
-    return str(value)
+from bayes_rt.validation.settings import CalibrationSettings
+from bayes_rt.workflow.data_spec import SOURCES as SOURCES
+from bayes_rt.workflow.data_spec import Data as Data
+from bayes_rt.workflow.data_spec import DataSpec, File, Moment, PathText, path_text, read_toml
 
 
 def _numbers(value: Any, each: str) -> float | dict[str, float]:
@@ -60,78 +46,20 @@ def _numbers(value: Any, each: str) -> float | dict[str, float]:
     return value
 
 
-def _path(text: str) -> str:
-    try:
-        usable_path(text).expanduser()
-    except RuntimeError:
-        raise InputError(
-            f"'{text}' starts with ~, but names no user's home folder. Write the whole path."
-        ) from None
-    return text
-
-
 def _folders(value: object) -> str | list[str] | None:
     if value is None or value == "":
         return None
     names = value if isinstance(value, list | tuple) else [value]
     if not names or not all(type(name) in (str, int) for name in names):
         raise InputError('must be a results folder in quotes, or a list of them: ["a", "b"].')
-    paths = [_path(str(name)) for name in names]
+    paths = [path_text(str(name)) for name in names]
     return paths if names is value else paths[0]
 
 
-def _file(source: Source) -> Source:
-    if isinstance(source.file, Path):
-        _path(str(source.file))
-    return source
-
-
-File = Annotated[Source, AfterValidator(_file)]
-PathText = Annotated[str, AfterValidator(_path)]
 Folders = Annotated[Any, PlainValidator(_folders)]
-Moment = Annotated[str, PlainValidator(_moment)]
 ByGrade = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'grade: { "A" = 0.4 }'))]
 BySegment = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'segment: { "Homes" = 0.1 }'))]
 ByClass = Annotated[Any, PlainValidator(lambda v: _numbers(v, 'LGD class: { "Homes" = 0.75 }'))]
-
-SOURCES = ("counts", "history", "matrix", "pds", "defaults")
-
-
-class Data(Labels):
-    scale: File
-    counts: File | None = None
-    history: File | None = None
-    matrix: File | None = None
-    pds: File | None = None
-    defaults: File | None = None
-    pools: File | None = None
-    period: Period = "year"
-    withdrawn: Withdrawn = "exclude"
-    kind: Literal["events", "snapshots"] | None = None
-    start: Moment | None = None
-    end: Moment | None = None
-    year_end: int | None = Field(default=None, ge=1, le=12)
-    unfinished_months: float | None = Field(default=None, gt=0, le=12)
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Data:
-        if sum(bool(getattr(self, name)) for name in SOURCES) != 1:
-            raise InputError("needs exactly one of counts, history, matrix, pds and defaults.")
-        if self.kind and not self.history:
-            raise InputError("kind describes a history. Remove it.")
-        if self.unfinished_months and not (self.counts or self.defaults):
-            raise InputError("unfinished_months describes counts or defaults by period. Remove it.")
-        if self.pds and self.period != "year":
-            raise InputError("continuous PDs are compared a year apart. Remove period.")
-        return self
-
-    @property
-    def source(self) -> Source:
-        return next(filter(None, (getattr(self, name) for name in SOURCES)))
-
-    @property
-    def labels(self) -> Labels:
-        return Labels(**{name: getattr(self, name) for name in Labels.model_fields})
 
 
 class ReferenceSection(Labels):
@@ -279,12 +207,9 @@ class Select(Settings):
     downturn: tuple[Moment, Moment] | None = None
 
 
-class Spec(Settings):
+class Spec(DataSpec):
     """A whole run. docs/spec.md lists the keys."""
 
-    title: str | None = None
-    description: str | None = None
-    data: Data
     reference: ReferenceSection | None = None
     model: Annotated[ModelSection, PlainValidator(_model), PlainSerializer(_model_table)]
     macro: MacroSection | None = None
@@ -296,9 +221,7 @@ class Spec(Settings):
     stress: Stress | None = None
     review: Review = Review()
     select: Select = Select()
-    validation: ValidationSettings | None = None
     calibration: CalibrationSettings | None = None
-    _path: Path = PrivateAttr(Path("spec.toml"))
     _written: dict[str, Any] | None = PrivateAttr(None)
 
     @field_validator("scenarios", mode="before")
@@ -318,10 +241,6 @@ class Spec(Settings):
         return self
 
     @property
-    def path(self) -> Path:
-        return self._path
-
-    @property
     def as_written(self) -> dict[str, Any]:
         """The tables of its file, without the settings that the file leaves open."""
         if (
@@ -338,61 +257,17 @@ class Spec(Settings):
             update={"sampler": Sampler(**{**self.sampler.model_dump(), "seed": seed})}
         )
 
-    def resolved(self) -> dict[str, Any]:
-        """Every setting, defaults included, as plain data. Paths stay relative to the spec."""
-        return self.model_dump(mode="json")
-
 
 def read_spec(path: PathLike | Spec) -> Spec:
     """Read and check a spec. All its mistakes are reported together."""
     if isinstance(path, Spec):
         return path
     file = usable_path(path)
-    return spec_from(_read_toml(file), file)
+    return spec_from(read_toml(file), file)
 
 
 def spec_from(table: dict[str, Any], file: Path) -> Spec:
     """From the tables of a TOML file."""
-    try:
-        spec = Spec.checked(table)
-    except InputError as error:
-        raise InputError(
-            "\n".join(f"{file.name}: {line}" for line in str(error).splitlines())
-        ) from None
-    spec._path, spec._written = file.absolute(), table
+    spec = Spec.of_file(table, file)
+    spec._written = table
     return spec
-
-
-def _read_toml(file: Path) -> dict[str, Any]:
-    try:
-        text = as_utf8(file.read_bytes(), Source(file))[0].decode()
-    except OSError as error:
-        raise InputError(
-            f"{file}: cannot be read ({error.strerror}). Check the path; `bayes-rt init DIR` "
-            "writes examples."
-        ) from None
-    too_deep = InputError(
-        f"{file.name}: its tables or lists are nested more than {_DEEPEST} deep, as no spec's are. "
-        "Check its brackets and dotted keys."
-    )
-    if _LONG_KEY.search(text):  # the parser's time and memory grow with the square of its length
-        raise too_deep
-    try:
-        table = tomllib.loads(text)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:  # besides bad syntax, a number with thousands of digits
-        raise InputError(
-            f"{file.name}: is not valid TOML: {error}. Put text in quotes, and write paths with / "
-            "or in single quotes."
-        ) from None
-    if _is_deeper(table, _DEEPEST):
-        raise too_deep
-    return table
-
-
-def _is_deeper(value: object, levels: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    parts = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_is_deeper(part, levels - 1) for part in parts)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rt import __version__
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.segments import same_name
 from bayes_rt.data.transitions import Transitions
@@ -21,12 +22,14 @@ from bayes_rt.report.spreadsheets import write_csv, write_workbook
 from bayes_rt.validation import years
 from bayes_rt.validation.settings import ValidationSettings
 from bayes_rt.validation.years import Year
-from bayes_rt.workflow.inputs import Inputs
-from bayes_rt.workflow.results import provenance
-from bayes_rt.workflow.spec import Spec, _read_toml, spec_from
+from bayes_rt.workflow.data_inputs import DataInputs
+from bayes_rt.workflow.data_spec import DataSpec, read_toml
 from bayes_rt.workflow.validation_report import Report
 
 _RECORD, _PAGE, _WORKBOOK = "validate.json", "validate.html", "validate.xlsx"
+_NOT_READ = (
+    "reference model macro scenarios sampler projection ecl stress review select calibration"
+)
 _UNDATED = (
     "The data have no periods, so all of them are tested as one year. If they pool several years, "
     "a bad one can hide among the others. Add a period column, or use a history."
@@ -75,7 +78,7 @@ class Validation(Report):
 
 
 def validate(
-    spec: PathLike | Spec, out: PathLike | None = None, *, report: bool = True
+    spec: PathLike | DataSpec, out: PathLike | None = None, *, report: bool = True
 ) -> Validation:
     """Do what `bayes-rt validate` does: test the scale's own PDs for one year, and sample nothing.
 
@@ -102,7 +105,7 @@ def validate(
     warnings: list[str] = []
     try:
         with collected() as warnings:
-            result = _validated(_by_year(spec), warnings)
+            result = _validated(*_inputs(spec), warnings)
             if out is not None:
                 result.save(out, report=report)
     finally:
@@ -111,35 +114,53 @@ def validate(
     return result
 
 
-def _by_year(spec: PathLike | Spec) -> Inputs:
-    """The spec's inputs, with a history counted by year whatever the model's period."""
-    if not isinstance(spec, Spec):
+def _inputs(spec: PathLike | DataSpec) -> tuple[DataInputs, Workouts | None, float]:
+    """With the workouts, and the level of the bands. The whole spec is checked only if more than
+    its data are needed, since importing the models takes longer than all the tests."""
+    if not isinstance(spec, DataSpec):
         file = usable_path(spec)
-        if "group" in (table := _read_toml(file)):
+        if "group" in (table := read_toml(file)):
             raise InputError(
                 f"{file.name}: is a group, whose portfolios each have a scale of their own. "
                 "Validate the spec of each portfolio."
             )
+        own = {key: part for key, part in table.items() if key not in _NOT_READ.split()}
+        keys = {key for part in table.values() if isinstance(part, dict) for key in part}
+        if own.keys() <= DataSpec.model_fields.keys() and not keys & {
+            "obligor_drivers",
+            "interval",
+        }:
+            data = DataInputs(_by_year(DataSpec.of_file(own, file)))
+            data.read("scale", "own_data")
+            return data, None, 0.9
+    from bayes_rt.workflow.inputs import Inputs
+    from bayes_rt.workflow.spec import Spec, spec_from
+
+    if not isinstance(spec, Spec):
         spec = spec_from({"model": {"family": "cohort"}} | table, file)  # any model will do
+    inputs = Inputs(_by_year(spec))
+    inputs.read("scale", "own_data", "workouts")
+    return inputs, inputs.workouts, spec.projection.interval
+
+
+def _by_year(spec: DataSpec) -> DataSpec:
+    """A history is counted by year, whatever the model's period."""
     if (period := spec.data.period) == "year":
-        return Inputs(spec)
+        return spec
     if not spec.data.history:
         raise InputError(
             f"{spec.data.source.name}: has counts by {period}, and the tests follow each obligor "
             "for a whole year from its grade at the start. Such counts cannot be added up to "
             'that. Under [data], give the rating history, or counts by year with period = "year".'
         )
-    inputs = Inputs(
-        spec.model_copy(update={"data": spec.data.model_copy(update={"period": "year"})})
-    )
-    inputs.notes.append(f"The tests are of whole years, so the history is not counted by {period}.")
-    return inputs
+    return spec.model_copy(update={"data": spec.data.model_copy(update={"period": "year"})})
 
 
-def _validated(inputs: Inputs, warnings: list[str]) -> Validation:
-    inputs.read("scale", "own_data", "workouts")
-    spec, data, workouts = inputs.spec, inputs.own_data, inputs.workouts
-    settings, interval = spec.validation or ValidationSettings(), spec.projection.interval
+def _validated(
+    inputs: DataInputs, workouts: Workouts | None, interval: float, warnings: list[str]
+) -> Validation:
+    spec, data = inputs.spec, inputs.own_data
+    settings = spec.validation or ValidationSettings()
     now, initial = _positions(data, settings)
     tests = _Tests(settings, interval, workouts, initial)
     if data.periods is None:
@@ -170,7 +191,12 @@ def _validated(inputs: Inputs, warnings: list[str]) -> Validation:
         tables=tables,
         notes=inputs.notes,
         warnings=warnings,
-        provenance=provenance(spec, inputs.checksums()),
+        provenance={
+            "spec_file": spec.path.name,
+            "spec": spec.resolved(),
+            "versions": {"bayes_rt": __version__},
+            "inputs": inputs.checksums(),
+        },
         inputs=tuple(inputs.files()),
     )
 

@@ -68,7 +68,7 @@ def test_the_command_writes_its_files_and_imports_no_sampler(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=common.ROOT)
     assert done.stdout.startswith("Red for 2024. The PD was too low for B")
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "pandas" in imported and not imported & {"pymc", "numba", "matplotlib"}
+    assert "pandas" in imported and not imported & {"pymc", "numba", "matplotlib", "xarray"}
     table = pd.read_csv(out / "validation.csv")
     assert list(table)[:5] == ["test", "subject", "statistic", "p_value", "status"]
     assert set(table.query("status == 'not tested'")["test"]) == {"bandwidth", "migration_z", "lgd"}

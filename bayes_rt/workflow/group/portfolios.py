@@ -13,9 +13,10 @@ from bayes_rt.files import PathLike, is_among
 from bayes_rt.files.paths import is_folder_name, usable_path
 from bayes_rt.files.staging import is_working_name
 from bayes_rt.transitions.fit import Fit
+from bayes_rt.workflow.data_spec import read_toml
 from bayes_rt.workflow.group import agreement
 from bayes_rt.workflow.group_spec import GroupSpec
-from bayes_rt.workflow.spec import Spec, _read_toml, spec_from
+from bayes_rt.workflow.spec import Spec, spec_from
 
 _LONGEST_NAME = 60  # characters; a folder's name may have 255 bytes
 
@@ -67,7 +68,7 @@ def _name_problems(names: Collection[str], own_files: Collection[str]) -> Iterat
 
 def _read(file: Path, earlier: list[Path], others: Mapping[str, Spec]) -> Spec:
     """`earlier` are the portfolio's subfolders of the group's previous results."""
-    table = _read_toml(file)
+    table = read_toml(file)
     if "group" in table:
         raise InputError(
             f"{file.name} is itself a group, and groups cannot be nested. List its portfolios here."

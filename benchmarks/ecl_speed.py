@@ -1,18 +1,35 @@
 """ECL with bands from 4,000 draws, against one point estimate by `riskvalidation`.
 
 Needs the `bench` extra. Books are synthetic, with bullet loans of 1 to 10 years and annual steps.
+
+The case `accounts` needs no extra. It measures what the disclosures, the sensitivities and each
+loan's PDs add to the CPU time of a month end of 100,000 loans, from a saved fit.
 """
 
 from __future__ import annotations
 
 import resource
+import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bayes_rt as brt
-from benchmarks import common, synthetic
+from bayes_rt.errors import collected
+from bayes_rt.losses import by_loan as loan_table
+from bayes_rt.losses import disclosures
+from bayes_rt.losses.write_offs import WriteOffs
+from bayes_rt.report.spreadsheets import write_csv, write_workbook
+from bayes_rt.workflow import steps
+from bayes_rt.workflow.folder import Folder
+from benchmarks import common, files, synthetic
+
+_NEW_COLUMNS = ["pd_12m", "pd_lifetime", "pd_lifetime_at_origination", "pd_source", "days_past_due"]
 
 
 def peak() -> float:
@@ -59,8 +76,62 @@ def by_loan(size: int) -> dict[str, Any]:
     return {"loans": size, "seconds": time.perf_counter() - start, "peak GiB": peak()}
 
 
+def _cpu(work: Callable[[], Any]) -> tuple[float, Any]:
+    start, result = time.process_time(), work()
+    return time.process_time() - start, result
+
+
+def accounts(folder: Path) -> list[dict[str, Any]]:
+    """A first month end, and one that is reconciled with it."""
+    files.write("month_end", folder)
+    december, january = folder / "month_end.toml", folder / "january.toml"
+    spec = december.read_text().replace("2024-12-31", "2025-01-31")
+    january.write_text(spec + 'previous = "month_end"\n')
+    fit, rows = brt.run(december, progress=False).fit, []
+    for spec_file in (december, january):
+        out = folder / spec_file.stem
+        whole, results = _cpu(partial(brt.run, spec_file, out, fit=fit, progress=False))
+        parts = _new_work(results, folder)
+        added = sum(parts.values())
+        row = {"run": spec_file.stem, "CPU seconds": whole, **parts}
+        rows.append(row | {"added share": added / (whole - added)})
+    return rows
+
+
+def _new_work(results: brt.Results, folder: Path) -> dict[str, float]:
+    """Done again on a fresh valuation, which has kept no more than the run's had."""
+    loss = steps.valued(results.fit, results.spec_inputs, progress=False)
+    assert loss is not None
+    earlier = Folder(folder / "month_end") if results.movement else None
+
+    def disclose() -> None:
+        loss.by_grade()
+        if earlier:
+            month_ends = [earlier.month_end(), loss.month_end]
+            disclosures.reconciliations(month_ends, WriteOffs.of(month_ends, None, False).steps)
+
+    def write(table: pd.DataFrame) -> None:
+        write_csv(table, folder / "loans.csv")
+        write_workbook({"ecl_loans": table}, {}, 0.9, [], folder / "loans.xlsx")
+
+    loans = results.tables["ecl_loans"]
+    with_them, without = (
+        min(_cpu(partial(write, table))[0] for _ in range(2))
+        for table in (loans, loans.drop(columns=_NEW_COLUMNS))
+    )
+    return {
+        "loans' PDs": _cpu(partial(loan_table.pds, loss.portfolio))[0] + with_them - without,
+        "disclosures": _cpu(disclose)[0],
+        "sensitivities": _cpu(loss.sensitivities)[0],
+        "thresholds": _cpu(loss.by_threshold)[0],
+    }
+
+
 if __name__ == "__main__":
     given = common.options(__doc__)
+    if given.only in "accounts":
+        with tempfile.TemporaryDirectory() as scratch, collected():
+            common.report("ecl_accounts", accounts(Path(scratch)))
     for task, least in ((portfolio, 10**6), (by_loan, 10**5)):
         if given.only in task.__name__:
             common.report(

@@ -42,7 +42,7 @@ def table(
         "lgd": (own := portfolio.own_lgd),
         **{f"lgd={name}": lgd for name, lgd in portfolio.lgd.items() if lgd is not own},
         **{f"driver={name}": values for name, values in loans.drivers.items()},
-        **_pds(portfolio),
+        **pds(portfolio),
         "days_past_due": loans.days_past_due,
         "months_since_cure": loans.months_since_cure if portfolio.rule.probation_months else None,
         "poci": portfolio.is_poci * 1 if portfolio.is_poci.any() else None,
@@ -54,7 +54,7 @@ def table(
     return pd.DataFrame({name: values for name, values in columns.items() if values is not None})
 
 
-def _pds(portfolio: Portfolio) -> dict[str, Any]:
+def pds(portfolio: Portfolio) -> dict[str, Any]:
     """The PDs that the staging test compared; for a loan that it did not test, its ECL's."""
     of_ecl, compared = portfolio.booked_pds(), portfolio.compared
     is_tested = np.isfinite(compared.now)

@@ -26,7 +26,7 @@ NO_MACRO_VIEW = (
     "with weights."
 )
 _NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
-_NO_FORECAST_FOR_CECL = (
+NO_FORECAST_FOR_CECL = (
     "This ECL holds no forecast of the economy. CECL asks for a reasonable and supportable one: "
     "that needs macro scenarios with weights."
 )
@@ -50,7 +50,7 @@ def section(run: Run) -> Iterator[b.Block]:
     else:
         yield b.Block("cards", content=[*_cards(run, run.ecl), card])
         if run.ecl.headline in _NOTICES:
-            notice = _NOTICES[run.ecl.headline] if run.ecl.has_stages else _NO_FORECAST_FOR_CECL
+            notice = _NOTICES[run.ecl.headline] if run.ecl.has_stages else NO_FORECAST_FOR_CECL
             yield b.Block("notice", notice)
         yield _by_stage(run.ecl)
     yield b.Block("facts", content=list(_facts(run)))

@@ -61,7 +61,8 @@ def draws(expected: Expected, pools: Pools, size: int, rng: np.random.Generator)
         logs = logs + np.clip(chances @ means - logs, -0.5, 0.5)
 
     which = rng.choice(len(_SIZES), size, p=chances)
-    spread = rng.standard_normal((size, len(logs))) * np.sqrt(variances[which])
+    # Turned there and back, the draws do not depend on the signs that LAPACK gives its axes.
+    spread = rng.standard_normal((size, len(logs))) @ turn * np.sqrt(variances[which])
     return np.exp(means[which] + spread @ axes.T).reshape(size, k, -1)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.data.workouts import OPEN, Workouts
@@ -98,6 +99,8 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         )
     if d.pools:
         pools = read_pools(inputs.located(d.pools), fit.data, labels=inputs.labels).pools
+    if pools and fit.data.pools and not _same_pools(pools, fit.data.pools):
+        fit = fit.with_term_structure("markov")  # any corrections are learned anew
     if pools is not fit.data.pools or unfinished is not fit.data.unfinished:
         with collected():  # they were given when the fit was made
             data = replace(fit.data, pools=pools, unfinished=unfinished)
@@ -155,6 +158,11 @@ def _by_segment(now: Transitions, fitted: Transitions, counts: Array | None = No
     counts = now.segment_counts if counts is None else counts
     own = dict(zip(now.segments.names, counts, strict=True))
     return np.array([own.get(name, 0 * counts[0]) for name in fitted.segments.names])
+
+
+def _same_pools(a: Pools, b: Pools) -> bool:
+    same_counts = np.array_equal(a.at_risk, b.at_risk) and np.array_equal(a.defaults, b.defaults)
+    return a.first == b.first and same_counts
 
 
 def _same_durations(a: Transitions, b: Transitions) -> bool:

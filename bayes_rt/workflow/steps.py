@@ -94,7 +94,9 @@ def with_lgd_fit(fit: Fit, inputs: Inputs, progress: bool) -> Fit:
 
 def viewed(fit: Fit, inputs: Inputs) -> Fit:
     options = inputs.spec.projection
-    fit = replace(fit, view=Condition()).with_term_structure(options.term_structure)
+    fit = replace(fit, view=Condition())
+    if fit.term_structure != options.term_structure:  # a saved fit keeps its corrections
+        fit = fit.with_term_structure(options.term_structure)
     fit = fit.for_obligor(options.obligor).with_projection(options.start, options.extrapolation)
     if fit.segments and inputs.spec.ecl and inputs.loans is not None:
         fit = segments.covering(inputs.loans, fit.with_new_segments(inputs.spec.ecl.new_segments))

@@ -141,7 +141,7 @@ def test_a_new_segment_has_a_wider_band_and_a_misspelt_one_is_refused():
 def test_a_change_of_segment_is_a_rating_change():
     fit = separate()
     before, after = (brt.ecl(fit, loans(grade="G3", segment=name)) for name in ("S1", "S3"))
-    causes = brt.movement(before, after).causes.set_index("cause")["ecl"]
+    causes = brt.movement(before, after).causes.query("stage == 'total'").set_index("cause")["ecl"]
     pds = one_year_pds(fit)[..., -1].mean(1)
     assert causes["rating_changes"] == pytest.approx(0.25e6 * (pds[2] - pds[0]))
     assert causes["time_and_repayment"] == pytest.approx(0, abs=1e-6)

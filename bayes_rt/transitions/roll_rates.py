@@ -1,9 +1,8 @@
 """Where the priors are centred on a scale of arrears: the roll rates of a typical retail book.
 
 Each month an account misses its payment, and is then 30 days further behind; or it pays, and is
-cured, or less behind, or as late as before. That is worked out day by day, so that it
-serves any buckets and any period. The figures are round judgements, and the priors around them are
-wide.
+cured, or less behind, or as late as before. That is worked out day by day, so that it serves any
+buckets and any period. The figures are round judgements, and the priors around them are wide.
 """
 
 from __future__ import annotations

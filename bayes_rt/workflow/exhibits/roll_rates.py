@@ -12,6 +12,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.bands import band
 from bayes_rt.errors import InputError, collected
+from bayes_rt.projection.segments import by_segment
 from bayes_rt.report import blocks as b
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
@@ -48,11 +49,7 @@ def tables(run: Run) -> Tables:
     fit = run.fit
     if buckets_of(fit.scale) is None or fit.view.scale is not None or not fit.data.moves_known:
         return {}
-    if names := getattr(fit, "segments", ()):
-        each = {name: roll_rates(fit.for_segment(name), run.interval) for name in names}  # type: ignore[attr-defined]
-        table = pd.concat(each, names=["segment"]).reset_index(0).reset_index(drop=True)
-    else:
-        table = roll_rates(fit, run.interval)
+    table = by_segment(fit, lambda own: roll_rates(own, run.interval))
     return {"roll_rates": fit.tagged(table)}
 
 

@@ -40,7 +40,7 @@ def checks(fit: Fit, curves: Array) -> Iterator[Finding]:
 def _suits_arrears(fit: Fit) -> Finding:
     if fault := _NOT_FOR_ARREARS.get(fit.model.family):
         message = f"The {fit.model.family} model cannot describe arrears buckets: {fault}."
-        remedy = "Use the ordinal model, or the Merton or the cohort model."
+        remedy = "Use the Merton model, or else the ordinal or the cohort model."
         return Finding("suits_arrears", "all", "fail", np.nan, message, remedy)
     return Finding("suits_arrears", "all", "pass", np.nan, "The model can describe roll rates.")
 

@@ -24,7 +24,7 @@ def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bo
         min(np.quantile(v, 0.002) for v in series.values()),
         max(np.quantile(v, 0.995) for v in series.values()),
     )
-    edges = np.linspace(0.98 * low, 1.02 * high + 1e-9, 70)
+    edges = np.linspace(low - 0.02 * abs(low), high + 0.02 * abs(high) + 1e-9, 70)
     for ax, values, colour in zip(axes, series.values(), draw.COLOURS, strict=False):
         ends = band(values, interval)
         ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.65)

@@ -51,8 +51,12 @@ def reconciliations(
     overlays[[0, LINES.index("remeasured"), -1]] = first, last - first, last
     lines = list(LINES)
     if by_method is not None:
-        effect = np.bincount(month_ends[-1].stage, by_method, len(STAGES))
-        ecl[LINES.index("remeasured")] -= effect
+        today, effect = month_ends[-1], np.zeros(len(STAGES))
+        is_new = ~today.loans.index.isin(month_ends[0].loans.index)
+        for line, loans in (("new", is_new), ("remeasured", ~is_new)):
+            part = np.bincount(today.stage, by_method * loans, len(STAGES))
+            ecl[LINES.index(line)] -= part
+            effect += part
         ecl, overlays = np.insert(ecl, -1, effect, axis=0), np.insert(overlays, -1, 0, axis=0)
         lines.insert(-1, "method")
     return (

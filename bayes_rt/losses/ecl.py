@@ -322,7 +322,7 @@ class ECL:
         from arviz_stats.base import array_stats
 
         chains = self.total.reshape(self.fit.sample.shape)
-        if np.ptp(chains) <= 1e-12 * chains.max() or chains.size < 20:
+        if np.ptp(chains) <= 1e-12 * np.abs(chains).max() or chains.size < 20:
             return dict.fromkeys(BAND, 0.0)
         levels = dict(zip(BAND[1:], ((1 - interval) / 2, 0.5, (1 + interval) / 2), strict=True))
         errors = {

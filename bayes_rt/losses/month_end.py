@@ -62,17 +62,18 @@ class MonthEnd:
         return cls(loans.reporting_date, table, added, loans.ead, portfolio.basis.standard)
 
     def completed(self, today: MonthEnd) -> MonthEnd:
-        """With what today's tape can tell of an older folder, or of one that had no stages.
+        """With what today's tape can tell of an older folder, or of one under another standard.
 
-        A loan is POCI for all its life. One that performs at both dates, and had no stage, opens
-        in today's. A book that shows no commitments at either date had none.
+        A loan is POCI for all its life, though CECL does not set it apart. One that performs at
+        both dates, and had no stage, opens in today's. A book that shows no commitments at either
+        date had none.
         """
-        gains_stages = self.standard == cecl.CECL != today.standard
-        if not (self.is_older or gains_stages):
+        if not self.is_older and self.standard == today.standard:
             return self
         loans, now = self.loans, today.loans
-        loans = loans.assign(poci=loans["poci"] | loans.index.isin(now.index[now["poci"]]))
-        if gains_stages:
+        is_poci = loans["poci"] | loans.index.isin(now.index[now["poci"]])
+        loans = loans.assign(poci=is_poci & (today.standard != cecl.CECL))
+        if self.standard == cecl.CECL:
             is_in_stage_1 = loans.index.isin(now.index[now["stage"] == 1])
             loans["stage"] = loans["stage"].mask(is_in_stage_1 & (loans["stage"] == 2), 1)
         if (

@@ -166,22 +166,23 @@ def between(earlier: Earlier, today: ECL) -> Movement:
         return np.bincount(stage, amounts, 4)[1:]
 
     opening, both = loans["opening"], (was > 0) & (now > 0)
+    by_method = loans.get(causes.METHOD, 0) * (was == 0)  # of new loans, if the standard changes
     lines = {
         "opening": by(was, opening),
-        "new": by(now, loans["closing"] * (was == 0)),
+        "new": by(now, loans["closing"] * (was == 0) - by_method),
         "derecognised": -by(was, opening * (now == 0)),
         "transfers": by(now, opening * both) - by(was, opening * both),
-        "remeasured": by(now, (loans["closing"] - opening) * both),
+        "remeasured": by(now, (loans["closing"] - opening) * both + by_method),
         "closing": by(now, loans["closing"]),
     }
     rounding = 1e-12 * (opening.abs().sum() + loans["closing"].abs().sum())
-    by_method = parts[causes.METHOD] if changes_standard else None
+    by_standard = parts[causes.METHOD] if changes_standard else None
     tables = (
         _by_stage("line", lines, rounding),
         _by_stage("cause", {name: by(now, loans[name]) for name in parts}, rounding),
         pd.DataFrame(_figures(earlier, today, written, same_tape), columns=["figure", "value"]),
         loans.astype({"earlier_stage": "Int64", "stage": "Int64"}),
-        *disclosures.reconciliations(month_ends, written.steps, by_method),
+        *disclosures.reconciliations(month_ends, written.steps, by_standard),
     )
     table, why, figures, loans, allowance, gross = map(today.shown, tables)
     return Movement(
@@ -229,7 +230,9 @@ def _parts(
         opening, was = (then[name].fillna(0).to_numpy(dtype=float) for name in ("ecl", "exposure"))
         left = np.divide(change.portfolio.loans.exposure, was, out=np.ones(len(was)), where=was > 0)
         repaid = opening * (left - 1 + (0 if share is None else share))
-        measured = np.where(then["ecl"].notna(), closing - restated, 0)
+        measured = closing - restated
+        if "standard" not in change.values:  # a new loan has known no other method
+            measured = np.where(then["ecl"].notna(), measured, 0)
         rounding = 1e-11 * (np.abs(opening) + np.abs(closing))  # a CSV file keeps 15 digits
         parts = causes.with_method(parts, measured, unchanged, change.entangled, repaid, rounding)
         notes.append(str(change))

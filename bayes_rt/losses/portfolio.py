@@ -137,10 +137,11 @@ class Portfolio:
         self.compared = staging.Compared(*pds)
         self.reason, self.stage = rule.decide(loans, self.reason_without_pds, self.compared)
 
-    def regraded(self, grade: Array) -> Portfolio:
-        """The same loans with the same LGDs, in other performing grades, and staged anew."""
+    def regraded(self, grade: Array, days_past_due: Array | None) -> Portfolio:
+        """The same performing loans with the same LGDs, in other grades, and staged anew."""
         portfolio = copy.copy(self)
         portfolio.grade, portfolio.notes = grade, []
+        portfolio.loans = replace(self.loans, days_past_due=days_past_due)
         portfolio._decide_stages()
         return portfolio
 

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.losses import cecl, valuation
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.projection.paths import weighted_mean
+from bayes_rt.readers.tape.buckets import past_the_month
 
 THRESHOLDS = (1.25, 1.5, 2, 2.5, 3, 4, 5)
 
@@ -30,8 +32,7 @@ def disclosed(portfolio: Portfolio, means: Mapping[str, Array]) -> pd.DataFrame:
         found["all_in_stage_1"] = np.where(portfolio.is_poci, lifetime, one_year).sum() - priced_in
         found["all_in_stage_2"] = lifetime.sum() - priced_in
     found["lgd_up_a_tenth"] = 1.1 * (booked + priced_in) - priced_in
-    worst = portfolio.k - 1
-    downgraded = portfolio.regraded(portfolio.grade + (portfolio.grade < worst))
+    downgraded = _one_grade_down(portfolio)
     losses = valuation.headline_means(downgraded)
     found["one_grade_down"] = downgraded.allowance(*losses).sum()
     if has_stages:
@@ -39,6 +40,19 @@ def disclosed(portfolio: Portfolio, means: Mapping[str, Array]) -> pd.DataFrame:
     table = pd.DataFrame({"sensitivity": list(found), "ecl": list(found.values())})
     change = table["ecl"] - booked
     return table.assign(change=change, relative_change=change / (abs(booked) or np.nan))
+
+
+def _one_grade_down(portfolio: Portfolio) -> Portfolio:
+    """No loan is put in default. In arrears buckets, the days past due go with the grade."""
+    grade, days = (
+        portfolio.grade + (portfolio.grade < portfolio.k - 1),
+        portfolio.loans.days_past_due,
+    )
+    if (starts := buckets_of(portfolio.fit.scale)) is not None and days is not None:
+        days = np.maximum(
+            days, np.minimum(past_the_month(starts), portfolio.rule.stage3_days)[grade]
+        )
+    return portfolio.regraded(grade, days)
 
 
 def by_threshold(portfolio: Portfolio, means: Array, thresholds: Sequence[float]) -> pd.DataFrame:

@@ -50,7 +50,8 @@ def read_write_offs(
             "repeats an earlier row, and is counted again. Remove it if it is a copy.", twice
         )
     table.notes.insert(0, f"Read write-offs of {np.nansum(values):,.2f}.")
-    found.attrs = {"source": table.name, "notes": pipeline.close(table)}
+    notes = pipeline.close(table, in_default=np.ones(len(table), dtype=bool))
+    found.attrs = {"source": table.name, "notes": notes}
     return found
 
 

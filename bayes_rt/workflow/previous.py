@@ -23,6 +23,7 @@ from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
 from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.severity import LossModel
+from bayes_rt.losses.staging import Staging
 from bayes_rt.projection import paths
 from bayes_rt.readers.source import Readable
 from bayes_rt.readers.write_offs import read_write_offs
@@ -147,7 +148,8 @@ def read(
 def _as_compared(record: Mapping[str, Any]) -> Any:
     """Without the keys that leave the tape as it is, and with the rules that a release lacked."""
     ecl = {k: v for k, v in record["spec"]["ecl"].items() if k not in ("standard", "write_offs")}
-    ecl["staging"] = {"probation_months": 0, "by_borrower": False} | ecl["staging"]
+    rule = ecl.get("staging") or Staging().model_dump()
+    ecl["staging"] = {"probation_months": 0, "by_borrower": False} | rule
     return {**record, "spec": record["spec"] | {"ecl": ecl}}
 
 

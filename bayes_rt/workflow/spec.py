@@ -11,6 +11,7 @@ from pydantic import (
     PlainValidator,
     PrivateAttr,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -23,7 +24,7 @@ from bayes_rt.files.paths import PathLike, usable_path
 from bayes_rt.inference.parameters import PriorField
 from bayes_rt.lgd.family import LGDModel
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses.cecl import Standard
+from bayes_rt.losses.cecl import CECL, Standard
 from bayes_rt.losses.overlays import Overlay
 from bayes_rt.losses.severity import Tape
 from bayes_rt.losses.staging import Staging
@@ -157,6 +158,18 @@ class Ecl(Settings):
         if self.write_offs and not self.previous:
             raise InputError("write_offs are those since earlier results. Name these as previous.")
         return self
+
+    @model_serializer(mode="wrap")
+    def _recorded(self, as_table: Any) -> dict[str, Any]:
+        """CECL has no stages, so its record has no settings for them but the user's own."""
+        table = as_table(self)
+        if self.standard == CECL:
+            if self.staging == Staging():
+                table.pop("staging", None)
+            for overlay in table.get("overlays", {}).values():
+                if overlay.get("stage") is None:
+                    overlay.pop("stage", None)
+        return table
 
     @property
     def previous_folders(self) -> list[str]:

@@ -60,13 +60,19 @@ def test_a_faulty_column_stops_only_a_valuation_that_needs_it(column, options):
 
 @pytest.mark.parametrize(("then", "now"), [("ifrs9", "cecl"), ("cecl", "ifrs9")])
 def test_a_change_of_standard_is_no_change_in_the_book(then, now):
-    loans = book(3, stage=[1, 2, 3], undrawn=4e4, ccf=0.5, cancellable=[1, 0, 0])
+    """The last loan is new, and like the first."""
+    tape = {"stage": [1, 2, 3, 1], "cancellable": [1, 0, 0, 1], "ecl_at_purchase": [0, 700, 0, 0]}
+    earlier, today = (
+        book(n, undrawn=4e4, ccf=0.5, **{name: v[:n] for name, v in tape.items()}) for n in (3, 4)
+    )
     with collected():
-        moved = brt.movement(valued(loans, standard=then), valued(loans, standard=now))
-    effect = (LIFETIME - 1.2 * ONE_YEAR) * (1 if now == "cecl" else -1)
+        moved = brt.movement(valued(earlier, standard=then), valued(today, standard=now))
+    first = {"ifrs9": 1.2 * ONE_YEAR, "cecl": LIFETIME}
+    effect = 2 * (first[now] - first[then]) + (700 if now == "cecl" else -700)
+    expected = pytest.approx({"new": first[then], "method": effect})
     steps, lines = moved.steps().iloc[1:-1], wide(moved.allowance).iloc[1:-1]
-    assert steps[steps != 0].to_dict() == {"method": pytest.approx(effect)}
-    assert lines[lines.any(axis=1)]["total"].to_dict() == {"method": pytest.approx(effect)}
+    assert steps[steps != 0].to_dict() == expected
+    assert lines[lines.any(axis=1)]["total"].to_dict() == expected
 
 
 def test_cecl_speaks_of_neither_stages_nor_ifrs(tmp_path):
@@ -81,7 +87,7 @@ def test_cecl_speaks_of_neither_stages_nor_ifrs(tmp_path):
         text = table.drop(columns="stage", errors="ignore").to_csv()
         assert not re.search("(?i)stag|ifrs", text), name
     page = re.sub(r'base64,[^"]*', "", results.html())
-    assert not re.findall("(?i).{30}(?:stag|ifrs).{30}", page.replace("each loan in its stage", ""))
+    assert not re.findall("(?i)stag.*|ifrs.*", page.replace("each loan in its stage", ""))
 
 
 def test_probation_lasts_for_whole_months_after_the_cure():
@@ -147,6 +153,12 @@ def test_grades_and_stages_follow_the_arrears(columns):
     assert table["stage"].tolist() == [1, 1, 2, 2, 3]
     expected = 50_000 * np.array([0.01, 0.1, 1 - 0.7**3, 1 - 0.4**3, 1])
     np.testing.assert_allclose(table["ecl"], expected)
+
+
+def test_one_bucket_down_is_a_month_later_in_arrears():
+    found = in_arrears(days_past_due=[0, 10, 40, 70]).sensitivities().set_index("sensitivity")
+    later = in_arrears(days_past_due=[10, 40, 70, 70])
+    assert found["ecl"]["one_grade_down"] == pytest.approx(later.total.mean())
 
 
 def test_in_arrears_pds_are_compared_only_on_request():

@@ -23,7 +23,7 @@ WRITE_OFFS = Schema(
             "The day of the write-off. Without it, every row is taken to be of the period.",
             "write off date, written off date, written off on, date written off, charge off date, "
             "wo date",
-            "posting date, booking date, value date, period, month",
+            "posting date, booking date, value date, period, month, year",
         ),
         "currency": replace(
             TAPE.fields["currency"], meaning="Several currencies need the setting `currencies`."

@@ -36,11 +36,11 @@ def on_buckets(loans: Loans, scale: Scale) -> Loans:
         return loans
     given = states[loans.grade.codes]
     if loans.days_past_due is None:
-        return replace(loans, days_past_due=np.r_[_past_the_month(starts), 0.0][given])
+        return replace(loans, days_past_due=np.r_[past_the_month(starts), 0.0][given])
     least = most = loans.days_past_due
     if loans.most_days_past_due is not None:
         most = loans.most_days_past_due
-        least = np.where(most > least, _past_the_month(least), least)
+        least = np.where(most > least, past_the_month(least), least)
     first, last = bucket(least, starts), bucket(most, starts)
     is_graded = given <= default
     # A loan can be in default for other reasons than its arrears.
@@ -61,6 +61,6 @@ def on_buckets(loans: Loans, scale: Scale) -> Loans:
     return replace(loans, grade=grade, days_past_due=least, pd=None)
 
 
-def _past_the_month(days: Array) -> Array:
+def past_the_month(days: Array) -> Array:
     """A range such as 30-59 is another name for 31-60: the second payment has been missed."""
     return days + ((days > 0) & (days % 30 == 0))

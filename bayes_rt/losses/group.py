@@ -11,7 +11,7 @@ tie the portfolios together, and the rest is independent:
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ import xarray as xr
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.streams import Stream, named
+from bayes_rt.losses import cecl
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.losses.realised import realised_loss
@@ -29,9 +30,11 @@ from bayes_rt.losses.valuation import MEASURES
 from bayes_rt.projection import paths
 from bayes_rt.projection.correlation import YearlyShocks, explained_by_shocks, paired
 from bayes_rt.projection.innovations import Economy
+from bayes_rt.projection.protocol import FittedModel
 
 LEAST_DRAWS = 4000  # of a group. A portfolio with fewer has each of its own repeated
 REALISED = tuple(f"realised_loss_{measure}" for measure in MEASURES)
+_STAGED = "realised_loss_staged"  # under CECL it is the lifetime loss, and is not shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class Contribution:
 
     Attributes
     ----------
-    draws, staged_by_draw, headline
+    draws, staged_by_draw, headline, has_stages
         As its `ECL` has them, with only the total and the stages as groups.
     order, realised
         By correlation: see the methods of `Dependence`.
@@ -101,6 +104,7 @@ class Contribution:
     draws: xr.DataArray
     staged_by_draw: Array
     headline: str
+    has_stages: bool
     weights: Mapping[str, float]
     order: Mapping[float, Array]
     realised: Mapping[float, Array]
@@ -110,13 +114,14 @@ class Contribution:
     def of(
         cls, name: str, loss: ECL, figures: Mapping[str, float], dependence: Dependence
     ) -> Contribution:
-        shocks = YearlyShocks.of(loss.fit).within(dependence.shared_years)
+        shocks = _shocks_behind(loss.fit).within(dependence.shared_years)
         keys = explained_by_shocks(loss.total, shocks)
         order = {c: dependence.order(name, keys, c) for c in dependence.correlations}
         realised = {c: dependence.realised(name, loss.portfolio, order[c], c) for c in order}
         groups = [g for g in loss.draws["group"].values if g == "total" or g.startswith("stage=")]
         draws, weights = loss.draws.sel(group=groups), loss.portfolio.weights
-        return cls(draws, loss.staged_by_draw, loss.headline, weights, order, realised, figures)
+        own = draws, loss.staged_by_draw, loss.headline, loss.has_stages, weights
+        return cls(*own, order, realised, figures)
 
     def staged(self, scenario: str) -> Array:
         """Its own draws of the ECL in a scenario."""
@@ -148,6 +153,20 @@ class GroupLoss:
         """The scenario to book. It is `ttc` only if every portfolio's is."""
         each = (own.headline for own in self.portfolios.values())
         return next((name for name in each if name != paths.TTC), paths.TTC)
+
+    @property
+    def has_stages(self) -> bool:
+        """Not under CECL."""
+        return all(own.has_stages for own in self.portfolios.values())
+
+    @property
+    def measure(self) -> str:
+        """The measure of `summary` that is booked."""
+        return "staged" if self.has_stages else "lifetime"
+
+    @property
+    def _realised_figures(self) -> list[str]:
+        return [figure for figure in REALISED if self.has_stages or figure != _STAGED]
 
     @property
     def weights(self) -> dict[str, float]:
@@ -209,7 +228,8 @@ class GroupLoss:
         ]
         table = pd.concat([whole, *each], ignore_index=True)
         place = table.groupby(["scenario", "measure"], sort=False).ngroup()
-        return table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
+        table = table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
+        return table if self.has_stages else cecl.without_stages(table)
 
     def committee(
         self,
@@ -225,14 +245,17 @@ class GroupLoss:
         rows: dict[str, tuple[str, Mapping[str, Any]]] = {
             "ecl": ("credible", ecl),
             "ecl_monte_carlo_error": ("", self.monte_carlo_error(interval)),
-            "ecl_staged_by_draw": ("credible", self.band_of("ecl_staged_by_draw", interval)),
-            **{figure: ("predictive", self.band_of(figure, interval)) for figure in REALISED},
+        }
+        if self.has_stages:
+            rows["ecl_staged_by_draw"] = ("credible", self.band_of("ecl_staged_by_draw", interval))
+        rows |= {
+            name: ("predictive", self.band_of(name, interval)) for name in self._realised_figures
         }
         plain = {f"margin_at_quantile_{quantile:g}": margin}
         plain |= {f"variance_share_{name}": share for name, share in self.spread().items()}
         if provision is not None:
             plain["probability_ecl_above_provision"] = (self.total > provision).mean()
-            realised = self.draws_of("realised_loss_staged")
+            realised = self.draws_of(_STAGED)
             plain["probability_loss_above_provision"] = (realised > provision).mean()
         rows |= {name: ("", {"mean": value}) for name, value in plain.items()}
         if overlays is not None:
@@ -260,7 +283,7 @@ class GroupLoss:
         parts = {
             "parameters": self.total.var(),
             "scenarios": ((expected - self.total) ** 2).mean(),
-            "chance": ((self.draws_of("realised_loss_staged") - expected) ** 2).mean(),
+            "chance": ((self.draws_of(_STAGED) - expected) ** 2).mean(),
         }
         return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
 
@@ -280,7 +303,7 @@ class GroupLoss:
             | {"band": "predictive" if figure in REALISED else "credible"}
             | self.band_of(figure, interval, c)
             | {"upper_error": _error_of_quantile(self.draws_of(figure, c), (1 + interval) / 2)}
-            for figure in ("ecl", *REALISED)
+            for figure in ("ecl", *self._realised_figures)
             for c in self.dependence.correlations
         ]
         return pd.DataFrame(rows)
@@ -292,7 +315,7 @@ class GroupLoss:
         The portfolios' means in those draws add up to the group's expected shortfall.
         """
         tables = []
-        for figure in ("ecl", *REALISED):
+        for figure in ("ecl", *self._realised_figures):
             each = self.by_portfolio(figure)
             is_tail = each.sum(0) >= band(each.sum(0), interval)["upper"]
             means = np.array([own.figures[figure] for own in self.portfolios.values()])
@@ -307,6 +330,15 @@ class GroupLoss:
             }
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
+
+
+def _shocks_behind(fit: FittedModel) -> YearlyShocks:
+    """Segments that were fitted alone have no common shock, so their average stands for it."""
+    shocks = YearlyShocks.of(fit)
+    if not fit.segments or "own_shock_size" in fit.sample.values:
+        return shocks
+    each = [YearlyShocks.of(fit.for_segment(name)).draws for name in fit.segments]
+    return replace(shocks, draws=np.mean(each, axis=0))
 
 
 def _error_of_quantile(draws: Array, level: float) -> float:

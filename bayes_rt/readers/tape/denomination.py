@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_rt.errors import collected
@@ -48,7 +48,7 @@ class Denomination:
 def of_tape(source: Source, reading: Mapping[str, Any], rates: Mapping[str, float]) -> Denomination:
     """`reading` is how `read_loans` has understood the file. See `Account.settings_for`."""
     rates = {code.upper(): rate for code, rate in rates.items()}
-    shown, in_header = _shown(source, reading["columns"])
+    shown, in_header = _shown(source, reading)
     if not rates or (in_header and shown not in rates):
         rates = {shown: 1.0} if shown else {}
     at_par = [code for code, rate in rates.items() if rate == 1]
@@ -57,14 +57,16 @@ def of_tape(source: Source, reading: Mapping[str, Any], rates: Mapping[str, floa
     return Denomination(at_par[0] if at_par else None, rates)
 
 
-def _shown(source: Source, columns: Mapping[str, Any]) -> tuple[str | None, bool]:
+def _shown(source: Source, reading: Mapping[str, Any]) -> tuple[str | None, bool]:
     """The drawn amounts' one currency, if the tape shows it; and whether their header does."""
-    schema = TAPE.without_requiring("lgd", "maturity")
-    own = {field: columns[field] for field in ("ead", "currency") if field in columns}
+    drivers = {*source.columns, *source.units} - TAPE.fields.keys()
+    schema = replace(TAPE.with_numbers(drivers), required=("id", "ead"))
+    own = {
+        field: name for field, name in reading["columns"].items() if field in ("ead", "currency")
+    }
+    as_read = {"columns": {**source.columns, **own}, "sheet": source.sheet or reading.get("sheet")}
     with collected():  # reading the loans has given these warnings
-        table = pipeline.read_table(
-            source.model_copy(update={"columns": {**source.columns, **own}}), schema
-        )
+        table = pipeline.read_table(source.model_copy(update=as_read), schema)
     header, stated = table["ead"].header, table.unit("ead").currency
     if stated is not None:  # it is empty for a sign
         return stated or next((sign for sign in _SIGNS if sign in header), None), True

@@ -73,7 +73,7 @@ def problems(specs: Mapping[str, Spec]) -> Iterator[str]:
     )
     yield from _unless_alike(
         "accounting standards",
-        {name: getattr(spec.ecl, "standard", "ifrs9") for name, spec in specs.items()},
+        {name: spec.ecl.standard for name, spec in specs.items() if spec.ecl},
         "Give all the same standard under [ecl].",
     )
     yield from _counted_twice(tapes)

@@ -13,11 +13,17 @@ from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Part
 from bayes_rt.workflow.exhibits import disclosures
-from bayes_rt.workflow.exhibits.summary import NO_MACRO_VIEW, NOT_FORWARD_LOOKING
+from bayes_rt.workflow.exhibits.sensitivities import _in_words as assumption_in_words
+from bayes_rt.workflow.exhibits.summary import (
+    NO_FORECAST_FOR_CECL,
+    NO_MACRO_VIEW,
+    NOT_FORWARD_LOOKING,
+)
 from bayes_rt.workflow.group.tables import GroupRun
 
 _YEAR = "realised_loss_12m"
 _SCENARIOS = {paths.TTC: "through the cycle", paths.PIT: "point in time, with no macro view"}
+_NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
 _STEPS = {"new": "new loans", "derecognised": "loans gone", "write_offs": "allowance on write-offs"}
 
 
@@ -78,18 +84,17 @@ def _verdict(run: GroupRun) -> tuple[str, str, str, str]:
 
 
 def _notices(run: GroupRun) -> Iterator[str]:
-    if run.ecl.headline == paths.TTC:
-        yield NOT_FORWARD_LOOKING
-    elif run.ecl.headline == paths.PIT:
-        yield NO_MACRO_VIEW
-        if flat := [name for name, own in run.ecl.portfolios.items() if own.headline == paths.TTC]:
-            yield f"The ECL of {listing(flat)} does not start from today: it is through the cycle."
+    if run.ecl.headline in _NOTICES:
+        yield _NOTICES[run.ecl.headline] if run.ecl.has_stages else NO_FORECAST_FOR_CECL
+    flat = [name for name, own in run.ecl.portfolios.items() if own.headline == paths.TTC]
+    if flat and run.ecl.headline == paths.PIT:
+        yield f"The ECL of {listing(flat)} does not start from today: it is through the cycle."
 
 
 def _by_portfolio(run: GroupRun) -> b.Block:
     names = {f"portfolio={name}": name for name in run.portfolios} | {"total": "The model's total"}
     bands = run.tables["ecl"].set_index(["scenario", "measure", "group"])
-    bands = bands.loc[[(run.ecl.headline, "staged", group) for group in names]]
+    bands = bands.loc[[(run.ecl.headline, run.ecl.measure, group) for group in names]]
     table = run.tables["exposure"].set_index("group").loc[list(names)]
     table = table[["loans", "exposure", "ecl", "coverage"]].rename(names)
     table[f"{run.level} band"] = [_ends(row) for _, row in bands.iterrows()]
@@ -210,7 +215,8 @@ def movement(run: GroupRun) -> Iterator[b.Block]:
 
 
 def expected_loss(run: GroupRun) -> Iterator[b.Block]:
-    table, weights = run.tables["ecl"].query("measure == 'staged'"), run.ecl.weights
+    table, weights = run.tables["ecl"], run.ecl.weights
+    table = table[table["measure"] == run.ecl.measure]
     totals = table[table["group"] == "total"]
     by_scenario = {
         "scenario": totals["scenario"].replace(_SCENARIOS).to_numpy(),
@@ -240,6 +246,20 @@ def notes_to_the_accounts(run: GroupRun) -> Iterator[b.Block]:
     grades = grades.assign(grade=grades["portfolio"] + ": " + grades["grade"])
     dates = run.opening_date, run.reporting_date
     return disclosures.blocks(run.tables | {"disclosure_grades": grades}, dates)
+
+
+def sensitivities(run: GroupRun) -> Iterator[b.Block]:
+    yield b.table(
+        run.tables["sensitivities"].rename(columns={"sensitivity": "assumption", "ecl": "ECL"}),
+        "The sums of the portfolios' own, without overlays. One grade down is a step on each "
+        "portfolio's own scale, so for arrears buckets it is a whole bucket.",
+        {
+            "assumption": assumption_in_words,
+            "change": b.change,
+            "relative_change": "{:+.1%}".format,
+        },
+        b.amount,
+    )
 
 
 def tail(run: GroupRun) -> Iterator[b.Block]:
@@ -315,6 +335,7 @@ SECTIONS = (
     (Part.RESULTS, "Why it moved", movement),
     (Part.RESULTS, "Expected credit loss", expected_loss),
     (Part.RESULTS, "Notes to the accounts", notes_to_the_accounts),
+    (Part.RESULTS, "Sensitivities", sensitivities),
     (Part.RESULTS, "Bad years, and who bears them", tail),
     (Part.TRUST, "The portfolios' findings", checks),
     (Part.TRUST, "Limitations", limitations),

@@ -98,7 +98,7 @@ class GroupResults(GroupRun):
         words = "Group: ECL {mean:,.0f}, {level} credible band {lower:,.0f} to {upper:,.0f}"
         lines.append(
             words.format(**figures.loc["ecl"], level=self.level)
-            + f" (staged, {loss.headline}, correlation {self.correlation.used:.2f})"
+            + f" ({loss.measure}, {loss.headline}, correlation {self.correlation.used:.2f})"
         )
         if "ecl_with_overlays" in figures.index:
             lines.append(f"With overlays, {figures.loc['ecl_with_overlays', 'mean']:,.0f}")

@@ -25,8 +25,9 @@ from bayes_rt.workflow.spec import Spec
 
 # The columns of a portfolio's tables that hold text, even where it looks like a number.
 _TEXT = (
-    "figure group stage line cause grade segment name reason check subject status message remedy"
-)
+    "figure group stage line cause grade segment name reason sensitivity "
+    "check subject status message remedy"
+).split()
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +53,9 @@ class Finished:
         """One of its CSV files, if its run wrote that."""
         if f"{name}.csv" not in self.record["files"]:
             return None
-        table = read_csv(self.folder / f"{name}.csv", text := _TEXT.split())
+        table = read_csv(self.folder / f"{name}.csv", _TEXT)
         table = table.drop(columns="warning", errors="ignore")
-        for column in table.columns.difference(text):  # a blank has made it text
+        for column in table.columns.difference(_TEXT):  # a blank has made it text
             if table[column].eq("").any():
                 table[column] = _as_numbers(table[column])
         return table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rt.errors import listing, warn
 from bayes_rt.files import is_among
-from bayes_rt.losses import causes
+from bayes_rt.losses import causes, cecl
 from bayes_rt.workflow.batch import record_in
 from bayes_rt.workflow.exhibit import Tables
 from bayes_rt.workflow.group.agreement import by_value
@@ -95,7 +95,8 @@ def movement(portfolios: Portfolios) -> Tables:
     def place(column: pd.Series) -> pd.Series:
         if column.name == "stage":
             return column
-        return column.map(lambda cause: _CAUSES.index(cause.split(causes.JOINED)[0]))
+        first = column.map(lambda cause: cause.split(causes.JOINED)[0])
+        return first.replace(cecl.STATUS_CHANGES, causes.STAGES).map(_CAUSES.index)
 
     by_cause = summed(why, "stage", "cause").sort_values(["stage", "cause"], key=place)
     return {
@@ -114,11 +115,18 @@ def disclosures(portfolios: Portfolios, has_movement: bool) -> Tables:
     return tables | {"disclosure_grades": listed(portfolios, "disclosure_grades")}
 
 
+def sensitivities(portfolios: Portfolios) -> pd.DataFrame:
+    table = summed(listed(portfolios, "sensitivities"), "sensitivity")
+    booked = table.set_index("sensitivity")["ecl"]["booked"]
+    return table.assign(relative_change=table["change"] / (abs(booked) or float("nan")))
+
+
 def _figures(rows: pd.DataFrame) -> pd.DataFrame:
     """Shares do not add up. The one that follows from the counts is worked out again."""
     figures = summed(rows[~rows["figure"].str.startswith("share_")], "figure")
     values = figures.set_index("figure")["value"]
-    if values.get("new_defaults"):
+    is_straight = rows["figure"] == "new_defaults_from_stage_1"  # CECL has no such figure
+    if values["new_defaults"] and is_straight.sum() == rows["portfolio"].nunique():
         straight = values["new_defaults_from_stage_1"] / values["new_defaults"]
         values["share_of_new_defaults_from_stage_1"] = straight
     return values.reset_index()

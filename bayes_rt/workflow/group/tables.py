@@ -28,6 +28,7 @@ TABLE_NAMES = (
     "disclosure_allowance",
     "disclosure_gross",
     "disclosure_grades",
+    "sensitivities",
     "checks",
 )
 
@@ -91,6 +92,7 @@ class GroupRun:
             **({"overlays": overlays} if len(overlays) else {}),
             **(sums.movement(portfolios) if self.has_movement else {}),
             **sums.disclosures(portfolios, self.has_movement),
+            "sensitivities": sums.sensitivities(portfolios),
             "checks": checks.iloc[worst_first].reset_index(drop=True),
         }
         return marked(tables, self.converged)

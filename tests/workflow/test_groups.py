@@ -1,6 +1,7 @@
 """A group's run, on small books with the cohort model, which needs no sampler."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -83,6 +84,7 @@ def test_the_groups_means_are_the_sums_of_its_portfolios(december):
     figures = ["ecl", "ecl_with_overlays", "ecl_staged_by_draw", "realised_loss_12m"]
     assert_summed(out, "ecl_summary", ["figure"], "mean", figures)
     assert_summed(out, "exposure", ["group"], "exposure", ["total", "stage=2", "stage=3"])
+    assert_summed(out, "sensitivities", ["sensitivity"], "ecl")
     assert table(out, "overlays", "portfolio")["amount"].to_dict() == {"a": 10, "b": -3}
     assert str(december) not in (out / "run.json").read_text()
 
@@ -132,6 +134,19 @@ def test_a_lost_portfolio_and_a_failed_sampler_are_not_hidden(folder, warnings):
     assert results.tables["correlation"].query("used")["correlation"].unique() == [0.25]
 
 
+def test_a_group_under_cecl_speaks_of_no_stages(folder, warnings):
+    for name, draws in (("a", 500), ("b", 350)):
+        portfolio(folder, name, 'standard = "cecl"', date="2025-01-31", draws=draws)
+    spec, out = group(folder, '[group]\nprevious = "december"'), folder / "january"
+    results = brt.run(spec, out, fit=folder / "december", **HERE)
+    assert_summed(out, "disclosure_allowance", ("stage", "line"), "amount")
+    assert_summed(out, "ecl_summary", ["figure"], "mean", ["ecl", "realised_loss_lifetime"])
+    shown = re.sub(r'(?s)<style.*</style>|src="[^"]*"', "", results.html()) + repr(results)
+    shown += "".join((out / f"{name}.csv").read_text() for name in ("ecl", "ecl_summary", "shares"))
+    assert re.findall(r"(?i).{0,30}(?:\bstage|ifrs).{0,30}", shown) == []
+    assert not any("section" in message for message in warnings)
+
+
 def test_a_failure_leaves_no_total_and_a_rerun_keeps_the_finished(folder):
     out, spec = folder / "december", folder / "group.toml"
     before, made = (out / "ecl.csv").read_text(), (out / "a" / "fit.nc").stat().st_mtime_ns
@@ -150,7 +165,8 @@ def test_a_failure_leaves_no_total_and_a_rerun_keeps_the_finished(folder):
 
 
 def test_all_that_cannot_be_added_is_refused_together_before_any_fit(tmp_path):
-    weights = "[scenarios.mild]\ndowngrade_rates = [0.1]\nweight = 1"
+    weights = 'standard = "cecl"\n'
+    weights += "[scenarios.mild]\ndowngrade_rates = [0.1]\nweight = 1"
     portfolio(tmp_path, "a", currency="EUR")
     portfolio(tmp_path, "b", weights, date="2025-01-31", ead=None, **{"ead (USD 000)": 1})
     (tmp_path / "same_tape.toml").write_text((tmp_path / "a.toml").read_text())
@@ -164,6 +180,7 @@ def test_all_that_cannot_be_added_is_refused_together_before_any_fit(tmp_path):
         "currencies: EUR in a, A; USD in b",
         "units of money: ones in a, A; thousands in b",
         "scenarios or weights: no scenarios in a, A; 'mild' (1) in b",
+        "accounting standards: ifrs9 in a, A; cecl in b",
         "'a' and 'A' would share one folder",
         "'x/y' cannot be one",
         "'ecl.csv' cannot be one",
@@ -242,3 +259,15 @@ def test_results_are_the_same_with_one_worker_two_and_dask(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         assert files("dask", scheduler=cluster.scheduler_address) == one
+
+
+def test_the_example_bank_can_be_read_and_its_files_agree(tmp_path):
+    brt.init(tmp_path)
+    bank = tmp_path / "bank"
+    assert "cards: cards_loans.csv" in set(brt.check_inputs(bank / "2023" / "bank.toml")["file"])
+    for name in ("corporate", "mortgages"):
+        then, now = (table(bank / year, f"{name}_loans", "id") for year in ("2023", "2024"))
+        counts = table(bank / "history", f"{name}_counts", "period").loc[2024]
+        opening = then.loc[then["grade"] != "D", "grade"].value_counts().to_dict()
+        assert counts.groupby("from")["count"].sum().to_dict() == opening
+        assert now.index.intersection(table(bank / "2024", f"{name}_write_offs", "id").index).empty

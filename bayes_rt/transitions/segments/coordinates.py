@@ -71,8 +71,13 @@ def of_cycle(model: pm.Model, data: Any, default: Seen, migration: Seen) -> dict
         weighted, total = weighted + precision * own, total + precision
     found = {"own_shock": partly_centred(model["own_shock"], weighted / total, total)}
 
-    on_shock = sum(seen.precision * seen.per_shock**2 for seen in both)
-    on_sensitivity = (on_shock / (1 + size**2 + on_shock * size**2)).sum(axis=1)
+    # A segment's sensitivity is the slope of its effects on the portfolio's.
+    on_sensitivity, score = 0.0, 0.0
+    for seen, pooled in zip(both, (data.rough.default, data.rough.migration), strict=True):
+        precision = seen.precision / (1 + seen.precision * (seen.per_shock * size) ** 2)
+        effect = pooled.effect.value / (1 + 1 / (pooled.effect.precision * seen.per_shock**2))
+        on_sensitivity = on_sensitivity + precision @ effect**2
+        score = score + (precision * (seen.effect - pooled.effect.value)) @ effect
 
     def moments(seen: Seen) -> tuple[Tensor, Tensor]:
         """Of each segment's r s over its periods."""
@@ -85,6 +90,7 @@ def of_cycle(model: pm.Model, data: Any, default: Seen, migration: Seen) -> dict
     probit = (rough.probit_pd * pt.sqrt(1 + variance) - mean) / pt.sqrt(1 + r[:, 0] ** 2)
     slope = data.rough.default.grade_share @ data.rough.probit_per_logit
     guesses = {"level": probit / slope, "drift": -_LOGIT_PER_PROBIT * moments(migration)[0]}
+    guesses["sensitivity"] = score / (on_sensitivity + 4)
     information = noisy(model, rough.default_information)
     return found | of_differences(model, data, information, guesses, on_sensitivity)
 
@@ -111,7 +117,8 @@ def of_differences(
         "sensitivity": on_sensitivity,
     }
     for kind in data.segment_differences:
-        guess = segments.steps_of @ guesses[kind] if kind in guesses else 0.0
+        rough = 0.0 if kind == "sensitivity" else getattr(segments.rough.differences, kind)
+        guess = segments.steps_of @ (rough + guesses.get(kind, 0.0))
         name = f"segment_{kind}_steps"
         found[name] = partly_centred(model[name], guess, precisions[kind] @ segments.design**2)
     return found

@@ -17,6 +17,15 @@ from bayes_rt.transitions.cycle import CycleForm
 from bayes_rt.transitions.rough_estimates import Guess
 
 
+class Differences(NamedTuple):
+    """By segment, from its counts against those expected at the portfolio's rates."""
+
+    level: Array
+    slope: Array
+    mobility: Array
+    drift: Array
+
+
 class RoughSegments(NamedTuple):
     """What each segment's data alone say. For the sampler's coordinates; no model reads these."""
 
@@ -29,6 +38,7 @@ class RoughSegments(NamedTuple):
     log_default_noise: Guess
     moves: Array  # what is known of the log odds of any move, by segment
     probit_pd: Array  # of the portfolio, in the grades that have most defaults
+    differences: Differences
 
 
 @dataclass(frozen=True)
@@ -101,6 +111,25 @@ class SegmentData:
             _joined([one.log_default_noise for one in each]),
             np.array([one.log_odds.precision.sum() for one in each]) * known,
             np.array(shares(information.sum((0, 1)) + 1e-9) @ probits),
+            self._rough_differences(),
+        )
+
+    def _rough_differences(self) -> Differences:
+        counts = self.data.segment_counts
+        expected = (counts.sum(-1, keepdims=True) * shares(counts.sum(0) + 1e-9)).sum(1)
+        observed, direction = counts.sum(1), np.pad(self.direction, [(0, 0), (0, 1)])
+        is_default = np.arange(len(direction) + 1) == len(direction)
+
+        def log_ratio(cells: Array) -> Array:
+            seen, usual = ((n * cells).sum((1, 2)) + 0.5 for n in (observed, expected))
+            return np.log(seen / usual)
+
+        level, stays = log_ratio(is_default), log_ratio((direction == 0) & ~is_default)
+        defaults = expected[..., -1] * np.exp(level)[:, None]
+        slope = (observed[..., -1] - defaults) @ self.position / (defaults @ self.position**2 + 1)
+        down, up = log_ratio(direction > 0), log_ratio(direction < 0)
+        return Differences(
+            level - log_ratio(~is_default), slope, (down + up) / 2 - stays, (down - up) / 2
         )
 
 

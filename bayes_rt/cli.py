@@ -202,7 +202,9 @@ def counts(
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="Columns id, date and rating.")
     ],
-    scale: str = typer.Option(metavar="FILE", help="The master scale; or sp, moodys or fitch."),
+    scale: str = typer.Option(
+        metavar="FILE", help="The master scale; or sp, moodys, fitch or arrears."
+    ),
     period: str = typer.Option("year", metavar="LENGTH", help="year, half, quarter or month."),
     start: str | None = _text("PERIOD", "The first period to count, or a date."),
     end: str | None = _text("PERIOD", "The last period to count, or a date."),

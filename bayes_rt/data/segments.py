@@ -54,7 +54,8 @@ class Segments:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", fold(name).replace("&", "and"))
+    """Signs such as < and +, and marks inside a number, tell names apart, and so are kept."""
+    return re.sub(r"(?!(?<=\d)[.,-]\d)(?:[^\w<>=+≤≥]|_)", "", fold(name).replace("&", "and"))
 
 
 def same_name(name: str, known: Sequence[str]) -> str | None:
@@ -73,7 +74,7 @@ def misspelling_of(name: str, known: Sequence[str]) -> str | None:
     """
 
     def marks(text: str) -> list[str]:
-        return re.findall(r"\d+|(?<![a-z])[a-z](?![a-z])", fold(text))
+        return re.findall(r"\d+|[<>+≤≥]|(?<![a-z])[a-z](?![a-z])", fold(text))
 
     candidates = {_bare(each): each for each in known if marks(each) == marks(name)}
     found = difflib.get_close_matches(_bare(name), candidates, 1, _ALIKE)

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.review import power, tails
@@ -34,14 +35,16 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     yield from _jeffreys(fit, pds.mean(0))
     if recent := last_year(fit.data):
         yield from _jeffreys_of_last_year(recent, pds.mean(0))
-    if fit.data.moves_known:
+    # Among arrears buckets, most accounts are current and cures jump back to it.
+    is_rated = buckets_of(fit.data.scale) is None
+    if fit.data.moves_known and is_rated:
         yield from _bandwidths(counts)
         yield from _z_tests(counts, grades)
     share = sizes / sizes.sum()
     yield verdict(
         "concentration",
         grades[share.argmax()],
-        share.max() > max(0.3, 2.5 / len(grades)),
+        is_rated and share.max() > max(0.3, 2.5 / len(grades)),
         share @ share,
         (
             f"{grades[share.argmax()]} holds {share.max():.0%} of the obligors; the "

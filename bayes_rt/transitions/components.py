@@ -48,6 +48,7 @@ def _logit_pds(data: ModelData, priors: Priors, tilts: bool) -> Tensor:
     centre = centre + priors.variable("pd_shift")
     if tilts:  # the position runs from -1 at the best grade to 0 at the worst
         centre = centre + priors.variable("pd_tilt") * data.position
+    spread = pt.sqrt(spread**2 + data.stray_pd_variance)
     return pm.Normal("logit_pd", centre, spread, dims="grade")
 
 
@@ -73,7 +74,7 @@ def _log_odds_of_moves(data: ModelData, priors: Priors, survivor_rows: Tensor) -
 
     # The 0.02 holds the standard deviation of the rarest moves to 2.
     variance = pt.log1p(1 / (priors.variable("concentration") * chance + 0.02))
-    spread = pt.sqrt(variance + reference_variance)
+    spread = pt.sqrt(variance + reference_variance + data.stray_move_variance)
     return pm.Normal("log_odds", centre - variance / 2, spread, dims="move")
 
 

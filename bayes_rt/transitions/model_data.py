@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
-from bayes_rt.transitions import borrowing, heavy_tails, rough_estimates
+from bayes_rt.transitions import borrowing, heavy_tails, roll_rates, rough_estimates
 from bayes_rt.transitions.centres import Centre, positions
 from bayes_rt.transitions.cycle import NO_CYCLE, CycleForm, directions
 from bayes_rt.transitions.outcomes import survival_and_default
@@ -166,6 +166,20 @@ class ModelData:
     def damping(self) -> Array:
         """A factor on the odds of each move, which is 1 for annual data. See `Centre`."""
         return self._centre.damping[self.move_from, self.move_to]
+
+    @cached_property
+    def _stray_variance(self) -> Array:
+        return roll_rates.stray_variance(self.observed.data.scale, self.observed.data.years)
+
+    @property
+    def stray_move_variance(self) -> Array:
+        """Added to the prior variance of each move's log odds. It is 0 unless among arrears."""
+        return self._stray_variance[self.move_from, self.move_to]
+
+    @property
+    def stray_pd_variance(self) -> Array:
+        """The same for each grade's log odds of default."""
+        return self._stray_variance[:, -1]
 
     @cached_property
     def reference(self) -> borrowing.Learned:

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_rt as brt
-from bayes_rt.data.segments import Segments
+from bayes_rt.data.segments import Segments, misspelling_of, same_name
 from bayes_rt.errors import collected
 from bayes_rt.projection import chance, likelihood
 from bayes_rt.projection.cycle import Cycle
@@ -257,3 +257,10 @@ def test_other_data_are_partly_pooled_too(form):
 def test_refusals(model, data, message):
     with pytest.raises(brt.InputError, match=message):
         model.fit(data)
+
+
+def test_signs_and_numbers_tell_segments_apart():
+    assert same_name("oil & gas", ["Oil_and_Gas", "Retail"]) == "Oil_and_Gas"
+    for name, other in (("<1m", ">1m"), ("LTV 1.5", "LTV 15"), ("Pool 1", "Pool 2")):
+        assert same_name(name, [other]) is None
+        assert misspelling_of(name, [other]) is None

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.random import dirichlet
 from bayes_rt.data.sample import Draws
@@ -85,6 +86,8 @@ class Cohort(DirichletFamily):
     def warnings(self, draws: Draws, observed: Observed) -> list[str]:
         data = observed.data
         defaults = (self.alpha(observed) + data.pooled)[:, -1]
+        if (starts := buckets_of(data.scale)) is not None:  # the early buckets cannot default yet
+            defaults[starts[-1] - starts[1:] >= round(360 * data.years)] = np.inf
         if thin := [
             grade for grade, n in zip(data.scale.grades, defaults, strict=True) if n < 0.05
         ]:

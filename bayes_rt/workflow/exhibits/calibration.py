@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array, shares
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.projection import forecaster, paths
@@ -40,6 +41,8 @@ def calibration_table(fit: Fit, settings: CalibrationSettings) -> pd.DataFrame:
     bounds = pluto_tasche_of_panel(
         by_year, defaults, settings.confidence, settings.correlation, settings.persistence
     )
+    if buckets_of(data.scale) is not None:  # accounts default only by way of the other buckets
+        bounds = np.full(len(bounds), np.nan)
     return pd.DataFrame(
         {
             "grade": data.scale.grades,

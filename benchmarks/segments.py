@@ -58,24 +58,35 @@ def thinned(data: brt.Transitions, size: int, rng: np.random.Generator) -> brt.T
     return replace(data, moves=moves.sum(0), leavers=None, segments=segments)
 
 
+def in_the_same_years(fit: brt.Fit, obligors: Array) -> Array:
+    """Draws of the mean PD over the fitted years, for so many `obligors` in each."""
+    shocks = chance.fitted(fit)
+    pds = [fit.matrices(shock=shocks[:, t])[:, 0, -1] for t in range(len(obligors))]
+    return np.average(pds, axis=0, weights=obligors)
+
+
 def sba_sample(task: tuple[brt.Transitions, int]) -> list[Row]:
     full, seed = task
     data, rows = thinned(full, 400, np.random.default_rng(seed)), []
-    totals = full.segment_counts.sum((1, 2))
-    truth = totals[:, -1] / totals.sum(1)
+    obligors = full.segment_counts.sum((2, 3))
+    truth = full.segment_counts[..., -1].sum((1, 2)) / obligors.sum(1)
     for choice in CHOICES:
         fit = fitted(data, choice, seed)
-        pds = np.array([own.matrix.values[:, 0, -1] for own in views(fit)])
-        low, high = np.quantile(pds, [0.05, 0.95], axis=1)
-        rows.append(
-            {
-                "segments": choice,
-                "squared error": (np.log(pds.mean(1) / truth) ** 2).mean(),
-                "coverage": ((low <= truth) & (truth <= high)).mean(),
-                "upper / lower": np.exp(np.log(high / low).mean()),
-                "converged": fit.converged,
-            }
-        )
+        for kind, pds in {
+            "in the same years": list(map(in_the_same_years, views(fit), obligors)),
+            "long-run": [own.matrix.values[:, 0, -1] for own in views(fit)],
+        }.items():
+            low, high = np.quantile(pds, [0.05, 0.95], axis=1)
+            rows.append(
+                {
+                    "PD": kind,
+                    "segments": choice,
+                    "squared error": (np.log(np.mean(pds, axis=1) / truth) ** 2).mean(),
+                    "coverage": ((low <= truth) & (truth <= high)).mean(),
+                    "upper / lower": np.exp(np.log(high / low).mean()),
+                    "converged": fit.converged,
+                }
+            )
     return rows
 
 
@@ -86,13 +97,13 @@ def means(rows: list[list[Row]], by: Any) -> list[Row]:
 
 
 def sba(given: Any) -> list[Row]:
-    """Each industry's long-run PD from 400 loan-years, against its default rate in all its data."""
+    """Each industry's PD from 400 loan-years, against its default rate in all its data."""
     with collected():
         full = brt.read_defaults(
             given.folder / "sba504_defaults_by_segment.csv", brt.Scale(("all",))
         )
     tasks = [(full, seed) for seed in range(given.samples)]
-    return means(common.run(given, sba_sample, tasks), "segments")
+    return means(common.run(given, sba_sample, tasks), ["PD", "segments"])
 
 
 def fitch(given: Any) -> list[Row]:
@@ -211,7 +222,7 @@ def varied(seed: int, segments: int) -> brt.Transitions:
 def timed(seed: int) -> Row:
     data, family, row = varied(seed, 8), FAMILIES[seed % 3], {}
     for choice in ("pooled", "partial"):
-        fitted(data, choice, seed, family, draws=5, tune=5)  # its graph is then on disk
+        fitted(data, choice, seed, family, draws=10, tune=10)  # its graph is then on disk
         start = time.process_time()
         fit = fitted(data, choice, seed, family)
         row[choice] = time.process_time() - start

@@ -20,8 +20,8 @@ from .lgd.fit import LGDFit as LGDFit
 from .lgd.frye_jacobs import frye_jacobs as frye_jacobs
 from .losses.ecl import ECL as ECL
 from .losses.ecl import ecl as ecl
-from .losses.ledger import Overlay as Overlay
 from .losses.movement import Movement as Movement
+from .losses.overlays import Overlay as Overlay
 from .losses.staging import Staging as Staging
 from .losses.stress import stress as stress
 from .projection.curves import PDCurves as PDCurves

@@ -4,7 +4,8 @@ All data are synthetic, and each result was written by the release that it is na
 
 - files/format_1 is by 957f257, and files/format_2 by 5c3b71c. Each has every family's spec and
   fit, their PDs and ECLs in figures.csv, and a results folder.
-- files/format_3 has the same specs, fits and figures, by 0.3.0; and one with an LGD model.
+- files/format_3 has the same specs, fits and figures, by 0.3.0; one with an LGD model; and two
+  with segments.
 - files/released has a program for each release; a results folder of 957f257 with weighted
   scenarios, whose fit is format_1/merton.nc; and a next month's tape with each release's ECLs.
 """
@@ -54,6 +55,18 @@ def test_a_saved_lgd_model_gives_its_lgds_and_ecl():
         results = brt.run(folder / "lgd.toml", fit=folder / "lgd.nc")
         found = pd.concat([results.tables["lgd"], results.tables["ecl"]])
     expected = pd.read_csv(folder / "lgd_figures.csv")
+    for column in ("mean", "lower", "upper"):
+        assert found[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-6)
+
+
+@pytest.mark.parametrize("segments", ["partial", "separate"])
+def test_a_saved_fit_gives_its_segments_pds(segments):
+    folder = FILES / "format_3"
+    with collected():
+        found = brt.load(folder / f"segments_{segments}.nc").lifetime_pd(3).summary()
+    found = found.query("measure == 'cumulative' and years == 3")
+    expected = pd.read_csv(folder / "segments_figures.csv").query("segments == @segments")
+    assert found["segment"].tolist() == expected["segment"].tolist()
     for column in ("mean", "lower", "upper"):
         assert found[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-6)
 

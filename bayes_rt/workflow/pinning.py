@@ -67,7 +67,8 @@ def write(inputs: Inputs, file: PathLike, warnings: Sequence[str]) -> None:
     if data.periods is not None:
         table["data"] |= {"period": data.period, "year_end": data.year_end}
     if spec.ecl and spec.ecl.previous:
-        table["ecl"]["previous"] = moved(spec.ecl.previous)
+        folders = list(map(moved, spec.ecl.previous_folders))
+        table["ecl"]["previous"] = folders if len(folders) > 1 else folders[0]
     if spec.review.challengers:
         table["review"]["challengers"] = list(map(moved, spec.review.challengers))
     comments = [_ABOUT, *(f"Warning when pinned: {warning}" for warning in warnings)]

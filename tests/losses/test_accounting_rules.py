@@ -87,7 +87,7 @@ def test_cecl_speaks_of_neither_stages_nor_ifrs(tmp_path):
         text = table.drop(columns="stage", errors="ignore").to_csv()
         assert not re.search("(?i)stag|ifrs", text), name
     page = re.sub(r'base64,[^"]*', "", results.html())
-    assert not re.findall("(?i)stag.*|ifrs.*", page.replace("each loan in its stage", ""))
+    assert not re.findall("(?i)stag.*|ifrs.*", page)
 
 
 def test_probation_lasts_for_whole_months_after_the_cure():

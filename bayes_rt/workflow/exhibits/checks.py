@@ -22,8 +22,8 @@ def sensitivity(run: Run) -> Iterator[b.Block]:
         table = pd.concat([own, level]).sort_values("factor")[level.columns]
         yield b.table(
             table.rename(columns={"factor": "prior's PDs, times", "ecl": "ECL"}),
-            "The model's ECL under another prior level of PDs, with each loan in its stage. Data "
-            "that said everything would leave it unchanged.",
+            "The model's ECL under another prior level of PDs, with each loan's horizon "
+            "unchanged. Data that said everything would leave it unchanged.",
             {"ECL": b.amount, "change": "{:+.0%}".format},
         )
     yield b.text("The other checks weigh all the priors a little more or less (power scaling).")

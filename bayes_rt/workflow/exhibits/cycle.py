@@ -144,7 +144,7 @@ def section(run: Run) -> Iterator[b.Block]:
         yield b.table(
             pd.DataFrame({"": names, "ECL": b.with_band(amounts, b.amount)}),
             f"The model's ECL for the same loans and scenarios: means, and {run.level} credible "
-            "bands. In the second row the loans are staged anew, without the state of the cycle.",
+            "bands. In the second row the loans are valued anew, without the state of the cycle.",
         )
 
 

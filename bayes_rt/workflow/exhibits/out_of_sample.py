@@ -131,7 +131,7 @@ def comparison_section(result: Comparison | None, interval: float) -> Iterator[b
                 "ECL": b.with_band(result.ecl, b.amount),
             }
         )
-        yield b.table(frame, f"Staged ECL: means, and {interval:.0%} credible bands.")
+        yield b.table(frame, f"The ECL to book: means, and {interval:.0%} credible bands.")
     yield b.picture(
         result.plot(),
         (

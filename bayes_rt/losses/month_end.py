@@ -26,8 +26,6 @@ class MonthEnd:
     loans
         By id: `stage, poci, ecl, exposure, drawn, undrawn`; and where the tape has them, `segment`,
         `write_off` and the flag `written_off`.
-    overlays
-        Their total in each of `STAGES`.
     gross
         Each loan's drawn balance, or an estimate where that is unknown.
     is_older
@@ -37,7 +35,7 @@ class MonthEnd:
 
     date: str | None
     loans: pd.DataFrame
-    overlays: Array
+    given_overlays: tuple[Overlay, ...]
     gross: Array
     standard: str
     is_older: bool = False
@@ -58,8 +56,7 @@ class MonthEnd:
             **({} if loans.segment is None else {"segment": loans.segment}),
         }
         table = pd.DataFrame(columns, pd.Index(loans.id, dtype=object))
-        added = overlays.by_stage(given, table, disclosed_stages(table))
-        return cls(loans.reporting_date, table, added, loans.ead, portfolio.basis.standard)
+        return cls(loans.reporting_date, table, tuple(given), loans.ead, portfolio.basis.standard)
 
     def completed(self, today: MonthEnd) -> MonthEnd:
         """With what today's tape can tell of an older folder, or of one under another standard.
@@ -87,12 +84,13 @@ class MonthEnd:
     @cached_property
     def stage(self) -> Array:
         """Each loan's position in `STAGES`."""
-        return disclosed_stages(self.loans)
+        return np.where(self.loans["poci"], POCI, self.loans["stage"].to_numpy(dtype=int) - 1)
+
+    @cached_property
+    def overlays(self) -> Array:
+        """Their total in each of `STAGES`."""
+        return overlays.by_stage(self.given_overlays, self.loans, self.stage)
 
     @property
     def name(self) -> str:
         return f"the results of {self.date}" if self.date else "the previous results"
-
-
-def disclosed_stages(loans: pd.DataFrame) -> Array:
-    return np.where(loans["poci"], POCI, loans["stage"].to_numpy(dtype=int) - 1)

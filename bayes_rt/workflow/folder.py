@@ -15,7 +15,7 @@ from bayes_rt.data.days import iso
 from bayes_rt.errors import InputError, listing
 from bayes_rt.files import PathLike
 from bayes_rt.losses import cecl, overlays, staging
-from bayes_rt.losses.month_end import MonthEnd, disclosed_stages
+from bayes_rt.losses.month_end import MonthEnd
 from bayes_rt.readers import dates
 from bayes_rt.report.spreadsheets import read_csv
 from bayes_rt.workflow import releases
@@ -46,7 +46,7 @@ class Folder:
             self.loans = loans = cecl.with_stages(saved)
             figures = read_csv(folder / "ecl_summary.csv", text=["figure"]).set_index("figure")
             self.methods = releases.methods_of(record)
-            self._overlays = list(map(overlays.Overlay.checked, ecl.get("overlays", {}).values()))
+            self._overlays = tuple(map(overlays.Overlay.checked, ecl.get("overlays", {}).values()))
             self._is_older = "write_offs" not in ecl
             ties = np.isclose(loans["ecl"].sum(), figures["mean"]["ecl"], 1e-8, 1e-6)
             ties = ties and loans["stage"].isin([1, 2, 3]).all()
@@ -92,9 +92,13 @@ class Folder:
         loans["poci"] = (saved.get("poci") == 1) | by_reason
         if "written_off" in saved:
             loans["written_off"] = saved["written_off"] == 1
-        added = overlays.by_stage(self._overlays, loans, disclosed_stages(loans))
         return MonthEnd(
-            self.date, loans, added, self._gross(), self.methods["standard"], self._is_older
+            self.date,
+            loans,
+            self._overlays,
+            self._gross(),
+            self.methods["standard"],
+            self._is_older,
         )
 
     def _groups(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The tables of IFRS 7, against sums that are made loan by loan."""
 
+import json
 import shutil
 
 import numpy as np
@@ -249,6 +250,18 @@ def test_an_older_folder_opens_at_its_own_totals_and_says_what_it_lacks(folder):
     assert wide(moved.gross)["total"]["opening"] == pytest.approx(saved["drawn"])
     assert wide(moved.allowance)["total"]["opening"] == pytest.approx(saved["ecl"])
     assert "drawn balances" not in " ".join(warnings)
+
+
+def test_an_older_folders_overlay_follows_a_loan_that_is_now_known_as_poci(tmp_path):
+    folder = shutil.copytree(FILES / "format_1/results", tmp_path / "results")
+    record = json.loads((folder / "run.json").read_text())
+    record["spec"]["ecl"]["overlays"] = {"x": {"amount": 900, "reason": "Why"}}
+    (folder / "run.json").write_text(json.dumps(record))
+    tape = pd.read_csv(FILES / "format_1/loans.csv").assign(poci=1)
+    with collected():
+        moved = brt.movement(folder, brt.ecl(brt.load(folder / "fit.nc"), brt.read_loans(tape)))
+    opening = wide(moved.allowance, "overlays").loc["opening"]
+    assert opening.tolist() == pytest.approx([0, 0, 0, 900, 900])
 
 
 def test_drawn_balances_that_an_older_folder_lacks_are_estimated_with_a_warning(tmp_path):

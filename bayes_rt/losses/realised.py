@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.losses.loss_weights import LoanBatch
-from bayes_rt.losses.portfolio import Portfolio
+from bayes_rt.losses.portfolio import Portfolio, by_curves
 from bayes_rt.losses.severity import LossCurves
 from bayes_rt.losses.valuation import MEASURES, add_by_month
 from bayes_rt.projection.innovations import Economy
@@ -34,10 +34,10 @@ def realised_loss(
     large = np.isin(obligor, order[np.cumsum(loans) - loans < _THEIR_LOANS])
     times = np.divide(whole[obligor], size, out=np.ones(len(size)), where=size > 0)
     systematic_seed, idiosyncratic_seed = rng.integers(2**63, size=2)
-    for part in portfolio.parts():  # every part meets the same shocks
+    for fit, at in by_curves(portfolio.loans, portfolio.fit):  # all meet the same shocks
         shocks = np.random.default_rng(systematic_seed)
-        survival = portfolio.survival_of(part.fit, name, shocks, economy)
-        live = part.loans[portfolio.stage[part.loans] < 3]
+        survival = portfolio.survival_of(fit, name, shocks, economy)
+        live = at[portfolio.stage[at] < 3]
         total += _one_by_one(
             portfolio, name, survival, live[large[live]], idiosyncratic_seed, scatter_rng
         )

@@ -86,7 +86,8 @@ def test_the_groups_means_are_the_sums_of_its_portfolios(december):
     assert_summed(out, "exposure", ["group"], "exposure", ["total", "stage=2", "stage=3"])
     assert_summed(out, "sensitivities", ["sensitivity"], "ecl")
     assert table(out, "overlays", "portfolio")["amount"].to_dict() == {"a": 10, "b": -3}
-    assert str(december) not in (out / "run.json").read_text()
+    record = (out / "run.json").read_text()
+    assert str(december) not in record and "a, b are fitted to the same counts" in record
 
 
 def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings):
@@ -134,6 +135,7 @@ def test_a_lost_portfolio_and_a_failed_sampler_are_not_hidden(folder, warnings):
     assert results.tables["correlation"].query("used")["correlation"].unique() == [0.25]
 
 
+@pytest.mark.slow
 def test_a_group_under_cecl_speaks_of_no_stages(folder, warnings):
     for name, draws in (("a", 500), ("b", 350)):
         portfolio(folder, name, 'standard = "cecl"', date="2025-01-31", draws=draws)

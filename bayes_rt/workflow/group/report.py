@@ -304,6 +304,12 @@ def tail(run: GroupRun) -> Iterator[b.Block]:
     rows = {title: b.with_band(own, b.amount) for title, own in bands.items()}
     labels = groups.correlation_labels(bands["The ECL"])
     yield b.table(pd.DataFrame({"correlation": labels, **rows}), f"Means, and {run.level} bands.")
+    each = run.tables["ecl"].set_index(["scenario", "measure", "group"])
+    each = each.loc[[(loss.headline, loss.measure, f"portfolio={name}") for name in run.portfolios]]
+    yield b.text(
+        "If all the portfolios' errors went the same way, the ECL's band would be the sum of their "
+        f"own bands: {_ends(each[['lower', 'upper']].sum())}."
+    )
 
 
 def checks(run: GroupRun) -> Iterator[b.Block]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import InputError, collected
+from bayes_rt.errors import InputError, collected, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.losses.group import LEAST_DRAWS, Contribution, Dependence, GroupLoss
 from bayes_rt.projection import correlation
@@ -19,6 +20,7 @@ from bayes_rt.report.spreadsheets import read_csv
 from bayes_rt.transitions.registry import load
 from bayes_rt.workflow import reuse, steps
 from bayes_rt.workflow.batch import record_in
+from bayes_rt.workflow.group.agreement import by_value
 from bayes_rt.workflow.group_spec import GroupSpec
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
@@ -40,6 +42,7 @@ class Finished:
     draws: int
     shocks: YearlyShocks
     caveats: tuple[str, ...]
+    counts: str  # their checksum
 
     @classmethod
     def of(cls, spec: Spec, folder: Path) -> Finished:
@@ -47,7 +50,9 @@ class Finished:
             fit = load(folder / "fit.nc")
             if spec.projection.scale:  # on another scale it has no shocks
                 fit = steps.viewed(fit, Inputs(spec))
-        return cls(spec, folder, record_in(folder), fit.size, YearlyShocks.of(fit), fit.caveats)
+        counts = hashlib.sha256(fit.data.counts.tobytes()).hexdigest()
+        of_fit = fit.size, YearlyShocks.of(fit), fit.caveats, counts
+        return cls(spec, folder, record_in(folder), *of_fit)
 
     def table(self, name: str) -> pd.DataFrame | None:
         """One of its CSV files, if its run wrote that."""
@@ -100,6 +105,13 @@ class Correlation:
 def group_loss(
     group: GroupSpec, portfolios: Mapping[str, Finished], executor: Executor, progress: bool
 ) -> tuple[GroupLoss, Correlation]:
+    for names in by_value({name: own.counts for name, own in portfolios.items()}).values():
+        if len(names) > 1:
+            warn(
+                f"The portfolios {listing(names)} are fitted to the same counts, so they share "
+                "more of their error than the group allows for, and its band is too narrow. Value "
+                "their loans as one portfolio, with a column segment to tell them apart."
+            )
     shocks = [own.shocks for own in portfolios.values()]
     years = correlation.shared_years(shocks)
     found = Correlation(group.group.correlation, correlation.posterior(shocks), years)

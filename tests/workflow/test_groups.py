@@ -97,7 +97,10 @@ def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings)
     own = 'previous = "december/b"'
     portfolio(folder, "b2", own, date="2025-01-31", draws=350, ead=[900, 0, 1000], stage=[1, 3, 1])
     spec, out = group(folder, '[group]\nprevious = "december"', a="a2", b="b2"), folder / "january"
+    with open(folder / "december" / "b" / "run.json", "a") as record:
+        record.write("\n")
     results = brt.run(spec, out, fit=folder / "december", **HERE)
+    assert [w.split()[4] for w in warnings if "changed since their group was run" in w] == ["b"]
     assert all("reused_fit" in json.loads((out / n / "run.json").read_text()) for n in "ab")
     assert_summed(out, "movement", ("stage", "line"), "ecl")
     assert_summed(out, "movement_causes", ("stage", "cause"), "ecl")

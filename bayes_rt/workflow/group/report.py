@@ -24,7 +24,12 @@ from bayes_rt.workflow.group.tables import GroupRun
 _YEAR = "realised_loss_12m"
 _SCENARIOS = {paths.TTC: "through the cycle", paths.PIT: "point in time, with no macro view"}
 _NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
-_STEPS = {"new": "new loans", "derecognised": "loans gone", "write_offs": "allowance on write-offs"}
+_STEPS = {
+    "new": "new loans",
+    "derecognised": "loans gone",
+    "write_offs": "allowance on write-offs",
+    "stage_changes": "stage changes and defaults",
+}
 
 
 def _share(value: float) -> str:
@@ -97,7 +102,7 @@ def _by_portfolio(run: GroupRun) -> b.Block:
     bands = bands.loc[[(run.ecl.headline, run.ecl.measure, group) for group in names]]
     table = run.tables["exposure"].set_index("group").loc[list(names)]
     table = table[["loans", "exposure", "ecl", "coverage"]].rename(names)
-    table[f"{run.level} band"] = [_ends(row) for _, row in bands.iterrows()]
+    table[["band from", "to"]] = bands[["lower", "upper"]].to_numpy()
     if (overlays := run.tables.get("overlays")) is not None:
         with_overlays = table["ecl"].iloc[-1] + overlays["amount"].sum()
         for own in overlays.itertuples():
@@ -105,7 +110,8 @@ def _by_portfolio(run: GroupRun) -> b.Block:
         table.loc["With overlays", "ecl"] = with_overlays
     return b.table(
         table.rename(columns={"ecl": "ECL"}).rename_axis("portfolio").reset_index(),
-        "The ECLs add up. The bands do not, because the portfolios do not all err the same way.",
+        f"The ECLs add up. Their {run.level} credible bands do not, because the portfolios do not "
+        "all err the same way.",
         {"loans": "{:,.0f}".format, "coverage": b.percent},
         b.amount,
     )
@@ -141,7 +147,7 @@ def _movement_in_words(run: GroupRun) -> str:
     figures = run.tables["movement_figures"].set_index("figure")["value"]
     if written := figures.get("written_off_amount"):
         charge = b.amount(figures["charge"])
-        words += f" The period's charge is {charge}, since {b.amount(written)} was written off."
+        words += f" With {b.amount(written)} written off, the charge before overlays is {charge}."
     if "opening_overlays" in figures:
         then, now = (b.amount(figures[f"{when}_overlays"]) for when in ("opening", "closing"))
         words += f" Overlays went from {then} to {now}."
@@ -166,7 +172,7 @@ def _bad_year(run: GroupRun) -> str:
     shares = run.tables["shares"].query(f"figure == '{_YEAR}'").dropna(subset="share_of_tail")
     for own in shares.nlargest(1, "share_of_tail").itertuples():
         words += (
-            f" In the years beyond that range, {own.portfolio} bears the most: "
+            f" In the years above that range, {own.portfolio} bears the most: "
             f"{own.share_of_tail:.0%} of the loss, against {own.share_of_mean:.0%} on average."
         )
     return words
@@ -205,7 +211,11 @@ def movement(run: GroupRun) -> Iterator[b.Block]:
     if not run.has_movement:
         return
     dates = f"{run.opening_date or 'the previous results'} to {run.reporting_date or 'these'}"
-    yield b.picture(waterfall(_steps(run), run.converged), f"From {dates}, without overlays.")
+    yield b.picture(
+        waterfall(_steps(run), run.converged),
+        f"From {dates}, without overlays. Loans gone include those that were written off and have "
+        "left the tape, which the notes to the accounts show apart.",
+    )
     each = _lines_by_portfolio(run).drop(columns="transfers", errors="ignore")
     yield b.table(
         pd.concat([each, each.sum().to_frame("The group").T]).reset_index(names="portfolio"),

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from bayes_rt.errors import listing, warn
-from bayes_rt.files import is_among
+from bayes_rt.files import is_among, sha256
 from bayes_rt.losses import causes, cecl
 from bayes_rt.workflow.batch import record_in
 from bayes_rt.workflow.exhibit import Tables
@@ -55,6 +56,7 @@ def opening_date(portfolios: Portfolios) -> tuple[bool, str | None]:
         return False, None
     records = {name: record_in(folder) for name, folder in folders.items()}
     dates = {name: _date_of(record) for name, record in records.items()}
+    earlier = _of_earlier_groups(folders.values())
     if lacking := [name for name in portfolios if name not in folders]:
         reason = (
             f"there are no previous results for {listing(lacking)}. Name them with previous, or "
@@ -63,12 +65,17 @@ def opening_date(portfolios: Portfolios) -> tuple[bool, str | None]:
     elif len(by_date := by_value({n: date or "no date" for n, date in dates.items()})) > 1:
         each = "; ".join(f"{date} in {listing(names)}" for date, names in by_date.items())
         reason = f"the previous results are of different dates: {each}. Name those of one date"
-    elif gone := _left_behind(list(folders.values())):
+    elif gone := [f.name for f in earlier if not is_among(f, list(folders.values()))]:
         reason = (
             f"the previous group also held {listing(gone)}, so the sum would not start from its "
             "ECL. Take that portfolio's previous ECL off the others' movements"
         )
     else:
+        for folder in (f for f in earlier if sha256(f / "run.json") != earlier[f]):
+            warn(
+                f"The previous results of {folder.name} have changed since their group was run, so "
+                "the group's opening ECL may not be the total that was reported then."
+            )
         return True, next(iter(dates.values()))
     warn(f"The group gets no movement and no reconciliations for its accounts, because {reason}.")
     return False, None
@@ -79,14 +86,14 @@ def _date_of(record: Mapping) -> str | None:
     return record.get("valuation", {}).get("reporting_date", stated)
 
 
-def _left_behind(folders: list[Path]) -> list[str]:
-    """The portfolios of an earlier group that no portfolio of today's continues."""
-    parents = {folder.resolve().parent for folder in folders}
-    try:
-        earlier = [(parent, list(record_in(parent)["portfolios"])) for parent in parents]
-    except (OSError, ValueError, KeyError, TypeError):  # they were not run as a group
-        return []
-    return [n for parent, names in earlier for n in names if not is_among(parent / n, folders)]
+def _of_earlier_groups(folders: Iterable[Path]) -> dict[Path, str]:
+    """The folders of all the portfolios that were run with these, and the checksum that each
+    one's run.json had then."""
+    found: dict[Path, str] = {}
+    for parent in dict.fromkeys(folder.resolve().parent for folder in folders):
+        with suppress(OSError, ValueError, KeyError, TypeError):  # they were not run as a group
+            found |= {parent / name: own for name, own in record_in(parent)["portfolios"].items()}
+    return found
 
 
 def movement(portfolios: Portfolios) -> Tables:

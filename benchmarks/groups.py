@@ -24,16 +24,20 @@ from benchmarks import common, synthetic
 SCALE = synthetic.scale(4, 3e-3, 0.12)
 YEARS = tuple(map(str, range(2017, 2025)))
 CORRELATION, SENSITIVITY = 0.7, 0.3
+# The standard deviation of the log of a portfolio's true PDs over its scale's.
+MISSES = {"exact": 0.0, "rough": 0.4}
 SAMPLER = {"chains": 2, "draws": 400, "tune": 300, "cores": 1}
 
 
-def histories(portfolios: int, obligors: int, rng: np.random.Generator) -> list[brt.Transitions]:
-    """Each has so many obligors in a grade, and shocks that correlate with the others'."""
-    shared, own = rng.normal(size=len(YEARS)), rng.normal(size=(portfolios, len(YEARS)))
+def histories(
+    truths: list[Array], obligors: int, rng: np.random.Generator
+) -> list[brt.Transitions]:
+    """For each long-run matrix, with so many obligors in a grade, and correlated shocks."""
+    shared, own = rng.normal(size=len(YEARS)), rng.normal(size=(len(truths), len(YEARS)))
     shocks = np.sqrt(CORRELATION) * shared + np.sqrt(1 - CORRELATION) * own
     matrices = [
-        [synthetic.merton_matrix(synthetic.long_run(SCALE), SENSITIVITY, s) for s in each]
-        for each in shocks
+        [synthetic.merton_matrix(truth, SENSITIVITY, s) for s in each]
+        for truth, each in zip(truths, shocks, strict=True)
     ]
     return [brt.Transitions(SCALE, rng.multinomial(obligors, m), YEARS) for m in matrices]
 
@@ -46,7 +50,7 @@ def write_group(folder: Path, portfolios: int) -> Path:
     rng = np.random.default_rng(0)
     pd.DataFrame({"grade": SCALE.grades, "pd": SCALE.pd}).to_csv(folder / "scale.csv", index=False)
     sampler = "\n".join(f"{key} = {value}" for key, value in SAMPLER.items())
-    for i, data in enumerate(histories(portfolios, 100, rng)):
+    for i, data in enumerate(histories([synthetic.long_run(SCALE)] * portfolios, 100, rng)):
         data.to_frame().to_csv(folder / f"counts_{i}.csv", index=False)
         tape(200, rng).to_csv(folder / f"loans_{i}.csv", index=False)
         (folder / f"{i}.toml").write_text(
@@ -80,15 +84,18 @@ def growth(portfolios: int) -> dict[str, Any]:
     }
 
 
-def one_group(seed: int, portfolios: int = 4) -> dict[str, Any]:
+def one_group(case: tuple[int, float], portfolios: int = 4) -> dict[str, Any]:
     """Whether each way of adding the portfolios' draws holds the true ECL through the cycle."""
+    seed, miss = case
     rng, losses = np.random.default_rng(seed), {}
+    times = np.random.default_rng([seed, 1]).lognormal(0, miss, portfolios)
+    truths = [synthetic.long_run(brt.Scale(SCALE.grades, t * SCALE.pd)) for t in times]
     loans = brt.read_loans(tape(40, rng))
     with collected():
-        for i, data in enumerate(histories(portfolios, 250, rng)):
+        for i, data in enumerate(histories(truths, 250, rng)):
             fit = brt.Merton().fit(data, seed=seed, **SAMPLER, progress=False)
             losses[str(i)] = brt.ecl(fit.with_projection("average"), loans, progress=False)
-        exact = brt.ecl(brt.from_matrices(SCALE, [synthetic.long_run(SCALE)]), loans)
+        exact = brt.ecl(brt.from_matrices(SCALE, truths), loans)
     shocks = [correlation.YearlyShocks.of(loss.fit) for loss in losses.values()]
     posterior = correlation.posterior(shocks)
     dependence = Dependence(
@@ -109,12 +116,16 @@ def one_group(seed: int, portfolios: int = 4) -> dict[str, Any]:
     }
 
 
-def coverage(given: Any) -> list[dict[str, Any]]:
-    found, rows = common.run(given, one_group, range(given.samples)), []
+def coverage(given: Any, scale: str) -> list[dict[str, Any]]:
+    found, rows = (
+        common.run(given, one_group, [(i, MISSES[scale]) for i in range(given.samples)]),
+        [],
+    )
     for way in found[0]["bands"]:
         lower, upper = np.transpose([each["bands"][way] for each in found])
         rows.append(
             {
+                "scale": scale,
                 "band": way,
                 "coverage": ((lower <= 1) & (upper >= 1)).mean(),
                 "upper / lower": (upper / lower).mean(),
@@ -128,8 +139,8 @@ def main() -> None:
     given = common.options(__doc__, samples=100)
     if given.only in "growth":
         common.report("groups_growth", [common.alone(growth, n) for n in (2, 10, 50)])
-    if given.only in "coverage":
-        common.report("groups_coverage", coverage(given))
+    if scales := [scale for scale in MISSES if given.only in f"coverage, {scale}"]:
+        common.report("groups_coverage", [row for s in scales for row in coverage(given, s)])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from typing import Any
 # An old path: the modules in which its names are looked up, in order. * stands for its last part.
 _MOVED = {
     "batch examples inputs pipeline results spec": "workflow.*",
-    "losses.book projection.book": "compat.names losses.portfolio",
+    "losses.book projection.book": "compat.names losses.portfolio losses.basis losses.loan_lgds",
     "report.close_sections report.evidence report.model_sections": "workflow.exhibit",
     "report.result_sections report.review_sections report.summary report.trust": "workflow.exhibit",
     "projection.ecl projection.loss_weights projection.realised": "losses.*",

@@ -13,7 +13,8 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import valuation
-from bayes_rt.losses.portfolio import Basis, Portfolio
+from bayes_rt.losses.basis import Basis
+from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel

@@ -31,9 +31,10 @@ from bayes_rt.losses import (
     sensitivities,
     valuation,
 )
+from bayes_rt.losses.basis import Basis, set_against
 from bayes_rt.losses.month_end import MonthEnd
 from bayes_rt.losses.overlays import Overlay
-from bayes_rt.losses.portfolio import Basis, Portfolio, set_against
+from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.losses.realised import realised_loss
 from bayes_rt.losses.sensitivities import THRESHOLDS
 from bayes_rt.losses.severity import LossModel, Tape, with_draws_for

@@ -20,7 +20,8 @@ from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.loans import PROFILES, Loans
 from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.losses import causes, staging
-from bayes_rt.losses.portfolio import Basis, Portfolio
+from bayes_rt.losses.basis import Basis
+from bayes_rt.losses.portfolio import Portfolio
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel
 

@@ -12,9 +12,9 @@ import pandas as pd
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, warn
 from bayes_rt.losses import causes, cecl, disclosures, methods
+from bayes_rt.losses.basis import Basis
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.month_end import MonthEnd
-from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.write_offs import WriteOffs
 from bayes_rt.projection import paths
 from bayes_rt.projection.protocol import FittedModel

@@ -10,22 +10,16 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
-from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
-from bayes_rt.data.macro import Scenario, dated
-from bayes_rt.data.magnitudes import require_computable
-from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
 from bayes_rt.errors import InputError, listing
-from bayes_rt.inference.parameters import Prior
-from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses import cecl, grades, loss_weights, segments, staging, vintages
+from bayes_rt.losses.basis import Basis, by_curves
+from bayes_rt.losses.loan_lgds import severity_of
 from bayes_rt.losses.origination import Curves, Origination, hazard
-from bayes_rt.losses.severity import FryeJacobs, LossCurves, LossModel, Severity
-from bayes_rt.losses.workout_severity import WorkoutSeverity
+from bayes_rt.losses.severity import LossCurves
 from bayes_rt.projection import paths
 from bayes_rt.projection.innovations import Economy
 from bayes_rt.projection.paths import Path
@@ -43,37 +37,6 @@ class Part:
     fit: FittedModel
     loans: Array
     survival: dict[str, Survival]
-
-
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """What loans are valued on. `paths` are the `scenarios` as the fit sees them. See `ecl`."""
-
-    fit: FittedModel
-    scenarios: Mapping[str, Scenario]
-    paths: dict[str, Path]
-    reversion: float
-    step: str
-    discounting: str
-    lgd_factor: Prior | None
-    seed: int
-    loss_model: LossModel | None = None
-    standard: cecl.Standard = cecl.IFRS9
-
-    def factors(self) -> Array:
-        """Each draw's multiplier on all LGDs."""
-        if self.lgd_factor is None:
-            return np.ones(self.fit.size)
-        order = np.random.default_rng([self.seed, Stream.LGD_FACTOR]).permutation(self.fit.size)
-        with np.errstate(all="ignore"):
-            factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
-        remedy = "Give it a mean of about 1, and a smaller spread."
-        require_computable(factor, f"lgd_factor {self.lgd_factor}", remedy)
-        if factor.min() < 0:
-            raise InputError(
-                f"lgd_factor {self.lgd_factor} can be negative. Use LogNormal or Gamma, say."
-            )
-        return factor
 
 
 class Portfolio:
@@ -326,128 +289,3 @@ def weighted_curve(curves: Weighted, grade: int) -> Array:
 def _means(curves: Weighted) -> Curves:
     table = np.sum([weight * survival.mean for weight, survival in curves], axis=0)
     return lambda grade, month: table[grade, month, None]
-
-
-def set_against(
-    loans: Loans, fit: FittedModel, scenarios: Mapping[str, Scenario] | None
-) -> tuple[FittedModel, dict[str, Scenario]]:
-    """The fit and the scenarios as they apply to these loans, in every valuation and stress test.
-
-    Scenarios start from the loans' reporting date. A loan's own obligor drivers come before any
-    that the fit has fixed, and a segment that the fit lacks is added to it as a new one.
-    """
-    if not isinstance(loans, Loans):
-        raise InputError("Read the loans with read_loans first; it takes DataFrames too.")
-    remedy = "Check the amounts, their units and currencies."
-    require_computable(loans.exposure, f"{loans.source}: the exposure", remedy)
-    fixed = {name: value for name, value in fit.view.obligor.items() if name not in loans.drivers}
-    if fixed != fit.view.obligor:
-        fit = replace(fit, view=replace(fit.view, obligor=fixed))  # type: ignore[type-var]
-    return segments.covering(loans, fit), dated(scenarios or {}, loans.reporting_month)
-
-
-def severity_of(
-    loans: Loans,
-    grade: Array,
-    impaired: Array,
-    basis: Basis,
-    own: Mapping[str, Array] | None = None,
-) -> Severity:
-    """The loans' LGDs under the basis's loss model. Given `own`, the loans have those."""
-    fit, model, scenarios = basis.fit, basis.loss_model, basis.scenarios
-    own = own and {name: own.get(name, own.get(paths.TTC, loans.lgd)) for name in basis.paths}
-    if model is not None and own is None:
-        _require_one_view(loans, basis)
-    if model is not None and isinstance(model.lgd, LGDFit):
-        return WorkoutSeverity(
-            model.lgd, model.tape, loans, impaired, fit, basis.paths, basis.seed, own
-        )
-    if own is None and np.isnan(loans.lgd).any():
-        raise InputError(
-            f"{loans.source}: has no lgd. Add that column, or set lgd for the tape, or value the "
-            "loans with a model of workouts."
-        )
-    if moved := [name for name, path in basis.paths.items() if path.collateral != 1 and not own]:
-        raise InputError(
-            f"Scenario '{moved[0]}' moves collateral, which acts only through a model of workouts. "
-            "Add workouts under [lgd], or give the scenario an lgd instead."
-        )
-    own = own or {
-        name: lgd_in(loans, grade, fit, name, scenarios.get(name)) for name in basis.paths
-    }
-    if model is None:
-        return Severity(own)
-    if not fit.has_shock:
-        raise InputError(
-            "The Frye-Jacobs function needs a fit with a credit cycle, and this has none. Use the "
-            "structural, Merton or ordinal model on counts by period."
-        )
-    return FryeJacobs(own, own[paths.TTC])
-
-
-def _require_one_view(loans: Loans, basis: Basis) -> None:
-    """A scenario's own LGDs have the downturn in them already, and the model would add it again."""
-    for name, scenario in basis.scenarios.items():
-        if scenario.lgd is not None or fold(name) in loans.scenario_lgd:
-            own = "its lgd" if scenario.lgd is not None else f"the tape's column lgd_{name}"
-            raise InputError(
-                f"Scenario '{name}' has LGDs of its own, and the LGD model moves them too, which "
-                f"would count a downturn twice. Remove {own}, or do without the model."
-            )
-
-
-def lgd_in(
-    loans: Loans, grade: Array, fit: FittedModel, name: str, scenario: Scenario | None
-) -> Array:
-    """Each loan's LGD in a scenario: its column for it, or else the scenario's, or else its own."""
-    if fold(name) in loans.unreadable_lgd:
-        raise InputError(loans.unreadable_lgd[fold(name)])
-    if fold(name) in loans.scenario_lgd:
-        return loans.scenario_lgd[fold(name)]
-    if scenario is None or scenario.lgd is None:
-        return loans.lgd
-    values = by_grade(scenario.lgd, fit.scale.outcomes, f"Scenario '{name}': lgd", most=1)[grade]
-    return np.where(np.isnan(values), loans.lgd, values)
-
-
-def by_grade(
-    given: float | Mapping[str, float], names: tuple[str, ...], what: str, most: float = np.inf
-) -> Array:
-    """One value for each grade; NaN for those that a mapping leaves out."""
-    table = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
-    if unknown := [grade for grade in table if grade not in names]:
-        raise InputError(f"{what} names {listing(unknown)}. Choose from {listing(names, 30)}.")
-    if not all(0 <= value <= most for value in table.values()):
-        raise InputError(
-            f"{what} must be {'a fraction from 0 to 1' if most == 1 else 'zero or more'}."
-        )
-    return np.array([table.get(grade, np.nan) for grade in names], dtype=float)
-
-
-def by_curves(loans: Loans, fit: FittedModel) -> Iterator[tuple[FittedModel, Array]]:
-    """Each set of loans that share their PD curves, with the fit as those loans see it."""
-    if fit.segments:
-        return segments.split(loans, fit)
-    if fit.obligor_columns:
-        return by_obligor_drivers(loans, fit)
-    return iter([(fit, np.arange(len(loans)))])
-
-
-def by_obligor_drivers(loans: Loans, fit: FittedModel) -> Iterator[tuple[FittedModel, Array]]:
-    """The fit as each set of obligor drivers sees it, and the loans that have that set.
-
-    They also share their drivers at origination.
-    """
-    names = [name for name in fit.obligor_columns if name not in fit.view.obligor]
-    if missing := [name for name in names if name not in loans.drivers]:
-        raise InputError(
-            f"{loans.source}: the model needs the obligor driver {listing(missing)}. Add it as a "
-            "column and read the loans with drivers, or fix its value with fit.for_obligor."
-        )
-    then = (np.nan_to_num(values, nan=np.inf) for values in loans.origination_drivers.values())
-    values = np.column_stack([np.zeros(len(loans)), *(loans.drivers[n] for n in names), *then])
-    distinct, each = np.unique(values, axis=0, return_inverse=True)
-    limits.check("combinations of obligor drivers", len(distinct), loans.source)
-    for i, row in enumerate(distinct):
-        drivers = dict(zip(names, row[1:].tolist(), strict=False))
-        yield fit.for_obligor(drivers), np.flatnonzero(each.ravel() == i)

@@ -20,7 +20,9 @@ from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, warn
 from bayes_rt.lgd.fit import LGDFit
-from bayes_rt.losses import grades, loss_weights, portfolio
+from bayes_rt.losses import grades, loss_weights
+from bayes_rt.losses.basis import Basis, by_curves, set_against
+from bayes_rt.losses.loan_lgds import by_grade, severity_of
 from bayes_rt.losses.severity import LossModel, Severity, Tape, with_draws_for
 from bayes_rt.losses.staging import STAGE_OF, UNKNOWN, Staging
 from bayes_rt.losses.valuation import add_by_month
@@ -176,7 +178,7 @@ def planned(
         if loans is None:
             raise InputError("An LGD model needs the portfolio as loans. Give them.")
     if loans is not None:
-        fit, scenarios = portfolio.set_against(loans, with_draws_for(fit, model), scenarios)
+        fit, scenarios = set_against(loans, with_draws_for(fit, model), scenarios)
     today = None if loans is None else loans.reporting_month
     scenarios, resolved = scenarios or {}, paths.resolve(fit, scenarios, reversion, today)
     steps = max(len(path.known) for path in resolved.values())
@@ -198,9 +200,7 @@ def planned(
     elif (obligors, lgd, ead) != (None, None, None):
         raise InputError("Give the portfolio as loans, or as obligors, lgd and ead; not both.")
     else:
-        basis = portfolio.Basis(
-            fit, scenarios, resolved, reversion, "month", "end", None, seed, model
-        )
+        basis = Basis(fit, scenarios, resolved, reversion, "month", "end", None, seed, model)
         parts = list(_from_loans(basis, loans, staging or Staging(), steps, run_off))
     totals = sum(p.obligors.sum() for p in parts), sum(p.exposure[:, 0].sum() for p in parts)
     parts = [part for part in parts if part.obligors.any()]
@@ -210,7 +210,7 @@ def planned(
 
 
 def _each_grade(given: ByGrade, fit: FittedModel, what: str, most: float = np.inf) -> Array:
-    values = portfolio.by_grade(given, fit.scale.outcomes, what, most)[:-1]
+    values = by_grade(given, fit.scale.outcomes, what, most)[:-1]
     if np.isnan(values).any():
         raise InputError(f"{what} needs a value for every grade, since obligors may reach any.")
     return values
@@ -244,7 +244,7 @@ def _obligors(fit: FittedModel, given: Mapping[str, float] | None) -> Array:
         )
     if given is None:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))
-    counts = np.nan_to_num(portfolio.by_grade(given, fit.scale.grades, "obligors"))
+    counts = np.nan_to_num(by_grade(given, fit.scale.grades, "obligors"))
     if counts.max() > 1e15:  # beyond this, counts are not exact, and their sum may wrap round
         raise InputError("obligors must be at most 1e15 in each grade. Check the numbers.")
     if (counts % 1).any():
@@ -280,15 +280,15 @@ def _running_off(
 
 
 def _from_loans(
-    basis: portfolio.Basis, loans: Loans, rule: Staging, steps: int, run_off: bool
+    basis: Basis, loans: Loans, rule: Staging, steps: int, run_off: bool
 ) -> Iterator[_Holdings]:
     fit = basis.fit
     grade, k = grades.of(loans, fit.scale, []), len(fit.scale)
     reason = rule.without_pds(loans, grade == k, UNKNOWN)
     performing = (STAGE_OF[reason] < 3) & (loans.stage < 3)
-    lgds = portfolio.severity_of(loans, grade, ~performing, basis)
+    lgds = severity_of(loans, grade, ~performing, basis)
     row, rows = lgds.pool * k + grade, k * (lgds.pool.max() + 1)
-    for view, at in portfolio.by_curves(loans, fit):
+    for view, at in by_curves(loans, fit):
         if not len(live := at[performing[at]]):
             continue
         start, exposure = grade[live], loans.exposure[live]

@@ -19,9 +19,9 @@ from bayes_rt.errors import InputError, collected, listing
 from bayes_rt.files import PathLike
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.losses import methods
+from bayes_rt.losses.basis import Basis
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Earlier, Movement, between
-from bayes_rt.losses.portfolio import Basis
 from bayes_rt.losses.severity import LossModel
 from bayes_rt.losses.staging import Staging
 from bayes_rt.projection import paths

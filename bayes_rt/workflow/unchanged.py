@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rt.errors import InputError
 from bayes_rt.losses import causes
-from bayes_rt.losses.portfolio import Basis
+from bayes_rt.losses.basis import Basis
 from bayes_rt.projection import paths
 from bayes_rt.settings import Settings
 from bayes_rt.workflow.spec import (

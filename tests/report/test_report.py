@@ -59,6 +59,8 @@ def test_every_section_is_there_and_text_is_escaped(out):
         "Against the booked allowance",
         "Borrowing from the reference",
         "The calibrated scale",
+        "Segments",
+        "Roll rates",
     }
     assert "Lifetimes were not tested" in page
     assert "section &#39;" not in page

@@ -60,6 +60,7 @@ from .transitions.structural.family import Structural as Structural
 from .validation.most_prudent import pluto_tasche as pluto_tasche
 from .workflow.batch import run_batch as run_batch
 from .workflow.examples import init as init
+from .workflow.group.results import GroupResults as GroupResults
 from .workflow.pipeline import check_inputs as check_inputs
 from .workflow.pipeline import run as run
 from .workflow.previous import movement as movement

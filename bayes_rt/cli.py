@@ -92,9 +92,12 @@ def _executor(workers: int | None, scheduler: str | None) -> "Executor":
 def _inputs(spec: Path, seed: int | None, out: Path, command: str) -> "Inputs":
     from bayes_rt import files
     from bayes_rt.workflow import results, steps
+    from bayes_rt.workflow.group_spec import is_group
     from bayes_rt.workflow.inputs import Inputs
     from bayes_rt.workflow.spec import read_spec
 
+    if is_group(spec):
+        raise InputError(f"{spec.name}: is a group's spec. Give {command} one of its portfolios'.")
     inputs = Inputs(steps.seeded(read_spec(spec).with_seed(seed)))
     inputs.read("scale", "model", "data", "macro")
     files.require_writable(out, results.files_of(command), inputs.files())
@@ -169,7 +172,10 @@ def run(
     out: Out,
     seed: Seed = None,
     no_report: NoReport = False,
-    fit: Annotated[Path | None, typer.Option(metavar="FILE", help="Reuse a saved fit.nc.")] = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Reuse a saved fit.nc; for a group, a results folder."),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:

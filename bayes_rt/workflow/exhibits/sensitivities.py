@@ -28,7 +28,7 @@ def tables(run: Run) -> Tables:
     return {"sensitivities": loss.sensitivities(), **thresholds}
 
 
-def _in_words(name: str) -> str:
+def in_words(name: str) -> str:
     return _WORDS.get(name) or f"The scenario {name.removeprefix('scenario=')} at 100%"
 
 
@@ -41,7 +41,7 @@ def section(run: Run) -> Iterator[b.Block]:
     yield b.table(
         run.tables["sensitivities"].rename(columns={"sensitivity": "assumption", "ecl": "ECL"}),
         caption,
-        {"assumption": _in_words, "change": b.change, "relative_change": "{:+.1%}".format},
+        {"assumption": in_words, "change": b.change, "relative_change": "{:+.1%}".format},
         b.amount,
     )
     if (table := run.tables.get("sicr_thresholds")) is not None:

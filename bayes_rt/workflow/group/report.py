@@ -13,7 +13,7 @@ from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.workflow.exhibit import Part
 from bayes_rt.workflow.exhibits import disclosures
-from bayes_rt.workflow.exhibits.sensitivities import _in_words as assumption_in_words
+from bayes_rt.workflow.exhibits.sensitivities import in_words as assumption_in_words
 from bayes_rt.workflow.exhibits.summary import (
     NO_FORECAST_FOR_CECL,
     NO_MACRO_VIEW,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayes_rt.errors import number_of
+from bayes_rt.errors import count_of
 
 
 @pytest.mark.parametrize(
@@ -16,4 +16,4 @@ from bayes_rt.errors import number_of
     ],
 )
 def test_a_noun_agrees_with_its_count(arguments, text):
-    assert number_of(*arguments) == text
+    assert count_of(*arguments) == text

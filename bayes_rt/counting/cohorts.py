@@ -17,7 +17,7 @@ from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso, last_day, month_of
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 
 Kind = Literal["events", "snapshots"]
 
@@ -106,10 +106,13 @@ def in_order(
     if not last.all():
         repeats = int((key[1:] == key[:-1]).sum())
         conflicts = int((~last).sum()) - repeats
-        notes += [f"Dropped {repeats:,} record(s) that repeat another."] * bool(repeats)
-        notes += [f"Dropped {conflicts:,} record(s) outranked by a worse one that day."] * bool(
-            conflicts
-        )
+        if repeats:
+            notes.append(f"Dropped {count_of(repeats, 'record')} that repeated another.")
+        if conflicts:
+            notes.append(
+                f"Dropped {count_of(conflicts, 'record')}, because the obligor has a worse rating "
+                "on the same day."
+            )
         key, row = key[last], None if row is None else row[last]
     days = (key >> 8 & (1 << 22) - 1).astype(np.int32) + origin
     return Ratings((key >> 30).astype(np.int32), days, swap[key & 255], row, k)
@@ -208,24 +211,34 @@ def spells(
 
     inside = np.isin(np.arange(when.min(), when.max() + 1), counted)[when - when.min()]
     entered = np.roll(live & continues, 1)
-    tallies = {
+    last_counted = calendar.label(counted[-1], period)
+    tallies = {  # the singular, the plural and the rest of each note
         (
-            f"record(s) fall after {calendar.label(counted[-1], period)}, the last period "
-            "counted. If the file is complete to a later period end, set end"
+            "record falls",
+            "records fall",
+            f"after {last_counted}, the last period counted. If the file is complete to a later "
+            "period end, set end",
         ): (number > counted[-1]).sum(),
-        "record(s) are followed by another in the same period": len(number) - len(visit),
-        "default(s) count although a cure or a withdrawal follows in the period": (
-            inside & entered & defaulted & (ratings.state[visit] != k)
-        ).sum(),
-        "default record(s) are not counted: the obligor was in no cohort at the period's start": (
-            inside & defaulted & ~entered
-        ).sum(),
-        "obligor(s) missing from a snapshot are taken as withdrawn": (kind == "snapshots")
-        and np.isin(rest_last, counted).sum(),
+        ("record is", "records are", "followed by another in the same period"): (
+            len(number) - len(visit)
+        ),
+        (
+            "default counts",
+            "defaults count",
+            "although a cure or a withdrawal follows in the period",
+        ): (inside & entered & defaulted & (ratings.state[visit] != k)).sum(),
+        (
+            "default record is",
+            "default records are",
+            "not counted, because the obligor had no performing grade at the period's start",
+        ): (inside & defaulted & ~entered).sum(),
+        ("obligor is", "obligors are", "missing from a snapshot, and so taken as withdrawn"): (
+            kind == "snapshots" and np.isin(rest_last, counted).sum()
+        ),
     }
     if kind == "snapshots":
         _warn_of_unlisted(ratings.obligor[visit], (state < k) | (ratings.state[visit] >= k), period)
-    notes += [f"{count:,} {what}." for what, count in tallies.items() if count]
+    notes += [f"{count_of(n, one, many)} {text}." for (one, many, text), n in tallies.items() if n]
     found = Spells(
         np.r_[when[moving + 1], when[rest] + 1],
         np.r_[when[moving + 1], rest_last],
@@ -278,8 +291,9 @@ def _warn_of_unlisted(obligor: Array, listed: Array, period: str) -> None:
     periods, closes = np.bincount(obligor), np.bincount(obligor, listed)
     if unlisted := ((periods > 2) & (closes == 0)).sum():
         warn(
-            f"{unlisted:,} obligor(s) are rated again and again but never at a {period} end, and "
-            'are not counted. If a rating holds until the next, set kind = "events".'
+            f"{count_of(unlisted, 'obligor is', 'obligors are')} rated again and again but never "
+            f"at a {period} end. Such obligors are not counted. If a rating holds until the next, "
+            'set kind = "events".'
         )
 
 

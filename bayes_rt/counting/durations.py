@@ -12,6 +12,7 @@ from bayes_rt.counting.cohorts import Ratings
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import month_of
 from bayes_rt.data.durations import Durations
+from bayes_rt.errors import count_of
 
 _DAYS_A_YEAR = 365.25
 
@@ -43,8 +44,9 @@ def count(ratings: Ratings, opening: int | None, closes: Array) -> Durations:
     lost = day[1:][follows & (state[1:] == k) & (state[:-1] > k)]
     unseen = int(((lost > 0) & (lost <= span)).sum())
     warnings = (
-        f"{unseen:,} default(s) follow a withdrawal, and the duration model does not count them. "
-        "If ratings are withdrawn because default is near, remove those withdrawals.",
+        f"{count_of(unseen, 'default follows', 'defaults follow')} a withdrawal. The duration "
+        "model does not count such defaults, so its PDs may be too low. If ratings are withdrawn "
+        "because default is near, remove those withdrawals.",
     ) * bool(unseen)
     return Durations(moves, years, (*warnings, *_bunched(when[end < k] + opening)))
 

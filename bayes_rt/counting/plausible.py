@@ -9,7 +9,7 @@ import numpy as np
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import warn
+from bayes_rt.errors import count_of, warn
 
 _USUAL_LEAVERS = 0.2  # the most that repay, among those that leave the last bucket or default
 
@@ -58,8 +58,8 @@ def _check_arrears(data: Transitions, starts: Array, name: str) -> None:
     skips = moves[:, :-1] * (starts[:-1] - (starts[1:, None] - 1) > most_days)
     if skips.sum() >= 5 and skips.sum() > 0.05 * np.triu(moves[:, :-1], 1).sum():
         warn(
-            f"{name}: {skips.sum():,} moves add more days past due than a {data.period} has. Check "
-            "the period, and that each id stands for one account."
+            f"{name}: {count_of(skips.sum(), 'move adds', 'moves add')} more days past due than a "
+            f"{data.period} has. Check the period, and that each id stands for one account."
         )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 
 PROFILES = ("bullet", "linear", "annuity", "schedule")
 SCHEDULE_KEY = 2048  # more than the months of the longest loan
@@ -20,7 +20,7 @@ SCHEDULE_KEY = 2048  # more than the months of the longest loan
 
 def counted(marked: Array) -> str:
     """Such as `1 loan` or `12 loans`."""
-    return f"{marked.sum():,} loan{'' if marked.sum() == 1 else 's'}"
+    return count_of(marked.sum(), "loan")
 
 
 def rounded_up(months: Array) -> Array:
@@ -190,4 +190,4 @@ class Loans:
         return pd.factorize(np.where(codes < 0, -1 - np.arange(len(self)), codes))[0]
 
     def __repr__(self) -> str:
-        return f"{len(self):,} loans with an exposure of {self.exposure.sum():,.2f}"
+        return f"{count_of(len(self), 'loan')} with an exposure of {self.exposure.sum():,.2f}"

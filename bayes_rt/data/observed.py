@@ -25,7 +25,10 @@ class Observed:
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, Transitions):
-            raise InputError("Fit to Transitions: read the data with read_counts or read_history.")
+            raise InputError(
+                "A model is fitted to Transitions. Read the data with read_counts or read_history "
+                "first."
+            )
         if self.macro is None:
             return
         if self.data.periods is None:
@@ -33,9 +36,10 @@ class Observed:
         object.__setattr__(self, "macro", replace(self.macro, year_end=self.data.year_end))
         if self.macro.is_out_of_step(self.data.period):
             warn(
-                f"The data's year ends in month {self.data.year_end}, and the macro series are too "
-                "coarse to follow it: each period takes the values of its name. Supply monthly "
-                "or quarterly series, unless these are for fiscal years already."
+                f"The data's year ends in month {self.data.year_end}, and the macro series are "
+                "too coarse to follow it, so each period takes the values of the calendar period "
+                "with the same name. Supply monthly or quarterly series, unless these are for "
+                "fiscal years already."
             )
         raw = self.raw_long_run
         if len(raw) < raw.shape[1] + 2:
@@ -92,8 +96,8 @@ class Observed:
             return self.macro.values(self.span, self.data.period) if own.size else own
         except InputError as error:
             raise InputError(
-                f"{error} The reference's periods need drivers too: or else, cut it with start "
-                "and end."
+                f"{error} The reference's periods need values of the drivers too. Add those, or "
+                "shorten the reference with start and end."
             ) from None
 
     @cached_property
@@ -154,6 +158,6 @@ class Condition:
             return None if self.downgrade_rate is None else Target(self.downgrade_rate, up=False)
         if self.downgrade_rate is not None:
             raise InputError(
-                "One shift cannot meet both a downgrade and an upgrade rate. Give one."
+                "A scenario cannot meet both a downgrade rate and an upgrade rate. Give only one."
             )
         return Target(self.upgrade_rate, up=True)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array, freeze
 from bayes_rt.data.scale import Scale
+from bayes_rt.errors import count_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,6 @@ class Pools:
     def __repr__(self) -> str:
         held = self.first + np.flatnonzero(self.at_risk.any((1, 2)))
         return (
-            f"{len(held)} cohort(s), {held[0]} to {held[-1]}, followed for up to "
-            f"{self.at_risk.shape[-1]} year(s)"
+            f"{count_of(len(held), 'cohort')}, {held[0]} to {held[-1]}, followed for up to "
+            f"{count_of(self.at_risk.shape[-1], 'year')}"
         )

@@ -39,7 +39,10 @@ def with_reference(
             "Count both by the same period."
         )
     if data.has_pds:
-        raise InputError("A reference serves data on grades. Count these PDs by grade first.")
+        raise InputError(
+            "A reference needs data by grade, and these are continuous PDs. Count them by grade "
+            "first."
+        )
     theirs, ours = _groups(targets(reference.scale.grades, data.scale, grades or {}), data.scale)
     if reference.periods == data.periods and np.array_equal(reference.moves, data.moves):
         raise InputError("The reference is the portfolio itself. Give another population.")
@@ -87,7 +90,10 @@ def _groups(mapped: dict[str, list[int]], scale: Scale) -> tuple[Array, tuple[in
         raise InputError("grades puts a worse grade above a better one. Keep both scales' order.")
     theirs = np.cumsum(np.r_[0, first[1:] > last[:-1]])
     if theirs[-1] == 0:
-        raise InputError("grades leaves one group of grades, and so no moves. Map them apart.")
+        raise InputError(
+            "grades merges all the grades into one, which leaves no moves to learn from. Map the "
+            "reference's grades to at least two separate grades."
+        )
     return theirs, tuple(int(theirs[np.argmax(last >= i)]) for i in range(len(scale)))
 
 

@@ -19,7 +19,7 @@ from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import WITHDRAWN, Scale
 from bayes_rt.data.segments import Segments
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.errors import InputError, suggest
+from bayes_rt.errors import InputError, count_of, suggest
 
 Withdrawn = Literal["exclude", "stay"]
 DOWNGRADED = "downgraded"
@@ -274,8 +274,8 @@ class Transitions:
             )
         so_far = self.as_unfinished(-1, months / length)
         note = (
-            f"Took {periods[-1]} as unfinished, after {months:g} months. It informs only the state "
-            "of the cycle."
+            f"Took {periods[-1]} as unfinished, after {count_of(months, 'month')}. The model is "
+            "not fitted to it, but it informs the state of the cycle."
         )
         return replace(self.select(periods[:-1]), unfinished=so_far, notes=(*self.notes, note))
 
@@ -324,6 +324,7 @@ class Transitions:
         what = "transitions" if self.moves_known else "obligor-periods, without their moves,"
         grades = f"{len(self.scale)} grades" if len(self.scale) > 1 else "one grade"
         return (
-            f"{self.counts.sum():,} {what} of one {self.period} on {grades}"
-            f"{span}; {self.pooled[:, -1].sum():,} defaults, {self.left.sum():,} withdrawals"
+            f"{self.counts.sum():,} {what} of one {self.period} on {grades}{span}; "
+            f"{count_of(self.pooled[:, -1].sum(), 'default')}, "
+            f"{count_of(self.left.sum(), 'withdrawal')}"
         )

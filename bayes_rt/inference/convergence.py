@@ -10,6 +10,7 @@ from scipy import fft, special
 
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
+from bayes_rt.errors import count_of
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -103,9 +104,11 @@ class Convergence:
     @property
     def problems(self) -> list[str]:
         tests = {
-            f"R-hat is {self.r_hat:.3f}, above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
-            f"bulk ESS is {self.ess:.0f}, below {MIN_ESS}": self.ess < MIN_ESS,
-            f"{self.divergences} draws diverged": self.divergences > 0,
+            f"the chains disagree (R-hat is {self.r_hat:.3f}, above {MAX_R_HAT})": self.r_hat
+            > MAX_R_HAT,
+            f"the effective number of draws is too small (bulk ESS is {self.ess:.0f}, below "
+            f"{MIN_ESS})": self.ess < MIN_ESS,
+            f"{count_of(self.divergences, 'draw')} diverged": self.divergences > 0,
         }
         return [problem for problem, found in tests.items() if found]
 
@@ -116,8 +119,8 @@ class Convergence:
     def __str__(self) -> str:
         if self.ok:
             return (
-                f"Converged: R-hat at most {self.r_hat:.3f}, bulk ESS at least {self.ess:,.0f}, "
-                "no divergences."
+                f"Converged: the chains agree (R-hat at most {self.r_hat:.3f}), the effective "
+                f"number of draws (bulk ESS) is at least {self.ess:,.0f}, and no draw diverged."
             )
         return (
             f"NOT CONVERGED: {'; '.join(self.problems)}. Do not use these numbers. "

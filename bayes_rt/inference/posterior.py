@@ -119,7 +119,7 @@ def sample_until_converged(
         if convergence.ok or not left:
             break
         sampler = _more_careful(sampler, convergence)
-        note(f"Sampled again, because at first {'; '.join(convergence.problems)}.")
+        note(f"Sampled again with more care, because at first {'; '.join(convergence.problems)}.")
     return sample, sampler, convergence, notes
 
 

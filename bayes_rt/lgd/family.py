@@ -43,22 +43,49 @@ def _spread(sigma: float, of: str) -> Parameter:
 
 
 PRIORS = {
-    "cure_mean": _normal(-0.7, 1.3, "The probit of a typical class's cure rate"),
+    "cure_mean": _normal(-0.7, 1.3, "A typical class's cure rate, on the probit scale"),
     "cure_spread": _spread(0.4, "the probit of the cure rate"),
-    "cure_cover": _normal(0, 0.4, "The rise in the probit of a cure with each unit of cover"),
-    "cure_cycle": _normal(0, 0.15, "The rise in the probit of a cure with the credit factor"),
-    "cure_log_years": _normal(math.log(0.6), 0.7, "The mean log years to a cure"),
-    "cure_years_sd": positive(0.7, 0.5, "The standard deviation of the log years to a cure"),
-    "closing_mean": _normal(math.log(1.8), 0.7, "A typical class's mean log years to a closing"),
-    "closing_spread": _spread(0.3, "the log years to a closing"),
-    "closing_years_sd": positive(0.7, 0.5, "The standard deviation of the log years to a closing"),
-    "loss_mean": _normal(-0.25, 0.9, "The probit of a typical class's loss if closed, over 1.25"),
+    "cure_cover": _normal(
+        0, 0.4, "How the cure rate rises with the collateral cover, on the probit scale"
+    ),
+    "cure_cycle": _normal(
+        0, 0.15, "How the cure rate moves with the credit cycle, on the probit scale"
+    ),
+    "cure_log_years": _normal(
+        math.log(0.6), 0.7, "The mean time to a cure, as the log of the years"
+    ),
+    "cure_years_sd": positive(
+        0.7, 0.5, "The standard deviation of the time to a cure, as the log of the years"
+    ),
+    "closing_mean": _normal(
+        math.log(1.8),
+        0.7,
+        "A typical class's mean time to close a workout, as the log of the years",
+    ),
+    "closing_spread": _spread(0.3, "the time to close a workout, on the log scale"),
+    "closing_years_sd": positive(
+        0.7, 0.5, "The standard deviation of the time to close a workout, as the log of the years"
+    ),
+    "loss_mean": _normal(
+        -0.25,
+        0.9,
+        "A typical class's loss if not cured, as a share of 125% of the exposure, on the probit "
+        "scale",
+    ),
     "loss_spread": _spread(0.4, "the probit of the loss"),
-    "loss_cover": _normal(-0.5, 0.5, "The rise in the probit of the loss with each unit of cover"),
-    "loss_cycle": _normal(0, 0.12, "The rise in the probit of the loss with the credit factor"),
-    "loss_duration": _normal(0, 0.3, "The rise in the probit of the loss with the log years"),
-    "scatter_mean": _normal(math.log(0.25), 0.6, "The log standard deviation of single losses"),
-    "scatter_spread": _spread(0.3, "the log standard deviation of losses"),
+    "loss_cover": _normal(
+        -0.5, 0.5, "How the loss changes with the collateral cover, on the probit scale"
+    ),
+    "loss_cycle": _normal(0, 0.12, "How the loss moves with the credit cycle, on the probit scale"),
+    "loss_duration": _normal(
+        0, 0.3, "How the loss rises with the log of the workout's length, on the probit scale"
+    ),
+    "scatter_mean": _normal(
+        math.log(0.25),
+        0.6,
+        "How widely single losses scatter, as the log of their standard deviation",
+    ),
+    "scatter_spread": _spread(0.3, "how widely single losses scatter, on the log scale"),
     "cured_loss": _normal(0, 0.05, "The mean loss of a cure, from its costs"),
     "cured_loss_sd": positive(0.02, 1, "The standard deviation of the loss of a cure"),
 }

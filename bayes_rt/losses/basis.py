@@ -47,7 +47,8 @@ class Basis:
         require_computable(factor, f"lgd_factor {self.lgd_factor}", remedy)
         if factor.min() < 0:
             raise InputError(
-                f"lgd_factor {self.lgd_factor} can be negative. Use LogNormal or Gamma, say."
+                f"lgd_factor {self.lgd_factor} can be negative. Use a prior that is always "
+                "positive, such as LogNormal or Gamma."
             )
         return factor
 

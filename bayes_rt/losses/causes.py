@@ -110,7 +110,7 @@ def split(
     done = [WRITE_OFFS]
     try:
         if basis is None:
-            raise InputError("The earlier folder has no fit.nc.")
+            raise InputError("The earlier folder has no saved fit (fit.nc).")
         with collected():  # what is valued here is not booked
             state, unknown = _as_it_was(then, basis, today, both, paths_on)
             pending += unknown

@@ -68,7 +68,7 @@ def notes(tape: Loans) -> Iterator[str]:
     if tape.contractual_months is not None:
         yield (
             "Under CECL a revolving line ends at its own maturity, so revolving_life lengthens "
-            "none after all. It serves only for lines that have no maturity."
+            "none of them. It is used only for lines that have no maturity."
         )
     if tape.ecl_at_purchase is not None:
         yield (

@@ -140,8 +140,9 @@ def notes(month_ends: Sequence[MonthEnd]) -> Iterator[str]:
             )
     if month_ends[0].standard == cecl.CECL != month_ends[-1].standard:
         yield (
-            "The previous results are under CECL, and have no stages. A loan that performs at both "
-            "dates opens in today's stage, and any other performing loan in stage 2."
+            "The previous results are under CECL, and have no stages. A loan that is performing "
+            "at both dates is shown as opening in today's stage, and any other performing loan as "
+            "opening in stage 2."
         )
     if len(month_ends) > 2:
         yield (

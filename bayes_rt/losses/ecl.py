@@ -117,11 +117,13 @@ def ecl(
     portfolio.notes += assumptions.of(portfolio)
     if overruled := sorted(fixed - set(fit.view.obligor)):
         portfolio.notes.append(
-            f"Each loan has its own {listing(overruled)}, not the fit's fixed value."
+            f"Each loan is valued with its own {listing(overruled)}, not the fit's fixed value."
         )
     if lgd_factor or not isinstance(lgd, LGDFit):
         portfolio.notes.append(
-            f"All LGDs share a factor, {lgd_factor}." if lgd_factor else FIXED_LGD
+            f"All LGDs share a factor whose uncertainty is in the bands. Its prior is {lgd_factor}."
+            if lgd_factor
+            else FIXED_LGD
         )
     return ECL(portfolio, overlays or {}, progress)
 

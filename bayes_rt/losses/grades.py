@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.scale import Scale
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 
 
 def states(
@@ -46,9 +46,9 @@ def _by_pd(loans: Loans, pds: Array, exposure: Array, scale: Scale, notes: list[
     starts = [f"{g} from {p:.4%}" for g, p in zip(scale.grades[1:], scale.boundaries, strict=True)]
     how = "the scale's bounds" if has_bounds else "geometric means of neighbouring grades' PDs"
     notes.append(
-        f"{len(pds):,} loan(s) without a grade take the one whose range holds their one-year PD, "
-        f"and then that grade's fitted PDs. The ranges end at {how}: {', '.join(starts)}. A PD of "
-        "100% is default."
+        f"{count_of(len(pds), 'loan has', 'loans have')} a PD and no grade. Such a loan takes the "
+        "grade whose range holds its one-year PD, and is valued with that grade's fitted PDs. The "
+        f"ranges end at {how}: {', '.join(starts)}. A PD of 100% is default."
     )
     live = (grade < len(scale)) & (exposure > 0)
     if live.any():

@@ -37,8 +37,8 @@ def severity_of(
         )
     if own is None and np.isnan(loans.lgd).any():
         raise InputError(
-            f"{loans.source}: has no lgd. Add that column, or set lgd for the tape, or value the "
-            "loans with a model of workouts."
+            f"{loans.source}: has no lgd column. Add that column, or set lgd for the whole tape, "
+            "or value the loans with a model of workouts."
         )
     if moved := [name for name, path in basis.paths.items() if path.collateral != 1 and not own]:
         raise InputError(

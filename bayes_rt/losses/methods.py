@@ -300,8 +300,11 @@ class Change:
     def __str__(self) -> str:
         names = [name for name in self.values if name != "release"]
         if names == ["standard"] == list(self.values):
-            return "The cause method is the effect of the change of accounting standard."
-        words = "The cause method is the effect of"
+            return (
+                "In the movement, the cause 'method' is the effect of the change of accounting "
+                "standard."
+            )
+        words = "In the movement, the cause 'method' is the effect of"
         if "release" in self.values:
             words += " the upgrade from release {} to {}".format(*self.values["release"])
             words += ", with" if names else ""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import InputError, warn
+from bayes_rt.errors import InputError, count_of, warn
 from bayes_rt.losses import causes, cecl, disclosures, methods
 from bayes_rt.losses.basis import Basis
 from bayes_rt.losses.ecl import ECL
@@ -238,9 +238,9 @@ def _parts(
         notes.append(str(change))
         if any(causes.METHOD in names[1:] for names in parts):
             notes.append(
-                "A cause that is joined with method cannot be told apart from it. To separate "
-                "them, value the previous tape again with today's methods, and name those results "
-                "as previous."
+                "Where the movement joins a cause with 'method', the two effects cannot be told "
+                "apart. To separate them, value the previous tape again with today's methods, and "
+                "name those results as previous."
             )
     return {causes.JOINED.join(names): part for names, part in parts.items()}
 
@@ -292,7 +292,7 @@ def _warnings(
     if latest and loans.reporting_date and latest > loans.reporting_date:
         yield (
             f"The previous results are of {latest}, which is after this reporting date, "
-            f"{loans.reporting_date}. Check previous."
+            f"{loans.reporting_date}. Check that previous names the results of an earlier date."
         )
     if not earlier.converged:
         yield "The previous results rest on a fit that did not converge, and so does the movement."
@@ -302,8 +302,9 @@ def _warnings(
 
     if alike := bare(gone["id"]).isin(bare(pd.Series(loans.id[~both]))).sum():
         yield (
-            f"{alike:,} loan(s) count as both derecognised and new, though their ids differ only "
-            "in leading zeros, spaces or case. Export the ids as they were."
+            f"{count_of(alike, 'loan counts', 'loans count')} as both derecognised and new, "
+            "though the ids on the two tapes differ only in leading zeros, spaces or case. That "
+            "overstates both lines of the movement. Export the ids as they were before."
         )
     elif not both.any():
         yield "No loan has an id of the previous results, so all count as new. Check the ids."

@@ -11,7 +11,7 @@ from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.segments import BLANK, misspelling_of, same_name
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 from bayes_rt.projection.protocol import FittedModel
 
 F = TypeVar("F", bound=FittedModel)
@@ -66,9 +66,10 @@ def covering(loans: Loans, fit: F) -> F:
     seen = [name for name, n in zip(fit.data.segments.names, sizes, strict=True) if n]
     for name in (name for name in each if name not in seen):
         warn(
-            f"The history has no transitions in the segment '{name}'. Its loans, "
-            f"{len(each[name]):,} with an exposure of {loans.exposure[each[name]].sum():,.0f}, get "
-            f"the PDs of a new segment, which have a wider band. The history has {listing(seen)}."
+            f"The history has no transitions in the segment '{name}', where the tape has "
+            f"{count_of(len(each[name]), 'loan')} with an exposure of "
+            f"{loans.exposure[each[name]].sum():,.0f}. Such loans get the PDs of a new segment, "
+            f"which have a wider band. The history has {listing(seen)}."
         )
     return fit.with_new_segments(each)
 

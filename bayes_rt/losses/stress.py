@@ -236,11 +236,15 @@ def _obligors_by_segment(
 
 def _obligors(fit: FittedModel, given: Mapping[str, float] | None) -> Array:
     if given is None and fit.view.scale is not None:
-        raise InputError("On another scale the data give no portfolio. Give loans or obligors.")
+        raise InputError(
+            "A fit on another scale cannot take the portfolio from its data. Give loans or "
+            "obligors."
+        )
     if given is None and fit.data.periods is None:
         warn(
-            "The stress portfolio is all the pooled survivors. If they span several "
-            "periods, its predictive band is too narrow: give loans or obligors."
+            "The stress test takes all the pooled survivors in the data as its portfolio. If they "
+            "come from several periods, that portfolio is too large and its predictive band is "
+            "too narrow. Give loans or obligors."
         )
     if given is None:
         return next((c[:, :-1].sum(0) for c in fit.data.moves[::-1] if c.any()), np.zeros(1))

@@ -14,7 +14,7 @@ from bayes_rt.data.labels import fold
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.workouts import ONE_CLASS
-from bayes_rt.errors import InputError, listing, suggest, warn
+from bayes_rt.errors import InputError, count_of, listing, suggest, warn
 from bayes_rt.lgd import equations as eq
 from bayes_rt.lgd import outcomes
 from bayes_rt.lgd.fit import LGDFit
@@ -95,9 +95,9 @@ class WorkoutSeverity(Severity):
         for i in np.unique(labels.codes).tolist():
             if self.fit.position(names[i]) is None:
                 self._warn(
-                    f"No workout is of the class '{names[i]}', so its "
-                    f"{(labels.codes == i).sum():,} loan(s) get the LGD of a new class, with a "
-                    f"wider band. {suggest(names[i], known)}"
+                    f"No workout is of the class '{names[i]}', so the LGD of a new class, with a "
+                    f"wider band, is used for its {count_of((labels.codes == i).sum(), 'loan')}. "
+                    f"{suggest(names[i], known)}"
                 )
         return names, labels.codes.astype(int)
 
@@ -107,7 +107,8 @@ class WorkoutSeverity(Severity):
         if is_modelled and loans.collateral is None:
             self._warn(
                 f"{loans.source}: has no collateral that can be read, so each loan is taken to "
-                f"have that of its class's workouts. Add a column collateral, with its value."
+                "have the usual collateral of its class's workouts. Add a column collateral, with "
+                "its value."
             )
         known = [*self._classes, *self.fit.workouts.classes]
         for scenario, path in self._paths.items():
@@ -193,9 +194,9 @@ class WorkoutSeverity(Severity):
             months = np.where(np.isnan(months) & (late > 90), (late - 90) * 12 / 365, months)
         if (unknown := np.isnan(months) & (loans.exposure[at] > 0)).any():
             self._warn(
-                f"{unknown.sum():,} loan(s) in default do not show since when, and are valued as "
-                f"new defaults, which may be too low: {listing(loans.id[at[unknown]].tolist())}. "
-                f"Add a column default_date."
+                f"{count_of(unknown.sum(), 'loan in default has', 'loans in default have')} no "
+                f"date of default: {listing(loans.id[at[unknown]].tolist())}. Such loans are "
+                "valued as new defaults, so their ECL may be too low. Add a column default_date."
             )
         nearest = _MONTHS[((_MONTHS[1:] + _MONTHS[:-1]) / 2).searchsorted(np.nan_to_num(months))]
         cells, each = np.unique([self.pool[at], nearest], axis=1, return_inverse=True)
@@ -252,7 +253,8 @@ class WorkoutSeverity(Severity):
             self.notes.append("The model's LGDs replace the tape's.")
         if not self.moves_with_cycle:
             self.notes.append(
-                "The LGDs do not move with the cycle: the PDs or the LGD fit have none."
+                "The LGDs do not move with the cycle, because the PD model or the LGD model was "
+                "fitted without one."
             )
         weights = self._ranking(impaired) if tape == "scale" else 1.0
         for name in self._paths:
@@ -305,7 +307,10 @@ class WorkoutSeverity(Severity):
             )
         scale = ours / _not_zero(theirs)
         each = [f"{name} {factor:.2f}" for name, factor in zip(self._classes, scale, strict=False)]
-        self.notes.append(f"The tape's LGDs are scaled to the workouts', by: {listing(each, 30)}.")
+        self.notes.append(
+            "The tape's LGDs are scaled so that each class's mean is that of the workout model. "
+            f"The factors are: {listing(each, 30)}."
+        )
         return loans.lgd * scale[self._class] / _not_zero(as_new)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import listing
+from bayes_rt.errors import count_of, listing
 from bayes_rt.losses.month_end import MonthEnd
 
 _LONGEST_MONTH = 45  # days between two month ends, with room for a late close
@@ -116,20 +116,22 @@ class _OnTape:
     def notes(self) -> Iterator[str]:
         if self.inferred.any():
             yield (
-                f"{self.inferred.sum():,} loan(s) are marked written off without an amount, so the "
-                f"fall in their balance, {self.amount[self.inferred].sum():,.2f}, counts as "
-                "written off. If some of it was repaid, give the amounts in a column write_off."
+                f"{count_of(self.inferred.sum(), 'loan is', 'loans are')} marked written off "
+                "without an amount, so the fall in the balance, "
+                f"{self.amount[self.inferred].sum():,.2f}, counts as written off. If some of it "
+                "was repaid, give the amounts in a column write_off."
             )
         if self.repeated.any():
             yield (
-                f"The write_off of {self.repeated.sum():,} loan(s) belongs to an earlier period, "
-                "and is left out of the charge."
+                f"The write_off of {count_of(self.repeated.sum(), 'loan')} belongs to an earlier "
+                "period, and is left out of the charge."
             )
         if len(impaired := self.gone[(self.gone["stage"] == 3) & (self.gone["exposure"] > 0)]):
             yield (
-                f"{len(impaired):,} loan(s) in default have left the tape, which releases their "
-                f"ECL of {impaired['ecl'].sum():,.2f}. If they were written off, the charge is too "
-                "low: keep them on the tape for this month, with an ead of 0 and their write_off."
+                f"{count_of(len(impaired), 'loan in default has', 'loans in default have')} left "
+                f"the tape, which releases an ECL of {impaired['ecl'].sum():,.2f}. If such loans "
+                "were written off, the charge is too low: keep them on the tape for this month, "
+                "with an ead of 0 and their write_off."
             )
 
     def warnings(self) -> Iterator[str]:
@@ -137,36 +139,37 @@ class _OnTape:
         was_there = self.before["ecl"].notna().to_numpy()
         if stale := (was_there & (given > 0) & (fall < given / 2)).sum():
             yield (
-                f"{stale:,} loan(s) have a write_off that their exposure has not fallen by. Give "
-                "only what was written off since the previous results, and take it off ead."
+                f"{count_of(stale, 'loan has', 'loans have')} a write_off that the exposure has "
+                "not fallen by. Give only what was written off since the previous results, and "
+                "take it off ead."
             )
         closed = (fall > 0) & (self.exposure == 0)
         vanished = (closed & self.was_in_default & (given == 0) & ~flagged).sum()
         if vanished and not self.now.is_older:
             yield (
-                f"{vanished:,} loan(s) in default have fallen to 0, and count as repaid. If they "
-                "were written off, give the amounts in a column write_off."
+                f"The exposure of {count_of(vanished, 'loan')} in default has fallen to 0, and "
+                "counts as repaid. If it was written off, give the amounts in a column write_off."
             )
         sized = closed & (given > 0)
         if sized.any() and given[sized].sum() < fall[sized].sum() / 200:
             yield (
-                f"{sized.sum():,} loan(s) have fallen to 0 from {fall[sized].sum():,.2f}, with a "
-                f"write_off of only {given[sized].sum():,.2f}, so the rest counts as repaid. If "
-                'write_off has another unit than ead, state it: units = { write_off = "thousands" '
-                "}."
+                f"{count_of(sized.sum(), 'loan has', 'loans have')} fallen to 0 from "
+                f"{fall[sized].sum():,.2f}, with a write_off of only {given[sized].sum():,.2f}, "
+                "so the rest counts as repaid. If write_off has another unit than ead, state it: "
+                f'units = {{ write_off = "thousands" }}.'
             )
         if (owing := flagged & (given == 0) & (self.exposure > 0)).any():
             yield (
-                f"{owing.sum():,} loan(s) are marked written off without an amount, and still have "
-                f"an exposure of {self.exposure[owing].sum():,.2f}. The charge counts only the "
-                "fall in their balance as written off. Give the amounts in a column write_off, and "
-                "take them off ead."
+                f"{count_of(owing.sum(), 'loan is', 'loans are')} marked written off without an "
+                f"amount, but an exposure of {self.exposure[owing].sum():,.2f} remains. The "
+                "charge counts only the fall in the balance as written off. Give the amounts in a "
+                "column write_off, and take them off ead."
             )
         if unknown := (self.inferred & self.before["drawn"].isna().to_numpy()).sum():
             yield (
-                f"The earlier exposure of {unknown:,} loan(s) that are marked written off may "
-                "include undrawn amounts, which would overstate the charge. Give the amounts in a "
-                "column write_off."
+                f"The earlier exposure of {count_of(unknown, 'loan that is', 'loans that are')} "
+                "marked written off may include undrawn amounts, which would overstate the "
+                "charge. Give the amounts in a column write_off."
             )
 
 
@@ -238,6 +241,6 @@ def _against_the_tapes(listed: pd.Series, tapes: Sequence[_OnTape], source: str)
     short = shown.index[listed.reindex(shown.index, fill_value=0) < 0.99 * shown.clip(lower=0)]
     if len(lacking := short.union(flagged.difference(listed.index))):
         yield (
-            f"{source}: takes the place of the tapes' write-offs, but lacks some of those, for "
-            f"{listing(lacking.tolist())}. Add them to it."
+            f"{source}: this file takes the place of the tapes' write-offs, but lacks some of "
+            f"those, for {listing(lacking.tolist())}. Add them to the file."
         )

@@ -118,9 +118,9 @@ def steps_to_horizon(fit: FittedModel, horizon: float, what: str = "The horizon"
     if steps - horizon / fit.data.years > 0.001:
         years = steps * fit.data.years
         warn(
-            f"{what} of {horizon:g} years is no whole number of the model's periods, each a "
-            f"{fit.data.period}, so its results run to {years:g} years. Choose a whole number of "
-            "periods, or fit the model to shorter ones."
+            f"{what} of {horizon:g} years is not a whole number of the model's periods, each of "
+            f"which is a {fit.data.period}, so its results run to {years:g} years. Choose a whole "
+            "number of periods, or fit the model to shorter ones."
         )
     return steps
 

@@ -11,7 +11,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.macro import Macro, Scenario
 from bayes_rt.data.series import MacroSeries
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 
 
 def joined(name: str, scenario: Scenario, macro: Macro, data: Transitions) -> tuple[Array, Array]:
@@ -29,8 +29,8 @@ def joined(name: str, scenario: Scenario, macro: Macro, data: Transitions) -> tu
     numbers, spare = macro.span(future, data.period)
     if spare:
         warn(
-            f"Scenario '{name}': its last {spare} month(s) make no whole {data.period}, and are "
-            "not used."
+            f"Scenario '{name}': the last {count_of(spare, 'month does', 'months do')} not make a "
+            f"whole {data.period}. That part of the scenario is not used."
         )
     numbers = numbers[numbers >= _first_period(name, scenario, numbers, future, macro, data)]
     return numbers, macro.values(numbers, data.period, future)

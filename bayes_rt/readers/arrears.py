@@ -12,6 +12,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.arrears import CLOSED, bucket
 from bayes_rt.data.days import last_day, month_of
 from bayes_rt.data.labels import UNKNOWN, Resolver
+from bayes_rt.errors import count_of
 from bayes_rt.readers import history_defaults, standing
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -36,7 +37,7 @@ def rate(table: Table, resolver: Resolver, is_wide: bool) -> None:
     # An account that is closed to spending but still in arrears can yet default.
     leaves = _closed(table) & ((states == 0) | (states == UNKNOWN) & column.blank())
     if leaves.any():
-        table.notes.append(f"Took {leaves.sum():,} rows of closed accounts as leavers.")
+        table.notes.append(f"Took {count_of(leaves.sum(), 'row')} of closed accounts as leavers.")
     states = np.where(leaves, k + 1, states)
     names = pa.array([*resolver.grades, "D", "NR"], column.texts.type)
     codes = np.where(states == UNKNOWN, len(names) + column.codes, states)
@@ -85,8 +86,9 @@ def _from_days(table: Table, resolver: Resolver) -> Array:
         )
     if ahead := (figures < 0).sum():
         table.warn(
-            f"{ahead:,} rows have days past due below 0, and are taken as paid ahead, and so as "
-            'current. If such a figure is a code, map it, as with aliases = { "-1" = "NR" }.'
+            f"{count_of(ahead, 'row has', 'rows have')} days past due below 0. Such rows are "
+            "taken as paid ahead, and so as current. If the figure is a code, map it, as with "
+            f'aliases = {{ "-1" = "NR" }}.'
         )
     states[is_number] = bucket(figures * _DAYS_IN[unit or "day"], resolver.starts)
     table.read_as[DAYS] = f"{unit or 'day'}s"

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import Labels, fold
+from bayes_rt.errors import count_of
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import Grid
 from bayes_rt.readers.numbers import NOT_CALCULATED
@@ -104,7 +105,7 @@ def _tie(table: Grid, field: str, is_total: Array) -> None:
         field,
     )
     if tied := np.isfinite(values[is_total]).sum():
-        table.notes.append(f"{tied:,} total(s) of {table[field].header} tie to the rows.")
+        table.notes.append(f"{count_of(tied, 'total')} of {table[field].header} tied to the rows.")
 
 
 def _notes(

@@ -17,7 +17,7 @@ from bayes_rt.data.labels import Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
-from bayes_rt.errors import listing
+from bayes_rt.errors import count_of, listing
 from bayes_rt.readers import asides, dates, pipeline, segments
 from bayes_rt.readers.grid import choose_rows
 from bayes_rt.readers.headers import header_of
@@ -59,7 +59,9 @@ def read_counts(
     table.finish()
     if not drivers:
         note_merged(table, numbers, start, end)
-    table.notes.insert(0, f"Read {len(table):,} rows with {count.sum():,.0f} transitions.")
+    table.notes.insert(
+        0, f"Read {count_of(len(table), 'row')} with {count_of(count.sum(), 'transition')}."
+    )
     records = Records(numbers, start, end, count, columns)
     data = transitions(table, records, scale, period, withdrawn, year_end)
     return plausible.checked(replace(data, notes=pipeline.close(table)), table.name)
@@ -100,7 +102,10 @@ def transitions(
     """
     performing = records.start < len(scale)
     if dropped := records.count[~performing].sum():
-        table.notes.append(f"Dropped {dropped:,.0f} transition(s) that start in D or NR.")
+        table.notes.append(
+            f"Dropped {count_of(dropped, 'transition')} that started in default (D) or without a "
+            "rating (NR)."
+        )
     numbers, position = np.unique(records.period, return_inverse=True)
     if gaps := np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers).tolist():
         table.notes.append(f"No counts for {listing([calendar.label(n, period) for n in gaps])}.")
@@ -120,7 +125,7 @@ def note_merged(table: Table, *keys: Array) -> None:
     """Rows with the same keys are added up, unless they may be views of the same obligors."""
     if not (merged := table.repeats(*keys).sum()):
         return
-    table.notes.append(f"Added {merged:,} row(s) to others for the same period and cell.")
+    table.notes.append(f"Added {count_of(merged, 'row')} to others for the same period and cell.")
     for column in table.unused_or_segment().values():
         is_view = re.search(_VIEWS, header_of(column.header).words)
         has_few = len(column.texts) < 50 or column in table.all_for("segment")

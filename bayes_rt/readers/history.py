@@ -21,7 +21,7 @@ from bayes_rt.data.pools import Pools
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED, Records, Transitions, Withdrawn
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.errors import InputError, collected
+from bayes_rt.errors import InputError, collected, count_of
 from bayes_rt.readers import (
     account,
     arrears,
@@ -178,8 +178,9 @@ class _Counted:
             return None
         (cells, seen), stays = found, np.eye(k, k + 1, dtype=int) * (data.withdrawn == "stay")
         notes.append(
-            f"{calendar.label(number, data.period)} is unfinished. Its {cells[..., k].sum():,} "
-            f"default(s) and its moves up to {iso(seen)} inform only the state of the cycle."
+            f"{calendar.label(number, data.period)} is unfinished, so the model is not fitted to "
+            f"it. Its {count_of(cells[..., k].sum(), 'default')} and its moves up to {iso(seen)} "
+            "inform only the state of the cycle."
         )
         counts = cells[..., :-1] + stays * cells[..., -1:]
         share = (seen - opening) / (close - opening)
@@ -231,7 +232,9 @@ def _count(
             "some ids look like 1.23E+11, so a spreadsheet may have merged "
             "obligors. Export ids as text."
         )
-    table.notes.insert(0, f"Read {len(table):,} records of {len(ids.texts):,} obligors.")
+    table.notes.insert(
+        0, f"Read {count_of(len(table), 'record')} of {count_of(len(ids.texts), 'obligor')}."
+    )
     records, rules = _without_strays(table, records, rules)
     if arrears.DAYS in table and rules.kind == "snapshots":
         records = arrears.at_month_ends(table, records)
@@ -272,7 +275,9 @@ def _count(
     if "default_date" in table:
         records = history_defaults.with_default_dates(table, records, k)
     if rules.kind is None:
-        table.notes.append(f"Taken as {kind}, since {reason}. Set kind to decide.")
+        table.notes.append(
+            f"Took the records as {kind}, since {reason}. To decide that yourself, set kind."
+        )
     if kind == "snapshots" and rules.year_end is None:
         rules = replace(rules, year_end=timeline.infer_year_end(ratings, rules.period))
     if rules.shift:

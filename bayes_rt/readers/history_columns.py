@@ -12,6 +12,7 @@ from bayes_rt.counting.cohorts import Dated
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import UNKNOWN, Resolver
 from bayes_rt.data.scale import Scale
+from bayes_rt.errors import count_of
 from bayes_rt.readers import dates, history_defaults, pipeline, segments
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import choose_rows
@@ -239,8 +240,9 @@ def with_spell_ends(
     fails &= (gap > 4) & (until < latest + 5 * 366)
     ended |= fails
     table.notes.append(
-        f"{ended.sum():,} spell(s) end with none to follow: {fails.sum():,} in default, by their "
-        "reason, and the others taken as withdrawals."
+        f"{count_of(ended.sum(), 'rating ends', 'ratings end')} with no other to follow. By the "
+        f"reason given, {fails.sum():,} of them ended in default, and any others are taken as "
+        "withdrawals."
     )
     state = np.where(fails, k, k + 1).astype(np.int8)
     ends = replace(ordered, day=until + (inclusive & ~fails), state=state).where(ended)
@@ -262,14 +264,15 @@ def check_moves(table: Table, records: Dated, resolver: Resolver) -> None:
     follows, rated = np.roll(continues, 1), (before != UNKNOWN) & (before < k)
     if unseen := (~follows & rated & (before != ordered.state)).sum():
         table.warn(
-            f"{unseen:,} obligor(s) first appear with a move from a grade under "
-            f"'{table['previous'].header}'. Since when they held it is unknown, so that move and "
-            "the time before are not counted. Add a row for each obligor's first rating."
+            f"{count_of(unseen, 'obligor first appears', 'obligors first appear')} with a move "
+            f"from a grade under '{table['previous'].header}'. The file does not show since when "
+            "that grade was held, so that move and the time before it are not counted. Add a row "
+            "for each obligor's first rating."
         )
     apart = follows & (np.diff(ordered.day, prepend=0) > 0) & (np.diff(ordered.day, append=0) != 0)
     apart &= np.roll(np.diff(ordered.day, prepend=0) != 0, 1)
     if broken := (apart & rated & (before != np.roll(ordered.state, 1))).sum():
         table.warn(
-            f"in {broken:,} row(s), '{table['previous'].header}' is not the "
-            "obligor's rating before. Moves may be missing from the file."
+            f"in {count_of(broken, 'row')}, '{table['previous'].header}' is not the obligor's "
+            "rating before. Moves may be missing from the file."
         )

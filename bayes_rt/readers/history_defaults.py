@@ -12,6 +12,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import last_day, month_of
 from bayes_rt.data.labels import Resolver
+from bayes_rt.errors import count_of
 from bayes_rt.readers import standing, unused
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -54,7 +55,7 @@ def bind(table: Table) -> None:
                 f'columns = {{ default_ahead = "{column.header}" }} if they come after'
             )
             if "default" in table.source.columns and i in own:
-                table.warn(f"{doubt}. They are taken as up to it.")
+                table.warn(f"{doubt}. They are taken as defaults up to that date.")
             elif "default_ahead" not in table:
                 table.refuse(
                     f'{doubt}, or columns = {{ default = "{column.header}" }} if not; or '
@@ -84,7 +85,7 @@ def states(table: Table, resolver: Resolver) -> Array:
         table["rating"] = column.with_text(unrated, "NR")
     found = table.states("rating", resolver)
     if (left := left & (found < k)).any():
-        table.notes.append(f"{left.sum():,} row(s) are marked withdrawn.")
+        table.notes.append(f"{count_of(left.sum(), 'row is', 'rows are')} marked withdrawn.")
     found[left] = k + 1
     found[flagged] = k
     return found
@@ -127,7 +128,9 @@ def _by_reason(table: Table, leaves: Array) -> Array:
         if (unknown := leaves & ~found & ~known & ~column.blank()).any():
             standing.warn_of_words(table, column, unknown, "withdrawn")
     if found.any():
-        table.notes.append(f"{found.sum():,} row(s) are defaults by their action or reason.")
+        table.notes.append(
+            f"The rating action or reason shows a default in {count_of(found.sum(), 'row')}."
+        )
     return found
 
 
@@ -190,8 +193,8 @@ def without_replaced_withdrawals(table: Table, records: Dated, k: int) -> Dated:
     if not stays.any():
         return records
     table.notes.append(
-        f"{stays.sum():,} withdrawal(s) come with a new rating on the same day, and the obligor "
-        f"stays."
+        f"{count_of(stays.sum(), 'withdrawal comes', 'withdrawals come')} with a new rating on "
+        "the same day, so the obligor stays."
     )
     return records.where(~(np.isin(records.row, left[stays]) & (records.state > k)))
 
@@ -228,7 +231,10 @@ def with_defaults_at_exits(table: Table, records: Dated, k: int) -> Dated:
     ordered, continues = records.in_order()
     fails = np.any([says_default(column) for column in reasons], axis=0)[ordered.row]
     last = ordered.where(fails & ~continues & (ordered.state < k))
-    table.notes.append(f"{len(last.day):,} obligor(s) leave in default after their last snapshot.")
+    table.notes.append(
+        f"{count_of(len(last.day), 'obligor leaves', 'obligors leave')} in default after the last "
+        "snapshot that shows them."
+    )
     return _with_defaults_after(records, last, k)
 
 
@@ -262,8 +268,8 @@ def with_defaults_ahead(
             )
         return records
     table.notes.append(
-        f"Took {(ahead & opens).sum():,} default(s) from '{column.header}', each in the {period} "
-        "after its row. Those after the last snapshot are not counted."
+        f"Took {count_of((ahead & opens).sum(), 'default')} from '{column.header}', each in the "
+        f"{period} after its row. Those after the last snapshot are not counted."
     )
     return _with_defaults_after(records, records.where(ahead & opens), k)
 
@@ -278,12 +284,17 @@ def with_default_dates(table: Table, records: Dated, k: int) -> Dated:
     np.minimum.at(first, records.obligor, records.day)
     defaults = replace(records, day=since).where(since > first[records.obligor])
     once = np.unique(defaults.obligor * 2.0**24 + defaults.day, return_index=True)[1]
-    table.notes.append(f"Took {len(once):,} default(s) from '{table['default_date'].header}'.")
+    table.notes.append(
+        f"Took {count_of(len(once), 'default')} from '{table['default_date'].header}'."
+    )
     still = (records.day >= since) & ~(records.day >= until) & (records.state < k)
     if "default" in table or (records.state == k).any():  # the rows show their own state
         still &= records.day == since
     if (later := still & (records.day > since)).any():
-        table.notes.append(f"{later.sum():,} row(s) after a default date are taken as in default.")
+        table.notes.append(
+            f"{count_of(later.sum(), 'row after a default date is', 'rows after a default date are')} "
+            "taken as in default."
+        )
         grades = np.unique(records.obligor[later].astype(np.int64) * k + records.state[later])
         if len(grades) > len(np.unique(grades // k)):
             table.warn(f"{table.notes[-1]} If some were cured, add a column cure_date.")

@@ -19,7 +19,7 @@ from bayes_rt.data.magnitudes import LARGEST
 from bayes_rt.data.periods import month_after
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import DOWNGRADED
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 from bayes_rt.readers import pipeline, standing
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -126,9 +126,10 @@ def read_loans(
     stage, marks, impaired = stands.stage, stands.marks, stands.impaired
     if (performing := certain & ~impaired).any():
         table.warn(
-            f"{performing.sum():,} loan(s), such as '{ids.at(performing.argmax())}', "
-            "seem to have a PD of 100%, but are valued by their grade, as performing. Mark any "
-            'that are in default in a column default, or set units = { pd = "percent" } if 1 is 1%.'
+            f"{count_of(performing.sum(), 'loan seems', 'loans seem')} to have a PD of 100%, such "
+            f"as '{ids.at(performing.argmax())}'. Such loans are valued by their grade, as "
+            "performing. Mark any that are in default in a column default, or set units = "
+            f'{{ pd = "percent" }} if 1 is 1%.'
         )
 
     if pds is not None:
@@ -339,7 +340,10 @@ def _shares(
         own, blank = table.read(field, like), table.blank(field)
         values = np.where(blank, fallback, own)
         if field == "lgd" and blank.any() and is_needed:
-            table.notes.append(f"{blank.sum():,} loan(s) without an lgd take the setting's.")
+            table.notes.append(
+                f"{count_of(blank.sum(), 'loan has', 'loans have')} no LGD on the tape, so the "
+                "setting lgd is used instead."
+            )
     if is_needed and not like:
         problem = f"has no {field}. Fill it in, or set {field} for the tape."
         table.flag(blank & np.isnan(fallback), problem, "id")

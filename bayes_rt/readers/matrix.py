@@ -15,7 +15,7 @@ from bayes_rt.data.labels import UNKNOWN, Labels, Resolver
 from bayes_rt.data.periods import Period
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Records, Transitions, Withdrawn
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 from bayes_rt.readers import asides, counts, matrix_titles, numbers, pins, pipeline
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.matrix_blocks import MatrixBlock, blocks
@@ -160,7 +160,10 @@ def _read(source: Source, scale: Scale, labels: Labels | None, period: Period) -
         )
     table = chosen[0].table
     if len(found) > len(chosen):
-        table.notes.append(f"Used the counts, and not the {len(found) - len(chosen)} of rates.")
+        table.notes.append(
+            "Used the matrices of counts, and not the "
+            f"{count_of(len(found) - len(chosen), 'matrix', 'matrices')} of rates."
+        )
     title = " ".join(table.titles)
     warnings = [matrix_titles.other_span(title, period)]
     if chosen[0].whole is None:

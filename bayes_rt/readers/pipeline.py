@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
-from bayes_rt.errors import InputError, listing, suggest
+from bayes_rt.errors import InputError, count_of, listing, suggest
 from bayes_rt.readers import account, asides, pins, unused
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.grid import ERROR, fitting
@@ -69,7 +69,7 @@ def read_table(
     table.header_row = top + 1
     table.titles = [" ".join(row).strip() for row in head[:top] if any(row)]
     if table.titles:
-        table.notes.append(f"Skipped {len(table.titles)} title row(s) above the header.")
+        table.notes.append(f"Skipped {count_of(len(table.titles), 'title row')} above the header.")
     table.bind()
     _mend_years(table)
     asides.keep_records(table, body.overlong)

@@ -16,7 +16,7 @@ from bayes_rt.data.days import month_of
 from bayes_rt.data.labels import Labels
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import Transitions, Withdrawn
-from bayes_rt.errors import InputError, warn
+from bayes_rt.errors import InputError, count_of, warn
 from bayes_rt.readers import dates, numbers, pipeline, pool_layouts
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of, words_of
@@ -164,8 +164,9 @@ def _one_a_year(
         )
         return together
     table.notes.append(
-        f"Used the {is_first.sum():,} pool(s) that begin one of the data's years, and left out the "
-        f"other {(~is_first).sum():,}, whose years are not the data's."
+        f"Used the {count_of(is_first.sum(), 'pool that begins', 'pools that begin')} one of the "
+        f"data's years, and left out the other {(~is_first).sum():,}, whose years are not the "
+        "data's."
     )
     table.warn(table.notes[-1])
     return alone

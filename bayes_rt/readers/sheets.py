@@ -297,7 +297,11 @@ def _code_page(raw: bytes, headers: list[str]) -> str:
 def _from_text(source: Source, is_header: Callable[[Row], bool]) -> Sheet:
     raw, encoding, is_guess = as_utf8(source.file.read_bytes(), source)
     guess = encoding if is_guess else None
-    notes = [f"Not UTF-8: read as {guess}. If names look wrong, set encoding."] if guess else []
+    notes = (
+        [f"The file is not in UTF-8, and was read as {guess}. If names look wrong, set encoding."]
+        if guess
+        else []
+    )
     if guess not in (None, "cp1252"):  # short texts do not tell the other code pages apart
         warn(f"{source.name}: {notes[0]}")
     limits.check(

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
-from bayes_rt.errors import listing
+from bayes_rt.errors import count_of, listing
 from bayes_rt.readers import unused
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -106,7 +106,9 @@ def marked(table: Table, mark: str, known: Array | None = None) -> Array:
         for column in (c for c in columns if (c.matches(pattern) & ~settled).any()):
             table.doubt(field, column, f"may mark {mark.replace('_', ' ')} rows")
     if found.any():
-        table.notes.append(f"{found.sum():,} row(s) are marked {mark.replace('_', ' ')}.")
+        table.notes.append(
+            f"{count_of(found.sum(), 'row is', 'rows are')} marked {mark.replace('_', ' ')}."
+        )
     return found
 
 

@@ -14,7 +14,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso
 from bayes_rt.data.labels import UNKNOWN, Resolver, fold
 from bayes_rt.data.magnitudes import LARGEST
-from bayes_rt.errors import InputError, collected
+from bayes_rt.errors import InputError, collected, count_of
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.asides import LABELS
 from bayes_rt.readers.column import Column
@@ -66,7 +66,7 @@ class Table(Grid):
         if declared.within:
             self.flag(declared.within.excludes(values), declared.within.fault, field)
         if declared.blank == 0 and (blank := self.blank(field)).any():
-            self.notes.append(f"Took {blank.sum():,} blank {field} as 0.")
+            self.notes.append(f"Took {count_of(blank.sum(), 'blank')} under {field} as 0.")
             values = np.where(blank, 0, values)
         return values
 

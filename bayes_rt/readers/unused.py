@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.errors import listing
+from bayes_rt.errors import count_of, listing
 from bayes_rt.readers import numbers, vocabulary
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import candidates, header_of
@@ -44,9 +44,9 @@ def account_for(table: Table, in_default: Array | None, exposure: Array | None) 
         names = listing([_name(table, i) for i in unknown], len(unknown))
         subject = f"column {names} is" if len(unknown) == 1 else f"columns {names} are"
         table.warn(
-            f"the {subject} not used, and could matter. Map a column that does, as with columns = "
-            f'{{ our_name = "its name" }}; docs/columns.md has our names. For those that do not, '
-            f"{table.to_ignore(*(table.columns[i] for i in unknown))}."
+            f"the {subject} not used, and could matter. If a column matters, map it, as with "
+            f'columns = {{ our_name = "its name" }}; docs/columns.md has our names. If it does '
+            f"not matter, {table.to_ignore(*(table.columns[i] for i in unknown))}."
         )
     return unsettled
 
@@ -66,7 +66,7 @@ def at_stake(table: Table, rows: Array, exposure: Array | None) -> str:
     """Such as `3 loans, with an exposure of 1,250.00`."""
     count = len(np.unique(table.rows[rows]))
     amount = "" if exposure is None else f", with an exposure of {exposure[rows].sum():,.2f}"
-    return f"{count:,} {table.schema.records}{'s' if count > 1 else ''}{amount}"
+    return count_of(count, table.schema.records) + amount
 
 
 def _warn_of_trouble(table: Table, position: int, rows: Array, exposure: Array | None) -> None:

@@ -11,6 +11,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import iso
 from bayes_rt.data.labels import fold
 from bayes_rt.data.workouts import CLOSED, CURED, DAYS_A_YEAR, ONE_CLASS, OPEN, Workouts
+from bayes_rt.errors import count_of
 from bayes_rt.readers import dates, pipeline, standing, workout_doubts
 from bayes_rt.readers.problems import FileError
 from bayes_rt.readers.schemas.workouts import CASH_FLOWS, WORKOUTS
@@ -88,12 +89,15 @@ def read_workouts(
     workout_doubts.of_dates(table, start[kept], end[kept], status[kept], today)
     if outside := ((lgd < 0) | (lgd > 1)).sum():
         table.notes.append(
-            f"{outside:,} loss(es) lie below 0 or above 1, and are kept as they are."
+            f"{count_of(outside, 'loss lies', 'losses lie')} below 0 or above 1. Such losses are "
+            "kept as they are."
         )
     spelling = {fold(name): name for name in sorted(set(names), reverse=True)}
     lgd_class, classes = pd.factorize(np.array([spelling[fold(n)] for n in names])[kept], sort=True)
     table.notes.insert(
-        0, f"Read {kept.sum():,} workouts of {len(ids.texts):,} loans, to {iso(today)}."
+        0,
+        f"Read {count_of(kept.sum(), 'workout')} of {count_of(len(ids.texts), 'loan')}, to "
+        f"{iso(today)}.",
     )
     return Workouts(
         tuple(map(str, classes)),

@@ -84,11 +84,15 @@ def priors(own: dict[str, Parameter], observed: Observed, unit: float = 1) -> di
         return Prior("StudentT", nu=4, mu=centre, sigma=sigma)
 
     def shift(sigma: float, what: str) -> Parameter:
-        return Parameter(around(0, sigma), f"{what}, less the reference's", -5, 5)
+        return Parameter(
+            around(0, sigma), f"{what}, as a difference from the reference population's", -5, 5
+        )
 
     table = own | {
-        "pd_shift": shift(0.3, "The level of the logit PDs"),
-        "pd_tilt": shift(0.3, "The distance in logit PD from the best grade to the worst"),
+        "pd_shift": shift(0.3, "The overall level of the PDs, in log odds"),
+        "pd_tilt": shift(
+            0.3, "The gap in the log odds of default between the best grade and the worst"
+        ),
         "pd_spread": replace(own["pd_spread"], prior=log_normal(0.2, 0.5)),
         "concentration": replace(
             own["concentration"], prior=log_normal(200 / observed.data.years, 1.25)
@@ -97,7 +101,7 @@ def priors(own: dict[str, Parameter], observed: Observed, unit: float = 1) -> di
         "downgrade_shift": shift(0.25, "The log odds of downgrades"),
         "reference_weight": Parameter(
             Prior("Beta", alpha=6 if observed.data.moves_known else 100, beta=1),
-            "The reference's share in the centre of the rows, against the model's own shape",
+            "The weight of the reference's migration rates, against the model's own smooth pattern",
         ),
     }
     for name in table.keys() & {"sensitivity", "migration_sensitivity"}:

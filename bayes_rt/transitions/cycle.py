@@ -55,50 +55,82 @@ class CycleForm:
 
         typical = Prior("LogNormal", mu=-1.5, sigma=0.7)
         table = {
-            "sensitivity": Parameter(typical, "Typical sensitivity r to the cycle", lower=0),
-            **weight_prior(observed, 1, "Each standardised driver's weight against the shock's"),
+            "sensitivity": Parameter(
+                typical,
+                "How strongly a typical grade responds to the credit cycle (its sensitivity, r)",
+                lower=0,
+            ),
+            **weight_prior(
+                observed,
+                1,
+                "The effect of one standard deviation of each driver, relative to that of the "
+                "unexplained shock",
+            ),
         }
         if by_grade:
             table["sensitivity_spread"] = positive(
-                0.3, 0.5, "How far log sensitivities differ between grades"
+                0.3, 0.5, "How far the sensitivity differs between grades, on the log scale"
             )
         if self.noise:
             table["noise_concentration"] = positive(
                 TYPICAL_NOISE / years,
                 1.25,
-                "How closely a grade's row in one period follows the factor, in obligors",
+                "How closely a grade's migrations in one period follow the cycle, as an "
+                "equivalent number of obligors",
             )
             table["noise_spread"] = positive(
-                0.75, 0.4, "How far the log of that differs between grades"
+                0.75,
+                0.4,
+                "How far the noise in migrations differs between grades, on the log scale",
             )
         if self.persistent:
             table["persistence"] = self._persistence("shocks")
         if self.separate_default_factor:
             table |= {
-                "sensitivity": positive(0.3, 0.4, "Typical sensitivity r of defaults to the cycle"),
-                "migration_sensitivity": positive(0.2, 0.7, "The same, of migrations"),
+                "sensitivity": positive(
+                    0.3,
+                    0.4,
+                    "How strongly a typical grade's defaults respond to the credit cycle (their "
+                    "sensitivity, r)",
+                ),
+                "migration_sensitivity": positive(
+                    0.2,
+                    0.7,
+                    "How strongly a typical grade's migrations respond to the credit cycle",
+                ),
                 "shock_correlation": Parameter(
-                    Prior("Beta", alpha=4, beta=2), "Of default and migration shocks", -1, 1
+                    Prior("Beta", alpha=4, beta=2),
+                    "The correlation between the shocks to defaults and to migrations",
+                    -1,
+                    1,
                 ),
                 "default_noise": positive(
-                    DEFAULT_NOISE, 0.5, "Noise in the probit of one grade's PD in one period"
+                    DEFAULT_NOISE,
+                    0.5,
+                    "The standard deviation of the noise in one grade's probit PD in one period",
                 ),
                 "default_noise_spread": positive(
-                    0.3, 0.5, "How far the log of that differs between grades"
+                    0.3, 0.5, "How far the noise in the PD differs between grades, on the log scale"
                 ),
             }
         if self.mobility:
             table["mobility_sensitivity"] = positive(
-                0.1, 0.7, "Typical sensitivity r of the chance of any move to the mobility shock"
+                0.1,
+                0.7,
+                "How strongly a typical grade responds to the mobility shock, which makes any "
+                "move more or less likely",
             )
             # With a heavier tail, one grade's reclassification could pass for a mobility shock.
             table["mobility_spread"] = positive(
-                0.3, 0.15, "How far the log of that differs between grades"
+                0.3,
+                0.15,
+                "How far the response to the mobility shock differs between grades, on the log "
+                "scale",
             )
             table["mobility_persistence"] = self._persistence("mobility shocks")
         if self.separate_default_factor and observed.names:
             table["weight_ratio"] = positive(
-                1, 0.4, "Each driver's weight for defaults, over that for migrations"
+                1, 0.4, "The ratio of each driver's effect on defaults to its effect on migrations"
             )
         return table
 

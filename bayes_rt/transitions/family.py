@@ -231,8 +231,9 @@ class Family(Specification):
         engine: Engine = "fast" if trace.posterior.attrs.get("engine") == "fast" else "pymc"
         sampler = Sampler(chains=drawn.shape[0], draws=drawn.shape[1], engine=engine)
         notes = [
-            "Made from a trace of the user's own. Priors and terms added there are not in the "
-            "table of priors, nor in checks that fit again or weigh the priors."
+            "This fit was made from the user's own trace. Any priors and terms that were added to "
+            "the model are missing from the table of priors, and from the checks that refit the "
+            "model or weigh its priors."
         ]
         if added:
             notes.append(f"The model was extended with {listing(added)}.")

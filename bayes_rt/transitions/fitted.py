@@ -29,8 +29,9 @@ from bayes_rt.transitions.segments import choice, partial, separate
 from bayes_rt.transitions.specification import Estimate, Specification
 
 NO_SHOCK = (
-    "This fit has no period shock: it takes the observed years as typical and defaults as "
-    "independent. Do not use its bands for tail loss."
+    "This fit has no period shock, that is, no good and bad years beyond what any drivers "
+    "explain. It takes the observed years as typical and defaults as independent, so it "
+    "understates how bad a bad year can be. Do not use its bands for tail loss."
 )
 _BY_DRIVER = ("index_weight", "index_share", "coefficient", "a0_fall")
 TermStructure = Literal["markov", "calibrated"]
@@ -170,7 +171,7 @@ class FittedTransitions(Posterior, _Subject):
         found = self.model.maximum_likelihood(observed)
         if observed.names and np.linalg.matrix_rank(observed.drivers, 1e-6) < len(observed.names):
             kept = {n: v for n, v in found.parameters.items() if n not in _BY_DRIVER}
-            note = "The drivers' weights have no estimate: one driver is a sum of others."
+            note = "The drivers' weights have no estimate, because one driver is a sum of others."
             errors = {name: v for name, v in found.errors.items() if name in kept}
             found = Estimate(kept, found.matrix, (*found.notes, note), errors)
         if self.data.moves_known or found.matrix is None:
@@ -328,6 +329,8 @@ class FittedTransitions(Posterior, _Subject):
             if name not in known:
                 raise InputError(f"'{name}' is not an obligor driver. {suggest(name, known)}")
             if not np.isfinite(value) or (name == DOWNGRADED and value not in (0, 1)):
-                raise InputError(f"{name} cannot be {value}. Give a number; for the flag, 0 or 1.")
+                raise InputError(
+                    f"{name} cannot be {value}. Give a number, or 0 or 1 for the flag downgraded."
+                )
         self.model.check_obligor(self.observed, drivers)
         return replace(self, view=replace(self.view, obligor={**self.view.obligor, **drivers}))

@@ -37,7 +37,8 @@ def from_matrices(scale: Scale, matrices: ArrayLike, period: Period = "year") ->
         raise InputError(f"Each matrix needs {k} rows and {k + 1} columns, with default last.")
     if not ((values >= 0).all() and np.allclose(values.sum(-1), 1, rtol=0, atol=1e-8)):
         raise InputError(
-            "Rows must be fractions that add up to 1. read_reference repairs rounding."
+            "Each row must be fractions that add up to 1. To repair rounding, read the matrix "
+            "with read_reference."
         )
     sample = sample_of(values[None], scale)
     observed = Observed(Transitions(scale, np.zeros((k, k + 1)), period=period))

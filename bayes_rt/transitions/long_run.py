@@ -32,14 +32,17 @@ def priors(data: Transitions, *, scale_may_be_wrong: bool = False) -> dict[str, 
     else:
         shift = Prior("Normal", mu=0, sigma=0.5)
     return {
-        "pd_shift": Parameter(shift, "Shift of all one-period PDs, on the logit scale"),
+        "pd_shift": Parameter(shift, "How far all PDs lie above or below the scale's, in log odds"),
         "pd_spread": positive(
             spread,
             0.5,
             "How far one grade's PD strays from the shifted scale, as a relative error",
         ),
         "concentration": positive(
-            concentration, 1.25, "How closely survivors' rows follow the smooth rows, in obligors"
+            concentration,
+            1.25,
+            "How closely the migration rates follow the model's smooth pattern, as an equivalent "
+            "number of obligors",
         ),
     }
 
@@ -50,9 +53,16 @@ def free_priors(data: Transitions) -> dict[str, Parameter]:
     return {
         "pd_tilt": Parameter(
             Prior("Normal", mu=0, sigma=2.0 if data.scale.pd is None else 0.5),
-            "Extra distance in logit PD between the best grade and the worst",
+            "How much wider than on the scale the gap is between the best grade's PD and the "
+            "worst's, in log odds",
         ),
-        "upgrade_odds": positive(odds, 1.0, "Typical odds of one grade up against staying"),
-        "downgrade_odds": positive(odds, 1.0, "Typical odds of one grade down against staying"),
-        "decay": positive(DECAY, 0.5, "Power at which odds fall with distance"),
+        "upgrade_odds": positive(
+            odds, 1.0, "The typical odds of moving up one grade rather than staying"
+        ),
+        "downgrade_odds": positive(
+            odds, 1.0, "The typical odds of moving down one grade rather than staying"
+        ),
+        "decay": positive(
+            DECAY, 0.5, "How quickly the odds of a move fall with its size, as a power"
+        ),
     }

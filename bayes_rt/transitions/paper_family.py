@@ -22,8 +22,9 @@ SHARED_PRIOR_NAMES = (
     *(*borrowing.PRIOR_NAMES, *segment_priors.PRIOR_NAMES),
 )
 MOVES_FROM_THE_PRIOR = (
-    "The data hold no moves between grades, so the migrations are the prior's, and so is most of "
-    "every PD beyond the first year. Add a [reference] to take them from a real population."
+    "The data hold no moves between grades, so the migration rates come from the prior, and so "
+    "does most of every PD beyond the first year. Add a [reference] to take them from a real "
+    "population."
 )
 
 
@@ -88,15 +89,15 @@ class PaperFamily(PyMCFamily):
     def validate_data(self, observed: Observed) -> None:
         if observed.data.reference and not self.revised:
             raise InputError(
-                "A reference needs the default form of the model. Remove as_published and "
+                "A reference needs the standard form of the model. Remove as_published and "
                 "revision, or the reference."
             )
         is_default_form = self.revised and self.revision >= 3 and self.allows_two_factors
         if self.segments == "partial" and not is_default_form:
             raise InputError(
-                'segments = "partial" needs the default form of the model, in which defaults have '
-                f"a factor of their own, and this is {self}. Remove its other options, or set "
-                'segments = "separate".'
+                'segments = "partial" needs the standard form of the model, in which defaults '
+                "have a factor of their own, and this model's other options rule that out. Remove "
+                'them, or set segments = "separate".'
             )
 
     def require_periods(self, observed: Observed) -> None:

@@ -52,7 +52,10 @@ def _credit_cycle(fit: FittedTransitions, interval: float) -> Figure:
         drivers = factors.as_modelled(fit.observed.drivers, draws, fit.observed)
         series = {f"{title}, from the macro drivers": weights @ drivers.T, **series}
     if not series:
-        raise InputError("This fit has no cycle. Use counts by period and a default model.")
+        raise InputError(
+            "This fit has no cycle to plot. Fit the structural, Merton or ordinal model, in its "
+            "standard form, to counts by period."
+        )
     unit = "Units of a0" if "a0_fall" in draws else "Standard deviations"
     return figures.credit_cycle(series, periods, unit, interval, fit.converged)
 
@@ -75,5 +78,8 @@ def _sensitivities(fit: FittedTransitions, interval: float) -> Figure:
             for kind in dict.fromkeys(kinds)
         }
     if not series:
-        raise InputError("This fit has no sensitivities. Use counts by period and a default model.")
+        raise InputError(
+            "This fit has no sensitivities to plot. Fit the structural, Merton or ordinal model, "
+            "in its standard form, to counts by period."
+        )
     return figures.sensitivities(series, grades, interval, fit.converged)

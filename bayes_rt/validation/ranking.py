@@ -134,7 +134,10 @@ def auc_change_test(
         reason = "The AUC's standard error needs two defaults and two survivors."
         return Result(reason=reason, probability=has_fallen)
     if (error := np.sqrt(auc_variance(d, n - d))) < 1e-12:
-        reason = "The grades part defaulters from survivors fully, so the standard error is zero."
+        reason = (
+            "The grades separate defaulters from survivors perfectly, so the standard error is "
+            "zero."
+        )
         return Result(reason=reason, probability=has_fallen)
     s = float((auc(d0, n0 - d0) - auc(d, n - d)) / error)
     return Result(s, float(special.ndtr(-s)), probability=has_fallen)

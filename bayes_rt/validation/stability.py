@@ -157,7 +157,10 @@ def migration_z_test(obligors: float, longer: float, shorter: float) -> Result:
         return Result(reason="No obligor made this move or the shorter one.")
     probability = float(special.betainc(near + 0.5, far + 0.5, 0.5))
     if n in (far, near):
-        return Result(reason="All the grade's obligors ended alike.", probability=probability)
+        return Result(
+            reason="All the grade's obligors ended the year in the same grade.",
+            probability=probability,
+        )
     z = float(_z(far / n, near / n, n))
     if n < FEWEST_FOR_Z:
         reason = f"The grade had fewer than {FEWEST_FOR_Z} obligors."

@@ -15,7 +15,7 @@ from bayes_rt.data.reference import scale_for, with_reference
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.workouts import Workouts
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 from bayes_rt.files import sha256
 from bayes_rt.losses.movement import Earlier
 from bayes_rt.readers.counts import read_counts
@@ -146,9 +146,9 @@ class Inputs(DataInputs):
         )
         if lgd and lgd.workouts and lgd.tape is None and np.nansum(loans.lgd) > 0:
             raise InputError(
-                f"{loans.source}: has LGDs of its own, and so have the workouts. Under [lgd], set "
-                'tape = "replace" to use the workouts\' alone, or "scale" to keep the tape\'s '
-                "ranking of the loans at the workouts' level."
+                f"{loans.source}: has LGDs of its own, and the workouts give LGDs too. Under "
+                '[lgd], set tape = "replace" to use the workouts\' alone, or "scale" to keep '
+                "the tape's ranking of the loans at the workouts' level."
             )
         return self._noted(loans)
 
@@ -190,7 +190,7 @@ class Inputs(DataInputs):
         found = previous.opening(folders, loans, write_offs, self.scenarios, now)
         self.notes.append(
             f"{folders[0].name}: Read the previous ECL, {found.loans['ecl'].sum():,.2f}, of "
-            f"{len(found.loans):,} loans{f' at {found.date}' if found.date else ''}."
+            f"{count_of(len(found.loans), 'loan')}{f' at {found.date}' if found.date else ''}."
         )
         return found
 

@@ -14,7 +14,7 @@ from bayes_rt.data.pools import Pools
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.unfinished import UnfinishedPeriod
 from bayes_rt.data.workouts import OPEN, Workouts
-from bayes_rt.errors import InputError, collected, listing, warn
+from bayes_rt.errors import InputError, collected, count_of, listing, warn
 from bayes_rt.files import PathLike, sha256
 from bayes_rt.readers.pools import read_pools
 from bayes_rt.review.comparison import require_same_counts
@@ -72,12 +72,13 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         and fit.lgd.own_priors != inputs.spec.lgd.priors
     ):
         different.append("the LGD model's priors")
-    if different or fit.convergence is None:
+    if different:
         raise InputError(
-            f"The fit does not match {inputs.spec.path.name} in: "
-            f"{listing(different or ['being a posterior'])}. Use the spec that made it (run.json "
-            "records it), or fit again without --fit."
+            f"The fit does not match {inputs.spec.path.name}: they differ in {listing(different)}. "
+            "Use the spec that made it (run.json records it), or fit again without --fit."
         )
+    if fit.convergence is None:
+        raise InputError("This fit has no posterior draws. Fit the model first, without --fit.")
     pools, unfinished = fit.data.pools, fit.data.unfinished
     try:
         with collected():
@@ -94,8 +95,9 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
         pools = pools or now.pools  # a fit in format 1 kept none
     except InputError:
         warn(
-            "The spec's data cannot be read, or no longer give the fit's counts. The results "
-            "rest on the fit's own counts."
+            "The spec's data cannot be read, or no longer give the counts that the saved fit was "
+            "made from. The results rest on the fit's own counts. To use today's data, fit again "
+            "without --fit."
         )
     if d.pools:
         pools = read_pools(inputs.located(d.pools), fit.data, labels=inputs.labels).pools
@@ -107,9 +109,9 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
             fit = replace(fit, observed=replace(fit.observed, data=data))
     if unfinished and fit.has_shock:
         inputs.notes.append(
-            f"The state of the cycle takes in {unfinished.counts[:, -1].sum():,} default(s), and "
-            f"the moves, of {unfinished.share:.0%} of "
-            f"{calendar.label(unfinished.number, fit.data.period)}."
+            "The state of the cycle takes in the rating moves and the "
+            f"{count_of(unfinished.counts[:, -1].sum(), 'default')} of the first "
+            f"{unfinished.share:.0%} of {calendar.label(unfinished.number, fit.data.period)}."
         )
     note = "Reused a saved fit: nothing was sampled."
     if inputs.workouts and fit.lgd is None:
@@ -117,7 +119,7 @@ def reused(saved: PathLike | Fit, inputs: Inputs) -> Fit:
     elif inputs.workouts and fit.lgd and not _same_workouts(inputs.workouts, fit.lgd.workouts):
         warn(
             f"The workouts have changed since the saved fit, which had {fit.lgd.workouts!r}. The "
-            "LGDs rest on those. To use today's, fit again without --fit."
+            "LGDs rest on those earlier workouts. To use today's, fit again without --fit."
         )
     inputs.notes += [note, *fit.data.notes]
     return fit

@@ -156,7 +156,10 @@ class Ecl(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Ecl:
         if self.write_offs and not self.previous:
-            raise InputError("write_offs are those since earlier results. Name these as previous.")
+            raise InputError(
+                "write_offs lists the write-offs since earlier results, and no earlier results "
+                "are named. Name their folder as previous."
+            )
         return self
 
     @model_serializer(mode="wrap")
@@ -186,7 +189,7 @@ class LgdSection(LGDModel):
     @model_validator(mode="after")
     def _one_kind(self) -> LgdSection:
         if self.workouts and self.downturn:
-            raise InputError("workouts give the LGDs their own cycle. Remove downturn.")
+            raise InputError("the workouts already move the LGDs with the cycle. Remove downturn.")
         if not self.workouts and not self.downturn:
             raise InputError('needs either workouts, or downturn = "frye-jacobs".')
         if self.downturn and (self.cash_flows or self.tape or self.as_of or self.priors):

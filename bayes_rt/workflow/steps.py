@@ -75,7 +75,7 @@ def fitted(inputs: Inputs, progress: bool) -> Fit:
     with collected():  # the real run repeats the warnings
         rehearse(inputs)
     if progress:
-        say(f"Fitting {inputs.model} to {inputs.data!r}.")
+        say(f"Fitting the {inputs.model.family} model to {inputs.data!r}.")
     options = inputs.spec.sampler.model_dump()
     fit = inputs.model.fit(inputs.data, inputs.macro, **options, progress=progress)
     return with_lgd_fit(fit, inputs, progress)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.magnitudes import LARGEST
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, count_of, listing
 from bayes_rt.readers import numbers
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -118,8 +118,9 @@ def _without_credit_balances(table: Table, drawn: Array, is_line: Array) -> Arra
         "ead",
     )
     table.notes.append(
-        f"{in_credit.sum():,} line(s) are in credit, by {-drawn[in_credit].sum():,.2f} in all. "
-        "Nothing is drawn on them, and their credit is not set against other loans."
+        f"{count_of(in_credit.sum(), 'line is', 'lines are')} in credit, by "
+        f"{-drawn[in_credit].sum():,.2f} in all. Nothing is drawn on such a line, and its credit "
+        "is not set against other loans."
     )
     table.read_as["ead"] += ", before credit balances are taken as 0"
     return np.maximum(drawn, 0)
@@ -133,7 +134,10 @@ def _look_for_undrawn(table: Table, has_ccf: bool) -> None:
         if column.matches("[1-9]").any() and not header_of(column.header).unit.share:
             table.doubt(field, column, "may give undrawn amounts, or the limit, for the ccf")
     if has_ccf and "limit" not in table:
-        table.warn("the ccf acts on nothing. Add a column undrawn or limit.")
+        table.warn(
+            "the credit conversion factor (ccf) has no effect, because the tape has no undrawn "
+            "amounts. Add a column undrawn or limit."
+        )
     elif not has_ccf and "limit" in table:
         limit = table.trial("limit", table.places["limit"], lambda trial: amounts(trial, "limit"))
         if limit is None or (limit > amounts(table, "ead")).any():

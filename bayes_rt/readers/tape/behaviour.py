@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, count_of, listing
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.units import PER_YEAR
 
@@ -22,7 +22,10 @@ def prepayment(table: Table, setting: float | Mapping[str, float] | None) -> Arr
     if np.isnan(rates).all():
         return None
     if without := np.isnan(rates).sum():
-        table.notes.append(f"{without:,} loan(s) have no prepayment rate, and are not prepaid.")
+        table.notes.append(
+            f"{count_of(without, 'loan has', 'loans have')} no prepayment rate. Such loans are "
+            "valued without prepayment."
+        )
     return np.nan_to_num(rates)
 
 

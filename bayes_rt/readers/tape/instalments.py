@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import PROFILES
+from bayes_rt.errors import count_of
 from bayes_rt.readers.headers import header_of, words_of
 from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
@@ -39,9 +40,9 @@ def run_off(
     runs_off = is_open & np.isfinite(implied)
     differs = runs_off & (np.abs(implied - months) > 12 / per_year + 0.03 * months)
     table.notes.append(
-        f"{runs_off.sum():,} loan(s) run off by their instalments, {differs.sum():,} of them with "
-        f"a balloon or before maturity. {(is_open & ~runs_off).sum():,} pay no more than their "
-        "interest, and are bullets."
+        f"Instalments give the run-off of {count_of(runs_off.sum(), 'loan')}, {differs.sum():,} "
+        "of them with a balloon or repaid before maturity. Another "
+        f"{count_of((is_open & ~runs_off).sum(), 'pays no more than its interest, and is a bullet', 'pay no more than their interest, and are bullets')}."
     )
     profile = np.where(runs_off, LINEAR if is_principal else ANNUITY, BULLET)
     return profile, np.where(differs, implied, np.nan)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.magnitudes import require_computable
-from bayes_rt.errors import warn
+from bayes_rt.errors import count_of, warn
 from bayes_rt.readers import standing
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of
@@ -66,7 +66,10 @@ def borrowers(table: Table) -> pd.Categorical | None:
         return None
     unnamed = column.blank() | column.matches(_NOBODY)
     if unnamed.any():
-        table.notes.append(f"Took each of {unnamed.sum():,} loan(s) without a borrower as its own.")
+        table.notes.append(
+            f"{count_of(unnamed.sum(), 'loan names', 'loans name')} no borrower. Each such loan "
+            "is taken to have a borrower of its own."
+        )
     spelled = pc.index_in(folded := pc.utf8_lower(column.texts), folded).to_numpy()  # as at first
     names = pd.Index(column.texts.to_pylist(), dtype=object)
     return pd.Categorical.from_codes(np.where(unnamed, -1, spelled[codes]), names)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.loans import SCHEDULE_KEY, rounded_up
+from bayes_rt.errors import count_of
 from bayes_rt.readers import pipeline
 from bayes_rt.readers.headers import key_of
 from bayes_rt.readers.schemas.tape import SCHEDULE
@@ -53,7 +54,7 @@ def read_schedule(
         table.flag(month < 0, past, "time")
         same = "is in the month of an earlier row. Keep one row a month."
         table.flag(table.repeats(keys), same, "time")
-    table.notes.insert(0, f"Read schedules for {len(np.unique(loan)):,} loans.")
+    table.notes.insert(0, f"Read schedules for {count_of(len(np.unique(loan)), 'loan')}.")
     order = np.argsort(keys)
     return keys[order], values[order], pipeline.close(table)
 
@@ -91,7 +92,9 @@ def _balances(
 ) -> tuple[Array, Array]:
     table.notes.append(f"Took '{table['repayment'].header}' as repayments of the drawn balance.")
     if not to_come.all():
-        table.notes.append(f"Left out {(~to_come).sum():,} repayment(s) up to the reporting date.")
+        table.notes.append(
+            f"Left out {count_of((~to_come).sum(), 'repayment')} up to the reporting date."
+        )
     distinct, each = np.unique(keys[to_come], return_inverse=True)
     loan = distinct // SCHEDULE_KEY
     so_far = pd.Series(np.bincount(each, repaid[to_come])).groupby(loan).cumsum().to_numpy()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.errors import count_of
 from bayes_rt.readers import numbers, standing
 from bayes_rt.readers.headers import header_of
 from bayes_rt.readers.table import Table
@@ -81,7 +82,9 @@ def _days_past_due(table: Table) -> Array | None:
                 later,
             )
         if (late := ~is_given & (said[1] > 0)).any():
-            table.notes.append(f"Took the days past due of {late.sum():,} loan(s) from a status.")
+            table.notes.append(
+                f"Took the days past due of {count_of(late.sum(), 'loan')} from a status."
+            )
         days = np.where(is_given, days, np.fmax(days, said))
     return (
         None if np.isnan(days).all() and field not in table else np.nan_to_num(days, posinf=np.inf)
@@ -119,7 +122,7 @@ def _dated_defaults(table: Table, today: float | None, unstaged: Array) -> Array
             )  # an earlier cure ended another default
         elif found.any():
             table.warn(
-                f"{found.sum():,} loan(s) with a default date are taken as still in default. If "
-                "some were cured, add a column cure_date or default."
+                f"{count_of(found.sum(), 'loan with a default date is', 'loans with a default date are')} "
+                "taken as still in default. If some were cured, add a column cure_date or default."
             )
     return found

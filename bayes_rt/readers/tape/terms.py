@@ -15,7 +15,7 @@ from bayes_rt import limits
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.days import exact_months, iso, months_between
 from bayes_rt.data.loans import rounded_up
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 from bayes_rt.readers import dates, numbers
 from bayes_rt.readers.column import Column
 from bayes_rt.readers.headers import header_of, words_of
@@ -158,17 +158,19 @@ def lives(
 def _report_revolving_life(table: Table, own: Array, life: float, years: float) -> None:
     """`own` are the revolving lines' own terms, and `life` the least that they last, in months."""
     if not len(own):
-        table.warn("revolving_life acts on nothing. It is for loans whose profile is revolving.")
+        table.warn("revolving_life has no effect, because no loan has the profile revolving.")
         return
     longer = (own >= life).sum()
     table.notes.append(
-        f"{len(own) - longer:,} revolving line(s) have a life of {years:g} years, valued as "
-        f"{life:g} months, and {longer:,} keep their own maturity, which is no sooner."
+        f"{count_of(len(own) - longer, 'revolving line has', 'revolving lines have')} a life of "
+        f"{count_of(years, 'year')}, valued as {count_of(life, 'month')}. Another "
+        f"{count_of(longer, 'keeps its', 'keep their')} own maturity, which is no sooner."
     )
     if lengthened := (own < life).sum():
         table.notes.append(
-            f"{lengthened:,} revolving line(s) expire sooner than revolving_life, and were "
-            "lengthened to it. If a line does end at its term, give it the profile committed."
+            f"{count_of(lengthened, 'revolving line expires', 'revolving lines expire')} sooner "
+            "than revolving_life. Such lines were lengthened to it. If a line does end at its "
+            "term, give it the profile committed."
         )
 
 
@@ -182,7 +184,10 @@ def _maturity(table: Table, today: float | None, impaired: Array, ead: Array, li
     months = np.where((life > 0) & (months > np.maximum(12 * 50, life)), np.nan, months)
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
     if (past := (months <= 0) & (life == 0)).any():
-        table.notes.append(f"{past.sum():,} loan(s) at or past maturity are given one month.")
+        table.notes.append(
+            f"{count_of(past.sum(), 'loan at or past maturity is', 'loans at or past maturity are')} "
+            "valued over one month."
+        )
         overdue = past & ~impaired
         if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:
             table.warn(f"{table.notes[-1]} Check the maturities and reporting_date.")

@@ -68,7 +68,7 @@ class Cohort(DirichletFamily):
         return self.model_copy(update={"reference": frame.to_dict("index")}), observed
 
     def describe_prior(self) -> tuple[str, bool]:
-        centre = "the reference" if self.reference else "a decay from the diagonal"
+        centre = "the reference" if self.reference else "rates that fall with the size of the move"
         by_user = bool(self.reference) or "weight" in self.model_dump(exclude_defaults=True)
         return f"Dirichlet around {centre}, worth {self.weight:g} obligors", by_user
 
@@ -93,9 +93,9 @@ class Cohort(DirichletFamily):
         ]:
             return [
                 f"For {listing(thin)}, there is no default in the data and next to none in the "
-                "prior, so the band on the one-period PD is close to zero, and is no upper "
-                "bound. Use a model that shares strength between grades, or the Pluto-Tasche "
-                "bound."
+                "prior. The band on the one-period PD is therefore close to zero, and is no upper "
+                "bound on the true PD. Use a model that lets grades learn from each other, such "
+                "as the Merton model, or the Pluto-Tasche bound."
             ]
         return []
 

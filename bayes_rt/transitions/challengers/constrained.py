@@ -9,6 +9,7 @@ from pydantic import Field
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
+from bayes_rt.errors import count_of
 from bayes_rt.transitions.challengers.matrix_family import DirichletFamily
 from bayes_rt.transitions.estimation import ordering
 from bayes_rt.transitions.estimation.notes import empty_row_notes
@@ -41,7 +42,8 @@ class Constrained(DirichletFamily):
 
     def describe_prior(self) -> tuple[str, bool]:
         return (
-            f"Even Dirichlet worth {self.weight:g} obligor(s), on the ordered region",
+            f"Even Dirichlet worth {count_of(self.weight, 'obligor')}, restricted to ordered "
+            "matrices",
             self.weight != 1,
         )
 

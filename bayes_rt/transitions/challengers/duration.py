@@ -23,7 +23,7 @@ from bayes_rt.data.sample import Draws, Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.engine.functions import TINY
 from bayes_rt.engine.sampler import Sampler
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, count_of, listing
 from bayes_rt.inference.traces import Replayed
 from bayes_rt.transitions.centres import Centre, one_year_pds
 from bayes_rt.transitions.challengers.matrix_family import DIMS, MatrixFamily, sample_of
@@ -80,7 +80,10 @@ class Duration(MatrixFamily):
         q = generator(moves / np.where(years > 0, years, 1))
         matrix = matrix_of(q, observed.data.years)
         q[empty], matrix[empty] = np.nan, np.nan
-        note = f"No estimate exists for {listing(grades[empty].tolist())}: no time at risk."
+        note = (
+            f"No estimate exists for {listing(grades[empty].tolist())}: no obligor spent any time "
+            "at risk there."
+        )
         return Estimate({"generator": q}, matrix, (note,) * bool(empty.any()))
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
@@ -94,7 +97,10 @@ class Duration(MatrixFamily):
         return self, replace(observed, data=replace(observed.data, scale=scale))
 
     def describe_prior(self) -> tuple[str, bool]:
-        words = f"Gamma rates around a decay from the diagonal, worth {self.weight:g} years or more"
+        words = (
+            "Gamma around rates that fall with the size of the move, worth "
+            f"{count_of(self.weight, 'year')} or more"
+        )
         return words, "weight" in self.model_dump(exclude_defaults=True)
 
     def graph(self, observed: Observed) -> pm.Model:
@@ -140,16 +146,18 @@ class Duration(MatrixFamily):
         found = [*data.durations.warnings]
         if data.withdrawn == "stay" and data.left.any():
             found.append(
-                'The duration model takes a leaver as at risk until it leaves: withdrawn = "stay" '
-                "applies only to the counts that it is checked against."
+                "The duration model counts an obligor whose rating is withdrawn as at risk until "
+                'it leaves. The setting withdrawn = "stay" applies only to the counts that the '
+                "model is checked against."
             )
         pds = draws["matrix"][..., -1]
         thin = np.quantile(pds, 0.95, axis=0) < pds.mean(0)
         if names := np.array(data.scale.grades)[thin].tolist():
             found.append(
-                f"For {listing(names)}, the data show no way to default and the prior next to "
-                "none, so the band on the one-period PD is no upper bound. Use a model that "
-                "shares strength between grades, or the Pluto-Tasche bound."
+                f"For {listing(names)}, the data show no way to default, and the prior allows "
+                "next to none. The band on the one-period PD is therefore no upper bound on the "
+                "true PD. Use a model that lets grades learn from each other, such as the Merton "
+                "model, or the Pluto-Tasche bound."
             )
         return found
 

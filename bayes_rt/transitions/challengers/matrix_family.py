@@ -33,7 +33,14 @@ class MatrixFamily(Family):
 
     def describe_priors(self, observed: Observed) -> list[tuple[str, str, str, str]]:
         words, by_user = self.describe_prior()
-        return [("matrix", words, "user" if by_user else "default", "Each grade's row")]
+        return [
+            (
+                "matrix",
+                words,
+                "user" if by_user else "default",
+                "The probabilities of moving from each grade to every grade and to default",
+            )
+        ]
 
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
         return draws["matrix"]

@@ -17,8 +17,9 @@ from bayes_rt.transitions.estimation.search import Likelihoods
 
 Named = dict[str, Array]
 TOO_SMALL = (
-    "Standard errors and p-values take obligors as independent given the drivers, as the papers "
-    "do. Where periods share shocks they are much too small: judge drivers by the posterior."
+    "The classical standard errors and p-values take obligors as independent given the drivers, "
+    "as the papers do. If a period's obligors share a shock, they are much too small. Judge the "
+    "drivers by their credible bands instead."
 )
 
 
@@ -69,5 +70,5 @@ def weight_bounds(observed: Observed) -> tuple[Array, Array]:
 
 def notes_on(weights: Array, observed: Observed) -> list[str]:
     held = np.array(observed.names)[(np.reshape(weights, (-1, len(observed.names))) == 0).any(0)]
-    note = f"A weight of {listing(held.tolist())} is held at 0 by its expected sign."
+    note = f"The weight of {listing(held.tolist())} is held at 0 by its expected sign."
     return [note] * bool(len(held)) + [TOO_SMALL]

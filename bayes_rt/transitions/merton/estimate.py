@@ -43,10 +43,14 @@ def estimate(observed: Observed, likelihood: str, thresholds: str, monotone: boo
         f"As in the paper, sensitivities come from each grade's {target} alone.",
     ]
     if missing := [data.scale.grades[i] for i in np.flatnonzero(np.isnan(r))]:
-        notes.append(f"No estimate of r exists for {listing(missing)}: too few {target}.")
+        notes.append(
+            f"No estimate of the sensitivity r exists for {listing(missing)}: the data hold too "
+            f"few {target}."
+        )
     if none := [data.scale.grades[i] for i in np.flatnonzero(matrix[:, -1] == 0)]:
         notes.append(
-            f"No estimate of the default threshold exists for {listing(none)}: no default."
+            f"No estimate of the default threshold exists for {listing(none)}: the data hold no "
+            "default there."
         )
     matrix[matrix[:, -1] == 0, -1] = np.nan
     if observed.names and not (r > 0).any():

@@ -109,8 +109,8 @@ class Merton(PaperFamily):
 
     def warnings(self, draws: Draws, observed: Observed) -> list[str]:
         partial = (
-            f"The cycle is learned from {self.likelihood} alone. The rest of each row takes the "
-            "observed periods as typical, so its bands are too narrow."
+            f"The cycle is learned from {self.likelihood} alone. For all other moves the model "
+            "takes the observed periods as typical, so their bands are too narrow."
         )
         found = super().warnings(draws, observed)
         return found if self.likelihood == "all" else [*found, partial]

@@ -57,7 +57,10 @@ def estimate(model: OrdinalData) -> Estimate:
     matrix, notes = shares(pooled), list(empty_row_notes(data))
     c = terms.intercepts(np.nan_to_num(matrix)).ravel()
     if none := [data.scale.grades[i] for i in np.flatnonzero(matrix[:, -1] == 0)]:
-        notes.append(f"No estimate of the default term exists for {listing(none)}: no default.")
+        notes.append(
+            f"No estimate of the default term exists for {listing(none)}: the data hold no "
+            "default there."
+        )
     matrix[matrix[:, -1] == 0, -1] = np.nan
     x = np.hstack([observed.drivers[rows.period], rows.drivers])
     all_terms = _binomials(
@@ -118,7 +121,10 @@ def estimate(model: OrdinalData) -> Estimate:
             notes.append(f"No sensitivity can be estimated for {listing(missing)}: too few moves.")
         notes += standard_errors.notes_on(weights[:m], observed)
     if model.cycle.separate_default_factor and "obligor_effect" in found:
-        notes.append("Its obligor_effect is one for all outcomes; the posterior's is default's.")
+        notes.append(
+            "The maximum-likelihood obligor_effect applies to all outcomes, whereas the "
+            "posterior's applies to default alone."
+        )
     return Estimate(found, matrix, tuple(notes), errors)
 
 

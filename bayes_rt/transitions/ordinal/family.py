@@ -13,7 +13,7 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Condition, Observed
 from bayes_rt.data.rows import Rows
 from bayes_rt.data.sample import Derived, Draws
-from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.errors import InputError, count_of, listing, warn
 from bayes_rt.inference.parameters import Parameter, Prior, positive
 from bayes_rt.transitions import borrowing, factors, long_run
 from bayes_rt.transitions.merton.family import Merton
@@ -104,13 +104,22 @@ class Ordinal(PaperFamily):
             mu, sigma = table[name].prior.arguments.values()
             table[name] = replace(table[name], prior=Prior("LogNormal", mu=mu + 0.7, sigma=sigma))
         if by_outcome:
-            meaning = "How far log sensitivities differ between kinds of outcome"
+            meaning = (
+                "How far the sensitivity differs between defaults, downgrades, stays and "
+                "upgrades, on the log scale"
+            )
             table["outcome_spread"] = positive(0.4, 0.4, meaning)
         if self.obligor_drivers:
-            meaning = "Shift in the score for the flag, or for one standard deviation of a column"
+            meaning = (
+                "The shift in an obligor's score after a downgrade, or for one standard deviation "
+                "of an obligor driver"
+            )
             table["obligor_effect"] = Parameter(Prior("Normal", mu=0, sigma=0.5 * unit), meaning)
         if self.obligor_drivers and form.separate_default_factor:
-            meaning = "The same for the survivors' moves; obligor_effect is then default's alone"
+            meaning = (
+                "The shift in an obligor's score for migrations; obligor_effect then applies to "
+                "default alone"
+            )
             table["migration_obligor_effect"] = Parameter(table["obligor_effect"].prior, meaning)
         return borrowing.priors(table, observed, unit) | self.segment_priors(observed)
 
@@ -186,8 +195,8 @@ class Ordinal(PaperFamily):
         )
         if unknown := observed.data.counts.sum() - rows.counts.sum():
             found.append(
-                f"Left out {unknown:,} transitions: the data do not show whether their obligors "
-                "were downgraded in the period before."
+                f"Left out {count_of(unknown, 'transition')}, because the data do not show "
+                "whether the obligor was downgraded in the period before."
             )
         if self.obligor_drivers:
             found.append(

@@ -6,7 +6,7 @@ from typing import Literal
 
 from bayes_rt.data.segments import BLANK
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 
 Pooling = Literal["pooled", "partial", "separate"]
 ONE_PORTFOLIO = (
@@ -39,6 +39,7 @@ def warnings(data: Transitions) -> list[str]:
     if BLANK not in data.segments.names:
         return []
     return [
-        f"{data.of_segment(BLANK).counts.sum():,} transitions have no segment, and were fitted as "
-        f"a segment of their own, {BLANK}. Fill them in if they belong to the others."
+        f"{count_of(data.of_segment(BLANK).counts.sum(), 'transition has', 'transitions have')} "
+        f"no segment. Such transitions were fitted as a segment of their own, {BLANK}. Fill in "
+        "the segment if they belong to the others."
     ]

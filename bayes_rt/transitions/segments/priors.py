@@ -8,8 +8,8 @@ from bayes_rt.inference.parameters import Parameter, Prior
 # Each way in which a segment may differ: the scale of the half-normal prior on its spread, and what
 # it is. A half-normal prior lets the data find that the segments are alike.
 DIFFERENCES = {
-    "level": (0.5, "the level of the logit PDs"),
-    "slope": (0.5, "the distance in logit PD from the best grade to the worst"),
+    "level": (0.5, "the overall level of the PDs, in log odds"),
+    "slope": (0.5, "the gap in the log odds of default between the best grade and the worst"),
     "mobility": (0.3, "the log odds of any move"),
     "drift": (0.2, "the log odds of downgrades, with the opposite for upgrades"),
     "sensitivity": (0.25, "the log of the sensitivity to the cycle"),

@@ -194,7 +194,9 @@ def pinning_record(data: Transitions, draws: Draws, above: float | None) -> list
         return []
     period = f" in {data.periods[records.period[first]]}" if data.periods else ""
     return [
-        f"One record pins a0: the move from a PD of {records.columns['pd_start'][first]:.4%} to "
-        f"{records.columns['pd_end'][first]:.4%}{period}, since no survivor can have a PD above "
-        f"F(-a0). Check it, or set interval_above to {low[second]:.3g} or less."
+        "One record pins a0, the drift of the ability to pay: the move from a PD of "
+        f"{records.columns['pd_start'][first]:.4%} to "
+        f"{records.columns['pd_end'][first]:.4%}{period}. The model gives survivors a highest "
+        "possible PD, which depends on a0 and must reach this one. Check the record, or set "
+        f"interval_above to {low[second]:.3g} or less."
     ]

@@ -40,18 +40,24 @@ if TYPE_CHECKING:
 
 Form = Literal["published", "calibrated", "discrepancy", "borrowing", "cycle"]
 MIGRATIONS_ONLY = (
-    "The macro adjustment of a0 moves migrations only, on the structural rows without discrepancy: "
-    "the first year's PD, and so stage 1 ECL, are the same in every scenario."
+    "In this form of the structural model, the macro drivers act on the drift a0, which moves "
+    "migrations only. The first year's PD, and so the stage 1 ECL, are the same in every "
+    "scenario. The scenarios use the model's own migration rates, without the adjustment that "
+    "fits them to the data (the discrepancy)."
 )
-_TARGET_NO_SHOCK = "A target rate leaves no shock: do not use its bands for tail loss."
+_TARGET_NO_SHOCK = (
+    "A scenario that sets a target rate of moves has no shock from year to year. Do not use its "
+    "bands for tail loss."
+)
 _TARGET_MIGRATIONS_ONLY = (
-    "A target rate moves migrations only: the first year's PD, and so stage 1 ECL, "
-    "stay the same. Its years have no shock, so do not use their bands for tail loss."
+    "A scenario that sets a target rate moves migrations only, so the first year's PD and the "
+    "stage 1 ECL stay the same. Its years have no shock, so do not use their bands for tail loss."
 )
 _OTHER_ROWS = (
-    " It acts on the structural rows, and ttc also has discrepancy: compare such scenarios with "
-    "each other, not with ttc, and do not stage loans by their PDs. As published, both have the "
-    "same rows."
+    " Such a scenario uses the model's own migration rates, whereas the through-the-cycle figures "
+    "include an adjustment that fits them to the data (the discrepancy). Compare such scenarios "
+    "with each other, not with the through-the-cycle figures, and do not stage loans by their "
+    "PDs. The published form of the model uses the same rates for both."
 )
 
 
@@ -83,9 +89,9 @@ class Structural(PaperFamily):
     )
 
     footnotes: ClassVar[Mapping[str, str]] = {
-        "upgrade_probability": "Any fall of the PD, and not a change of grade.",
-        "downgrade_probability": "Any rise of the PD, and not a change of grade.",
-        "mle": "mle is the scale's PD, and not an estimate.",
+        "upgrade_probability": "This is the chance of any fall of the PD, and not of a change of grade.",
+        "downgrade_probability": "This is the chance of any rise of the PD, and not of a change of grade.",
+        "mle": "The maximum-likelihood figure here is the scale's PD, and not an estimate.",
     }
 
     subintervals: int = Field(default=1, ge=1, le=50)
@@ -157,10 +163,23 @@ class Structural(PaperFamily):
         form = self.form(observed)
         table = {
             "a0": Parameter(
-                Prior("Normal", mu=1, sigma=0.75), "Drift of the ability to pay", -3, 6
+                Prior("Normal", mu=1, sigma=0.75),
+                "The yearly drift of an obligor's ability to pay",
+                -3,
+                6,
             ),
-            "a1": Parameter(Prior("Beta", alpha=8, beta=2), "Its persistence", 0, 1.5),
-            "df": Parameter(log_normal(3.5, 0.45), "Degrees of freedom of returns", *DF_RANGE),
+            "a1": Parameter(
+                Prior("Beta", alpha=8, beta=2),
+                "The share of an obligor's ability to pay that carries over to the next year",
+                0,
+                1.5,
+            ),
+            "df": Parameter(
+                log_normal(3.5, 0.45),
+                "How heavy the tails of the yearly changes in the ability to pay are (degrees of "
+                "freedom; fewer is heavier)",
+                *DF_RANGE,
+            ),
             **cycle.weight_prior(
                 observed, 0.25, "Fall in a0 for one standard deviation of a driver"
             ),
@@ -168,7 +187,9 @@ class Structural(PaperFamily):
         for name, (lower, upper) in STATIONARY.items() if self.stationary else ():
             table[name] = replace(table[name], lower=lower, upper=upper)
         if self.link:
-            table["return_scale"] = positive(0.5, 0.75, "Scale of returns")
+            table["return_scale"] = positive(
+                0.5, 0.75, "The scale of the yearly changes in the ability to pay"
+            )
         if form != "published":
             table |= {"pd_shift": additions["pd_shift"]} if form == "calibrated" else additions
         if self.defaults_respond(observed):
@@ -295,8 +316,8 @@ class Structural(PaperFamily):
         if not held:
             return Estimate(found, matrix)
         note = (
-            f"df has no estimate: it runs to the end of its range, {found['df']:.3g}, and is held "
-            "there."
+            "The degrees of freedom, df, have no estimate: the search runs to the end of its "
+            f"range, {found['df']:.3g}, and is held there."
         )
         return Estimate({**found, "df": np.nan}, matrix, (note,))
 
@@ -347,9 +368,9 @@ class Structural(PaperFamily):
             table["df"] = replace(table["df"], lower=df[room].min(), upper=df[room].max())
         if not room.any() or table["df"].mass < 1e-6:
             raise InputError(
-                f"The data hold a move to a PD of {highest:.2%} or more, but no survivor has a PD "
-                "above F(-a0), and the priors on a0 and df allow no F(-a0) that high. "
-                "Let the prior on a0 reach lower."
+                f"The data hold a move to a PD of {highest:.2%} or more. In the structural model "
+                "no survivor has a PD above a limit, F(-a0), and the priors on a0 and df allow no "
+                "limit that high. Let the prior on a0 reach lower."
             )
         return table
 
@@ -359,15 +380,17 @@ class Structural(PaperFamily):
             found.append(MIGRATIONS_ONLY)
         if not (self.defaults_recorded or self.as_published):
             found.append(
-                "Without recorded defaults the model is as published: its PDs are the scale's, "
-                "it has no discrepancy or cycle, and its bands are too narrow on real data."
+                "Without recorded defaults the model is as published. Its PDs are the scale's, it "
+                "has no credit cycle, and its migration rates are not adjusted to fit the data, "
+                "so its bands are too narrow on real data."
             )
         if data.has_pds and not (self.link or self.pd_intervals):
             found += pinning_record(data, draws, self.interval_above)
         expected = data.pooled.sum(1) @ np.asarray(data.scale.pd)
         if self.form(observed) != "published" and expected > 3 and not data.pooled[:, -1].any():
             found.append(
-                f"The data hold no default where the scale expects {expected:.1f}, so the PDs were "
-                "shifted down. If defaulters were left out, set defaults_recorded = false."
+                f"The data hold no default where the scale expects {expected:.1f} defaults, so "
+                "the PDs were shifted down. If defaulters were left out, set defaults_recorded = "
+                "false."
             )
         return found

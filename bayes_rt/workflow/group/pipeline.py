@@ -117,7 +117,7 @@ def _run_portfolios(tasks: list[batch.Task], executor: Executor, progress: bool)
     ended = batch.carry_out(tasks, executor, "Portfolios", progress)
     if progress and ended["skipped"].any():
         kept = listing(ended.loc[ended["skipped"], "name"].tolist())
-        say(f"Kept the results of {kept}, since nothing that they rest on has changed.")
+        say(f"Kept the earlier results of {kept}, since nothing that they rest on has changed.")
     failed = ended[ended["status"].isin(["bad input", "failed"])]
     if len(failed):
         lines = [

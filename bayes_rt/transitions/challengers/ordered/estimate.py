@@ -64,7 +64,9 @@ def estimate(observed: Observed, link: str, slope_of: Array) -> Estimate:
     exists[slope_of[~exists[slope_of].all(1)]] = False  # a grade's stand or fall together
     a = np.where(exists, x[:size], np.nan)
     notes = [*empty_row_notes(data), *standard_errors.notes_on(a, observed)]
-    notes += ["Some coefficients have no estimate: too few moves."] * (not exists.all())
+    notes += ["Some coefficients have no estimate, because the data hold too few moves."] * (
+        not exists.all()
+    )
     se = np.where(exists & (errors[:size] > 0), errors[:size], np.nan)
     return Estimate({"coefficient": a}, matrix, tuple(notes), {"coefficient": se})
 

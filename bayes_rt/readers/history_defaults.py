@@ -292,8 +292,7 @@ def with_default_dates(table: Table, records: Dated, k: int) -> Dated:
         still &= records.day == since
     if (later := still & (records.day > since)).any():
         table.notes.append(
-            f"{count_of(later.sum(), 'row after a default date is', 'rows after a default date are')} "
-            "taken as in default."
+            f"Took {count_of(later.sum(), 'row')} after a default date as in default."
         )
         grades = np.unique(records.obligor[later].astype(np.int64) * k + records.state[later])
         if len(grades) > len(np.unique(grades // k)):

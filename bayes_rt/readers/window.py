@@ -14,7 +14,7 @@ from bayes_rt.data.days import last_day, month_of
 from bayes_rt.data.labels import fold
 from bayes_rt.data.periods import Period
 from bayes_rt.data.transitions import Transitions
-from bayes_rt.errors import InputError
+from bayes_rt.errors import InputError, count_of
 from bayes_rt.readers import dates
 
 Moment = str | int | dt.date | None
@@ -29,7 +29,9 @@ def window(data: Transitions, start: Moment, end: Moment) -> Transitions:
     if not inside.any():
         raise InputError(f"No period lies between start and end. The data hold {data!r}.")
     kept = data.select(np.array(data.periods)[inside].tolist())
-    note = f"Left out {data.counts[~inside].sum():,} transition(s) before start or after end."
+    note = (
+        f"Left out {count_of(data.counts[~inside].sum(), 'transition')} before start or after end."
+    )
     return replace(kept, notes=(*data.notes, note))
 
 

@@ -42,7 +42,8 @@ def run_off(
     table.notes.append(
         f"Instalments give the run-off of {count_of(runs_off.sum(), 'loan')}, {differs.sum():,} "
         "of them with a balloon or repaid before maturity. Another "
-        f"{count_of((is_open & ~runs_off).sum(), 'pays no more than its interest, and is a bullet', 'pay no more than their interest, and are bullets')}."
+        f"{count_of((is_open & ~runs_off).sum(), 'pays', 'pay')} no more than the interest, and "
+        "such loans are bullets."
     )
     profile = np.where(runs_off, LINEAR if is_principal else ANNUITY, BULLET)
     return profile, np.where(differs, implied, np.nan)

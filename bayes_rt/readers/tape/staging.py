@@ -122,7 +122,7 @@ def _dated_defaults(table: Table, today: float | None, unstaged: Array) -> Array
             )  # an earlier cure ended another default
         elif found.any():
             table.warn(
-                f"{count_of(found.sum(), 'loan with a default date is', 'loans with a default date are')} "
-                "taken as still in default. If some were cured, add a column cure_date or default."
+                f"Took {count_of(found.sum(), 'loan')} with a default date as still in default. "
+                "If some were cured, add a column cure_date or default."
             )
     return found

@@ -185,8 +185,8 @@ def _maturity(table: Table, today: float | None, impaired: Array, ead: Array, li
     table.flag(months > 12 * limits.LIMITS["years of horizon"][0], TOO_LONG, "maturity")
     if (past := (months <= 0) & (life == 0)).any():
         table.notes.append(
-            f"{count_of(past.sum(), 'loan at or past maturity is', 'loans at or past maturity are')} "
-            "valued over one month."
+            f"{count_of(past.sum(), 'loan is', 'loans are')} at or past maturity, and so valued "
+            "over one month."
         )
         overdue = past & ~impaired
         if overdue.sum() > max(0.1 * len(table), 5) or overdue.sum() == len(table) > 1:

@@ -89,8 +89,8 @@ class Structural(PaperFamily):
     )
 
     footnotes: ClassVar[Mapping[str, str]] = {
-        "upgrade_probability": "This is the chance of any fall of the PD, and not of a change of grade.",
-        "downgrade_probability": "This is the chance of any rise of the PD, and not of a change of grade.",
+        "upgrade_probability": "This counts any fall of the PD, and not a change of grade.",
+        "downgrade_probability": "This counts any rise of the PD, and not a change of grade.",
         "mle": "The maximum-likelihood figure here is the scale's PD, and not an estimate.",
     }
 

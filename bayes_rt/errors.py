@@ -10,15 +10,57 @@ from contextvars import ContextVar
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message gives the place, the cause and the remedy."""
+    """Input that cannot be used. The message gives the place, the cause and the remedy.
+
+    It is a `ValueError`. On the command line it gives the exit status 2.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> try:
+    ...     brt.Scale(["A", "A"])
+    ... except brt.InputError as error:
+    ...     print(error)
+    Grade A is listed twice. List each grade once.
+    """
 
 
 class BayesRtWarning(UserWarning):
-    """A result that stands, but needs a look before anyone relies on it."""
+    """A result that stands, but needs a look before anyone relies on it.
+
+    Examples
+    --------
+    To stop a program at the first such warning, turn it into an error.
+
+    >>> import warnings
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", brt.BayesRtWarning)
+    ...     fit.lifetime_pd(horizon=2.5)
+    Traceback (most recent call last):
+    bayes_rt.errors.BayesRtWarning: The horizon of 2.5 years is not a whole number of ...
+    """
 
 
 class ConvergenceWarning(BayesRtWarning):
-    """The sampler did not converge, so no number from the fit can be trusted."""
+    """The sampler did not converge, so no number from the fit can be trusted.
+
+    It is a `BayesRtWarning`. On the command line it gives the exit status 3.
+
+    Examples
+    --------
+    This makes a fit that has not converged raise an error, so that its numbers are never used.
+
+    >>> import warnings
+    >>> import bayes_rt as brt
+    >>> data = brt.Transitions(brt.Scale(["A", "B"]), [[90, 9, 1], [10, 80, 10]])
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", brt.ConvergenceWarning)
+    ...     fit = brt.Constrained().fit(data, seed=1, draws=20)
+    Traceback (most recent call last):
+    bayes_rt.errors.ConvergenceWarning: NOT CONVERGED: ...
+    """
 
 
 class NotConverged(str):

@@ -31,14 +31,23 @@ class Outcome:
 
 
 class Executor(Settings):
-    """Where many fits run. Each task carries its own seed, so results do not depend on this.
+    """Where the many fits of a backtest, a comparison, a group or a batch run.
+
+    Each task carries its own seed, so results do not depend on the executor.
 
     Parameters
     ----------
     workers
-        Local processes; by default one for each core. With 1, tasks run in this process.
+        The number of local processes. Unless you set it, there is one for each core. With 1, the
+        tasks run in this process.
     scheduler
         The address of a Dask scheduler, to use its workers instead.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> brt.Executor(workers=1).map(abs, [-1, 2, -3], "Sizes", progress=False)
+    [1, 2, 3]
     """
 
     workers: int | None = Field(default=None, ge=1)
@@ -47,7 +56,22 @@ class Executor(Settings):
     def map(
         self, function: Callable[[T], R], tasks: Sequence[T], label: str, progress: bool = True
     ) -> list[R]:
-        """Results in the order of `tasks`. The first error stops them all."""
+        """Apply a function to each task. The first error stops them all.
+
+        Parameters
+        ----------
+        function
+            A function of one task.
+        tasks
+            Its arguments.
+        label, progress
+            The name of the work in the display of progress, and whether to show that.
+
+        Returns
+        -------
+        list
+            The results, in the order of the tasks.
+        """
         done = {}
         for i, outcome in self.each(function, tasks, label, progress):
             if outcome.error is not None:
@@ -61,7 +85,19 @@ class Executor(Settings):
     def each(
         self, function: Callable[[T], R], tasks: Sequence[T], label: str, progress: bool = True
     ) -> Iterator[tuple[int, Outcome]]:
-        """Each task's position and outcome, as it ends. An error ends only its own task."""
+        """Apply a function to each task, so that an error ends only its own task.
+
+        Parameters
+        ----------
+        function, tasks, label, progress
+            As in `map`.
+
+        Yields
+        ------
+        tuple
+            As each task ends, its position and its outcome, which has a `value`, `warnings` and an
+            `error`.
+        """
         workers = min(self.workers or available_cores(), len(tasks))
         if sys.platform == "win32":
             workers = min(workers, _MOST_ON_WINDOWS)

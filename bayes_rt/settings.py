@@ -27,7 +27,10 @@ class Settings(BaseModel):
 
     @classmethod
     def checked(cls, options: Mapping[str, Any]) -> Self:
-        """From a table of options, with full messages even inside another validation."""
+        """Return the settings in the mapping `options`, or raise one error for all bad values.
+
+        The messages are complete even inside another validation.
+        """
         token = _nested.set(False)
         try:
             with _reported(cls):

@@ -54,16 +54,28 @@ def letter_grade(label: str) -> str:
 
 
 class Labels(Settings):
-    """How ratings are written.
+    """How ratings, defaults and withdrawals are written in your files.
+
+    Letter case, stray spaces, and watch and outlook marks are ignored without any setting.
 
     Parameters
     ----------
     default_codes, withdrawn_codes
-        Labels that mean default, and that the obligor has left.
+        The labels that mean default, and those that mean that the obligor has left. `D` and `NR`
+        always do.
     aliases
-        From a label in the data to a grade, `D` or `NR`.
+        A mapping from a label in the data to a grade of the scale, `D` or `NR`.
     merge_notches
-        Read `BB+` and `Ba1` as `BB` and `Ba`, and the grades below CCC as `CCC`.
+        Whether to read `BB+` and `Ba1` as `BB` and `Ba`, and the grades below CCC as `CCC`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"from": "BB+", "to": ["BB-", "B", "Bad"], "count": [90, 8, 2]})
+    >>> labels = brt.Labels(default_codes=["Bad"], merge_notches=True)
+    >>> brt.read_counts(table, brt.Scale(["BB", "B"]), labels=labels).pooled.tolist()
+    [[90, 8, 2], [0, 0, 0]]
     """
 
     default_codes: tuple[str, ...] = ("D", "SD", "RD", "Default", "Defaulted", "Defaults")
@@ -72,11 +84,12 @@ class Labels(Settings):
     merge_notches: bool = False
 
     def means_default(self, label: str) -> bool:
-        """Without a scale."""
+        """Return whether `label` is a default code, or an alias of one."""
         label = {fold(alias): to for alias, to in self.aliases.items()}.get(fold(label), label)
         return fold(label) in map(fold, ("D", *self.default_codes))
 
     def on(self, grades: Sequence[str]) -> Resolver:
+        """Return the resolver that turns labels into these `grades`, default and withdrawal."""
         k = len(grades)
         defaults = {fold(code) for code in ("D", *self.default_codes)}
         leavers = {fold(code) for code in ("NR", *self.withdrawn_codes)}

@@ -19,7 +19,7 @@ SCHEDULE_KEY = 2048  # more than the months of the longest loan
 
 
 def counted(marked: Array) -> str:
-    """Such as `1 loan` or `12 loans`."""
+    """Count the loans that are marked, in words such as `1 loan` or `12 loans`."""
     return count_of(marked.sum(), "loan")
 
 
@@ -36,56 +36,67 @@ def in_whole_months(months: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loans:
-    """What `read_loans` returns: one array element for each loan. Grades are still text.
+    """A loan book, as `read_loans` returns it. Pass it to `ecl` or `stress`.
+
+    Each array has one element for each loan, in the tape's order, and cannot be changed. Rates and
+    PDs are fractions. An attribute for an optional column is None if the tape lacks that column.
 
     Attributes
     ----------
+    id, grade, segment, borrower
+        Each loan's id, grade, segment and borrower, as text.
+    ead, lgd, eir
+        The drawn amount, the loss given default, and the effective interest rate per year.
     months
-        To maturity, rounded up.
-    stage
-        1, 2 or 3, or 0 where the tape gives none.
-    profile
-        Positions in `PROFILES`.
-    committed
-        The undrawn amount times its CCF.
-    age
-        Whole months since origination; NaN where unknown.
-    schedule
-        Sorted keys `loan * SCHEDULE_KEY + month`, and the drawn amount from that month on.
-    reporting_month
-        The calendar number of the first month after the reporting date.
+        The months to maturity, rounded up.
     unused_month
-        The share of the last of `months` that comes after maturity.
+        The share of the last of those months that comes after maturity.
+    stage
+        The tape's stage: 1, 2 or 3, or 0 where the tape gives none.
+    profile
+        How the loan is repaid: 0 for bullet, 1 for linear, 2 for annuity and 3 for a schedule.
+    undrawn, committed
+        The whole undrawn amount, and that amount times its credit conversion factor (CCF).
+    origination_grade, age
+        The grade when the loan was made, and the whole months since; NaN where that is unknown.
+    days_past_due, most_days_past_due
+        How late the loan is. Where the tape gives ranges, such as 31-60, these are their lower and
+        upper ends.
+    schedule
+        The repayment schedules, as sorted keys `loan * SCHEDULE_KEY + month` and the drawn amount
+        from that month on.
+    reporting_date, reporting_month
+        The reporting date as text, and the calendar number of the first month after it.
     flags
-        By name: `default`, `forborne`, `watch_list`, `poci`; `new`, for a loan made on the
-        reporting date; `incomplete`, for one that lacks a rate or a maturity; `written_off`; and
-        `by_instalment`, for one whose profile comes from its instalment.
+        Yes-or-no marks by name: `default`, `forborne`, `watch_list`, `poci` and `written_off`;
+        `new`, for a loan made on the reporting date; `incomplete`, for one that lacks a rate or a
+        maturity; and `by_instalment`, for one whose profile comes from its instalment.
     origination_pd, origination_lifetime_pd
-        Over one year, and over the life that now remains; NaN where unknown.
+        The lender's own PDs at origination, over one year and over the life that now remains; NaN
+        where unknown.
     current_pd, current_lifetime_pd
         The lender's own PDs today, where staging compares them with those two; NaN elsewhere.
-    origination_drivers
-        The obligor drivers' values at origination; NaN where unknown.
-    unreadable_lgd
-        What is wrong with a column `lgd_NAME`, should there be a scenario `NAME`.
+    drivers, origination_drivers
+        The obligor drivers by name, today and at origination; NaN where unknown.
+    scenario_lgd, unreadable_lgd
+        By `NAME`, the values of a column `lgd_NAME`, or else what is wrong with it. They matter
+        only if there is a scenario of that name.
     pd
         The one-year PD of a loan without a grade; NaN for the others.
     prepayment
         The share of the exposure that is prepaid in a year.
     booked_ecl, write_off
-        The allowance in the ledger, NaN where blank; and the amount written off since last time.
+        The allowance in the ledger, NaN where blank; and the amount written off since the previous
+        results.
     lgd_class, collateral, months_in_default
-        For an LGD model. The last is NaN where unknown, and so is `lgd` where the tape has none.
-    most_days_past_due
-        Where the tape gives ranges, such as 31-60: their upper ends. `days_past_due` has the lower.
+        What an LGD model needs. The last is NaN where unknown, and so is `lgd` where the tape has
+        none.
     amortisation
         The months in which a loan's instalments would repay it; NaN where that is its maturity.
-    undrawn
-        The whole undrawn amount, if any loan has one.
     ecl_at_purchase
-        For a loan that was credit-impaired at origination, the lifetime ECL in its price.
+        For a loan that was credit-impaired at origination, the lifetime ECL that was in its price.
     months_since_cure
-        Whole months since its last default ended; NaN without a cure date.
+        The whole months since the loan's last default ended; NaN without a cure date.
     cancellable
         Whether the lender may cancel the undrawn amount at will.
     contractual_months
@@ -93,7 +104,18 @@ class Loans:
     faults
         By column, what is wrong with `cure_date` or `cancellable`, should a valuation need it.
     unit
-        What an amount of 1 stands for: 1,000 on a tape in thousands.
+        What an amount of 1 stands for, such as 1,000 on a tape in thousands.
+    labels, source, notes
+        How the ratings are written, the name of the tape, and what was assumed in reading it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> loans = brt.read_loans(pd.DataFrame([loan | {"undrawn": 400, "ccf": 0.5}]))
+    >>> loans.months.tolist(), loans.exposure.tolist()
+    ([24], [1200.0])
     """
 
     id: Array
@@ -152,10 +174,11 @@ class Loans:
         return len(self.ead)
 
     def flag(self, name: str) -> Array:
+        """Return whether each loan has the flag `name`. If the tape lacks it, no loan has."""
         return self.flags.get(name, np.zeros(len(self), dtype=bool))
 
     def require(self, column: str) -> None:
-        """Raise what is wrong with a column that only some valuations need."""
+        """Raise an `InputError` if an optional `column`, which is now needed, could not be read."""
         if column in self.faults:
             raise InputError(self.faults[column])
 
@@ -166,24 +189,24 @@ class Loans:
 
     @cached_property
     def exposure(self) -> Array:
-        """The exposure at default, today."""
+        """Each loan's exposure today: its drawn amount, plus its undrawn amount times the CCF."""
         return self.ead + self.committed
 
     @property
     def is_marked_poci(self) -> Array:
-        """Credit-impaired at origination, by a flag or by an ECL at purchase."""
+        """Whether a flag or an ECL at purchase marks each loan as impaired at origination."""
         return self.flag("poci") | (self.ecl_at_purchase is not None and self.ecl_at_purchase > 0)
 
     @cached_property
     def priced_in(self) -> Array:
-        """The loss that needs no allowance, since the loan's price had it: IFRS 9, 5.5.13."""
+        """Each loan's loss that was in its price, and so needs no allowance (IFRS 9, 5.5.13)."""
         if self.ecl_at_purchase is None:
             return np.zeros(len(self))
         return np.where(self.exposure > 0, self.ecl_at_purchase, 0)
 
     @cached_property
     def obligor(self) -> Array:
-        """A number from 0 for each borrower. A loan that names none is its own."""
+        """Each loan's borrower, as a number from 0. A loan that names none has its own."""
         if self.borrower is None:
             return np.arange(len(self))
         codes = self.borrower.codes

@@ -18,25 +18,37 @@ from bayes_rt.settings import Settings
 
 
 class Driver(Settings):
-    """A macro series as the model sees it.
+    """A macroeconomic driver: how the model is to see one series of the macro history.
 
-    In order: aggregate to the model's period, subtract `minus`, transform, lag.
+    The series is first aggregated to the model's period. Then `minus` is subtracted, the result is
+    transformed, and it is lagged.
 
     Parameters
     ----------
     column
-        The series.
+        The name of the series in the macro file.
     transform
-        `level`; `change` since the period before; `growth` over it, as a fraction; or that growth
-        compounded over a year, `annualised-growth`.
+        `level`; the `change` since the period before; the `growth` over it, as a fraction; or that
+        growth compounded over a year, `annualised-growth`.
     lag
-        In the model's periods.
+        How many of the model's periods pass before the driver acts.
     minus
-        A series to subtract, for spreads.
+        Another series to subtract, which makes a spread.
     aggregate
-        How days, months or quarters become the model's period.
+        How days, months or quarters become one period's value: `mean`, `last`, `sum`, `min` or
+        `max`.
     sign
-        `+` if a rise should worsen credit, `-` if it should improve it.
+        `+` if a rise should worsen credit, and `-` if it should improve it. The fit keeps to this
+        sign.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> history = pd.DataFrame({"year": [2022, 2023, 2024], "unemployment": [4.0, 5.5, 5.0]})
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> brt.read_macro(history, {"jobs": jobs}).columns
+    ['unemployment']
     """
 
     column: str
@@ -49,29 +61,40 @@ class Driver(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A view of the future.
+    """A view of the future: a path of the economy, or of the portfolio's rate of moves.
+
+    To take the path from a file, use `read_scenario`.
 
     Parameters
     ----------
     series
-        Macro series from the first projected period on.
+        The macro series, from the first projected period on.
     weight
-        Its probability. Give one to every scenario or to none.
+        The scenario's probability, as a fraction. Give a weight to every scenario or to none.
     downgrade_rates, upgrade_rates
-        Instead of series, for the structural model: one of the portfolio's rates in each year.
+        Instead of series, for the structural model: the fraction of the portfolio that is
+        downgraded, or else upgraded, in each year.
     lgd
         An LGD, or LGDs by grade, that replace the loans' own in this scenario.
     history
         A newer macro history than the fit's, for lags and changes at the scenario's start.
     start
-        The first period to project. By default the one that begins at the reporting date, or else
-        the first that is not in the history already.
+        The first period to project. Unless you set it, it is the one that begins at the reporting
+        date, or else the first that is not in the history already.
     today
         The calendar number of the first month after the reporting date, if there is one. `ecl` and
         `stress` take it from their loans.
     collateral
         For an LGD model: what collateral is worth in this scenario, as a multiple of its value
-        today. It may be by LGD class.
+        today. It may be given by LGD class.
+
+    Examples
+    --------
+    Here 20% of the obligors are downgraded in the first year, and 15% in the second.
+
+    >>> import bayes_rt as brt
+    >>> brt.Scenario(downgrade_rates=(0.2, 0.15), weight=0.25).downgrade_rates
+    (0.2, 0.15)
     """
 
     series: MacroSeries | None = None
@@ -111,7 +134,27 @@ def dated(scenarios: Mapping[str, Scenario], today: int | None) -> dict[str, Sce
 
 @dataclass(frozen=True, eq=False)
 class Macro:
-    """The macro history, and the drivers to take from it. Years end in the month `year_end`."""
+    """A macro history and the drivers that are taken from it, as `read_macro` returns them.
+
+    Parameters
+    ----------
+    history
+        The economic series.
+    drivers
+        The drivers, by name.
+    year_end
+        The month, from 1 to 12, in which a year ends. A fit takes it from its data.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
+    >>> list(macro.drivers), macro.columns
+    (['jobs'], ['unemployment'])
+    """
 
     history: MacroSeries
     drivers: Mapping[str, Driver] = field(default_factory=dict)
@@ -125,11 +168,27 @@ class Macro:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the series that the drivers use."""
         names = (name for d in self.drivers.values() for name in (d.column, d.minus) if name)
         return list(dict.fromkeys(names))
 
     def values(self, numbers: Array, period: str, future: MacroSeries | None = None) -> Array:
-        """The drivers in the numbered periods. Shape (period, driver)."""
+        """Work out the drivers' values in some periods.
+
+        Parameters
+        ----------
+        numbers
+            The periods' calendar numbers, as in `Transitions.numbers`. A year's number is the year.
+        period
+            The length of a period: `year`, `half`, `quarter` or `month`.
+        future
+            A scenario's series, which continue the history.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values after each driver's transform and lag, of shape (period, driver).
+        """
         columns = []
         for name, driver in self.drivers.items():
             level = self._series(driver.column, driver.aggregate, period, future)
@@ -161,12 +220,18 @@ class Macro:
         return np.column_stack(columns)
 
     def path(self, future: MacroSeries, period: str) -> tuple[Array, Array]:
-        """The numbers of a scenario's whole periods, and the drivers in them."""
+        """Return the calendar numbers of a scenario's whole periods, and the drivers in them.
+
+        `future` is the scenario's series, and `period` is the length of a period, as in `values`.
+        """
         numbers = self.span(future, period)[0]
         return numbers, self.values(numbers, period, future)
 
     def span(self, future: MacroSeries, period: str) -> tuple[Array, int]:
-        """The numbers of a scenario's whole periods, and how many months it has after them."""
+        """Return the calendar numbers of a scenario's whole periods, and its months left over.
+
+        `future` is the scenario's series, and `period` is the length of a period, as in `values`.
+        """
         length, starts, ends = calendar.months_in(period), [], []
         for name in self.columns:
             months, each = future.by_month(name).index, future.months_of(name, period)
@@ -180,11 +245,15 @@ class Macro:
         return numbers, int(max(ends) % length)
 
     def last_period(self, period: str) -> int:
-        """The last for which the history has all the drivers' series."""
+        """Return the number of the last `period` for which the history has all the series."""
         return min(int(self._series(n, "mean", period, None).index.max()) for n in self.columns)
 
     def repeats(self, future: MacroSeries, number: int, period: str) -> bool:
-        """Whether the scenario's values in this period are the history's, but for rounding."""
+        """Return whether a scenario only repeats the history in one period, but for rounding.
+
+        `future` is the scenario's series, `number` the period's calendar number, and `period` its
+        length.
+        """
         pairs = (
             [self._series(name, "mean", period, f).get(number, np.nan) for f in (None, future)]
             for name in self.columns
@@ -192,7 +261,7 @@ class Macro:
         return all(abs(new - old) <= 0.02 * abs(old) for old, new in pairs)
 
     def is_out_of_step(self, period: str) -> bool:
-        """Whether a series' own periods straddle those of a fiscal year."""
+        """Return whether a series' own periods straddle the `period` of a fiscal year."""
         shift = calendar.shift(period, self.year_end)
         return any(shift % self.history.months_of(name, period) for name in self.columns)
 

@@ -18,15 +18,36 @@ Grades = Mapping[str, str | Sequence[str]]
 def with_reference(
     data: Transitions, reference: Transitions, grades: Grades | None = None
 ) -> Transitions:
-    """The same data, from which a structural, Merton or ordinal fit borrows from `reference`.
+    """Let a small portfolio borrow strength from a larger population, such as an agency's.
+
+    A structural, Merton or ordinal fit then learns the pattern of migrations and the credit cycle
+    from the reference, and learns from the portfolio how it differs.
 
     Parameters
     ----------
+    data
+        The portfolio's own transitions.
     reference
-        Counts by period of a larger population, which does not hold the portfolio itself.
+        Counts by period of the larger population, which must not hold the portfolio itself.
     grades
-        From a grade of the reference to the portfolio's grade, or to a list of them. A grade that
-        is left out goes to the one of its name.
+        A mapping from a grade of the reference to the portfolio's grade, or to a list of them. A
+        grade that is left out goes to the one of the same name.
+
+    Returns
+    -------
+    Transitions
+        The portfolio's data with the reference attached, ready to fit.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> agency = brt.read_counts("data/sp_counts.csv", scale)
+    >>> brt.with_reference(data, agency).reference.data.periods[0]
+    '2000'
     """
     if reference.periods is None or not reference.moves_known or not reference.counts.any():
         raise InputError(

@@ -17,16 +17,25 @@ WITHDRAWN = "NR"
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Performing grades, best first, with optional one-year PDs.
+    """A master scale: the performing grades, best first, and optionally their one-year PDs.
 
     Parameters
     ----------
     grades
-        Labels, as text.
+        The grades' names. Default is not among them.
     pd, pd_low, pd_high
-        Each grade's one-year PD and its bounds, as fractions. Shape (grade,).
+        Each grade's one-year PD, and the ends of its range of PDs, as fractions of shape (grade,).
     notes
         What was changed in reading the scale.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> scale = brt.Scale(["A", "B"], pd=[0.01, 0.04])
+    >>> scale.outcomes
+    ('A', 'B', 'D')
+    >>> scale.boundaries.round(4).tolist()
+    [0.02]
     """
 
     grades: tuple[str, ...]
@@ -87,6 +96,7 @@ class Scale:
 
     @property
     def outcomes(self) -> tuple[str, ...]:
+        """Where an obligor may end a period: the grades, and then default, `D`."""
         return (*self.grades, DEFAULT)
 
     @property
@@ -104,10 +114,22 @@ class Scale:
         return np.sqrt(self.pd[:-1] * self.pd[1:])
 
     def grade_of(self, pd: Array) -> Array:
-        """The position of the grade that holds each PD; a PD of 1 is default."""
+        """Find the grade whose range holds each PD.
+
+        Parameters
+        ----------
+        pd
+            An array of one-year PDs, as fractions. A PD of 1 is default.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each PD's position in `outcomes`.
+        """
         return np.where(pd >= 1, len(self), np.searchsorted(self.boundaries, pd, side="right"))
 
     def to_dict(self) -> dict[str, list[str] | list[float] | None]:
+        """Return the grades, their PDs and their bounds as plain lists, by name."""
         pds = {name: getattr(self, name) for name in ("pd", "pd_low", "pd_high")}
         return {
             "grades": list(self.grades),

@@ -62,42 +62,59 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """Counts of one-period moves.
+    """Counts of rating transitions: how many obligors went from each grade to each outcome.
+
+    This is what a model is fitted to. The readers, such as `read_history` and `read_counts`, return
+    it, and you can also make it from an array.
 
     Parameters
     ----------
     scale
-        The grades.
+        The master scale.
     moves
-        Whole numbers of shape (period, grade, grade + 1); the last column is default. Without
-        periods, shape (grade, grade + 1) will do.
+        Whole numbers of shape (period, grade, grade + 1). Rows are the starting grades, and the
+        last column is default. Without periods, the shape (grade, grade + 1) will do.
     periods
-        Labels such as `2009` or `2009Q1`, in order. None if the counts are pooled.
+        The periods' names, such as `2009` or `2009Q1`, in order. It is None if the counts are
+        pooled over time.
     period
-        The length of one step.
+        The time that one transition covers: `year`, `half`, `quarter` or `month`.
     leavers
-        Withdrawals, of shape (period, grade).
+        The obligors whose rating was withdrawn, of shape (period, grade).
     withdrawn
-        `exclude` drops leavers from their row; `stay` keeps them in their grade.
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
     records
         Obligor drivers or continuous PDs, where the data have them.
     notes
         What was read, dropped and changed.
     year_end
-        The month in which a year ends. Periods are named after the calendar's in which they end.
+        The month, from 1 to 12, in which a year ends. A period is named after the calendar period
+        in which it ends.
     moves_known
-        False if only obligors and defaults were kept. The survivors then stand on the diagonal,
-        and no model takes them to have stayed.
+        False if only the numbers of obligors and defaults were kept. The survivors then stand on
+        the diagonal, but no model takes them to have stayed in their grade.
     reference
-        A population to borrow from. See `with_reference`.
+        A larger population to borrow from. See `with_reference`.
     pools
-        What became of each year's cohort. A history gives them; or see `read_pools`.
+        The static pools: what became of each year's cohort in later years. A history gives them,
+        and so does `read_pools`.
     durations
-        Every move, and the time at risk. A history of events gives them.
+        Every move, and the time at risk in each grade. A history of events gives them.
     unfinished
         The moves so far in a period after the last whole one. A history gives them.
     segments
         The same counts by segment, if the file has a column `segment`.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> moves = [[[90, 9, 1], [10, 80, 10]], [[95, 5, 0], [12, 83, 5]]]
+    >>> data = brt.Transitions(brt.Scale(["A", "B"]), moves, periods=("2023", "2024"))
+    >>> data
+    400 transitions of one year on 2 grades, 2023 to 2024; 16 defaults, 0 withdrawals
+    >>> data.select(["2024"]).pooled.tolist()
+    [[95, 5, 0], [12, 83, 5]]
     """
 
     scale: Scale
@@ -146,13 +163,16 @@ class Transitions:
 
     @property
     def left(self) -> Array:
-        """Withdrawals. Shape (period, grade)."""
+        """The numbers of obligors whose rating was withdrawn, of shape (period, grade)."""
         assert self.leavers is not None
         return self.leavers
 
     @property
     def counts(self) -> Array:
-        """What models are fitted to: the moves, after the rule for leavers."""
+        """The moves that models are fitted to, after the rule for withdrawals.
+
+        The shape is (period, grade, grade + 1).
+        """
         return self._with_leavers(self.moves, self.left)
 
     def _with_leavers(self, moves: Array, leavers: Array) -> Array:
@@ -169,12 +189,15 @@ class Transitions:
 
     @property
     def segment_shares(self) -> Array:
-        """Of each grade's obligors; for a grade without any, of all. Shape (segment, grade)."""
+        """Each segment's share of each grade's obligors, of shape (segment, grade).
+
+        A grade without obligors takes the segments' shares of the whole portfolio.
+        """
         obligors = self.segment_counts.sum((1, 3))
         return shares(obligors.T + 1e-6 * shares(obligors.sum(1) + 1e-6)).T
 
     def of_segment(self, name: str) -> Transitions:
-        """One segment's counts, over all the portfolio's periods, and with its reference."""
+        """Return the counts of the segment `name`, over all the periods and with any reference."""
         names = self.segments.names if self.segments else ()
         if self.segments is None or name not in names:
             raise InputError(f"The data have no segment '{name}'. {suggest(name, names)}")
@@ -195,7 +218,7 @@ class Transitions:
         )
 
     def as_unfinished(self, position: int, share: float) -> UnfinishedPeriod:
-        """The counts of the period at this position, as those of the first `share` of it."""
+        """Return the counts of the period at `position`, as those of only the first `share` of it."""
         by_segment = self.segment_counts[:, position] if self.segments else None
         number = int(self.numbers[position])
         return UnfinishedPeriod(number, share, self.counts[position], by_segment)
@@ -207,12 +230,12 @@ class Transitions:
 
     @property
     def years(self) -> float:
-        """The length of one step, in years."""
+        """The length of one period, in years."""
         return calendar.months_in(self.period) / 12
 
     @cached_property
     def numbers(self) -> Array:
-        """The periods' calendar numbers."""
+        """The periods' calendar numbers, which rise by 1 a period. A year's number is the year."""
         if self.periods is None:
             raise InputError("This needs counts by period. Add a period column, or use a history.")
         numbers = np.array([calendar.number_of(name, self.period) for name in self.periods], int)
@@ -220,21 +243,22 @@ class Transitions:
         return numbers
 
     def first_month(self, number: Number) -> Number:
-        """The calendar number of the month with which a period begins."""
+        """Return the calendar number of the month with which the period `number` begins."""
         return number * calendar.months_in(self.period) - calendar.shift(self.period, self.year_end)
 
     @property
     def whole_years(self) -> Array:
-        """Those whose periods are all here."""
+        """The years of which the data hold every period."""
         months = self.first_month(self.numbers) + calendar.shift("year", self.year_end)
         years, periods = np.unique(months // 12, return_counts=True)
         return years[periods == round(1 / self.years)]
 
     def period_of(self, month: Number) -> Number:
+        """Return the calendar number of the period that holds the numbered `month`."""
         return (month - self.first_month(0)) // calendar.months_in(self.period)
 
     def counted_records(self) -> Records:
-        """The records, after the rule for leavers."""
+        """Return the `records`, after the rule for withdrawals."""
         assert self.records is not None
         left = self.records.end > len(self.scale)
         if self.withdrawn == "exclude":
@@ -242,7 +266,18 @@ class Transitions:
         return replace(self.records, end=np.where(left, self.records.start, self.records.end))
 
     def select(self, periods: Sequence[str]) -> Transitions:
-        """The transitions of the given periods alone."""
+        """Keep only some of the periods.
+
+        Parameters
+        ----------
+        periods
+            Their names, such as `["2023", "2024"]`.
+
+        Returns
+        -------
+        Transitions
+            The transitions of those periods alone.
+        """
         keep = np.isin(self.numbers, [calendar.number_of(name, self.period) for name in periods])
         records = self.records
         if records is not None:
@@ -261,9 +296,19 @@ class Transitions:
         return replace(chosen, pools=pools, durations=self.durations and self.durations.where(keep))
 
     def with_unfinished(self, months: float) -> Transitions:
-        """With the last period taken as unfinished: its counts are those of its first `months`.
+        """Mark the last period as unfinished.
 
-        No model is then fitted to them, but they inform the forecast of that period's shock.
+        No model is then fitted to its counts, but they inform the forecast of that period's shock.
+
+        Parameters
+        ----------
+        months
+            How many of its months the counts cover.
+
+        Returns
+        -------
+        Transitions
+            The whole periods, with the last one kept apart as `unfinished`.
         """
         length, periods = calendar.months_in(self.period), self.periods or ()
         if len(periods) < 2 or not 0 < months <= length:
@@ -285,7 +330,7 @@ class Transitions:
         return self.records is not None and "pd_start" in self.records.columns
 
     def without_periods(self) -> Transitions:
-        """The same transitions, pooled."""
+        """Return the same transitions, added up over all the periods."""
         records = self.records and replace(self.records, period=0 * self.records.period)
         moves, leavers = self.moves.sum(0), self.left.sum(0)
         pooled = replace(
@@ -300,9 +345,18 @@ class Transitions:
         return replace(pooled, durations=self.durations and self.durations.pooled())
 
     def to_frame(self, *, by_segment: bool = False) -> pd.DataFrame:
-        """Columns `period, from, to, count`, withdrawals included and empty cells left out.
+        """List the counts as a table that `read_counts` can read.
 
-        With `by_segment`, a column `segment` comes first.
+        Parameters
+        ----------
+        by_segment
+            Whether to list each segment apart, with a first column `segment`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `period, from, to, count`. Withdrawals go to `NR`, and empty cells are left
+            out.
         """
         if by_segment:
             if self.segments is None:

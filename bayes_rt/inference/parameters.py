@@ -66,7 +66,28 @@ _BY_MOMENTS = {"Gamma": _gamma_moments, "Beta": _beta_moments}
 
 
 class Prior:
-    """A prior distribution, by PyMC's names: `Prior("Beta", alpha=8, beta=2)`."""
+    """A prior distribution: what you believe about a parameter before seeing the data.
+
+    Parameters
+    ----------
+    distribution
+        Its name in PyMC: `Normal`, `StudentT`, `Cauchy`, `Laplace`, `Logistic`, `Uniform`, `Beta`,
+        `LogNormal`, `Gamma`, `InverseGamma`, `Exponential`, `Weibull`, `HalfNormal`, `HalfCauchy`
+        or `TruncatedNormal`. There is also `ContaminatedNormal`, a normal of which the share
+        `wide_share` has the larger standard deviation `wide_sigma`.
+    **arguments
+        Its arguments, as single numbers under PyMC's names. `Beta` and `Gamma` also take a mean
+        `mu` and a standard deviation `sigma`.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> prior = brt.Prior("Beta", alpha=8, beta=2)
+    >>> round(float(prior.twin.mean()), 2)
+    0.8
+    >>> brt.Structural(priors={"a1": prior}).priors
+    {'a1': Beta(alpha=8, beta=2)}
+    """
 
     def __init__(self, distribution: str, **arguments: float) -> None:
         if not isinstance(distribution, str) or distribution not in _DISTRIBUTIONS:
@@ -105,22 +126,24 @@ class Prior:
 
     @cached_property
     def twin(self) -> Any:
-        """The same distribution in SciPy."""
+        """The same distribution in SciPy, which gives its mean, its quantiles and its density."""
         from scipy import stats
 
         return _DISTRIBUTIONS[self.distribution][1](stats, *self.arguments.values())
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Prior:
+        """Return the prior that `table` states, with the key `distribution` and its arguments."""
         if not isinstance(table, Mapping) or "distribution" not in table:
             raise InputError('Write a prior like { distribution = "Normal", mu = 0, sigma = 1 }.')
         return cls(**table)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the prior as a spec states it: the key `distribution`, and its arguments."""
         return {"distribution": self.distribution, **self.given}
 
     def shifted(self, by: float) -> Prior | None:
-        """Moved along the line; None if the distribution has no location."""
+        """Return the prior shifted `by` this much, or None if it has no location to shift."""
         if self.distribution not in _LOCATIONS:
             return None
         given = {name: value for name, value in self.arguments.items() if math.isfinite(value)}

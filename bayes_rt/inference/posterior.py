@@ -49,32 +49,51 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
+        """Whether the sampler passed its checks. If not, do not use any number from this fit."""
         return self.convergence is None or self.convergence.ok
 
     def labels(self, name: str, dims: tuple[str, ...] = ()) -> list[str]:
-        """The name of each element of a parameter, as a summary lists it."""
+        """Return the label of each element of the parameter `name`, as a summary lists it.
+
+        `dims` are the dimensions to assume if the parameter has no draws.
+        """
         axes = [self.sample.coords[dim] for dim in self.sample.dims.get(name, dims)]
         return [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*axes)]
 
     def parameter_summary(self, name: str, interval: float) -> pd.DataFrame:
-        """A row for each element: its credible band, standard deviation, bulk ESS and R-hat."""
+        """Summarise the draws of one parameter.
+
+        Parameters
+        ----------
+        name
+            The parameter's name.
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each element, with its credible band, its standard deviation `sd`, its
+            effective number of draws `ess`, and `r_hat`, which is near 1 if the chains agree.
+        """
         flat = self.sample.flat[name].reshape(self.size, -1)
         ess, r_hat = ess_and_r_hat(self.sample.values[name])
         spread = {"sd": flat.std(0, ddof=1), "ess": ess.ravel(), "r_hat": r_hat.ravel()}
         return pd.DataFrame({"parameter": self.labels(name), **band(flat, interval), **spread})
 
     def thinned(self, most: int) -> Self:
+        """Return the same fit with at `most` this many draws, which is quicker to work with."""
         return self if self.size <= most else self._resampled(lambda own: own.thinned(most))
 
     def _resampled(self, choose: Callable[[Sample], Sample]) -> Self:
         return replace(self, sample=choose(self.sample))
 
     def on_draws(self, draws: Array) -> Self:
-        """With the draws at these places, which may repeat."""
+        """Return the same fit with only the `draws` at these positions, which may repeat."""
         return self._resampled(lambda own: own.on_draws(draws))
 
     def for_prediction(self) -> Self:
-        """With each draw repeated, if there are too few for chance to show in a predictive band."""
+        """Return the fit with its draws repeated, if they are too few for a predictive band."""
         if self.size >= FEW_DRAWS:
             return self
         return self._resampled(lambda own: own.repeated(-(-4 * FEW_DRAWS // self.size)))

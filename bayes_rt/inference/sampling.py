@@ -39,21 +39,22 @@ def sample(
     Parameters
     ----------
     model
-        Inside a `with pm.Model()` block, it may be left out.
+        The PyMC model. Inside a `with pm.Model()` block, it may be left out.
     seed
         The same seed gives the same draws. PyMC's name, `random_seed`, is taken too.
     draws, tune
-        Kept and warm-up draws in each chain.
+        The numbers of kept draws and of warm-up draws in each chain.
     chains, cores
-        The number of chains, and how many run at once.
+        The number of independent chains, and how many of them run at once.
     target_accept
-        Higher values take smaller steps, and remove divergences.
+        The sampler's target rate of acceptance, below 1. A higher value takes smaller steps, which
+        removes divergences.
     engine
         `fast`, or `pymc` to go straight to `pm.sample`.
     progress
         Whether to show progress. PyMC's name, `progressbar`, is taken too.
-    options
-        Other arguments of `pm.sample`. Only that can follow them, so it is then used.
+    **options
+        Other arguments of `pm.sample`. The fast engine takes none, so `pm.sample` is then used.
 
     Returns
     -------
@@ -64,13 +65,16 @@ def sample(
 
     Examples
     --------
+    After 4 defaults among 300 obligors, this prior gives a posterior mean PD of 5 / 321.
+
     >>> import pymc as pm
+    >>> import bayes_rt as brt
     >>> with pm.Model():
     ...     rate = pm.Beta("rate", 1, 20)
     ...     _ = pm.Binomial("defaults", n=300, p=rate, observed=4)
-    ...     trace = sample(seed=1, progress=False)
-    >>> round(float(trace.posterior["rate"].mean()), 2)
-    0.02
+    ...     trace = brt.sample(seed=1, progress=False)
+    >>> abs(float(trace.posterior["rate"].mean()) - 5 / 321) < 0.002
+    True
     """
     import pymc as pm
 

@@ -92,18 +92,25 @@ PRIORS = {
 
 
 class LGDModel(Settings):
-    """A model of cures, times and losses, fitted to a lender's workouts. See docs/models/lgd.md.
+    """A model of the loss given default (LGD), fitted to a lender's own workouts.
+
+    It describes whether a default cures, how long its workout takes, and what it loses. Open
+    workouts count as evidence too, and small classes of loans borrow from the others.
 
     Parameters
     ----------
     priors
-        By parameter, in place of the standard ones that `prior_table` lists.
+        Your own priors, by parameter name, in place of the standard ones that `prior_table` lists.
 
     Examples
     --------
+    This example runs in the folder that `bayes-rt init` writes.
+
     >>> import bayes_rt as brt
-    >>> workouts = brt.read_workouts("workouts.csv", as_of="2024-12-31")  # doctest: +SKIP
-    >>> brt.LGDModel().fit(workouts, seed=1).summary()  # doctest: +SKIP
+    >>> workouts = brt.read_workouts("data/synthetic_workouts.csv", as_of="2024-12-31")
+    >>> lgd = brt.LGDModel().fit(workouts, seed=1)
+    >>> lgd.summary()["measure"].unique().tolist()
+    ['lgd', 'cure_rate', 'lgd_if_not_cured', 'years_to_resolve']
     """
 
     priors: dict[str, PriorField] = {}  # noqa: RUF012 (pydantic copies defaults)
@@ -116,7 +123,19 @@ class LGDModel(Settings):
         return priors
 
     def prior_table(self, workouts: Workouts, cycle: TransitionModel | None = None) -> pd.DataFrame:
-        """Every prior that the model uses on these workouts, marked `default` or `user`."""
+        """List every prior that the model uses on these workouts.
+
+        Parameters
+        ----------
+        workouts, cycle
+            As in `fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `parameter, prior, source, meaning`. The source is `user` for a prior that
+            you set, and `default` for a standard one.
+        """
         rows = [
             (name, str(parameter), "user" if name in self.priors else "default", parameter.meaning)
             for name, parameter in self._problem(workouts, cycle).priors.items()
@@ -124,13 +143,37 @@ class LGDModel(Settings):
         return pd.DataFrame(rows, columns=["parameter", "prior", "source", "meaning"])
 
     def build(self, workouts: Workouts, cycle: TransitionModel | None = None) -> pm.Model:
-        """A fresh PyMC model, for `brt.sample` or `pm.sample`."""
+        """Build the model in PyMC, to inspect it or sample it yourself.
+
+        Parameters
+        ----------
+        workouts, cycle
+            As in `fit`.
+
+        Returns
+        -------
+        pymc.Model
+            A fresh model, for `brt.sample` or `pm.sample`.
+        """
         return self._problem(workouts, cycle).model()
 
     def sample_prior(
         self, workouts: Workouts, cycle: TransitionModel | None = None, *, seed: int = 0
     ) -> LGDFit:
-        """What the priors alone imply, as a fit to summarise and value with."""
+        """Show what the priors alone imply, before the workouts are seen.
+
+        Parameters
+        ----------
+        workouts, cycle
+            As in `fit`.
+        seed
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        LGDFit
+            The prior's draws, which can be summarised and valued with like any fit.
+        """
         problem = self._problem(workouts, cycle)
         prior = problem.draw_prior(_PRIOR_DRAWS, np.random.default_rng([seed, 1]))
         return self._fit_of(problem, cycle, prior, prior, Sampler(seed=seed), None)
@@ -149,12 +192,33 @@ class LGDModel(Settings):
         engine: Engine = "fast",
         progress: bool = True,
     ) -> LGDFit:
-        """Sample the posterior, on the engine of `brt.sample`. See `Sampler` for the settings.
+        """Fit the model to the workouts, by sampling its posterior.
 
         Parameters
         ----------
+        workouts
+            Past defaults and what became of them, from `read_workouts`.
         cycle
-            A fit of the PDs. With it, cures and losses move with that model's credit factor.
+            A fit of the PDs. With it, cures and losses move with that model's credit cycle.
+        seed
+            The same seed gives the same draws. Without one, a seed is drawn and recorded.
+        draws, tune
+            The numbers of kept draws and of warm-up draws in each chain. Unless you set them, each
+            chain keeps 1,000, and the warm-up suits the model.
+        chains, cores
+            The number of independent chains, and how many of them run at once.
+        target_accept
+            The sampler's target rate of acceptance, below 1. A higher value takes smaller steps,
+            which removes divergences. Unless you set it, it is chosen for you.
+        engine
+            `fast`, or `pymc` to get the same posterior more slowly through `pm.sample`.
+        progress
+            Whether to show progress on the terminal.
+
+        Returns
+        -------
+        LGDFit
+            The posterior draws. Pass it to `ecl` or `stress`, as `lgd`.
         """
         chosen: dict[str, Any] = {"draws": draws, "tune": tune, "target_accept": target_accept}
         asked = Sampler(**chosen, chains=chains, seed=seed, cores=cores, engine=engine)

@@ -36,35 +36,55 @@ class _Subject:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LGDFit(Posterior, _Subject):
-    """What `LGDModel.fit` returns. Pass it to `ecl` or `stress`, as `lgd`. It never changes.
+    """A fitted LGD model, as `LGDModel.fit` returns it. Pass it to `ecl` or `stress`, as `lgd`.
+
+    It never changes. LGDs are fractions of the exposure at default.
 
     Attributes
     ----------
-    priors, own_priors
-        Every prior that was used, and those of them that the user set.
-    long_run
-        The mean and the standard deviation of the credit factor among all the cycle's defaults.
+    priors, own_priors : dict
+        Every prior that was used, and those of them that you set.
+    long_run : tuple of float
+        The mean and the standard deviation of the credit factor among the defaults of a whole
+        cycle.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> workouts = brt.read_workouts("data/synthetic_workouts.csv", as_of="2024-12-31")
+    >>> lgd = brt.LGDModel().fit(workouts, seed=1)
+    >>> draws = lgd.of_a_new_default("Corporate")["lgd"]
+    >>> bool(0 < draws.mean() < 1)
+    True
     """
 
     @property
     def workouts(self) -> Workouts:
+        """The workouts that the model was fitted to."""
         return self.data.workouts
 
     @property
     def has_cycle(self) -> bool:
+        """Whether cures and losses move with the credit cycle."""
         return self.data.factor is not None
 
     @cached_property
     def shape(self) -> LossShape:
+        """The shape of the distribution of single losses, taken from the closed workouts."""
         return LossShape(self.workouts.lgd[self.workouts.status == CLOSED])
 
     def position(self, lgd_class: str) -> int | None:
-        """None for a class that has no workouts."""
+        """Return the place of `lgd_class` among the workouts' classes, or None if it has none."""
         names = list(map(fold, self.workouts.classes))
         return names.index(fold(lgd_class)) if fold(lgd_class) in names else None
 
     def parameters(self, lgd_class: str) -> dict[str, Array]:
-        """Draws, with this class's levels. One without workouts is drawn as a new class."""
+        """Return the draws of each parameter by name, with the levels of `lgd_class`.
+
+        A class without workouts is drawn as a new class, and so is less certain.
+        """
         found, at = dict(self.sample.flat), self.position(lgd_class)
         rng = np.random.default_rng([self.sampler.seed or 0, zlib.crc32(fold(lgd_class).encode())])
         for name in eq.BY_CLASS:
@@ -73,7 +93,7 @@ class LGDFit(Posterior, _Subject):
         return found
 
     def covers(self, lgd_class: str) -> Array:
-        """Equally likely values of the collateral cover, as in the class's workouts."""
+        """Return equally likely values of collateral over exposure for `lgd_class`."""
         if (cover := self.workouts.cover) is None:
             return np.zeros(1)
         if (at := self.position(lgd_class)) is not None:
@@ -86,10 +106,23 @@ class LGDFit(Posterior, _Subject):
     def of_a_new_default(
         self, lgd_class: str, factor: Shocks | None = None, collateral: float = 1
     ) -> dict[str, Array]:
-        """Draws of each of the `MEASURES`, for a default with the class's usual collateral.
+        """Predict the outcome of a new default that has the usual collateral of its class.
 
-        `factor` is the credit factor among the defaults, by default that of the long run.
-        `collateral` multiplies the collateral's value.
+        Parameters
+        ----------
+        lgd_class
+            The class of the loan.
+        factor
+            The mean and the standard deviation of the credit factor among the defaults. Unless you
+            set it, it is that of the long run.
+        collateral
+            A multiple of the collateral's value, such as 0.75 for a fall of 25%.
+
+        Returns
+        -------
+        dict
+            Draws of `lgd`, `cure_rate`, `lgd_if_not_cured` and `years_to_resolve`, each of shape
+            (draw,).
         """
         p, (mean, sd) = self.parameters(lgd_class), factor or map(np.array, self.long_run)
         x = self.data.driver_of(collateral * self.covers(lgd_class))[:, None]
@@ -101,18 +134,35 @@ class LGDFit(Posterior, _Subject):
         )
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands for a new default of each class, through the cycle.
+        """Tabulate the through-the-cycle outcome of a new default of each class.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
 
         Returns
         -------
-        Columns `scenario, lgd_class, measure, mean, lower, median, upper`. The measures are `lgd`,
-        with cures included, `cure_rate`, `lgd_if_not_cured` and `years_to_resolve`.
+        pandas.DataFrame
+            The columns `scenario, lgd_class, measure, mean, lower, median,
+            upper`. The measures are `lgd`, with cures included, `cure_rate`, `lgd_if_not_cured` and `years_to_resolve`.
         """
         draws = {("ttc", name): self.of_a_new_default(name) for name in self.workouts.classes}
         return table_of(draws, interval)
 
     def parameter_table(self, interval: float = 0.9) -> pd.DataFrame:
-        """Each parameter's credible band and diagnostics, beside its prior and its meaning."""
+        """Tabulate the model's parameters.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each parameter's credible band and diagnostics, beside its prior and its meaning.
+        """
         tables = []
         for name in self.sample.values:
             prior = self.priors.get(name)
@@ -125,11 +175,12 @@ class LGDFit(Posterior, _Subject):
         return pd.concat(tables, ignore_index=True)
 
     def before_the_data(self) -> LGDFit:
-        """What the priors alone imply."""
+        """Return the same model with the prior's draws, to show what the priors alone imply."""
         return replace(self, sample=self.prior, convergence=None)
 
     @property
     def caveats(self) -> tuple[str, ...]:
+        """The warnings that must be given wherever this fit's numbers are shown."""
         return () if self.converged else (f"The LGD model: {self.convergence}",)
 
     def __repr__(self) -> str:

@@ -13,22 +13,33 @@ from bayes_rt.errors import InputError
 def frye_jacobs(
     conditional_pd: ArrayLike, pd: ArrayLike, expected_lgd: ArrayLike, correlation: ArrayLike
 ) -> Array:
-    """The LGD of a period with this default rate.
+    """Work out the LGD of a good or bad period from its default rate, as Frye and Jacobs do.
 
         LGD = Phi(Phi^-1(cDR) - k) / cDR,  k = (Phi^-1(PD) - Phi^-1(PD x ELGD)) / sqrt(1 - rho)
+
+    All the arguments are fractions, and may be arrays.
 
     Parameters
     ----------
     conditional_pd
         The period's default rate, cDR.
     pd, expected_lgd
-        Their values through the cycle. The LGD is weighted by defaults, as a mean of workouts is.
+        The PD and the LGD (ELGD) through the cycle. The LGD is weighted by defaults, as a mean of
+        workouts is.
     correlation
         The asset correlation, rho.
 
+    Returns
+    -------
+    numpy.ndarray
+        The period's LGD, as a fraction, in the shape of the arguments.
+
     Examples
     --------
-    >>> round(float(frye_jacobs(0.05, 0.08, 0.4, 0.2)), 4)
+    In a good year, with a default rate of 5% against a PD of 8%, an LGD of 40% falls to 32%.
+
+    >>> import bayes_rt as brt
+    >>> round(float(brt.frye_jacobs(0.05, 0.08, 0.4, 0.2)), 4)
     0.3197
     """
     rate, pd, lgd, rho = (

@@ -69,36 +69,65 @@ def ecl(
     seed: int | None = None,
     progress: bool = True,
 ) -> ECL:
-    """Value a loan book in each draw.
+    """Work out the expected credit loss (ECL) of a loan book, with a credible band.
+
+    The book is valued in each posterior draw of the fit. The mean over the draws is the amount to
+    book, and their spread shows how well that amount is known. Amounts are in the unit of the tape.
 
     Parameters
     ----------
+    fit
+        The fitted model of rating transitions.
+    loans
+        The loan tape, from `read_loans`.
     scenarios
-        By name. Their periods that end before the loans' reporting date are left out.
+        Macroeconomic scenarios, by name. Their periods that end before the loans' reporting date
+        are left out.
     standard
-        The accounting standard. With `cecl`, every loan has a lifetime loss over its contractual
-        term, and the tables have no stages.
+        The accounting standard, `ifrs9` or `cecl`. With `cecl`, every loan has a lifetime loss over
+        its contractual term, and the tables have no stages.
     step
-        Sum over months, or over the model's periods.
+        Whether losses are summed by `month`, or by the model's `period`. The latter overstates the
+        loss of amortising loans.
     discounting
-        From the `end` or the `mid` point of each step.
+        Whether a step's loss is discounted from the step's `end` or from its `mid` point.
     staging
-        The rule for loans whose tape gives no stage.
+        The rule that stages loans whose tape gives no stage. Unless you set it, it is `Staging()`.
     lgd
         A fit to workouts, whose uncertainty then enters the bands. Or `frye-jacobs`, which moves
-        the tape's own LGDs with the cycle.
+        the tape's own LGDs with the credit cycle. Without it, the tape's LGDs are taken as exact.
     tape
         With a fit to workouts: whether it is to `replace` the tape's LGDs, or to `scale` them so
         that each class's mean is the model's.
     lgd_factor
-        A prior on one multiplier of all LGDs, with a mean of about 1.
+        A prior on one multiplier of all LGDs, with a mean of about 1. It is a simple way to put the
+        uncertainty of the LGDs into the bands.
     overlays
-        By name. They are kept apart: only `ecl_with_overlays` in `ECL.committee` has them, and the
-        disclosed allowance.
+        Management's overlays, by name. They are kept apart from the model's ECL, and appear only in
+        the disclosed allowance and in the row `ecl_with_overlays` of `ECL.committee`.
     reversion
-        See `Fit.lifetime_pd`.
+        The years over which the PDs return to those without a macro view, after a scenario ends.
     seed
-        For the LGD factor and the realised loss. Unless you set it, it is the fit's, as in a spec.
+        The seed for the LGD factor and the realised loss. Unless you set it, it is the fit's.
+    progress
+        Whether to show progress on the terminal.
+
+    Returns
+    -------
+    ECL
+        The valuation, with its draws and its tables.
+
+    Examples
+    --------
+    A loan of 1,000 in stage 1, with a one-year PD of 10% and an LGD of 50%, has an ECL of 50.
+
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> loss = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan])))
+    >>> round(float(loss.total.mean()), 2)
+    50.0
     """
     fixed = set(fit.view.obligor)
     model = LossModel.of(lgd, tape)
@@ -129,22 +158,46 @@ def ecl(
 
 
 class ECL:
-    """What `ecl` returns.
+    """The expected credit loss of a loan book, as `ecl` returns it.
+
+    Amounts are in the unit of the tape. A credible band shows how well the expected loss is known.
+    A predictive band shows what the book may actually lose, and is wider.
 
     Attributes
     ----------
     draws : xarray.DataArray
-        Dimensions (scenario, measure, group, draw).
+        The ECL in each posterior draw, with the dimensions (scenario, measure, group, draw). The
+        measures are `12m`, `lifetime` and `staged`, which takes for each loan the horizon of its
+        stage. The groups are `total` and parts of the book such as `stage=2` and `grade=BB`.
     headline : str
-        The scenario to book: `weighted` if scenarios have weights; otherwise `pit`, if the fit
-        starts from the state of a cycle; otherwise `ttc`.
+        The scenario to book. It is `weighted` if the scenarios have weights. Otherwise it is `pit`
+        (point in time) if the fit starts from the state of a credit cycle, and `ttc` (through the
+        cycle) if not.
     scenarios : dict
         The scenarios as they were applied, from the reporting date on. Pass them to
         `Fit.lifetime_pd` for the PD curves behind this ECL.
     notes : tuple of str
         What was assumed or changed.
     overlays : pandas.DataFrame
-        Columns `name, amount, reason`; and `stage, segment`, if an overlay has one.
+        Management's overlays, with the columns `name, amount, reason`; and `stage, segment`, if an
+        overlay has one.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> fit = brt.Cohort().fit(data, seed=1)
+    >>> loans = brt.read_loans("data/synthetic_loans.csv", reporting_date="2024-12-31")
+    >>> loss = brt.ecl(fit, loans)
+    >>> loss.headline
+    'ttc'
+    >>> loss.draws.dims
+    ('scenario', 'measure', 'group', 'draw')
+    >>> loss.by_loan().columns[:4].tolist()
+    ['id', 'stage', 'ecl', 'reason']
     """
 
     def __init__(
@@ -197,80 +250,127 @@ class ECL:
 
     @cached_property
     def month_end(self) -> MonthEnd:
-        """The book as the disclosures see it."""
+        """Each loan's stage, amounts and ECL at the reporting date, for the disclosures."""
         return MonthEnd.of(self.portfolio, self.loan_means, self._overlays)
 
     @property
     def has_stages(self) -> bool:
-        """Not under CECL, where the measures `staged` and `lifetime` of `draws` are the same."""
+        """Whether loans have stages: true under IFRS 9, and false under CECL.
+
+        Under CECL, the measures `staged` and `lifetime` of `draws` are the same.
+        """
         return self.portfolio.basis.standard != cecl.CECL
 
     @property
     def measure(self) -> str:
-        """The measure of `summary` that is booked."""
+        """The measure that is booked: `staged` under IFRS 9, and `lifetime` under CECL."""
         return "staged" if self.has_stages else "lifetime"
 
     def shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table as the accounting standard shows it."""
+        """Return `table` as the accounting standard shows it: under CECL, without its stages."""
         return table if self.has_stages else cecl.without_stages(table)
 
     @property
     def book(self) -> Portfolio:
-        """The released name of `portfolio`."""
+        """The loans with their grades, stages and LGDs. This is an earlier name of `portfolio`."""
         return self.portfolio
 
     @property
     def total(self) -> Array:
-        """Draws of the headline staged ECL. Their mean is the amount to book."""
+        """The book's headline ECL in each draw. Its mean is the amount to book."""
         return self.draws.sel(scenario=self.headline, measure="staged", group="total").values
 
     @property
     def loan_means(self) -> Array:
-        """Each loan's part in the amount to book."""
+        """Each loan's part in the amount to book, of shape (loan,), in the tape's order."""
         return self.portfolio.allowance(*self._means[self.headline])
 
     def mean_on(self, fit: FittedModel) -> float:
-        """The amount to book on another fit of the model, with the loans in the same stages."""
+        """Value the same loans on another fit of the model, keeping each loan in its stage.
+
+        Parameters
+        ----------
+        fit
+            The other fit, such as one with different priors.
+
+        Returns
+        -------
+        float
+            The amount that would be booked on that fit, without overlays.
+        """
         portfolio = self.portfolio.on(fit, replace(self.portfolio.basis, fit=fit).factors())
         return float(ECL(portfolio, {}, progress=False).total.mean())
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands: columns `scenario, measure, group, mean, lower, median, upper`."""
+        """Tabulate the ECL and its credible band for each scenario, measure and group of loans.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `scenario, measure, group, mean, lower, median, upper`.
+        """
         return self.fit.tagged(self.shown(band_table(self.draws, interval)))
 
     def by_loan(self, *, bands: bool = False, interval: float = 0.9) -> pd.DataFrame:
-        """Each loan's stage, its reason, its PDs and its mean ECL; on request, credible bands."""
+        """Tabulate each loan's stage, the reason for that stage, its PDs and its mean ECL.
+
+        Parameters
+        ----------
+        bands
+            Whether to add a credible band for each loan, which takes longer on a large book.
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each loan, as in `ecl_loans.csv`. Its first columns are
+            `id, stage, ecl, reason` and `p_stage_2`, the posterior probability that the loan
+            belongs in stage 2.
+        """
         ends = valuation.loan_bands(self.portfolio, interval, self._progress) if bands else {}
         table = by_loan.table(self.portfolio, self._means, self._restaged[0], ends)
         return self.fit.tagged(self.shown(table))
 
     def sensitivities(self) -> pd.DataFrame:
-        """The ECL under each of the assumptions that banks disclose, without overlays.
+        """Value the book under each of the changed assumptions that banks disclose.
 
         Returns
         -------
-        Columns `sensitivity, ecl, change, relative_change`. See docs/disclosures.md for the rows.
+        pandas.DataFrame
+            The columns `sensitivity, ecl, change, relative_change`. Overlays are left out.
         """
         return sensitivities.disclosed(self.portfolio, self._means)
 
     def by_threshold(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
-        """The loans in stage 2 and the ECL, under other values of `Staging.relative`.
+        """Show how stage 2 and the ECL depend on the threshold for a significant increase in risk.
+
+        Parameters
+        ----------
+        thresholds
+            The values of `Staging.relative` to try. The threshold in use is always among the rows.
 
         Returns
         -------
-        Columns `relative, stage_2_loans, stage_2_exposure, stage_2_share, ecl, change`. The
-        threshold in use is always among the rows.
+        pandas.DataFrame
+            The columns `relative, stage_2_loans, stage_2_exposure, stage_2_share, ecl, change`.
         """
         return sensitivities.by_threshold(self.portfolio, self._means[self.headline], thresholds)
 
     def by_grade(self) -> pd.DataFrame:
-        """Gross amounts by grade and stage, as in IFRS 7, 35M.
+        """Tabulate the gross amounts by grade and stage, as IFRS 7, paragraph 35M asks.
 
         Returns
         -------
-        Columns `grade, stage, amount, undrawn, ecl`: the drawn balances, the undrawn commitments
-        in full, and the model's ECL. There are no rows of totals, but under CECL every stage is
-        `total`.
+        pandas.DataFrame
+            The columns `grade, stage, amount, undrawn, ecl`: the drawn balances, the undrawn
+            commitments in full, and the model's ECL. There are no rows of totals, but under CECL
+            every stage is `total`.
         """
         table = disclosures.by_grade(self.month_end, self.portfolio.grade, self.fit.scale.outcomes)
         if self.has_stages:
@@ -280,7 +380,19 @@ class ECL:
         )
 
     def against_booked(self, interval: float = 0.9) -> pd.DataFrame:
-        """The tape's `booked_ecl` beside the headline ECL and its credible band, by group."""
+        """Compare the allowance in your ledger, the tape's column `booked_ecl`, with this ECL.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each group of loans, the booked amount beside the headline ECL and its credible
+            band.
+        """
         draws = self.draws.sel(scenario=self.headline, measure="staged").values
         table = ledger.against_booked(
             self.portfolio, self._groups, self.loan_means, draws, interval
@@ -288,15 +400,44 @@ class ECL:
         return self.fit.tagged(self.shown(table))
 
     def largest_differences(self, most: int = 20) -> pd.DataFrame:
-        """The loans whose ECL is furthest from their `booked_ecl`."""
+        """List the loans whose ECL is furthest from the tape's `booked_ecl`.
+
+        Parameters
+        ----------
+        most
+            The number of loans to list.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of those loans, with both amounts.
+        """
         return self.shown(ledger.largest_differences(self.portfolio, self.loan_means, most))
 
     def largest_names(self, most: int = 20) -> pd.DataFrame:
-        """The borrowers with the most exposure; where the tape names none, the loans."""
+        """List the borrowers with the most exposure; or the loans, if the tape names no borrowers.
+
+        Parameters
+        ----------
+        most
+            The number of borrowers to list.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each borrower, with its exposure, its ECL and what its default would lose.
+        """
         return self.shown(ledger.largest_names(self.portfolio, self.loan_means, most))
 
     def exposure(self) -> pd.DataFrame:
-        """Loans, exposure and headline ECL by group, to reconcile with the tape."""
+        """Total the loans, their exposure and the headline ECL, to reconcile with the tape.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `group, loans, drawn, undrawn_x_ccf, exposure, ecl, coverage`. The coverage
+            is the ECL as a fraction of the exposure.
+        """
         groups, loans = self._groups, self.loans
         amounts = {
             "loans": np.ones(len(loans)),
@@ -311,17 +452,51 @@ class ECL:
         return self.shown(table.astype({"loans": int}))
 
     def probability_above(self, provision: float) -> float:
-        """The posterior probability that the ECL exceeds a provision."""
+        """Find how likely it is that a provision falls short of the true ECL.
+
+        Parameters
+        ----------
+        provision
+            An amount, in the unit of the tape.
+
+        Returns
+        -------
+        float
+            The posterior probability that the headline ECL exceeds it.
+        """
         return float((self.total > provision).mean())
 
     def margin(self, quantile: float = 0.9) -> float:
-        """The margin of conservatism: that quantile of the ECL, less its mean."""
+        """Work out a margin of conservatism for the uncertainty of the estimate.
+
+        Parameters
+        ----------
+        quantile
+            The probability, as a fraction, that the mean plus the margin covers the true ECL.
+
+        Returns
+        -------
+        float
+            That quantile of the headline ECL, less its mean.
+        """
         if not 0 < quantile < 1:
             raise InputError(f"quantile must be a fraction such as 0.9, not {quantile}.")
         return float(np.quantile(self.total, quantile) - self.total.mean())
 
     def monte_carlo_error(self, interval: float = 0.9) -> dict[str, float]:
-        """The standard error that finitely many draws leave in the headline figures."""
+        """Estimate how much another seed would move the headline figures.
+
+        Parameters
+        ----------
+        interval
+            The probability that the band holds, as a fraction.
+
+        Returns
+        -------
+        dict
+            The standard error, as an amount, of each of `mean`, `lower`, `median` and `upper`. More
+            draws make it smaller.
+        """
         from arviz_stats.base import array_stats
 
         chains = self.total.reshape(self.fit.sample.shape)
@@ -341,15 +516,19 @@ class ECL:
 
     @property
     def staged_by_draw(self) -> Array:
-        """Draws of the headline ECL, with each loan's stage decided within the draw."""
+        """The headline ECL in each draw, if each loan's stage is also decided within the draw.
+
+        Unlike `total`, it includes the uncertainty of the staging. Its shape is (draw,).
+        """
         return self.total + self._restaged[1]
 
     @cached_property
     def realised(self) -> xr.DataArray:
-        """Predictive draws of the discounted loss. Dimensions (scenario, measure, draw).
+        """What the book may actually lose, discounted, with dimensions (scenario, measure, draw).
 
-        In `weighted`, each draw meets one scenario, chosen by the weights. A fit with few draws
-        has each of them repeated.
+        These are predictive draws: they include the chance of good and bad years, and of single
+        defaults. In the scenario `weighted`, each draw meets one scenario, chosen by the weights. A
+        fit with few draws has each of them repeated.
         """
         losses = {name: self._realised(name) for name in self.draws["scenario"].values.tolist()}
         coords = {"scenario": list(losses), "measure": list(valuation.MEASURES)}
@@ -372,7 +551,14 @@ class ECL:
         return self._simulated[name]
 
     def spread(self) -> dict[str, float]:
-        """Shares of parameters, scenarios and chance in the realised loss's variance."""
+        """Split the variance of the realised loss by its source.
+
+        Returns
+        -------
+        dict
+            The shares that come from the uncertain `parameters`, from not knowing which of the
+            `scenarios` will come about, and from `chance`. They add up to 1.
+        """
         weights, staged = self.portfolio.weights, self.draws.sel(measure="staged", group="total")
         parts = {"parameters": self.total.var(), "scenarios": 0.0, "chance": 0.0}
         for name, weight in weights.items():
@@ -385,7 +571,13 @@ class ECL:
         return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
 
     def band_shares(self) -> dict[str, float]:
-        """The shares of the PDs and of the LGDs in the variance behind the ECL's band."""
+        """Split the variance behind the ECL's credible band between the PDs and the LGDs.
+
+        Returns
+        -------
+        dict
+            The shares `pd` and `lgd`. They add up to 1, or are both 0 if the band has no width.
+        """
         parts = {"pd": self._at_mean_lgds.var(), "lgd": (self.total - self._at_mean_lgds).var()}
         whole = sum(parts.values())
         if whole <= (1e-9 * self.total.mean()) ** 2:  # there is no band to share
@@ -395,7 +587,24 @@ class ECL:
     def committee(
         self, *, provision: float | None = None, quantile: float = 0.9, interval: float = 0.9
     ) -> pd.DataFrame:
-        """The headline figures in one table: columns `figure, band, mean, lower, median, upper`."""
+        """Gather the headline figures for a committee in one table, as in `ecl_summary.csv`.
+
+        Parameters
+        ----------
+        provision
+            An amount that you propose to hold. With it, the table says how likely the ECL and the
+            realised loss are to exceed it.
+        quantile
+            The quantile at which the margin of conservatism is taken.
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `figure, band, mean, lower, median, upper`. The first row, `ecl`, is the
+            amount to book. The column `band` says whether a row's band is credible or predictive.
+        """
         realised = dict(zip(valuation.MEASURES, self._realised(self.headline), strict=True))
         rows: dict[str, tuple[str, Mapping[str, Any]]] = {
             "ecl": ("credible", band(self.total, interval)),
@@ -426,10 +635,19 @@ class ECL:
         return self.fit.tagged(self.shown(table), "see band")
 
     def worked(self, loan: str | None = None) -> pd.DataFrame:
-        """One loan's headline ECL, step by step; by default the performing loan with the most.
+        """Work through one loan's headline ECL step by step, so that it can be redone by hand.
 
-        `loss` is `weight x ead x lgd x (survival_start - survival_end) x discount`, and sums to the
-        loan's ECL. Survival is the posterior mean; `lgd` is that of the step's defaults.
+        Parameters
+        ----------
+        loan
+            The loan's id. Unless you set it, the performing loan with the largest ECL is taken.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step. Its `loss` is `weight x ead x lgd x (survival_start - survival_end)
+            x discount`, and the rows add up to the loan's ECL. Survival is the posterior mean, and
+            `lgd` is that of the step's defaults.
         """
         portfolio = self.portfolio
         if loan is None:
@@ -443,7 +661,18 @@ class ECL:
         return self.shown(worked_example(portfolio, int(found[0])))
 
     def plot(self, interval: float = 0.9) -> Figure:
-        """The ECL's posterior beside the predictive distribution of the loss over 12 months."""
+        """Plot the ECL's posterior beside the distribution of the actual loss over 12 months.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which is not shown or saved until you ask.
+        """
         from bayes_rt.figures.losses import ecl_distribution
 
         realised = self._realised(self.headline)[valuation.MEASURES.index("12m")]

@@ -66,23 +66,46 @@ class Earlier:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Movement:
-    """What `movement` returns. Amounts are posterior means. Only `allowance` includes overlays.
+    """Why the ECL moved between two dates, as `movement` returns it.
+
+    Amounts are posterior means, in the unit of the tape. Only `allowance` includes overlays.
 
     Attributes
     ----------
-    table
-        Columns `stage, line, ecl`. In each stage and in `total`, the lines add up to `closing`.
-    causes
-        Columns `stage, cause, ecl`. They add up to the line `remeasured`.
-    figures
-        Columns `figure, value`: write-offs, the period's charge, new defaults and overlays.
-    loans
-        Each loan of either date: its stages, `opening`, each cause, and `closing`.
-    dates
+    table : pandas.DataFrame
+        The columns `stage, line, ecl`. In each stage and in `total`, the lines `opening`, `new`,
+        `derecognised`, `transfers` and `remeasured` add up to `closing`.
+    causes : pandas.DataFrame
+        The columns `stage, cause, ecl`. The causes add up to the line `remeasured`.
+    figures : pandas.DataFrame
+        The columns `figure, value`: write-offs, the period's charge, new defaults and overlays.
+    loans : pandas.DataFrame
+        A row for each loan of either date, with its stages, `opening`, each cause, and `closing`.
+    dates : tuple
         The two reporting dates, where they are known.
-    allowance, gross
-        The disclosures of IFRS 7, 35H and 35I: columns `stage, line, amount`. The first also has
-        the part of each amount that is `overlays`, and the second the `undrawn` commitments.
+    earlier_weights : dict
+        The scenarios' weights in the earlier valuation.
+    notes : tuple of str
+        What was assumed, and what needs a look.
+    converged : bool
+        Whether today's fit converged.
+    allowance, gross : pandas.DataFrame
+        The reconciliations of IFRS 7, paragraphs 35H and 35I, with the columns
+        `stage, line, amount`. The first also has the part of each amount that is `overlays`, and
+        the second has the `undrawn` commitments.
+
+    Examples
+    --------
+    A second loan, as large as the first, doubles the ECL.
+
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> before = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan])))
+    >>> after = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan, loan | {"id": "L2"}])))
+    >>> brt.movement(before, after).steps()[["opening", "new", "closing"]].round(2).tolist()
+    [50.0, 50.0, 100.0]
     """
 
     table: pd.DataFrame
@@ -97,7 +120,14 @@ class Movement:
     gross: pd.DataFrame
 
     def steps(self) -> pd.Series:
-        """The total from `opening` to `closing`, with the causes in place of `remeasured`."""
+        """List the steps from the opening to the closing ECL of the whole book.
+
+        Returns
+        -------
+        pandas.Series
+            The amounts `opening`, `new`, `derecognised`, each cause of remeasurement, and
+            `closing`.
+        """
         lines, why = (
             table[table["stage"] == "total"].set_index(name)["ecl"]
             for table, name in ((self.table, "line"), (self.causes, "cause"))
@@ -105,7 +135,7 @@ class Movement:
         return pd.concat([lines[["opening", "new", "derecognised"]], why, lines[["closing"]]])
 
     def plot(self) -> Figure:
-        """A waterfall from the opening to the closing ECL."""
+        """Plot a waterfall from the opening to the closing ECL, and return the figure."""
         from bayes_rt.figures.losses import waterfall
 
         return waterfall(self.steps().rename(in_words), self.converged)

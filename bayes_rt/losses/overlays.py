@@ -20,18 +20,32 @@ STAGES = ("1", "2", "3", "poci")
 
 
 class Overlay(Settings):
-    """An amount that management adds to the model's ECL, or takes off it, and why.
+    """An amount that management adds to the model's ECL, or takes off it, and the reason.
+
+    Pass overlays to `ecl`, which keeps them apart from the model's own figure.
 
     Parameters
     ----------
+    amount
+        What is added, in the unit of the tape. A negative amount is taken off.
+    reason
+        Why the model does not cover this. It is shown in the report.
     stage, segment
-        The loans that it is for. Without a stage, the disclosures share it among the stages in
-        proportion to the model's ECL of its segment, or of the whole book.
+        The loans that it is for. The stage is `1`, `2`, `3` or `poci`. Without a stage, the
+        disclosures share the amount among the stages in proportion to the model's ECL of its
+        segment, or of the whole book.
 
     Examples
     --------
-    >>> Overlay(amount=40_000, reason="January's flood", segment="Property").segment
-    'Property'
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> flood = brt.Overlay(amount=20, reason="The flood is not in the ratings yet")
+    >>> loss = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan])), overlays={"flood": flood})
+    >>> figures = loss.committee().set_index("figure")["mean"]
+    >>> figures[["ecl", "ecl_with_overlays"]].round(2).tolist()
+    [50.0, 70.0]
     """
 
     amount: float

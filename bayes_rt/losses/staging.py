@@ -65,42 +65,54 @@ def with_borrower(loans: Loans, marked: Array) -> Array:
 
 
 class Staging(Settings):
-    """When credit risk has increased significantly.
+    """The rule for a significant increase in credit risk (SICR), which puts a loan in stage 2.
 
-    The PD over a loan's remaining life is set against the PD for the same years that was expected
+    The PD over a loan's remaining life is compared with the PD for the same years that was expected
     at origination. Like is compared with like: the lender's own PDs at both dates, or else the
     model's PDs of the grades at both dates. Where the tape allows neither, the lender's PD at
-    origination is set against the model's today, with a warning.
+    origination is compared with the model's today, with a warning. The standard thresholds are only
+    a starting point, so set those of your own policy.
 
     Parameters
     ----------
-    relative
-        Stage 2 if the PD is more than this multiple of the one expected, and has risen by more
-        than `minimum_increase`.
+    relative, minimum_increase
+        A loan is in stage 2 if its PD is more than `relative` times the one expected, and has also
+        risen by more than `minimum_increase`, a fraction.
     absolute
-        Stage 2 also if it has risen by more than this, since a high PD cannot double.
+        A loan is also in stage 2 if its PD has risen by more than this fraction, since a high PD
+        cannot double.
     low_risk_pd
-        Loans with a 12-month PD at or below this are exempt from both tests. Off by default.
+        Loans with a 12-month PD at or below this are exempt from both tests. Unless you set it, no
+        loan is exempt.
     stage2_days, stage3_days
-        Backstops: more days past due than this decide the stage, whatever the PD.
+        The backstops. A loan that is more days past due than this is in that stage, whatever its
+        PD.
     origination_outlook
-        The outlook in which an origination grade is read. With `today`, both sides of the test
-        have the same scenarios, and the state of the cycle plays no part. With `then`, a loan is
-        set against the point-in-time forecast of the time when it was made, so that a turn of the
-        cycle can move it. With `ttc`, loans are taken as made in an average year, so that a bad
+        The economic outlook in which a loan is taken to have been made. With `today`, both sides of
+        the test have the same scenarios, and the state of the cycle plays no part. With `then`, a
+        loan is compared with the point-in-time forecast of the time when it was made, so a turn of
+        the cycle can move it. With `ttc`, loans are taken as made in an average year, so a bad
         outlook alone can move them.
     probation_months
         A loan stays out of stage 1 for this long after its `cure_date`, whatever the tape's stage.
     by_borrower
         Whether all of a borrower's loans take the worst stage among them.
     pd_test
-        Whether PDs are compared at all. Unless you set this or one of their thresholds, they are
-        not on a scale of arrears buckets, where the days past due decide; and are on any other.
+        Whether PDs are compared at all. Unless you set this or one of the thresholds, they are
+        compared on a scale of ratings, but not on a scale of arrears buckets, where the days past
+        due decide.
 
     Examples
     --------
-    >>> Staging(relative=3, probation_months=6, by_borrower=True).stage2_days
-    30
+    A loan that is 20 days past due is in stage 2 once the backstop is lowered to 15 days.
+
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> loans = brt.read_loans(pd.DataFrame([loan | {"days_past_due": 20}]))
+    >>> brt.ecl(fit, loans, staging=brt.Staging(stage2_days=15)).by_loan()["stage"].tolist()
+    [2]
     """
 
     relative: float = Field(default=2, gt=1)
@@ -123,12 +135,25 @@ class Staging(Settings):
         return given
 
     def compares_pds(self, scale: Scale) -> bool:
+        """Return whether this rule compares PDs for loans that are graded on `scale`."""
         return buckets_of(scale) is None if self.pd_test is None else self.pd_test
 
     def without_pds(self, loans: Loans, defaulted: Array, origination: Array | int) -> Array:
-        """Each loan's reason, or `UNCHANGED` where its PDs must decide. A later rule outranks.
+        """Apply the rules that need no PDs. A rule that is applied later outranks an earlier one.
 
-        `origination` is the reason from the loan's origination alone.
+        Parameters
+        ----------
+        loans
+            The loan tape.
+        defaulted
+            Whether each loan's grade is default.
+        origination
+            Each loan's reason from its origination data alone.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each loan's reason, as a position in `REASONS`; `UNCHANGED` where its PDs must decide.
         """
         reason = np.broadcast_to(origination, len(loans)).astype(np.int8)
         overdue = 0 if loans.days_past_due is None else loans.days_past_due
@@ -157,7 +182,22 @@ class Staging(Settings):
         return np.zeros(len(loans), dtype=bool)
 
     def decide(self, loans: Loans, without_pds: Array, pds: Compared) -> Stages:
-        """From the reasons `without_pds`, and the PDs of the loans that those leave open."""
+        """Settle each loan's stage.
+
+        Parameters
+        ----------
+        loans
+            The loan tape.
+        without_pds
+            The reasons that `without_pds` returned.
+        pds
+            The PDs to compare, for the loans that those reasons leave open.
+
+        Returns
+        -------
+        Stages
+            Each loan's reason and its stage.
+        """
         reason = np.where(without_pds == UNCHANGED, self.by_pds(*pds), without_pds)
         if self.by_borrower:
             stage = stage_of(reason, loans)
@@ -165,7 +205,20 @@ class Staging(Settings):
         return Stages(reason, stage_of(reason, loans))
 
     def by_pds(self, now: Array, expected: Array, one_year: Array) -> Array:
-        """Reasons, from remaining-lifetime PDs and the 12-month PD."""
+        """Apply the thresholds to the loans' PDs.
+
+        Parameters
+        ----------
+        now, expected
+            The PD over each loan's remaining life: today's, and the one expected at origination.
+        one_year
+            Today's PD over 12 months, for the exemption of low-risk loans.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each loan's reason, as a position in `REASONS`.
+        """
         rise = now - expected
         reason = np.full(rise.shape, UNCHANGED, dtype=np.int8)
         reason[rise > self.absolute] = ABSOLUTE
@@ -175,7 +228,18 @@ class Staging(Settings):
         return reason
 
     def limit(self, now: Array, one_year: Array) -> Array:
-        """The expected PD below which `by_pds` gives stage 2."""
+        """Find the PD at origination below which a loan would be in stage 2.
+
+        Parameters
+        ----------
+        now, one_year
+            Today's PD over each loan's remaining life, and over 12 months.
+
+        Returns
+        -------
+        numpy.ndarray
+            That limit for each loan. It is 0 for a loan that is exempt.
+        """
         relative = np.minimum(now / self.relative, now - self.minimum_increase)
         exempt = self.low_risk_pd is not None and one_year <= self.low_risk_pd
         return np.where(exempt, 0, np.maximum(relative, now - self.absolute))

@@ -67,37 +67,62 @@ def stress(
     seed: int | None = None,
     run_off: bool = True,
 ) -> pd.DataFrame:
-    """A closed portfolio's rating distribution, default rates and losses, period by period.
+    """Project a portfolio's ratings, default rates and losses in each scenario and period.
 
-    Losses are undiscounted shares of the starting exposure; forward ones, of the surviving part.
+    This is the CCAR projection of Yang and Du. The portfolio is closed: no new loans join it.
+    Losses are undiscounted fractions of the starting exposure, except that forward losses are
+    fractions of the exposure that has survived so far.
 
     Parameters
     ----------
+    fit
+        The fitted model of rating transitions.
+    scenarios
+        Macroeconomic scenarios, by name.
     loans
-        The portfolio: each borrower, or else each performing loan, is an obligor. The scenarios
-        start from its reporting date, as in `ecl`.
+        The portfolio. Each borrower, or else each performing loan, is one obligor. The scenarios
+        start from the tape's reporting date, as in `ecl`.
     obligors
-        Instead of loans, the number in each grade. By default, as the data's last period ends.
+        Instead of loans, the number of obligors in each grade. Without either, the portfolio is
+        that at the end of the data's last period.
     lgd, ead
-        Instead of loans, by the grade from which an obligor defaults, as in the paper. Without an
-        LGD there are no loss rows. With loans, `lgd` and `tape` may give an LGD model, as in `ecl`.
+        Instead of loans, the LGD and the exposure of an obligor, as one number or by the grade from
+        which it defaults. Without an LGD there are no rows of losses. With loans, `lgd` may be an
+        LGD model, as in `ecl`.
+    tape
+        With an LGD model: whether it is to `replace` the tape's LGDs or to `scale` them.
     staging
-        Its backstop decides which loans are in default already.
+        The staging rule, whose backstop decides which loans are in default already.
     horizon
-        In years. By default the longest scenario, or else three. One that is no whole number of
-        the model's periods is rounded up, with a warning.
+        The years to project. Unless you set it, it is the length of the longest scenario, or else
+        three years. It is rounded up to whole periods of the model, with a warning.
+    reversion
+        The years over which the PDs return to those without a macro view, after a scenario ends.
+    interval
+        The probability that each band holds, as a fraction.
     seed
-        For the predictive bands. Unless you set it, it is the fit's, as in a spec.
+        The seed for the predictive bands. Unless you set it, it is the fit's.
     run_off
-        Loans' exposures follow their maturities, repayments and prepayments, as in the ECL. If
-        false they stay for the whole horizon, as in the paper. Default rates are the same in both.
+        Whether the loans' exposures follow their maturities, repayments and prepayments, as in the
+        ECL. If not, they stay for the whole horizon, as in the paper. Default rates are the same
+        either way.
 
     Returns
     -------
-    Columns `scenario, period, measure`, the credible band `mean, lower, median, upper`, and
-    `predictive_lower, predictive_median, predictive_upper`. Where months of the first period have
-    passed, each row covers a period's length from its `first_month`, which is then a last column;
-    `period` names the period in which that window begins.
+    pandas.DataFrame
+        The columns `scenario, period, measure`; the credible band on the expected value,
+        `mean, lower, median, upper`; and the predictive band on what this portfolio may see,
+        `predictive_lower, predictive_median, predictive_upper`. If months of the first period have
+        passed, each row covers one period's length from its `first_month`, which is then a last
+        column, and `period` names the period in which that window begins.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> table = brt.stress(fit, obligors={"B": 200}, lgd=0.5, horizon=2)
+    >>> table.query("measure == 'cumulative_default_rate'")["mean"].round(3).tolist()
+    [0.1, 0.181]
     """
     warn_if_unconverged(fit)
     if seed is None:

@@ -44,10 +44,27 @@ def measure_of(cumulative: Array, measure: str) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PDCurves:
-    """Expected PD curves in each draw. Their bands are credible bands.
+    """Each grade's PD over the coming years, as `Fit.lifetime_pd` returns it.
 
-    `cumulative` has dimensions (scenario, draw, grade, years). If the fit has segments, `segments`
-    has the curves of each by name, and `cumulative` is their mean over each grade's obligors.
+    The curves are expected PDs, as fractions, so their bands are credible bands.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that the curves come from.
+    cumulative : xarray.DataArray
+        The probability of default by each horizon, with the dimensions (scenario, draw, grade,
+        years). If the fit has segments, it is their mean over each grade's obligors.
+    segments : dict
+        The curves of each segment, by name, if the fit has segments.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> curves = fit.lifetime_pd(horizon=2)
+    >>> curves.cumulative.sel(scenario="ttc", grade="B").mean("draw").values.round(3).tolist()
+    [0.1, 0.181]
     """
 
     fit: FittedModel
@@ -56,13 +73,27 @@ class PDCurves:
 
     @cached_property
     def draws(self) -> xr.DataArray:
-        """Dimensions (scenario, draw, grade, years, measure)."""
+        """Every measure of the PD, with the dimensions (scenario, draw, grade, years, measure).
+
+        The `cumulative` PD is the chance of default by that time, and `survival` is 1 less that.
+        The `marginal` PD is the chance, seen from today, of default in that very period. The
+        `forward` PD is that chance for an obligor that has survived so far.
+        """
         return _all_measures(self.cumulative)
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Columns `scenario, grade, years, measure, mean, lower, median, upper`.
+        """Tabulate the curves with their credible bands, as in `lifetime_pd.csv`.
 
-        If the fit has segments, the rows are theirs, and a column `segment` comes first.
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `scenario, grade, years, measure, mean, lower, median, upper`. If the fit
+            has segments, the rows are theirs, and a column `segment` comes first.
         """
         if self.segments:
             each = {name: own.summary(interval) for name, own in self.segments.items()}
@@ -79,7 +110,22 @@ class PDCurves:
     def plot(
         self, scenario: str | None = "ttc", measure: str = "cumulative", interval: float = 0.9
     ) -> Figure:
-        """A fan chart for each grade. With `scenario=None`, all scenarios together."""
+        """Plot a fan chart of the PD for each grade.
+
+        Parameters
+        ----------
+        scenario
+            The scenario to show: `ttc` for through the cycle, or None for all scenarios together.
+        measure
+            `cumulative`, `marginal`, `forward` or `survival`.
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, with a panel for each grade.
+        """
         from bayes_rt.figures.fits import pd_fans
 
         names = self.cumulative["scenario"].values.tolist()

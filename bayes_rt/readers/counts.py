@@ -40,11 +40,41 @@ def read_counts(
     drivers: Sequence[str] = (),
     year_end: int | None = None,
 ) -> Transitions:
-    """Read columns `from`, `to`, `count` and optionally `period` and `segment`.
+    """Read counts of rating transitions, with one row for each move.
 
-    Missing cells are zero. On a scale of one grade, `from` is not needed.
-    `drivers` names further columns to keep, as obligor-level drivers for the ordinal model.
-    `year_end` is the month in which a year ends: by default that of the periods' dates, or else 12.
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source`, with the columns `from`, `to` and `count`, and optionally
+        `period` and `segment`. A move without a row counts as zero. On a scale of one grade, `from`
+        is not needed.
+    scale
+        The master scale, from `read_scale`.
+    period
+        The time that one transition covers: `year`, `half`, `quarter` or `month`.
+    withdrawn
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
+    drivers
+        Further columns to keep, as obligor drivers for the ordinal model.
+    year_end
+        The month, from 1 to 12, in which a year ends. Unless you set it, it is that of the dates in
+        the file, or else 12.
+
+    Returns
+    -------
+    Transitions
+        The counts, ready to fit. Their `notes` say what was read, dropped and changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"from": "A", "to": ["A", "B", "D"], "count": [90, 9, 1]})
+    >>> brt.read_counts(table, brt.Scale(["A", "B"])).pooled.tolist()
+    [[90, 9, 1], [0, 0, 0]]
     """
     table = graded_table(source, COUNTS.with_numbers(drivers), "from", scale)
     resolver, k = (labels or Labels()).on(scale.grades), len(scale)

@@ -31,11 +31,44 @@ def read_defaults(
     labels: Labels | None = None,
     year_end: int | None = None,
 ) -> Transitions:
-    """Read columns `grade`, `obligors`, `defaults`, and optionally `period` and `withdrawn`.
+    """Read the numbers of obligors and defaults by grade, where the moves were not kept.
 
-    A `default_rate` may stand for `defaults`. `obligors` held the grade as the period began; the
-    others are among them. The survivors' moves are missing, and not zero. A column `segment` splits
-    the counts, and a scale of one grade needs no `grade`. See `read_counts` for the arguments.
+    The survivors' moves are then unknown, and not zero. The structural, Merton and ordinal models
+    can use such data, best with a reference population: see `with_reference`.
+
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source`, with the columns `grade`, `obligors` and `defaults`, and
+        optionally `period`, `withdrawn` and `segment`. `obligors` held the grade as the period
+        began, and the defaults and withdrawals are among them. A `default_rate` may stand for
+        `defaults`. A scale of one grade needs no `grade`.
+    scale
+        The master scale, from `read_scale`.
+    period
+        The time that one transition covers: `year`, `half`, `quarter` or `month`.
+    withdrawn
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
+    year_end
+        The month, from 1 to 12, in which a year ends. Unless you set it, it is that of the dates in
+        the file, or else 12.
+
+    Returns
+    -------
+    Transitions
+        The counts, with `moves_known` false.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"grade": ["A", "B"], "obligors": [200, 100], "defaults": [1, 5]})
+    >>> data = brt.read_defaults(table, brt.Scale(["A", "B"]))
+    >>> data.moves_known, data.pooled[:, -1].tolist()
+    (False, [1, 5])
     """
     table = counts.graded_table(source, DEFAULTS, "grade", scale)
     if "period" in table:  # merged cells

@@ -56,25 +56,58 @@ def read_history(
     drivers: Sequence[str] = (),
     year_end: int | None = None,
 ) -> Transitions:
-    """Count transitions in a rating history, by the cohort rules.
+    """Read a history of dated ratings, and count its transitions by the cohort method.
+
+    An obligor belongs to a period's cohort if it has a performing grade as the period begins. Its
+    outcome is default if it defaults at any time in the period, and otherwise its last rating.
 
     Parameters
     ----------
     source
-        Columns `id`, `date` and `rating`; or `id` and one column of ratings for each date.
-        docs/columns.md lists the optional ones. With a column `segment`, an obligor counts in the
+        A path, a DataFrame or a `Source`, with the columns `id`, `date` and `rating`; or with `id`
+        and one column of ratings for each date. With a column `segment`, an obligor counts in the
         segment that it had as the period began. A scale of one grade needs no `rating`, and on a
         scale of arrears `days_past_due` may take its place.
+    scale
+        The master scale, from `read_scale`.
+    period
+        The time that one transition covers: `year`, `half`, `quarter` or `month`.
     kind
-        In `events` a rating holds until the next record. In `snapshots` an obligor missing at a
-        period end has left. Inferred, and noted, if not given.
+        In `events`, a rating holds until the obligor's next record. In `snapshots`, an obligor that
+        is missing at a period end has left. Unless you set it, it is inferred, with a note.
     start, end
-        The first and last period to count (`2009`, `2009Q1`); or dates, between which they lie.
+        The first and last period to count, such as `2009` or `"2009Q1"`; or dates, between which
+        the periods lie.
+    withdrawn
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
     drivers
-        Columns to keep as obligor-level drivers, at their values when each period starts.
+        Columns to keep as obligor drivers, at their values when each period starts. The name
         `downgraded`, for "downgraded in the last period", is worked out from the ratings.
     year_end
-        The month in which a year ends. By default that of the snapshots, or else 12.
+        The month, from 1 to 12, in which a year ends. Unless you set it, it is that of the
+        snapshots, or else 12.
+
+    Returns
+    -------
+    Transitions
+        The counts by period, ready to fit. Their `notes` say what was read, dropped and changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> history = pd.DataFrame({
+    ...     "id": ["x", "y", "x", "y"],
+    ...     "date": ["2023-12-31", "2023-12-31", "2024-12-31", "2024-12-31"],
+    ...     "rating": ["A", "B", "B", "D"],
+    ... })
+    >>> brt.read_history(history, brt.Scale(["A", "B"]), kind="snapshots").to_frame()
+      period from to  count
+    0   2024    A  B      1
+    1   2024    B  D      1
     """
     own = [name for name in drivers if name != DOWNGRADED]
     resolver = (labels or Labels()).on(scale.grades)
@@ -110,10 +143,43 @@ def read_pds(
     withdrawn: Withdrawn = "exclude",
     year_end: int | None = None,
 ) -> Transitions:
-    """Read year-end snapshots of continuous one-year PDs: columns `id`, `date` and `pd`.
+    """Read year-end snapshots of each obligor's one-year PD, where there are no grades.
 
-    A PD of 1 is default. The structural model uses the PDs themselves. Other models, and the
-    checks, use the grades of `scale` in which they lie.
+    The structural model uses the PDs themselves. Other models, and the checks, use the grades of
+    the scale in which the PDs lie.
+
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source`, with the columns `id`, `date` and `pd`. A PD of 1 is
+        default.
+    scale
+        A master scale with PDs.
+    start, end
+        The first and last year to count; or dates, between which the years lie.
+    withdrawn
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
+    year_end
+        The month, from 1 to 12, in which a year ends. Unless you set it, it is that of the dates in
+        the file, or else 12.
+
+    Returns
+    -------
+    Transitions
+        The counts by grade and year, with the PDs themselves in `records`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> snapshots = pd.DataFrame({
+    ...     "id": ["x", "y", "x", "y"],
+    ...     "date": ["2023-12-31", "2023-12-31", "2024-12-31", "2024-12-31"],
+    ...     "pd": [0.004, 0.05, 0.03, 1],
+    ... })
+    >>> brt.read_pds(snapshots, brt.Scale(["A", "B"], pd=[0.005, 0.04])).pooled.tolist()
+    [[0, 1, 0], [0, 0, 1]]
     """
     table = history_columns.long_table(source, PDS)[0]
     pd = table.read("pd")

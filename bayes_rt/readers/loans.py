@@ -67,34 +67,55 @@ def read_loans(
     scale: Scale | None = None,
     needs_lgd: bool | None = None,
 ) -> Loans:
-    """Read a loan tape. Every row is kept, or reported.
+    """Read a loan tape, with one row for each loan. Every row is kept, or else reported.
 
     Parameters
     ----------
     source
-        Columns `id, grade, ead, lgd, eir, maturity`; docs/columns.md lists the optional ones.
+        A path, a DataFrame or a `Source`, with the columns `id, grade, ead, lgd, eir, maturity`:
+        the drawn amount, the loss given default, the effective interest rate, and a date or the
+        years that remain. The manual lists the optional columns.
     reporting_date
-        Needed where maturities, schedules or originations are dates, unless the tape has its own.
+        The day of the valuation, such as `"2024-12-31"`. It is needed where maturities, schedules
+        or originations are dates, unless the tape has its own.
     lgd, ccf
-        For loans that have none of their own. An LGD may be given by grade.
+        The LGD and the credit conversion factor, as fractions, for loans that have none of their
+        own. The LGD may be given by grade.
     schedule
-        Columns `id, time, ead`: the drawn amount from each time (a date, or years from now) on. Or
-        `id, time, repayment`.
+        A table of repayment schedules. With the columns `id, time, ead`, it gives the drawn amount
+        from each time on, where a time is a date or years from now. With `id, time, repayment`, it
+        gives the principal that is repaid.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
     drivers
-        Columns that the ordinal model takes as obligor drivers.
+        The columns that the ordinal model takes as obligor drivers.
     currencies
         What one unit of each currency on the tape is worth in the currency to report.
     revolving_life
-        In years: the least that a loan with the profile `revolving` lasts. A line with the profile
+        The least that a loan with the profile `revolving` lasts, in years. A line with the profile
         `committed` ends at its maturity.
     prepayment
-        The yearly rate for loans that have none of their own. It may be given by segment.
+        The yearly rate of prepayment, as a fraction, for loans that have none of their own. It may
+        be given by segment.
     scale
-        With it, grades that are not on the scale are reported with the tape's other problems.
-        With a scale of arrears buckets, `days_past_due` may stand for the grade.
+        With the master scale, grades that are not on it are reported with the tape's other
+        problems. With a scale of arrears buckets, `days_past_due` may stand for the grade.
     needs_lgd
         Whether each loan must have an LGD. With an LGD model it need not. Unless you set this, a
-        tape may lack the column, but not have blanks in it.
+        tape may lack the column, but may not have blanks in it.
+
+    Returns
+    -------
+    Loans
+        The book, ready for `ecl`. Its `notes` say what was assumed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> brt.read_loans(pd.DataFrame([loan, loan | {"id": "L2", "ead": 500}]))
+    2 loans with an exposure of 1,500.00
     """
     labels = labels or Labels()
     then = [f"origination_{name}" for name in drivers if name != DOWNGRADED]

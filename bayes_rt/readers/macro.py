@@ -35,7 +35,30 @@ _FLAG = r"([\d:]) \(?[bcdefprsu]{1,3}\)?$"  # statistical offices' marks, such a
 
 
 def read_macro(source: Readable, drivers: Mapping[str, Driver]) -> Macro:
-    """Read a macro history: series by period or date, at any frequency from daily to yearly."""
+    """Read a history of macroeconomic series, and say which drivers to take from it.
+
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source` that holds series by period or date, at any frequency from
+        daily to yearly. The periods may run down or across.
+    drivers
+        The drivers, under names of your choice.
+
+    Returns
+    -------
+    Macro
+        The history with its drivers. Pass it to a model's `fit`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> history = pd.DataFrame({"year": [2022, 2023, 2024], "unemployment": [4.0, 5.5, 5.0]})
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> list(brt.read_macro(history, {"jobs": jobs}).drivers)
+    ['jobs']
+    """
     checked = {n: d if isinstance(d, Driver) else Driver(**d) for n, d in drivers.items()}
     return Macro(read_series(source), checked)
 
@@ -49,7 +72,39 @@ def read_scenario(
     start: str | int | None = None,
     collateral: float | Mapping[str, float] = 1,
 ) -> Scenario:
-    """Read a scenario, in any layout of a history. See `Scenario` for the arguments."""
+    """Read a macroeconomic scenario: the history's series over the coming periods.
+
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source`, in any layout that `read_macro` takes, and in the
+        history's units.
+    weight
+        The scenario's probability, as a fraction. Give a weight to every scenario or to none.
+    lgd
+        An LGD, or LGDs by grade, that replace the loans' own in this scenario.
+    history
+        A newer macro history than the fit's, for lags and changes at the scenario's start.
+    start
+        The first period to project. Unless you set it, it is the one that begins at the reporting
+        date, or else the first that is not in the history already.
+    collateral
+        For an LGD model: what collateral is worth in this scenario, as a multiple of its value
+        today. It may be given by LGD class.
+
+    Returns
+    -------
+    Scenario
+        The scenario. Pass it, under a name, to `ecl`, `stress` or `Fit.lifetime_pd`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> path = pd.DataFrame({"year": [2025, 2026], "unemployment": [8.0, 9.5]})
+    >>> brt.read_scenario(path, weight=0.2).weight
+    0.2
+    """
     past = None if history is None else read_series(history)
     return Scenario(
         read_series(source), weight, lgd=lgd, history=past, start=start, collateral=collateral

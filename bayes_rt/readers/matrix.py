@@ -51,9 +51,39 @@ def read_matrix(
     labels: Labels | None = None,
     year_end: int | None = None,
 ) -> Transitions:
-    """Read a one-period matrix of counts, or of rates with a column of cohort sizes.
+    """Read a one-period transition matrix of counts, or of rates with each row's cohort size.
 
-    There may be one for each period, named in a column, in a title above each, or by its sheet.
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source`, with the starting grades down and the outcomes across.
+        Rates need a column `n` of cohort sizes. There may be a matrix for each period, named in a
+        column, in a title above it, or by its sheet.
+    scale
+        The master scale, from `read_scale`.
+    period
+        The time that one transition covers: `year`, `half`, `quarter` or `month`.
+    withdrawn
+        What to do with obligors whose rating is withdrawn. `exclude` leaves them out of that
+        period, which gives the higher default rate. `stay` keeps them in their grade.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
+    year_end
+        The month, from 1 to 12, in which a year ends. Unless you set it, it is that of the dates in
+        the file, or else 12.
+
+    Returns
+    -------
+    Transitions
+        The counts, ready to fit. Rates are turned into whole obligors.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"from": ["A", "B"], "A": [180, 5], "B": [19, 40], "D": [1, 5]})
+    >>> brt.read_matrix(table, brt.Scale(["A", "B"])).pooled.tolist()
+    [[180, 19, 1], [5, 40, 5]]
     """
     matrices, k = _read(source_of(source), scale, labels, period), len(scale)
     parts = []
@@ -109,11 +139,36 @@ def _counts(matrix: _Matrix) -> Array:
 def read_reference(
     source: Readable, scale: Scale, *, labels: Labels | None = None, period: Period = "year"
 ) -> pd.DataFrame:
-    """Read a matrix of rates or counts as probabilities, for `Cohort(reference=...)`.
+    """Read a published matrix as probabilities, to centre the cohort model's prior on it.
 
-    Withdrawals are taken out of each row. A matrix without labels is read in the scale's order,
-    with default last. What was changed is in `attrs["notes"]`. A title that speaks of another span
-    than `period` gets a warning.
+    Withdrawals are taken out of each row, and rounding in the row sums is repaired. To borrow from
+    a population's counts instead, see `with_reference`.
+
+    Parameters
+    ----------
+    source
+        A path, a DataFrame or a `Source` that holds a matrix of rates or counts. One without labels
+        is read in the scale's order, with default last.
+    scale
+        The master scale, from `read_scale`.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
+    period
+        The time that the matrix should cover. A title that speaks of another span gets a warning.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The probabilities, with a row for each grade and a last column `D`. Pass it to `Cohort` as
+        `reference`. What was changed is in `attrs["notes"]`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"from": ["A", "B"], "A": [180, 5], "B": [19, 40], "D": [1, 5]})
+    >>> brt.read_reference(table, brt.Scale(["A", "B"]))["D"].tolist()
+    [0.005, 0.1]
     """
     matrices, k = _read(source_of(source), scale, labels, period), len(scale)
     rows = np.zeros((k + 2, k + 2))

@@ -28,13 +28,41 @@ from bayes_rt.readers.units import PER_YEAR
 
 
 def read_pools(source: Readable, data: Transitions, *, labels: Labels | None = None) -> Transitions:
-    """The same data, with the static pools in a file.
+    """Read static pools: how many of each year's cohort defaulted in each later year.
+
+    The pools test the lifetime PDs, and can correct them: see `Fit.with_term_structure`. Data from
+    `read_history` have their pools already.
 
     Parameters
     ----------
     source
-        Columns `cohort, grade, years, at_risk, defaults`: each row is the `years`-th year of the
-        obligors who held `grade` as the year `cohort` began. Or a triangle, with the years across.
+        A path, a DataFrame or a `Source`, with the columns
+        `cohort, grade, years, at_risk, defaults`. Each row is the `years`-th year of the obligors
+        who held `grade` as the year `cohort` began. A triangle, with the years across, is read too.
+    data
+        The transitions of the same population.
+    labels
+        How ratings, defaults and withdrawals are written, if not in the usual way.
+
+    Returns
+    -------
+    Transitions
+        The same data, with the pools attached.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> data = brt.Transitions(brt.Scale(["B"]), [[[95, 5]], [[96, 4]]], periods=("2022", "2023"))
+    >>> pools = pd.DataFrame({
+    ...     "cohort": [2022, 2022, 2023],
+    ...     "grade": "B",
+    ...     "years": [1, 2, 1],
+    ...     "at_risk": [100, 95, 100],
+    ...     "defaults": [5, 3, 4],
+    ... })
+    >>> brt.read_pools(pools, data).pools
+    2 cohorts, 2022 to 2023, followed for up to 2 years
     """
     resolver = (labels or Labels()).on(data.scale.grades)
     table = pool_layouts.long_table(source_of(source), resolver)

@@ -27,17 +27,28 @@ def is_built_in(source: Readable) -> bool:
 
 
 def read_scale(source: Readable, *, labels: Labels | None = None) -> Scale:
-    """Read a master scale, best grade first.
+    """Read a master scale: the performing grades, best first, and their one-year PDs.
 
     Parameters
     ----------
     source
-        Columns `grade`, and optionally `pd`, `pd_low`, `pd_high`. Or the name of an agency's
-        scale, which has no PDs: `sp`, `moodys` or `fitch`. Or `arrears`, for the buckets current,
-        1-30, 31-60 and 61-90 days past due.
+        A path, a DataFrame or a `Source`, with the column `grade`, and optionally `pd`, `pd_low`
+        and `pd_high`. Or the name of an agency's scale, which has no PDs: `sp`, `moodys` or
+        `fitch`. Or `arrears`, for the buckets current, 1-30, 31-60 and 61-90 days past due.
     labels
-        With `merge_notches`, an agency's scale has seven letter grades. A grade that is an alias
-        of another leaves the scale.
+        How ratings are written. With `merge_notches`, an agency's scale has seven letter grades. A
+        grade that is an alias of another leaves the scale.
+
+    Returns
+    -------
+    Scale
+        The scale, without any row for default or withdrawal.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> brt.read_scale("sp", labels=brt.Labels(merge_notches=True)).grades
+    ('AAA', 'AA', 'A', 'BBB', 'BB', 'B', 'CCC')
     """
     labels = labels or Labels()
     if is_built_in(source):

@@ -42,31 +42,35 @@ class Pinned(Settings):
 
 
 class Source(Settings):
-    """Pass one in place of a path when a file needs explaining.
+    """A file together with how to read it. Pass one to any reader in place of a path.
+
+    Most files need none of this. An error says which setting would settle a doubt.
 
     Parameters
     ----------
     file
-        A path to CSV, TSV, Excel or Parquet, or a DataFrame.
+        A path to a CSV, TSV, Excel or Parquet file, or a DataFrame.
     sheet
-        A workbook's sheet, by name or by number from 1. Needed if several hold data, or if it
-        is hidden.
+        A workbook's sheet, by name or by number from 1. It is needed if several sheets hold data,
+        or if the sheet is hidden.
     columns
-        From our column names to the file's: `{"id": "Customer"}`. A status may have a list.
+        A mapping from our column names to the file's, such as `{"id": "Customer"}`. A status may
+        have a list of columns.
     ignore
         The file's columns to pass over, whatever they are called.
     rows
-        Keep only the rows with this value, or one of these, in each named column of the file:
-        `{"Agency": "Alder"}`.
+        Keep only the rows with this value, or one of these values, in each named column of the
+        file, as with `{"Agency": "Alder"}`.
     units
-        From our column names, or the names of macro series, to `percent`, `fraction` or `bp`;
-        `days`, `months` or `years`; `percent per month`; or `thousands`.
+        A mapping from our column names, or the names of macro series, to `percent`, `fraction` or
+        `bp`; `days`, `months` or `years`; `percent per month`; or `thousands`.
     meanings
-        What the file's own words for a status mean: `{"Legal": "default", "A1": "performing"}`.
+        What the file's own words for a status mean, such as `{"Legal": "default"}`.
     date_order
         `day-first` or `month-first`, for dates such as 01/02/2024. `year-first` refuses those.
     decimal, delimiter, encoding
-        Found from the file where it shows them. `decimal` applies only to numbers written as text.
+        The decimal mark, the separator of cells and the text's encoding, where the file does not
+        show them. `decimal` applies only to numbers written as text.
     block, values, transposed
         For matrices: which of several to read, from 1; whether it holds `counts` or `rates`; and
         whether the starting grades run across.
@@ -75,7 +79,19 @@ class Source(Settings):
     frequency
         For a macro series that is given at several frequencies: the one to read.
     pinned
-        Written by `bayes-rt check --pin`. A file that no longer looks like this is refused.
+        What `bayes-rt check --pin` recorded of the file. A file that no longer looks like this is
+        refused.
+    **options
+        All the settings above are given by name.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({"Klasse": ["A", "B"], "pd": [0.5, 2.0]})
+    >>> source = brt.Source(table, columns={"grade": "Klasse"}, units={"pd": "percent"})
+    >>> brt.read_scale(source).pd.tolist()
+    [0.005, 0.02]
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)

@@ -35,23 +35,41 @@ _COST = r"(?i)\b(costs?|expenses?|outflow)\b|legal fee"
 def read_workouts(
     source: Readable, *, as_of: str | dt.date | None = None, cash_flows: Readable | None = None
 ) -> Workouts:
-    """Read a lender's defaults and what became of them. Open cases are data too.
+    """Read a lender's past defaults and what became of them, for an LGD model.
+
+    Include the workouts that are still open: without them the LGD comes out too low.
 
     Parameters
     ----------
     source
-        Columns `id, default_date, ead, status, end_date, lgd`; docs/columns.md has the others.
+        A path, a DataFrame or a `Source`, with the columns `id, default_date, ead, status,
+        end_date, lgd`. The status is `cured`, `closed` or `open`. The manual lists the optional
+        columns.
     as_of
         The day up to which the open workouts are known to be open. Unless you set it, it is the
         file's last date. Whatever ends later is taken as still open.
     cash_flows
-        Columns `id, date, amount`, in place of `lgd`. They are discounted at each loan's `eir`.
+        A table with the columns `id, date, amount`, in place of `lgd`. Recoveries are positive and
+        costs negative. They are discounted at each loan's `eir`.
+
+    Returns
+    -------
+    Workouts
+        The workouts, ready for `LGDModel.fit`.
 
     Examples
     --------
-    >>> table = pd.DataFrame({"id": ["a", "b"], "default_date": "2023-03-31", "ead": 1000,
-    ...     "status": ["closed", "open"], "end_date": ["2024-06-30", None], "lgd": [0.4, None]})
-    >>> read_workouts(table, as_of="2024-12-31")
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> table = pd.DataFrame({
+    ...     "id": ["a", "b"],
+    ...     "default_date": "2023-03-31",
+    ...     "ead": 1000,
+    ...     "status": ["closed", "open"],
+    ...     "end_date": ["2024-06-30", None],
+    ...     "lgd": [0.4, None],
+    ... })
+    >>> brt.read_workouts(table, as_of="2024-12-31")
     2 workouts (0 cured, 1 closed, 1 open)
     """
     table = pipeline.read_table(source, WORKOUTS)

@@ -40,21 +40,40 @@ FORECASTS = ("model", "last_period", "long_run_mean")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `backtest` returns. Its bands are predictive.
+    """How well a model predicted periods that it had not seen, as `backtest` returns it.
+
+    Its bands are predictive: they are where the observed counts should fall.
 
     Attributes
     ----------
-    table
-        Columns `period, grade, outcome, observed, mean, lower, median, upper, obligors`, as counts.
-    scores
-        Columns `period, log_score, converged`.
-    default_rates
-        The portfolio's cumulative default rate from each period on: `period, years, predicted,
-        observed`.
-    forecasts
-        The portfolio's default rate in each period, and three forecasts of it: `period, obligors,
-        observed, model, last_period, long_run_mean`. The last is the mean rate of the periods
-        before.
+    table : pandas.DataFrame
+        The observed and predicted numbers of obligors, with the columns `period, grade, outcome,
+        observed, mean, lower, median, upper, obligors`.
+    scores : pandas.DataFrame
+        The columns `period, log_score, converged`. The log score is the log of the probability that
+        the model gave to what happened, so higher is better.
+    default_rates : pandas.DataFrame
+        The portfolio's cumulative default rate from each period on, with the columns
+        `period, years, predicted, observed`.
+    interval : float
+        The probability that each band holds.
+    notes : tuple of str
+        What was assumed, and what needs a look.
+    forecasts : pandas.DataFrame
+        The portfolio's default rate in each period, and three forecasts of it, with the columns
+        `period, obligors, observed, model, last_period, long_run_mean`. The last is the mean rate
+        of the periods before.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> result = brt.backtest(brt.Cohort(), data, first=2023, executor=brt.Executor(workers=1))
+    >>> result.errors()["forecast"].tolist()
+    ['model', 'last_period', 'long_run_mean']
     """
 
     table: pd.DataFrame
@@ -68,21 +87,37 @@ class Backtest:
 
     @property
     def converged(self) -> bool:
+        """Whether every one of the backtest's fits converged."""
         return bool(self.scores["converged"].all())
 
     @property
     def log_score(self) -> float:
+        """The sum of the periods' log scores. On the same data, a higher one is better."""
         return float(self.scores["log_score"].sum())
 
     def coverage(self) -> pd.DataFrame:
-        """The share of observed counts inside their band: `outcome, grade, periods, coverage`."""
+        """Count how often the observed numbers fell inside their predictive bands.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `outcome, grade, periods, coverage`. The coverage is a fraction, and should
+            be about `interval` or more.
+        """
         t = self.table[self.table["obligors"] > 0]
         inside = t["observed"].between(t["lower"], t["upper"])
         by = inside.groupby([t["outcome"], t["grade"]], sort=False)
         return by.agg(periods="size", coverage="mean").reset_index()
 
     def accuracy(self) -> pd.DataFrame:
-        """Of the portfolio's cumulative default rate: `years, origins, r_squared, mad`."""
+        """Measure how well the portfolio's cumulative default rate was predicted at each horizon.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `years, origins, r_squared, mad`. `origins` is the number of forecasts, and
+            `mad` is their mean absolute error.
+        """
         rows = []
         for years, rates in self.default_rates.groupby("years"):
             error, spread = rates["predicted"] - rates["observed"], rates["observed"].var(ddof=0)
@@ -91,15 +126,16 @@ class Backtest:
         return pd.DataFrame(rows, columns=["years", "origins", "r_squared", "mad"])
 
     def errors(self) -> pd.DataFrame:
-        """How far the model and two simple forecasts missed the portfolio's default rate.
+        """Measure how far the model and two simple forecasts missed the portfolio's default rate.
 
         Returns
         -------
-        A row for each `forecast`. `bias` is the defaults predicted over those observed, in all the
-        `periods` together. `rmse_log` is the root mean squared error of the log default rate. A
-        rate of 0 has no logarithm: if there is one, `rmse_log` adds half a default to every count,
-        predicted and observed, and `added_defaults` is 0.5. No period is left out, and
-        `periods_without_defaults` counts those in which none was observed.
+        pandas.DataFrame
+            A row for each `forecast`. `bias` is the defaults predicted over those observed, in all
+            the `periods` together. `rmse_log` is the root mean squared error of the log default
+            rate. A rate of 0 has no logarithm: if there is one, `rmse_log` adds half a default to
+            every count, predicted and observed, and `added_defaults` is 0.5. No period is left out,
+            and `periods_without_defaults` counts those in which none was observed.
         """
         counts = self.forecasts[["observed", *FORECASTS]].mul(self.forecasts["obligors"], axis=0)
         observed, rows = counts["observed"], []
@@ -119,7 +155,13 @@ class Backtest:
         return pd.DataFrame(rows)
 
     def findings(self) -> Iterator[Finding]:
-        """Whether the portfolio's counts left their bands more often than chance would have it."""
+        """Test whether the portfolio's counts left their bands more often than chance explains.
+
+        Yields
+        ------
+        Finding
+            One for each outcome, in the form of a row of `Checks.table`.
+        """
         totals = self.table[(self.table["grade"] == "all") & (self.table["obligors"] > 0)]
         for outcome, t in totals.groupby("outcome", sort=False):
             above, below = (t["observed"] > t["upper"]).sum(), (t["observed"] < t["lower"]).sum()
@@ -135,8 +177,18 @@ class Backtest:
             yield found.with_power(missed if tail.sf(len(t) - 1) < WARN_BELOW else np.inf)
 
     def plot(self, by: str = "period") -> Figure:
-        """Observed rates against their predictive bands: the portfolio's by `period`, or each
-        grade's `defaults`."""
+        """Plot the observed rates against their predictive bands.
+
+        Parameters
+        ----------
+        by
+            `period` for the whole portfolio's rates, or `defaults` for each grade's default rate.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from bayes_rt.figures.reviews import backtest_rates, default_rates
 
         if by not in ("period", "defaults"):
@@ -185,11 +237,54 @@ def backtest(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Backtest:
-    """Predict each period from `first` on, given its realised macro data and starting grades.
+    """Test a model out of sample: predict each period from a fit to the periods before it.
 
-    Driver scaling and priors see earlier periods only. A scale's PDs may have seen every period,
-    so they are left out unless `scale_pds` is true or the model is the structural one. The forecast
-    is the one that is booked: see `Fit.with_projection` for `start` and `extrapolation`.
+    Each prediction is given the period's starting grades and the macro values that came about. The
+    priors and the scaling of the drivers see earlier periods only. The forecast is made in the same
+    way as the one that is booked.
+
+    Parameters
+    ----------
+    model
+        The model to test, such as `Merton()`.
+    data
+        The counts of rating transitions.
+    macro
+        The macro history and its drivers, if the model is to respond to the economy.
+    first
+        The first period to predict, such as `2015` or `"2015Q1"`.
+    seed
+        The seed from which each fit's own seed is derived.
+    draws, tune, chains, target_accept, engine
+        The sampler's settings for each fit, as in `Merton.fit`.
+    interval
+        The probability that each band holds, as a fraction.
+    scale_pds
+        Whether the fits may use the scale's PDs. Those may have been set with the predicted periods
+        in view, so they are left out unless this is true or the model is the structural one, which
+        needs them.
+    start, extrapolation
+        How each fit is projected. See `Fit.with_projection`.
+    executor
+        Where the fits run. Unless you set it, they run on local processes, one for each core.
+    progress
+        Whether to show progress on the terminal.
+
+    Returns
+    -------
+    Backtest
+        The predictions beside what happened, and their scores.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> result = brt.backtest(brt.Cohort(), data, first=2022, executor=brt.Executor(workers=1))
+    >>> result.scores["period"].tolist()
+    ['2022', '2023', '2024']
     """
     begin = first_predicted(model, data, macro, first)
     periods, notes = data.periods or (), []

@@ -38,10 +38,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Checks:
-    """What `check` returns.
+    """The results of all the checks of a fit, as `check` returns them.
 
-    `table` has the columns `check, subject, status, value, message, remedy, could_miss`, worst
-    first. `prior_level` is the ECL with the prior's level of PDs halved and doubled.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each check and subject, worst first, with the columns `check, subject, status,
+        value, message, remedy,
+        could_miss`. The status is `fail`, `warn`, `pass` or `info`. `could_miss` is the size of
+        error, as a multiple, that a test could fail to detect.
+    replicates
+        The counts that the model simulates for the fitted periods, which the predictive checks
+        compare with the data.
+    lifetimes
+        The same for the static pools, or None if the data have none.
+    prior_level : pandas.DataFrame or None
+        The ECL with the prior's level of PDs halved and doubled.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> checks = brt.check(brt.Cohort().fit(data, seed=1))
+    >>> checks.table.query("check == 'convergence'")["status"].tolist()
+    ['pass']
     """
 
     table: pd.DataFrame
@@ -50,20 +73,36 @@ class Checks:
     prior_level: pd.DataFrame | None = None
 
     def plus(self, more: Iterable[Finding]) -> Checks:
+        """Return these checks together with `more` findings, such as those of a backtest."""
         own = (Finding(*row) for row in self.table.itertuples(index=False))
         return replace(self, table=_table(self.replicates.fit, [*own, *more]))
 
     def passed(self) -> pd.Series:
-        """The tests against the data that pass throughout, and the error that each could miss.
+        """List the tests against the data that pass throughout, and the error that each could miss.
 
-        A test of several subjects has the figure of its weakest.
+        Returns
+        -------
+        pandas.Series
+            By test, the size of error that it could miss, as a multiple: 2 means a doubling. A test
+            of several subjects has the figure of its weakest.
         """
         by_check = self.table.groupby("check", sort=False)
         sound = by_check["status"].agg(lambda statuses: statuses.isin(["pass", "info"]).all())
         return by_check["could_miss"].max()[sound].dropna().sort_values()
 
     def lifetime_backtest(self, interval: float = 0.9) -> pd.DataFrame:
-        """The static pools' cumulative default rates, and the model's predictive bands on them."""
+        """Compare the static pools' cumulative default rates with the model's predictive bands.
+
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The observed rates and their bands, as in `lifetime_backtest.csv`.
+        """
         if self.lifetimes is None:
             raise InputError("There are no static pools. Fit to a history, or see read_pools.")
         return self.lifetimes.table(interval)
@@ -74,8 +113,19 @@ class Checks:
         return self.table[self.table["status"].isin(["fail", "warn"])].drop_duplicates("check")
 
     def plot(self, by: str = "grade") -> Figure:
-        """Observed rates against the model's predictive bands, by `grade`, by `period`, each
-        grade's `defaults` by period, or the static pools' by `years`."""
+        """Plot the observed rates against the model's predictive bands.
+
+        Parameters
+        ----------
+        by
+            `grade`; `period`; `defaults`, for each grade's default rate by period; or `years`, for
+            the static pools' cumulative default rates.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         if by not in ("grade", "period", "defaults", "years"):
             raise InputError(f"by must be 'grade', 'period', 'defaults' or 'years', not '{by}'.")
         if by == "years":
@@ -98,9 +148,39 @@ def check(
 ) -> Checks:
     """Run every check that applies to a fit.
 
-    The priors' influence is measured on the cumulative PD after `horizon` years, and on `loss`,
-    whose scenarios are also set beside the worst observed period.
-    Where reweighting the draws cannot tell the latter, the model is fitted again, if `refit`.
+    The checks ask whether the sampler converged, whether the model can reproduce its data, how much
+    the results depend on the priors, and whether the scenarios are plausible.
+
+    Parameters
+    ----------
+    fit
+        The fit to check.
+    loss
+        An ECL from the same fit. With it, the priors' influence is also measured in money, and its
+        scenarios are compared with the worst observed period.
+    horizon
+        The priors' influence is measured on the cumulative PD after this many years.
+    seed
+        The seed for the simulated data that the checks compare with the real data.
+    refit
+        Whether to fit the model again where reweighting the draws cannot tell the priors' influence
+        on the ECL.
+
+    Returns
+    -------
+    Checks
+        Each check's status, its message and its remedy.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> checks = brt.check(brt.Cohort().fit(data, seed=1))
+    >>> checks.findings.columns[:3].tolist()
+    ['check', 'subject', 'status']
     """
     if fit.convergence is None:
         raise InputError("Checks need a posterior. Fit a model to data first.")

@@ -26,17 +26,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` returns.
+    """A champion model ranked among its challengers, as `compare` returns it.
 
     Attributes
     ----------
-    table
-        Best first: `model, log_score, se, difference, difference_se, units, refits, converged`.
-        Differences are from the best model.
-    scores
-        Each model's score on each left-out unit.
-    lifetime_pd, ecl
-        Credible bands on the through-the-cycle cumulative PD, and on the headline ECL.
+    table : pandas.DataFrame
+        A row for each model, best first, with the columns `model, log_score, se, difference,
+        difference_se, units, refits, converged`. A higher log score is better. Each difference is
+        from the best model, and one within about two of its standard errors may be chance.
+    scores : pandas.DataFrame
+        Each model's score on each period, or transition, that was left out.
+    lifetime_pd, ecl : pandas.DataFrame
+        Each model's credible bands on the through-the-cycle cumulative PD, and on the headline ECL.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> fits = {f"weight {w}": brt.Cohort(weight=w).fit(data, seed=1) for w in (5, 50)}
+    >>> comparison = brt.compare(fits, executor=brt.Executor(workers=1))
+    >>> float(comparison.table["difference"][0])
+    0.0
     """
 
     table: pd.DataFrame
@@ -46,10 +59,11 @@ class Comparison:
 
     @property
     def converged(self) -> bool:
+        """Whether every fit and refit behind the ranking converged."""
         return bool(self.table["converged"].all())
 
     def plot(self) -> Figure:
-        """Each model's PD curves, grade by grade."""
+        """Plot each model's PD curves, grade by grade, and return the Matplotlib figure."""
         from bayes_rt.figures.reviews import challengers
 
         return challengers(self.lifetime_pd, self.converged)
@@ -67,8 +81,42 @@ def compare(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Rank fits by their expected log score on left-out periods, or on left-out transitions if
-    the counts are pooled. `losses` are ECLs to show beside them, under the same names."""
+    """Rank models by how well they predict data that were left out of their fit.
+
+    The measure is the expected log score on left-out periods, or on left-out transitions if the
+    counts have no periods.
+
+    Parameters
+    ----------
+    fits
+        Two or more fits to the same counts, by name.
+    losses
+        ECLs to show beside the fits, under the same names.
+    horizon
+        The years for which the models' PD curves are compared.
+    interval
+        The probability that each band holds, as a fraction.
+    executor
+        Where any refits run. Unless you set it, they run on local processes, one for each core.
+    progress
+        Whether to show progress on the terminal.
+
+    Returns
+    -------
+    Comparison
+        The ranking, with each model's PD curves and ECL.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> fits = {f"weight {w}": brt.Cohort(weight=w).fit(data, seed=1) for w in (5, 50)}
+    >>> brt.compare(fits, executor=brt.Executor(workers=1)).table.columns[:4].tolist()
+    ['model', 'log_score', 'se', 'difference']
+    """
     if len(fits) < 2:
         raise InputError("A comparison needs at least two models. Add a challenger.")
     (champion, first), *_ = fits.items()

@@ -34,19 +34,35 @@ IN_SAMPLE = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """What `select` returns.
+    """Sets of macro drivers in order of merit, as `select` returns them.
 
     Attributes
     ----------
-    table
-        The sets that were fitted in full, as in `Comparison.table`. With a downturn, also its
+    table : pandas.DataFrame
+        The sets that were fitted in full, best first, with the columns of `Comparison.table` and
+        `drivers` in place of `model`. With a downturn, it also has the mean absolute error
         `downturn_mad` and `downturn_r_squared`.
-    screened
-        The best thousand sets of the first pass: `drivers, bic`, and perhaps `downturn_mad`.
-    candidates
+    screened : pandas.DataFrame
+        The best thousand sets of the first, quick pass, with the columns `drivers, bic`, and with a
+        downturn also `downturn_mad`.
+    candidates : pandas.DataFrame
         Each driver at each lag, and why it was left out if it was.
-    best
-        The best set, ready to fit with; None if no drivers did best.
+    best : Macro or None
+        The best set, ready to fit with. It is None if the model did best without drivers.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
+    >>> recent, here = data.select(data.periods[-6:]), brt.Executor(workers=1)
+    >>> selection = brt.select(brt.Ordered(), recent, macro, max_lag=0, executor=here)
+    >>> list(selection.best.drivers)
+    ['jobs']
     """
 
     table: pd.DataFrame
@@ -56,6 +72,7 @@ class Selection:
 
     @property
     def converged(self) -> bool:
+        """Whether every fit and refit behind the ranking converged."""
         return bool(self.table["converged"].all())
 
     def __repr__(self) -> str:
@@ -78,13 +95,57 @@ def select(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Selection:
-    """Screen sets of the drivers in `macro`, then rank the best `keep` on left-out periods.
+    """Choose macro drivers: screen all sets of them quickly, and then fit and rank the best few.
 
-    Each driver is tried at lags 0 to `max_lag`, in place of its own. A driver is left out if the
-    unit-root test's p-value is above `unit_root`, and a set if a weight has the wrong sign.
+    The best sets are ranked by how well they predict left-out periods. A set is left out if one of
+    its drivers acts against its expected sign.
 
-    With `downturn`, its first and last period, both passes rank instead by the error in the
-    portfolio's default rate in those periods, as in Yang and Du's table 2.
+    Parameters
+    ----------
+    model
+        A model that takes macro drivers, such as `Merton()`.
+    data
+        The counts of rating transitions, by period.
+    macro
+        The macro history, whose drivers are the candidates.
+    max_drivers
+        The most drivers that a set may have.
+    max_lag
+        Each driver is tried at lags of 0 to this many periods, in place of its own lag.
+    keep
+        How many of the screened sets are fitted in full.
+    unit_root
+        A driver is left out as trending if the p-value of its unit-root test is above this.
+    downturn
+        The first and last period of a downturn. With it, both passes rank the sets by their error
+        in the portfolio's default rate in those periods, as in Yang and Du's table 2.
+    seed
+        The seed from which each fit's own seed is derived.
+    engine
+        `fast`, or `pymc` to get the same posterior more slowly through `pm.sample`.
+    executor
+        Where the fits run. Unless you set it, they run on local processes, one for each core.
+    progress
+        Whether to show progress on the terminal.
+
+    Returns
+    -------
+    Selection
+        The ranking, and the best set.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
+    >>> recent, here = data.select(data.periods[-6:]), brt.Executor(workers=1)
+    >>> selection = brt.select(brt.Ordered(), recent, macro, max_lag=0, executor=here)
+    >>> selection.table["drivers"].tolist()
+    ['jobs (lag 0)']
     """
     if min(max_drivers, keep) < 1 or max_lag < 0 or not 0 < unit_root <= 1:
         raise InputError(

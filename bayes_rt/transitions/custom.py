@@ -21,18 +21,18 @@ if TYPE_CHECKING:
 
 
 class CustomFamily(Family):
-    """A transition model of your own, with all the methods of a built-in family.
+    """A transition model of your own, with all the methods of a built-in one.
 
     Parameters
     ----------
     name
         What reports and saved fits call it.
     model
-        `model(observed)` returns a `pm.Model`. `observed.data` is the `Transitions`, and
-        `observed.drivers` has the standardised macro drivers, with the shape (period, driver). For
-        ArviZ's predictive checks, call the observed variable `counts`.
+        A function `model(observed)` that returns a `pm.Model`. `observed.data` is the
+        `Transitions`, and `observed.drivers` has the standardised macro drivers, with the shape
+        (period, driver). For ArviZ's predictive checks, call the observed variable `counts`.
     matrices
-        `matrices(draws, observed, condition)` returns one-period matrices of shape
+        A function `matrices(draws, observed, condition)` that returns one-period matrices of shape
         (draw, grade, grade + 1), with default last. `draws` maps each variable's name to an array
         whose first axis is the draws. `condition.drivers` has one period's standardised drivers in
         a scenario, and is None for the through-the-cycle matrix.
@@ -41,15 +41,19 @@ class CustomFamily(Family):
 
     Examples
     --------
-    >>> import numpy as np, pymc as pm, bayes_rt as brt
+    >>> import numpy as np
+    >>> import pymc as pm
+    >>> import bayes_rt as brt
     >>> def model(observed):
     ...     counts = observed.data.pooled
     ...     with pm.Model() as rows_alone:
     ...         rows = pm.Dirichlet("rows", np.ones(counts.shape))
     ...         pm.Multinomial("counts", counts.sum(1), rows, observed=counts)
     ...     return rows_alone
-    >>> brt.CustomFamily("even_prior", model, lambda draws, observed, condition: draws["rows"])
-    CustomFamily('even_prior')
+    >>> family = brt.CustomFamily("even", model, lambda draws, observed, condition: draws["rows"])
+    >>> data = brt.Transitions(brt.Scale(["A", "B"]), [[90, 9, 1], [10, 80, 10]])
+    >>> family.fit(data, seed=1).matrix.shape
+    (4000, 2, 3)
     """
 
     family: ClassVar[str] = "custom"
@@ -108,7 +112,7 @@ class CustomFamily(Family):
         return self.completed(traces.draw_prior(self.graph(observed), size, rng), observed, 0)
 
     def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
-        """With the through-the-cycle matrix, which is then checked at once."""
+        """Return `sample` with the through-the-cycle matrix added, which checks it at once."""
         matrix, scale = self.matrices(sample.flat, observed, Condition()), observed.data.scale
         if "matrix" in sample.values:
             return sample

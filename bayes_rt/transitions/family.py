@@ -60,29 +60,41 @@ class Family(Specification):
             )  # written for an earlier release
 
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:
+        """Return `size` draws from the prior for the `observed` data, using the generator `rng`."""
         raise NotImplementedError
 
     def draw_posterior(self, observed: Observed, sampler: Sampler, progress: bool) -> Sample:
-        """Raises `EngineError` if the fast engine is asked for and cannot be trusted."""
+        """Return draws from the posterior for the `observed` data, with the settings `sampler`.
+
+        `progress` says whether to show progress. It raises `EngineError` if the fast engine is
+        asked for and cannot be trusted.
+        """
         raise NotImplementedError
 
     def graph(self, observed: Observed) -> pm.Model:
-        """The PyMC model, in the coordinates in which it is sampled."""
+        """Return the PyMC model of the `observed` data, reparameterised for the sampler."""
         raise NotImplementedError
 
     def plain_graph(self, observed: Observed) -> pm.Model:
-        """The PyMC model as it is written."""
+        """Return the PyMC model of the `observed` data as it is written."""
         return self.graph(observed)
 
     def completed(self, sample: Sample, observed: Observed, seed: int) -> Sample:
-        """From draws of the graph's variables, all that a fit keeps."""
+        """Return `sample` with all that a fit keeps beside the PyMC model's own variables.
+
+        `observed` are the data, and `seed` is for any values that must still be drawn.
+        """
         raise NotImplementedError
 
     def default_tune(self, engine: Engine) -> int:
+        """Return the number of warm-up draws in each chain that suits this model on `engine`."""
         return 500
 
     def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
-        """With whatever must be fitted first: a reference."""
+        """Return the `observed` data with their reference population fitted, if they have one.
+
+        `engine` and `progress` are as in `fit`.
+        """
         return observed
 
     def _ready(self, data: Transitions, macro: Macro | None) -> Observed:
@@ -91,20 +103,48 @@ class Family(Specification):
     def build(
         self, data: Transitions, macro: Macro | None = None, *, reparameterised: bool = True
     ) -> pm.Model:
-        """A fresh PyMC model, whose observed variable is `counts`. See `from_trace`.
+        """Build the model in PyMC, to inspect it, extend it or sample it yourself.
 
-        Its variables have the transforms in which NUTS converges, unless `reparameterised` is
-        false. The posterior is the same either way.
+        Parameters
+        ----------
+        data
+            The counts of rating transitions.
+        macro
+            The macro history and its drivers, if the model is to respond to the economy.
+        reparameterised
+            Whether the variables have the transforms in which NUTS converges. The posterior is the
+            same either way.
+
+        Returns
+        -------
+        pymc.Model
+            A fresh model, whose observed variable is `counts`. `from_trace` turns its draws into a
+            fit.
         """
         observed = self._ready(data, macro)
         return self.graph(observed) if reparameterised else self.plain_graph(observed)
 
     def prior_table(self, data: Transitions, macro: Macro | None = None) -> pd.DataFrame:
-        """Every prior that the model uses on these data, marked `default` or `user`."""
+        """List every prior that the model uses on these data.
+
+        Parameters
+        ----------
+        data
+            The counts of rating transitions.
+        macro
+            The macro history and its drivers, if the model is to respond to the economy.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `parameter, prior, source, meaning`. The source is `user` for a prior that
+            you set, and `default` for a standard one.
+        """
         rows = self.describe_priors(self._ready(data, macro))
         return pd.DataFrame(rows, columns=["parameter", "prior", "source", "meaning"])
 
     def describe_priors(self, observed: Observed) -> list[tuple[str, str, str, str]]:
+        """Return the rows of `prior_table` for the `observed` data."""
         return [
             (name, str(parameter), "user" if name in self.priors else "default", parameter.meaning)
             for name, parameter in self.parameter_table(observed).items()
@@ -113,13 +153,30 @@ class Family(Specification):
     def sample_prior(
         self, data: Transitions, macro: Macro | None = None, *, draws: int = 1000, seed: int = 0
     ) -> Fit:
-        """What the priors alone imply, as a `Fit` to summarise and project.
+        """Show what the priors alone imply, before the data are seen.
 
-        A reference is part of the priors, and is fitted. Otherwise nothing is compiled.
+        A reference population is part of the priors, and is fitted. Otherwise nothing is compiled.
+
+        Parameters
+        ----------
+        data
+            The counts of rating transitions.
+        macro
+            The macro history and its drivers, if the model is to respond to the economy.
+        draws
+            The number of draws from the prior.
+        seed
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Fit
+            The prior's draws, which can be summarised and projected like any fit.
         """
         return self.prior_fit(self._ready(data, macro), draws, seed)
 
     def prior_fit(self, observed: Observed, draws: int, seed: int) -> Fit:
+        """Return a `Fit` of this many `draws` from the prior, given `observed` and `seed`."""
         sampler = Sampler(draws=draws, seed=seed)
         prior = self.draw_prior(observed, draws, np.random.default_rng(seed))
         return Fit(self, observed, prior, prior, sampler, None)
@@ -138,11 +195,37 @@ class Family(Specification):
         engine: Engine = "fast",
         progress: bool = True,
     ) -> Fit:
-        """Sample the posterior.
+        """Fit the model to the data, by sampling its posterior.
 
-        Unless `draws`, `tune` or `target_accept` is given, a fit that fails the convergence checks
+        Unless you set `draws`, `tune` or `target_accept`, a fit that fails the convergence checks
         is run again, at most twice, with smaller steps or more draws. One that still fails comes
-        with a `ConvergenceWarning`. See `Sampler` for the arguments.
+        with a `ConvergenceWarning`.
+
+        Parameters
+        ----------
+        data
+            The counts of rating transitions.
+        macro
+            The macro history and its drivers, if the model is to respond to the economy.
+        seed
+            The same seed gives the same draws. Without one, a seed is drawn and recorded.
+        draws, tune
+            The numbers of kept draws and of warm-up draws in each chain. Unless you set them, each
+            chain keeps 1,000, and the warm-up suits the model.
+        chains, cores
+            The number of independent chains, and how many of them run at once.
+        target_accept
+            The sampler's target rate of acceptance, below 1. A higher value takes smaller steps,
+            which removes divergences. Unless you set it, it is chosen for you.
+        engine
+            `fast`, or `pymc` to get the same posterior more slowly through `pm.sample`.
+        progress
+            Whether to show progress on the terminal.
+
+        Returns
+        -------
+        Fit
+            The posterior draws, with their diagnostics.
         """
         asked = Sampler(
             draws=draws,
@@ -208,11 +291,22 @@ class Family(Specification):
         )
 
     def from_trace(self, trace: Any, data: Transitions, macro: Macro | None = None) -> Fit:
-        """A `Fit` from your own `brt.sample` or `pm.sample` of the model that `build` made of these
-        data.
+        """Make a fit from your own draws of the model that `build` returned.
 
         The model may have gained variables and terms. Their draws are kept, and listed in the
         summary. Checks that fit again, such as a backtest, use the model without them.
+
+        Parameters
+        ----------
+        trace
+            What `brt.sample` or `pm.sample` returned.
+        data, macro
+            The same data and macro history that the model was built from.
+
+        Returns
+        -------
+        Fit
+            A fit to project, value with and check like any other.
         """
         if self.segments == "separate":
             raise InputError(
@@ -253,7 +347,10 @@ class Family(Specification):
         return replace(fit, prior=prior, warnings=tuple(warnings))
 
     def check_fit(self, data: Transitions, macro: Macro | None, sampler: Sampler) -> Observed:
-        """Raise what `fit` would, without sampling."""
+        """Raise any error that `fit` would for `data`, `macro` and `sampler`, but fit nothing.
+
+        It returns the data joined with their drivers, as the model sees them.
+        """
         observed = self.observe(data, macro)
         if not data.counts.any():
             raise InputError("There are no transitions to fit. Check the data and their window.")

@@ -42,40 +42,71 @@ _NOT_LISTED = (
 
 
 class Fit(FittedTransitions):
-    """What `Family.fit` returns and `load` opens. It never changes.
+    """A fitted model of rating transitions, as a model's `fit` returns it and `load` opens it.
+
+    It holds posterior draws: some thousands of plausible sets of parameters. Every PD and loss is
+    worked out in each draw, which is what gives it a band. A fit never changes. Methods such as
+    `with_projection` return a new one.
 
     Attributes
     ----------
     model : Family
+        The model that was fitted.
     sampler : Sampler
         The settings that made the draws, seed included.
     convergence : Convergence or None
-        None if the draws are not from a posterior.
+        The sampler's diagnostics. It is None if the draws are not from a posterior.
+    notes, warnings : tuple of str
+        How the draws were made, and what needs a look.
     spec : dict or None
         The resolved spec, if the fit came from one.
     lgd : LGDFit or None
         The fit to the spec's workouts, if it had any. Pass it to `ecl`.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> fit = brt.Cohort().fit(data, seed=1)
+    >>> fit.converged
+    True
+    >>> dict(fit.matrix.sizes)
+    {'draw': 4000, 'from': 7, 'to': 8}
+    >>> round(float(fit.matrix.sel({"from": "B", "to": "D"}).mean()), 2)
+    ??
     """
 
     model: Any  # a Family, which is what makes a Fit
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        """An alias of `warnings`."""
+        """The fit's warnings. This is an earlier name of `warnings`."""
         return self.warnings
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws and the data, as they are saved. `to_arviz` has more."""
+        """The draws and the data as saved, in an `xarray.DataTree`. `to_arviz` has more."""
         return saving.to_tree(self)
 
     def to_arviz(self, seed: int = 0) -> Any:
-        """The fit as the installed ArviZ takes it: an `InferenceData`, or from 1.0 a `DataTree`.
+        """Convert the fit for ArviZ's diagnostics and plots.
 
-        Groups: `posterior` (with the free variables of `Family.build`'s model), `sample_stats`,
-        `prior`, and for `counts`, `observed_data`, `posterior_predictive` and `log_likelihood`. The
-        last has a value for each `row` that holds obligors. Both it and the predictive counts,
-        which `seed` draws, are given each period's fitted shock.
+        Parameters
+        ----------
+        seed
+            The seed for the predictive counts.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            Whichever the installed ArviZ takes. Its groups are `posterior` (with the free variables
+            of the model that `build` returns), `sample_stats` and `prior`; and for the variable
+            `counts`, `observed_data`, `posterior_predictive` and `log_likelihood`. The last has a
+            value for each `row` that holds obligors. Both it and the predictive counts are given
+            each period's fitted shock.
         """
         if self.segment or self.model.segments == "separate":
             raise InputError(
@@ -88,10 +119,20 @@ class Fit(FittedTransitions):
         return traces.to_arviz(fit, self.model.replayed(fit.sample, self.observed, rng))
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands on the parameters, beside their maximum-likelihood estimates.
+        """Tabulate the parameters' credible bands beside their maximum-likelihood estimates.
 
-        Where an estimate has a standard error, `mle_p` is the two-sided Wald test that it is 0.
-        Segments that were fitted alone each have their own rows, with a first column `segment`.
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `parameter, mean, lower, median, upper, sd, mle, ess, r_hat, mle_se, mle_p`.
+            Where an estimate has a standard error, `mle_p` is the p-value of the two-sided Wald
+            test that it is 0. Segments that were fitted alone each have their own rows, with a
+            first column `segment`.
         """
         if self.model.segments == "separate":  # their draws are no longer in the chains' order
             table = by_segment(self, lambda own: own.summary(interval))
@@ -122,9 +163,20 @@ class Fit(FittedTransitions):
         return self.tagged(table)
 
     def matrix_summary(self, interval: float = 0.9) -> pd.DataFrame:
-        """Credible bands on the matrix, beside the counts and the maximum-likelihood estimate.
+        """Tabulate the one-period, through-the-cycle transition matrix with its credible bands.
 
-        If the fit has segments, the rows are theirs, and a column `segment` comes first.
+        Parameters
+        ----------
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `from, to, count, mean, lower, median, upper,
+            mle`, where `count` is the observed number of moves and `mle` the maximum-likelihood
+            estimate. If the fit has segments, the rows are theirs, and a column `segment` comes
+            first.
         """
         if self.segments:
             return by_segment(self, lambda own: own.matrix_summary(interval))
@@ -147,24 +199,71 @@ class Fit(FittedTransitions):
         reversion: float = 2,
         reporting_date: str | date | None = None,
     ) -> PDCurves:
-        """PD curves for each draw: through the cycle (`ttc`), in each scenario, and from the
-        cycle's present state with no macro view (`pit`).
+        """Project each grade's PD over the coming years.
 
-        `horizon` is in years. After a scenario ends, its last matrix blends linearly over
-        `reversion` years into the one with no macro view. The curves start at `reporting_date`,
-        such as "2025-06-30"; without one, where the scenarios start or the data end.
+        There are curves through the cycle (`ttc`), and in each scenario. If the model has a credit
+        cycle, there are also point-in-time curves (`pit`), which start from the cycle's present
+        state and take no macro view.
+
+        Parameters
+        ----------
+        horizon
+            The years to project.
+        scenarios
+            Macroeconomic scenarios, by name. If they have weights, their mean is added as
+            `weighted`.
+        reversion
+            After a scenario ends, its last matrix blends linearly over this many years into the one
+            with no macro view.
+        reporting_date
+            The day at which the curves start, such as `"2025-06-30"`. Without it, they start where
+            the scenarios start or the data end.
+
+        Returns
+        -------
+        PDCurves
+            The curves in each draw.
+
+        Examples
+        --------
+        >>> import bayes_rt as brt
+        >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+        >>> table = fit.lifetime_pd(horizon=2).summary()
+        >>> table.query("grade == 'A' and measure == 'cumulative'")["mean"].round(3).tolist()
+        [0.01, 0.028]
         """
         today = None if reporting_date is None else calendar.month_after(reporting_date)
         return lifetime_pd(self, horizon, scenarios, reversion, today)
 
     def plot(self, kind: str = "matrix", interval: float = 0.9) -> Figure:
-        """One of the report's figures: `matrix`, `priors`, `traces`, `cycle` or `sensitivities`."""
+        """Draw one of the report's figures of the fit.
+
+        Parameters
+        ----------
+        kind
+            `matrix` for the transition matrix; `priors` for the priors beside the posterior;
+            `traces` for the sampler's chains; `cycle` for the fitted credit cycle; or
+            `sensitivities` for each grade's response to it.
+        interval
+            The probability that each band holds, as a fraction.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from bayes_rt.transitions import plots
 
         return plots.plot(self, kind, interval)
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, whole or not at all."""
+        """Save the fit as one netCDF file, which `load` opens. It is written whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as `fit.nc`.
+        """
         storage.save(self.idata, path)
 
     def __repr__(self) -> str:

@@ -64,26 +64,28 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def data(self) -> Transitions:
+        """The transitions that the model was fitted to."""
         return self.observed.data
 
     @property
     def scale(self) -> Scale:
-        """The scale that projections are on."""
+        """The master scale that projections are on: the data's, or that given to `on_scale`."""
         return self.view.scale or self.data.scale
 
     @property
     def has_shock(self) -> bool:
+        """Whether a period's obligors share a random shock, which makes good and bad years."""
         return self.model.has_shock(self.observed) and self.view.scale is None
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """What must be said wherever this fit's numbers are shown."""
+        """The warnings that must be given wherever this fit's numbers are shown."""
         failed = () if self.converged else (str(self.convergence),)
         return (*failed, *self.warnings, *(() if self.has_shock else (NO_SHOCK,)))
 
     @property
     def obligor_columns(self) -> tuple[str, ...]:
-        """The obligor-level drivers that the matrices depend on."""
+        """The names of the obligor-level drivers that the matrices depend on."""
         return self.model.obligor_columns()
 
     def matrices(
@@ -95,7 +97,26 @@ class FittedTransitions(Posterior, _Subject):
         *,
         shock_sd: Array | None = None,
     ) -> Array:
-        """One-period matrices of shape (draw, state, state + 1). See `Condition`."""
+        """Work out the one-period transition matrix in each draw, in a given state of the economy.
+
+        Without arguments, it is the through-the-cycle matrix.
+
+        Parameters
+        ----------
+        drivers
+            One period's standardised macro drivers, of shape (driver,).
+        shock, shock_sd
+            The mean of the period's shocks in each draw, and their standard deviation if they are
+            uncertain.
+        downgrade_rate, upgrade_rate
+            For the structural model: a rate of moves that the portfolio is to meet, as a fraction.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities of shape (draw, state, state + 1), with default last. The states are the
+            grades; or, if the model remembers a recent downgrade, the grades twice over.
+        """
         condition = replace(self.view, downgrade_rate=downgrade_rate, upgrade_rate=upgrade_rate)
         if drivers is None and shock is None and condition.target is None:
             return self._long_run
@@ -113,8 +134,10 @@ class FittedTransitions(Posterior, _Subject):
         return self.model.matrices(self.sample.flat, self.observed, self.view)
 
     def whole_factor(self, drivers: Array, shocks: Shocks) -> Shocks:
-        """The credit factors that these drivers and shocks make, as the shocks of a period whose
-        drivers are not known."""
+        """Return the credit factors that these `drivers` and `shocks` make together.
+
+        They are expressed as the shocks of a period whose drivers are not known.
+        """
         draws, condition = self.sample.flat, Condition(drivers, shocks.mean, shock_sd=shocks.sd)
         default, migration, link = factors.given(draws, self.observed, condition)
         if shocks.mean.shape[1] == 1:
@@ -126,7 +149,10 @@ class FittedTransitions(Posterior, _Subject):
         return Shocks(*(np.hstack([a, b / np.sqrt(1 - rho**2), c[:, 2:]]) for a, b, c in parts))
 
     def shocks_given_reference(self, numbers: Array) -> Shocks:
-        """What a reference tells of these periods. Shapes (draw, period, shock or 1)."""
+        """Return what the reference population tells of the shocks in the periods `numbers`.
+
+        The means and standard deviations have the shape (draw, period, shock or 1).
+        """
         if "shock_sharing" not in self.sample.values:
             return Shocks(np.zeros((1, len(numbers), 1)), np.ones((1, len(numbers), 1)))
         default, migration, variance = borrowing.shocks_in(self.observed, numbers)
@@ -138,12 +164,12 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def start_states(self) -> Array:
-        """The state in which an obligor of each grade starts."""
+        """For each grade, the row of `matrices` in which an obligor of that grade starts."""
         k = len(self.scale)
         return np.arange(k) + k * int(self.view.obligor.get(DOWNGRADED, 0))
 
     def by_grade(self, matrices: Array) -> Array:
-        """Matrices between states as matrices between grades: shape (draw, grade, grade + 1)."""
+        """Return `matrices` between states as those between grades, with default last."""
         k = len(self.scale)
         if matrices.shape[1] == k:
             return matrices
@@ -152,13 +178,17 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def matrix(self) -> xr.DataArray:
-        """Draws of the one-period, through-the-cycle matrix."""
+        """The one-period, through-the-cycle transition matrix, with dimensions (draw, from, to)."""
         coords = {"from": list(self.scale.grades), "to": list(self.scale.outcomes)}
         return xr.DataArray(self.by_grade(self.matrices()), coords, ("draw", "from", "to"))
 
     @cached_property
     def mle(self) -> Estimate:
-        """The paper's maximum-likelihood estimate on the same data."""
+        """The paper's maximum-likelihood estimate on the same data, for comparison.
+
+        It has `parameters`, their standard `errors`, a `matrix`, and `notes` that say why any of
+        these does not exist.
+        """
         observed = self.observed
         if self.segment and not self.data.counts.any():
             return Estimate(notes=("No estimate exists: the segment has no data.",))
@@ -181,26 +211,33 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def target_warning(self) -> str:
-        """What a user must know of a scenario that sets a downgrade or upgrade rate."""
+        """The warning that goes with a scenario that sets a downgrade or upgrade rate."""
         return self.model.target_warning(self.sample.flat, self.view)
 
     def tagged(self, table: pd.DataFrame, kind: str = "credible") -> pd.DataFrame:
-        """`table`, with the kind of its bands and the caveats in `attrs`."""
+        """Return `table`, with the `kind` of its bands and the fit's caveats in its `attrs`."""
         table.attrs.update(band=kind, converged=self.converged, caveats=self.caveats)
         return table
 
     def with_projection(
         self, start: Start | None = None, extrapolation: Extrapolation | None = None
     ) -> Self:
-        """The same fit, projected in another way. A saved fit keeps these two settings.
+        """Choose how the fit is projected. A saved fit keeps these two settings.
 
         Parameters
         ----------
         start
-            `latest` starts from the cycle's fitted state, and `average` from an average period.
+            `latest` starts from the credit cycle's fitted state, and `average` from an average
+            period.
         extrapolation
-            A driver that lies x standard deviations beyond the fitted range acts as if it lay
-            log(1 + x) beyond it if this is `damped`, and in full if it is `linear`.
+            How a scenario beyond the history acts. With `damped`, a driver that lies x standard
+            deviations beyond the fitted range acts as if it lay log(1 + x) beyond it. With
+            `linear`, it acts in full.
+
+        Returns
+        -------
+        Fit
+            The same draws, with these settings.
         """
         chosen: dict[str, Any] = {
             "start": start or self.start,
@@ -214,14 +251,27 @@ class FittedTransitions(Posterior, _Subject):
         return replace(self, **chosen)
 
     def with_lgd(self, lgd: LGDFit | None) -> Self:
-        """The same fit, which then keeps this LGD fit as its `lgd`, and saves it with itself."""
+        """Return the same fit with the LGD fit `lgd` attached, to be saved with it."""
         return replace(self, lgd=lgd)
 
     def for_average_obligor(self) -> Self:
+        """Return the same fit for an obligor with average drivers, which undoes `for_obligor`."""
         return replace(self, view=replace(self.view, obligor={})) if self.view.obligor else self
 
     def on_scale(self, scale: Scale) -> Self:
-        """The same structural fit, projected on another master scale, without discrepancy."""
+        """Project a structural fit on another master scale, such as a finer one.
+
+        Parameters
+        ----------
+        scale
+            The other scale, which needs PDs.
+
+        Returns
+        -------
+        Fit
+            The same draws, whose matrices are on that scale. They are the model's own smooth rates,
+            without the adjustment that fits them to the data's grades (the discrepancy).
+        """
         view = replace(self.view, scale=scale)
         self._check(view)
         if self.term_structure == "calibrated":
@@ -230,11 +280,23 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def term_structure(self) -> TermStructure:
+        """How multi-year PDs are made: `markov` or `calibrated`. See `with_term_structure`."""
         return "calibrated" if correction.NAME in self.sample.values else "markov"
 
     def with_term_structure(self, kind: TermStructure) -> Self:
-        """The same fit, with PD curves that are matrix powers (`markov`), or those corrected by the
-        data's static pools (`calibrated`). Its one-period matrices stay the same."""
+        """Choose how multi-year PDs are made from the one-period matrix.
+
+        Parameters
+        ----------
+        kind
+            `markov` repeats the matrix, which assumes that an obligor's future depends only on its
+            current grade. `calibrated` corrects those curves by the data's static pools.
+
+        Returns
+        -------
+        Fit
+            The same fit, with those PD curves. Its one-period matrices stay the same.
+        """
         if kind not in get_args(TermStructure):
             raise InputError(f"term_structure must be 'markov' or 'calibrated', not '{kind}'.")
         sample, pools, name = self.sample, self.data.pools, correction.NAME
@@ -257,18 +319,23 @@ class FittedTransitions(Posterior, _Subject):
 
     @property
     def segments(self) -> tuple[str, ...]:
-        """The names of those that have curves of their own. A pooled fit has none."""
+        """The names of the segments that have PD curves of their own. A pooled fit has none."""
         if self.model.segments == "pooled" or self.data.segments is None:
             return ()
         return tuple(self.sample.coords.get("segment", self.data.segments.names))
 
     def for_segment(self, name: str) -> Self:
-        """The fit of one segment, with that segment's data. It works as any pooled fit does.
+        """Take the fit of one segment, from a model fitted with `segments` partial or separate.
 
-        Examples
-        --------
-        >>> fit = brt.Merton(segments="partial").fit(data)  # doctest: +SKIP
-        >>> fit.for_segment("Retail").lifetime_pd(5).summary()  # doctest: +SKIP
+        Parameters
+        ----------
+        name
+            One of `segments`.
+
+        Returns
+        -------
+        Fit
+            That segment's fit, with its own data. It works as any pooled fit does.
         """
         if name not in self.segments:
             remedy = suggest(name, self.segments) if self.segments else "It is pooled."
@@ -292,8 +359,21 @@ class FittedTransitions(Posterior, _Subject):
         return known[key]
 
     def with_new_segments(self, names: Iterable[str]) -> Self:
-        """With segments that the data lack. Partly pooled, each is drawn from the population of
-        those that they have; fitted alone, it has the prior."""
+        """Add segments that the data lack, so that their loans can be valued.
+
+        In a partly pooled fit, each is drawn from the population of the known segments. Where
+        segments were fitted alone, it has the prior.
+
+        Parameters
+        ----------
+        names
+            The new segments.
+
+        Returns
+        -------
+        Fit
+            The same fit, with those segments too.
+        """
         if not self.segments:
             raise InputError('A pooled fit has no segments. Fit with segments = "partial".')
         sample = self.sample
@@ -307,7 +387,7 @@ class FittedTransitions(Posterior, _Subject):
         return self if sample is self.sample else replace(self, sample=sample)
 
     def log_prior(self, model: Specification | None = None) -> Array:
-        """In each draw, under the fit's own priors or those of a like `model`."""
+        """Return the log prior density in each draw, under the fit's priors or those of `model`."""
         model = model or self.model
         if self.model.segments != "separate":
             return model.log_prior(self.sample.flat, self.observed)
@@ -315,7 +395,7 @@ class FittedTransitions(Posterior, _Subject):
         return np.sum([model.log_prior(own.sample.flat, own.observed) for own in each], axis=0)
 
     def siblings(self) -> list[Self]:
-        """The fits of all the segments of this one's portfolio, on the same draws."""
+        """Return, for the fit of one segment, the fits of all its portfolio's segments."""
         return [self.whole.for_segment(name) for name in self.whole.segments] if self.whole else []
 
     def _resampled(self, choose: Callable[[Sample], Sample]) -> Self:
@@ -323,7 +403,18 @@ class FittedTransitions(Posterior, _Subject):
         return replace(self, sample=choose(self.sample), whole=whole)
 
     def for_obligor(self, drivers: Mapping[str, float]) -> Self:
-        """The same ordinal fit, for obligors with the given drivers, held fixed in projection."""
+        """Project an ordinal fit for obligors with given values of the obligor drivers.
+
+        Parameters
+        ----------
+        drivers
+            The value of each obligor driver, by name. They are held fixed over the projection.
+
+        Returns
+        -------
+        Fit
+            The same draws, whose matrices and PD curves are those of such an obligor.
+        """
         known = self.model.obligor_columns()
         for name, value in drivers.items():
             if name not in known:

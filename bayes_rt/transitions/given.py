@@ -28,9 +28,30 @@ class Given(Family):
 
 
 def from_matrices(scale: Scale, matrices: ArrayLike, period: Period = "year") -> Fit:
-    """Wrap one matrix, or draws of one, to project it and value loans with it.
+    """Turn a transition matrix from elsewhere into a fit, to project it and value loans with it.
 
-    `matrices` has shape (grade, grade + 1) or (draw, grade, grade + 1), with default last.
+    Parameters
+    ----------
+    scale
+        The grades.
+    matrices
+        One matrix of shape (grade, grade + 1), or draws of one, of shape (draw, grade, grade + 1).
+        Rows are the starting grades and add up to 1. The last column is default.
+    period
+        The time that the matrix covers: `year`, `half`, `quarter` or `month`.
+
+    Returns
+    -------
+    Fit
+        A fit whose draws are these matrices. With a single matrix, its credible bands have no
+        width.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> fit.matrix.sel(to="D").values.tolist()
+    [[0.01, 0.1]]
     """
     k, values = len(scale), np.array(matrices, dtype=float, ndmin=3)
     if values.shape[1:] != (k, k + 1) or not len(values):

@@ -49,6 +49,7 @@ class PaperFamily(PyMCFamily):
 
     @property
     def revised(self) -> bool:
+        """Whether the model has the additions of revision 2 or later, and is not as published."""
         return self.revision > 1 and not self.as_published
 
     @property
@@ -57,10 +58,11 @@ class PaperFamily(PyMCFamily):
         return True
 
     def has_shock(self, observed: Observed) -> bool:
-        """As published, only the one-factor model without drivers keeps its shock."""
+        """Return whether there is a period shock. As published, a model with drivers has none."""
         return not (self.as_published and observed.names)
 
     def cycle_form(self, observed: Observed) -> cycle.CycleForm:
+        """Return which parts of the credit cycle the model has on the `observed` data."""
         two_factors, third = self.revised and self.allows_two_factors, self.revision >= 3
         has_moves = observed.data.moves_known and len(observed.data.scale) > 1
         return cycle.CycleForm(
@@ -74,12 +76,13 @@ class PaperFamily(PyMCFamily):
         )
 
     def segment_priors(self, observed: Observed) -> dict[str, Parameter]:
+        """Return the priors on how segments of the `observed` data differ, if partly pooled."""
         if self.segments != "partial":
             return {}
         return segment_priors.table(observed.data, self.has_shock(observed))
 
     def reference_model(self) -> Family:
-        """The model that is fitted to a reference."""
+        """Return the model that is fitted to a reference population."""
         raise NotImplementedError
 
     def prepared(self, observed: Observed, engine: Engine, progress: bool) -> Observed:
@@ -101,6 +104,7 @@ class PaperFamily(PyMCFamily):
             )
 
     def require_periods(self, observed: Observed) -> None:
+        """Raise an `InputError` unless the `observed` counts are by period."""
         if observed.data.periods is None:
             raise InputError(
                 f"The {self.family} model needs counts by period. Add a period column or use a "

@@ -35,26 +35,32 @@ class PyMCFamily(Family):
     latent_names: ClassVar[tuple[str, ...]] = latent.NAMES
 
     def model_data(self, observed: Observed) -> ModelData:
+        """Return the `observed` data as the named arrays that the PyMC model reads."""
         return ModelData(observed)
 
     def model_function(self, observed: Observed) -> ModelFunction:
-        """The form of the model that suits the options and these data."""
+        """Return the function that builds the PyMC model for these options and `observed` data."""
         raise NotImplementedError
 
     def coordinates(self, model: pm.Model, data: Any) -> Mapping[str, Any]:
-        """Those in which the sampler moves the variables, by name."""
+        """Return, by variable, the transforms in which `model` is sampled on this `data`."""
         return {}
 
     def derived(
         self, draws: Draws, observed: Observed, rng: np.random.Generator, seen: bool
     ) -> Derived:
-        """Values that follow from the sampled ones. `seen` is false for draws from the prior."""
+        """Return the values that follow from the sampled `draws`, such as asset correlations.
+
+        `observed` are the data, `rng` is the random generator, and `seen` is false for draws from
+        the prior.
+        """
         return {}
 
     def default_tune(self, engine: Engine) -> int:
         return 300 if engine == "fast" else 500
 
     def sampling_problem(self, observed: Observed) -> Problem:
+        """Return all that the engine needs to sample the model on the `observed` data."""
         return Problem(
             lambda data, priors: self.model_function(observed)(data, priors),
             self.coordinates,

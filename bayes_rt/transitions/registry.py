@@ -33,7 +33,26 @@ FAMILIES = {family.family: family for family in _ALL}
 def load(path: PathLike, family: Family | None = None) -> Fit:
     """Open a saved fit, without sampling and without importing PyMC.
 
-    A file holds no code, so for a fit of your own family, pass that `family` too.
+    Parameters
+    ----------
+    path
+        A file that `Fit.save` wrote, or the `fit.nc` of a results folder. Files of earlier releases
+        open too.
+    family
+        For a fit of your own family, that family, because a file holds no code.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> fit.save("fit.nc")
+    >>> brt.load("fit.nc").scale.grades
+    ('A', 'B')
     """
 
     def from_options(options: dict[str, Any]) -> Family:

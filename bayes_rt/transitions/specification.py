@@ -66,48 +66,66 @@ class Specification(Settings):
         return self
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:
-        """The parameters that the model has on these data."""
+        """Return the parameters that the model has on the `observed` data, with standard priors."""
         return {}
 
     def matrices(self, draws: Draws, observed: Observed, condition: Condition) -> Array:
-        """One-period matrices of shape (draw, state, state + 1); the last column is default.
+        """Work out the one-period transition matrix in each draw.
 
-        The states are the grades, or with momentum the grades twice over.
+        Parameters
+        ----------
+        draws
+            Each variable's draws by name, with the draws along the first axis.
+        observed
+            The fitted data and their drivers.
+        condition
+            The state of the economy, and the kind of obligor, that the matrix is for.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities of shape (draw, state, state + 1), with default last. The states are the
+            grades; or, if the model remembers a recent downgrade, the grades twice over.
         """
         raise NotImplementedError
 
     def segment_sample(self, sample: Sample, observed: Observed, at: int) -> Sample:
-        """From the draws of a fit with segments, those of the segment at this position."""
+        """Return the part of `sample`, a fit to `observed`, for the segment at position `at`."""
         return separate.of_segment(sample, at)
 
     def replayed(self, sample: Sample, observed: Observed, rng: np.random.Generator) -> Replayed:
-        """The PyMC model's own view of the draws, for ArviZ."""
+        """Return the log likelihood and the predictive counts of `sample`, for ArviZ.
+
+        `observed` are the fitted data, and `rng` draws the counts.
+        """
         return Replayed()
 
     def maximum_likelihood(self, observed: Observed) -> Estimate:
-        """The paper's estimate, if the family has one."""
+        """Return the paper's maximum-likelihood estimate on the `observed` data, if any."""
         return Estimate()
 
     def validate_data(self, observed: Observed) -> None:
-        """Refuse data that the model cannot describe."""
+        """Raise an `InputError` if the model cannot describe the `observed` data."""
 
     def warnings(self, draws: Draws, observed: Observed) -> list[str]:
-        """What a user must know of a finished fit."""
+        """Return the warnings that go with these `draws` of a fit to the `observed` data."""
         return []
 
     def convergence_of(self, sample: Sample) -> Convergence:
+        """Return the convergence diagnostics of `sample`."""
         return Convergence.of(sample.values, sample.stats.get("diverging", np.zeros(0)))
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
-        """The log density of the stated priors in each draw, up to a constant."""
+        """Return the log prior density of the `draws` on the `observed` data, up to a constant."""
         table = self.parameter_table(observed)
         logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
         return np.column_stack([np.zeros(len(next(iter(draws.values())))), *logs]).sum(1)
 
     def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed] | None:
-        """With the prior's odds of default multiplied; None if it has no such level.
+        """Return the model and the `observed` data with the prior's odds of default times `factor`.
 
-        The data come back as a copy where the draws cannot be reweighted to the new prior.
+        It returns None if the prior has no such level. The data come back as a copy where the draws
+        cannot be reweighted to the new prior.
         """
         level = self.parameter_table(observed).get("pd_shift")
         if level is None or (moved := level.prior.shifted(np.log(factor))) is None:
@@ -117,21 +135,22 @@ class Specification(Settings):
         return model, replace(observed) if bounded else observed
 
     def has_shock(self, observed: Observed) -> bool:
-        """Whether a period's obligors share a latent shock."""
+        """Return whether, on the `observed` data, a period's obligors share a random shock."""
         return False
 
     def obligor_columns(self) -> tuple[str, ...]:
-        """The obligor-level drivers that matrices depend on."""
+        """Return the names of the obligor-level drivers that the matrices depend on."""
         return ()
 
     def check_obligor(self, observed: Observed, drivers: Mapping[str, float]) -> None:
-        """Warn of obligor drivers that the data say nothing about."""
+        """Warn of values of the obligor `drivers` that lie far outside the `observed` data."""
 
     def target_warning(self, draws: Draws, condition: Condition) -> str:
-        """What a user must know of a scenario that sets a downgrade or upgrade rate."""
+        """Return the warning for a scenario's target rate of moves, given `draws` and `condition`."""
         return ""
 
     def check_condition(self, condition: Condition) -> None:
+        """Raise an `InputError` if the model cannot give matrices under this `condition`."""
         if condition.scale is not None or condition.target is not None:
             raise InputError(
                 "Another scale, or a target rate of moves, needs the structural model; "
@@ -139,6 +158,7 @@ class Specification(Settings):
             )
 
     def observe(self, data: Transitions, macro: Macro | None) -> Observed:
+        """Check that the model can be fitted to `data` and `macro`, and return the two joined."""
         if macro is not None and not self.takes_macro:
             raise InputError(
                 f"The {self.family} model takes no macro drivers. Remove them, or use the merton, "
@@ -161,10 +181,14 @@ class Specification(Settings):
         return observed
 
     def parameter_table(self, observed: Observed) -> dict[str, Parameter]:
+        """Return the model's parameters on the `observed` data, with your own priors in place."""
         return with_overrides(self.default_priors(observed), self.priors)
 
     def to_dict(self) -> dict[str, Any]:
-        """Earlier releases had no `segments`, and their fits must equal a pooled model's."""
+        """Return the model's family and options as plain data, as a saved fit records them.
+
+        `segments` is left out of a pooled model's, so that it equals those of earlier releases.
+        """
         left_out = {"segments"} if self.segments == "pooled" else None
         return {"family": self.family, **self.model_dump(mode="json", exclude=left_out)}
 

@@ -18,14 +18,15 @@ def jeffreys(stated: Array | float, defaults: Array | int, obligors: Array | int
 
 
 def jeffreys_test(obligors: float, defaults: float, pd: float, interval: float = 0.9) -> Result:
-    """Test whether a PD was too low for the defaults that followed.
+    """Test whether a PD was too low for the defaults that followed (the Jeffreys test).
 
     The p-value is the distribution function of Beta(D + 1/2, N - D + 1/2) at the PD.
 
     Parameters
     ----------
     obligors, defaults
-        N as the year began, leavers included, and D of them that defaulted in it.
+        The number N of obligors as the year began, including those that later left, and the number
+        D of them that defaulted in the year.
     pd
         The one-year PD that is tested, as a fraction.
     interval
@@ -39,7 +40,8 @@ def jeffreys_test(obligors: float, defaults: float, pd: float, interval: float =
 
     Examples
     --------
-    >>> jeffreys_test(obligors=400, defaults=9, pd=0.01).status()
+    >>> from bayes_rt import validation
+    >>> validation.jeffreys_test(obligors=400, defaults=9, pd=0.01).status()
     'amber'
     """
     n, d = arguments.cohort(obligors, defaults, 0)
@@ -70,7 +72,8 @@ def lgd_test(realised: ArrayLike, estimated: ArrayLike, interval: float = 0.9) -
 
     Examples
     --------
-    >>> round(lgd_test([0.5, 0.6, 0.1, 0.8], [0.4, 0.4, 0.2, 0.4]).p_value, 3)
+    >>> from bayes_rt import validation
+    >>> round(validation.lgd_test([0.5, 0.6, 0.1, 0.8], [0.4, 0.4, 0.2, 0.4]).p_value, 3)
     0.123
     """
     realised, estimated = np.asarray(realised, dtype=float), np.asarray(estimated, dtype=float)

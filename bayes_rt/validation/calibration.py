@@ -14,18 +14,26 @@ from bayes_rt.validation import arguments
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """One value for each grade, best first.
+    """A prudent PD for each grade, and how it was reached, as `calibrate` returns it.
+
+    Each attribute is an array with one value for each grade, best first. PDs are fractions.
 
     Attributes
     ----------
     long_run_pd
-        The posterior mean.
+        The posterior mean of the long-run PD.
     margin
         The margin of conservatism: the posterior's quantile less its mean, and never below zero.
     calibrated_pd
         The highest of the mean plus the margin, the floor, and any better grade's calibrated PD.
     set_by
         Which of those three it is: `margin`, `floor` or `better grade`.
+
+    Examples
+    --------
+    >>> from bayes_rt import validation
+    >>> validation.calibrate([[0.0001, 0.01], [0.0003, 0.03]]).set_by.tolist()
+    ['floor', 'margin']
     """
 
     long_run_pd: Array
@@ -49,10 +57,12 @@ def calibrate(pds: ArrayLike, confidence: float = 0.9, floor: float = 0.0005) ->
     Returns
     -------
     Calibration
+        Each grade's calibrated PD, with its long-run PD and its margin.
 
     Examples
     --------
-    >>> calibrate([[0.0001, 0.01], [0.0003, 0.03]]).calibrated_pd.round(4).tolist()
+    >>> from bayes_rt import validation
+    >>> validation.calibrate([[0.0001, 0.01], [0.0003, 0.03]]).calibrated_pd.round(4).tolist()
     [0.0005, 0.028]
     """
     draws = arguments.counts("pds", pds, 2)

@@ -35,7 +35,7 @@ def pluto_tasche(
     years: int = 1,
     persistence: float = 0,
 ) -> Array:
-    """The most prudent upper bound on each grade's one-year PD.
+    """Work out Pluto and Tasche's most prudent upper bound on each grade's one-year PD.
 
     It assumes only that a grade is no riskier than those below it. The same arguments always give
     the same result.
@@ -43,12 +43,12 @@ def pluto_tasche(
     Parameters
     ----------
     obligors
-        By grade, best first, at the start of the first year. They are followed as one cohort, so
-        these are not obligor-years. For those, see `validation.pluto_tasche_of_panel`.
+        The number in each grade, best first, at the start of the first year. They are followed as
+        one cohort, so these are not obligor-years. For those, see `pluto_tasche_of_panel`.
     defaults
         How many of them defaulted in all the years together.
     confidence
-        The level of the bound.
+        The confidence level of the bound, as a fraction.
     correlation
         The asset correlation between two obligors.
     years
@@ -63,7 +63,8 @@ def pluto_tasche(
 
     Examples
     --------
-    >>> pluto_tasche([100, 400, 300], [0, 2, 1], correlation=0.12).round(4).tolist()
+    >>> from bayes_rt import validation
+    >>> validation.pluto_tasche([100, 400, 300], [0, 2, 1], correlation=0.12).round(4).tolist()
     [0.0249, 0.0276, 0.0318]
     """
     n, d = arguments.cohort(obligors, defaults)
@@ -95,7 +96,7 @@ def pluto_tasche_of_panel(
     obligors
         Obligor-years, of shape (year, grade), best grade first. A year without data holds zeros.
     defaults
-        By grade, in all the years together.
+        The number of defaults in each grade, in all the years together.
     confidence, correlation, persistence
         As for `pluto_tasche`.
 
@@ -106,7 +107,8 @@ def pluto_tasche_of_panel(
 
     Examples
     --------
-    >>> pluto_tasche_of_panel([[50, 200], [50, 200]], [0, 0]).round(4).tolist()
+    >>> from bayes_rt import validation
+    >>> validation.pluto_tasche_of_panel([[50, 200], [50, 200]], [0, 0]).round(4).tolist()
     [0.0046, 0.0057]
     """
     by_year = arguments.counts("obligors", obligors, 2)

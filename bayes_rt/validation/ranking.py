@@ -66,12 +66,15 @@ def _obstacle(obligors: Array, defaults: Array) -> str:
 
 
 def auc_estimate(obligors: ArrayLike, defaults: ArrayLike, interval: float = 0.9) -> Result:
-    """Measure the chance that a defaulter had a worse grade than a survivor. Ties count half.
+    """Measure how well the grades rank risk: the area under the ROC curve (AUC).
+
+    It is the chance that a defaulter had a worse grade than a survivor. Ties count half.
 
     Parameters
     ----------
     obligors, defaults
-        By grade as the year began, best first. Leavers are among the obligors.
+        The numbers in each grade as the year began, best first. Those that later left are among
+        the obligors.
     interval
         The probability that the credible band holds.
 
@@ -82,7 +85,8 @@ def auc_estimate(obligors: ArrayLike, defaults: ArrayLike, interval: float = 0.9
 
     Examples
     --------
-    >>> round(auc_estimate([100, 75, 40], [2, 4, 9]).statistic, 3)
+    >>> from bayes_rt import validation
+    >>> round(validation.auc_estimate([100, 75, 40], [2, 4, 9]).statistic, 3)
     0.764
     """
     n, d = arguments.cohort(obligors, defaults)
@@ -107,9 +111,9 @@ def auc_change_test(
     Parameters
     ----------
     obligors, defaults
-        By grade, best first, for the year that is tested.
+        The numbers in each grade, best first, for the year that is tested.
     initial_obligors, initial_defaults
-        The same for the initial sample.
+        The same for the initial sample, such as the data that the rating system was built on.
 
     Returns
     -------
@@ -119,7 +123,8 @@ def auc_change_test(
 
     Examples
     --------
-    >>> auc_change_test([100, 75, 40], [2, 4, 9], [100, 75, 40], [0, 1, 12]).status()
+    >>> from bayes_rt import validation
+    >>> validation.auc_change_test([100, 75, 40], [2, 4, 9], [100, 75, 40], [0, 1, 12]).status()
     'amber'
     """
     n, d = arguments.cohort(obligors, defaults)

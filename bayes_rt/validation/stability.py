@@ -32,7 +32,8 @@ def herfindahl_test(obligors: ArrayLike, initial_obligors: ArrayLike | None = No
     Parameters
     ----------
     obligors, initial_obligors
-        By grade, empty grades included. Without the initial sample there is no test.
+        The numbers in each grade, empty grades included: in the year that is tested, and in the
+        initial sample. Without the initial sample there is an index, but no test.
 
     Returns
     -------
@@ -41,7 +42,8 @@ def herfindahl_test(obligors: ArrayLike, initial_obligors: ArrayLike | None = No
 
     Examples
     --------
-    >>> round(herfindahl_test([20, 160, 20], [60, 80, 60]).statistic, 3)
+    >>> from bayes_rt import validation
+    >>> round(validation.herfindahl_test([20, 160, 20], [60, 80, 60]).statistic, 3)
     0.622
     """
     n = arguments.counts("obligors", obligors)
@@ -83,7 +85,7 @@ def bandwidth(moves: ArrayLike, side: Literal["downgrades", "upgrades"]) -> Resu
     moves
         Counts of shape (grade, grade), from row to column, without defaults and leavers.
     side
-        Which moves to measure.
+        Which moves to measure: `downgrades` or `upgrades`.
 
     Returns
     -------
@@ -92,7 +94,8 @@ def bandwidth(moves: ArrayLike, side: Literal["downgrades", "upgrades"]) -> Resu
 
     Examples
     --------
-    >>> bandwidth([[8, 1, 1], [1, 8, 0], [0, 1, 8]], "downgrades").statistic
+    >>> from bayes_rt import validation
+    >>> validation.bandwidth([[8, 1, 1], [1, 8, 0], [0, 1, 8]], "downgrades").statistic
     0.75
     """
     table = arguments.counts("moves", moves, 2)
@@ -133,7 +136,7 @@ def migration_z_test(obligors: float, longer: float, shorter: float) -> Result:
     Parameters
     ----------
     obligors
-        In the grade as the year began, with those that defaulted or left.
+        The number in the grade as the year began, including those that later defaulted or left.
     longer, shorter
         How many made each move. For a move of one grade, the shorter one is to stay.
 
@@ -145,7 +148,8 @@ def migration_z_test(obligors: float, longer: float, shorter: float) -> Result:
 
     Examples
     --------
-    >>> round(migration_z_test(obligors=100, longer=15, shorter=10).statistic, 3)
+    >>> from bayes_rt import validation
+    >>> round(validation.migration_z_test(obligors=100, longer=15, shorter=10).statistic, 3)
     -1.005
     """
     n, far, near = arguments.counts("The three counts", [obligors, longer, shorter])

@@ -63,15 +63,40 @@ def run_batch(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run each spec, unless its folder already holds the results of the same spec and inputs.
+    """Run many unrelated specs, each into a subfolder of its own, as `bayes-rt batch` does.
 
-    A spec without a seed gets 0, so that results never depend on where they were made. One that
-    fails does not stop the others.
+    A spec is skipped if its subfolder already holds the results of the same spec and inputs. One
+    that fails does not stop the others.
+
+    Parameters
+    ----------
+    specs
+        The specs' paths. Each subfolder takes its spec's name, without `.toml`.
+    out
+        The folder that holds the subfolders.
+    seed
+        A seed in place of each spec's. A spec without any seed gets 0, so that results never depend
+        on where they were made.
+    report
+        Whether to write each spec's HTML report.
+    executor
+        Where the specs run. Unless you set it, they run on local processes, one for each core.
+    progress
+        Whether to show progress on the terminal.
 
     Returns
     -------
-    What is also written to batch.csv: `name, status, skipped, message`. The status is `done`,
-    `not converged`, `bad input` or `failed`.
+    pandas.DataFrame
+        The columns `name, status, skipped, message`, which are also written to `batch.csv`. The
+        status is `done`, `not converged`, `bad input` or `failed`.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> brt.run_batch(["sp_cohort.toml"], "batch", report=False)["status"].tolist()
+    ['done']
     """
     names = distinct_names(specs)
     read = [file for spec in specs for file in _files_of(spec)]

@@ -12,9 +12,24 @@ from bayes_rt.files import PathLike, staged_file
 
 
 def init(folder: PathLike) -> list[Path]:
-    """Copy the examples into `folder`, and return the specs that run on their own.
+    """Copy the example specs and their data into a folder, as `bayes-rt init` does.
 
-    An edited copy is never replaced.
+    Parameters
+    ----------
+    folder
+        Where to write them. It is made if need be, and a copy that you have edited is never
+        replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The specs that run on their own.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> "sp_cohort.toml" in [spec.name for spec in brt.init("examples")]
+    True
     """
     package = Path(__file__).parents[1]
     source = package / "models" if (package / "models").is_dir() else package.parent / "models"

@@ -25,30 +25,40 @@ def run(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Results | GroupResults:
-    """Do what `bayes-rt run` does.
+    """Run a whole spec, as `bayes-rt run` does: fit, project, value, check and report.
 
     Parameters
     ----------
     spec
-        The spec of one portfolio, or of a group.
+        The spec of one portfolio or of a group: its path, or what `read_spec` returned.
     out
         A folder for the output files. Without one, nothing is written.
     seed
-        In place of the spec's. In a group, it also takes the place of each portfolio's.
+        A seed in place of the spec's. In a group, it also takes the place of each portfolio's.
     fit
         A fit, or its file, to use without sampling. Its scale and model must be the spec's. For a
         group, give the results folder of an earlier run.
+    report
+        Whether the HTML report is among the output files.
     executor
-        For a group's portfolios; and for the backtest and the challengers, if the spec has them.
+        Where a group's portfolios run; and the backtest and the challengers, if the spec has them.
+    progress
+        Whether to show progress on the terminal.
 
     Returns
     -------
-    `Results` for one portfolio, and `GroupResults` for a group. Both have `tables`.
+    Results or GroupResults
+        The results of one portfolio, or of a group. Both have `tables`, by the names of their
+        files.
 
     Examples
     --------
-    >>> results = brt.run("examples/small_lender.toml", "results")  # doctest: +SKIP
-    >>> results.tables["ecl_summary"]  # doctest: +SKIP
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> results = brt.run("sp_cohort.toml")
+    >>> results.tables["ecl_summary"]["figure"][0]
+    'ecl'
     """
     if isinstance(spec, Spec) or not is_group(spec):
         return single.run(
@@ -58,7 +68,9 @@ def run(
 
 
 def check_inputs(spec: PathLike | Spec, pin: PathLike | None = None) -> pd.DataFrame:
-    """Do what `bayes-rt check` does: read every input, fit nothing, and raise what `run` would.
+    """Read every input of a spec without fitting anything, as `bayes-rt check` does.
+
+    It raises the errors that `run` would raise before it samples.
 
     Parameters
     ----------
@@ -70,7 +82,16 @@ def check_inputs(spec: PathLike | Spec, pin: PathLike | None = None) -> pd.DataF
 
     Returns
     -------
-    How each file was understood: columns `file`, `part` and `read as`.
+    pandas.DataFrame
+        How each file was understood, with the columns `file`, `part` and `read as`.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> brt.check_inputs("sp_cohort.toml").columns.tolist()
+    ['file', 'part', 'read as']
     """
     if isinstance(spec, Spec) or not is_group(spec):
         return single.check_inputs(spec, pin)

@@ -40,24 +40,37 @@ def movement(
     *,
     write_offs: Readable | None = None,
 ) -> Movement:
-    """Why the ECL moved since an earlier valuation, and the disclosures of the period.
+    """Explain why the ECL moved since an earlier valuation, and make the period's disclosures.
 
     Parameters
     ----------
     earlier
-        A valuation, or the results folder of one. Or a list of them, oldest first: the one at the
-        start of the period, and those of the month ends since. Loans are matched by their ids.
+        An earlier valuation, or the results folder of one. Or a list of them, oldest first: the one
+        at the start of the period, and those of the month ends since.
+    today
+        Today's valuation. Its loans are matched with the earlier ones by their ids.
     write_offs
-        Columns `id, amount, date`, in place of what the tapes show.
+        A path, a DataFrame or a `Source` with the columns `id, amount, date`, in place of the
+        write-offs that the tapes show.
 
     Returns
     -------
     Movement
+        The movement by stage, by cause and by loan, and the reconciliations of IFRS 7.
 
     Examples
     --------
-    >>> moved = movement("december", january)  # doctest: +SKIP
-    >>> moved.allowance.query("line == 'written_off'")  # doctest: +SKIP
+    Half of a loan is repaid, so its ECL falls from 50 to 25.
+
+    >>> import pandas as pd
+    >>> import bayes_rt as brt
+    >>> fit = brt.from_matrices(brt.Scale(["A", "B"]), [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]])
+    >>> loan = {"id": "L1", "grade": "B", "ead": 1000, "lgd": 0.5, "eir": 0.0, "maturity": 2}
+    >>> before = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan])))
+    >>> after = brt.ecl(fit, brt.read_loans(pd.DataFrame([loan | {"ead": 500}])))
+    >>> lines = brt.movement(before, after).table.query("stage == 'total'").set_index("line")
+    >>> lines["ecl"][["opening", "remeasured", "closing"]].round(2).tolist()
+    [50.0, -25.0, 25.0]
     """
     each = list(earlier) if isinstance(earlier, list | tuple) else [earlier]
     if not each:

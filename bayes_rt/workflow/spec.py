@@ -275,7 +275,29 @@ class Spec(DataSpec):
 
 
 def read_spec(path: PathLike | Spec) -> Spec:
-    """Read and check a spec. All its mistakes are reported together."""
+    """Read and check a spec: the TOML file that describes a run.
+
+    All its mistakes are reported together. The files that it names are not read: `check_inputs`
+    does that.
+
+    Parameters
+    ----------
+    path
+        The spec's file. A spec that has been read already is returned as it is.
+
+    Returns
+    -------
+    Spec
+        Its settings, with an attribute for each table of the file. Pass it to `run`.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> brt.read_spec("sp_cohort.toml").projection.interval
+    0.9
+    """
     if isinstance(path, Spec):
         return path
     file = usable_path(path)

@@ -38,27 +38,45 @@ _UNDATED = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Report):
-    """What `validate` returns.
+    """The yearly supervisory tests of a rating system, as `validate` returns them.
 
     Attributes
     ----------
     table : pandas.DataFrame
-        A row for each test of the year, as in validation.csv.
+        A row for each test of the year, as in `validation.csv`.
     tables : dict
         All the tables, by the names of their files.
     period, initial : str
-        The year that was tested, and the initial sample. The latter may be None.
+        The year that was tested, and the initial sample that it is compared with. The latter may be
+        None.
     status, verdict : str
         The worst traffic light, and what it means in a sentence.
     notes, warnings : list of str
         What was read and assumed; and what needs a look.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> result = brt.validate("sp_cohort.toml")
+    >>> result.period, result.initial
+    ??
     """
 
     provenance: dict[str, Any]
     inputs: tuple[Path, ...]
 
     def save(self, out: PathLike, *, report: bool = True) -> None:
-        """Write the tables, the workbook and the report into the folder `out`, all or none."""
+        """Write the tables, the workbook and the report into a folder, all or none.
+
+        Parameters
+        ----------
+        out
+            The folder.
+        report
+            Whether the HTML report is among the files.
+        """
         names = [*(f"{name}.csv" for name in self.tables), _WORKBOOK, _RECORD]
         require_writable(out, [*names, _PAGE] if report else names, self.inputs)
         bands = {name: "credible" for name, table in self.tables.items() if "lower" in table}
@@ -80,13 +98,15 @@ class Validation(Report):
 def validate(
     spec: PathLike | DataSpec, out: PathLike | None = None, *, report: bool = True
 ) -> Validation:
-    """Do what `bayes-rt validate` does: test the scale's own PDs for one year, and sample nothing.
+    """Test a master scale's own PDs against one year's outcomes, as `bayes-rt validate` does.
+
+    Nothing is sampled. The tests are those of `bayes_rt.validation`.
 
     Parameters
     ----------
     spec
-        Its `[data]` name the scale, and a history, counts or defaults. `[validation]` may choose
-        the year, and `[lgd]` may name workouts. It needs no `[model]`.
+        A spec whose `[data]` name the scale, and a history, counts or defaults. `[validation]` may
+        choose the year, and `[lgd]` may name workouts. It needs no `[model]`.
     out
         A folder for the output files. Without one, nothing is written.
     report
@@ -99,8 +119,12 @@ def validate(
 
     Examples
     --------
-    >>> result = brt.validate("bank.toml")  # doctest: +SKIP
-    >>> result.table.query("status == 'red'")  # doctest: +SKIP
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> table = brt.validate("sp_cohort.toml").table
+    >>> table["test"].unique().tolist()[:3]
+    ??
     """
     warnings: list[str] = []
     try:

@@ -21,15 +21,31 @@ from bayes_rt.transitions.specification import Estimate
 
 
 class Cohort(DirichletFamily):
-    """Each row on its own: counts plus a prior worth a few obligors.
+    """The cohort model: each grade's observed transition rates, steadied by a weak prior.
+
+    It needs no sampler, so it fits at once, and it is the usual challenger. Each grade is estimated
+    on its own, and the model has no credit cycle and takes no macro drivers.
 
     Parameters
     ----------
     reference
-        The prior's centre: one-period probabilities, as `read_reference` returns them. Without
-        it, a decay from the diagonal, with the scale's PDs.
+        The matrix that the prior is centred on, as `read_reference` returns it. Without it, the
+        prior has the scale's PDs, and moves that become rarer with their size.
     weight
-        The prior's worth in each row, in obligors.
+        How much the prior counts in each grade, as a number of obligors.
+    segments
+        Whether the data's segments are fitted as one (`pooled`) or each alone (`separate`).
+    as_published, priors
+        Every model takes these. This one has only one form, and no named priors.
+
+    Examples
+    --------
+    >>> import bayes_rt as brt
+    >>> scale = brt.Scale(["A", "B"], pd=[0.01, 0.1])
+    >>> data = brt.Transitions(scale, [[900, 90, 10], [100, 800, 100]])
+    >>> fit = brt.Cohort().fit(data, seed=1)
+    >>> fit.matrix.sel(to="D").mean("draw").values.round(2).tolist()
+    [0.01, 0.1]
     """
 
     family: ClassVar[str] = "cohort"
@@ -44,6 +60,7 @@ class Cohort(DirichletFamily):
         return value.to_dict("index") if isinstance(value, pd.DataFrame) else value
 
     def centre(self, observed: Observed) -> Array:
+        """Return the matrix that the prior is centred on, for the scale of the `observed` data."""
         scale, years = observed.data.scale, observed.data.years
         if self.reference is None:
             return Centre.of(scale, years).matrix

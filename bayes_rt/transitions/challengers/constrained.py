@@ -17,15 +17,35 @@ from bayes_rt.transitions.specification import Estimate
 
 
 class Constrained(DirichletFamily):
-    """Dirichlet rows, restricted to the ordered region.
+    """The cohort model, restricted to well-ordered matrices.
+
+    In every draw, longer moves are less likely than shorter ones, and a worse grade has a higher
+    PD. The model has no credit cycle and takes no macro drivers.
 
     Parameters
     ----------
     strict
-        Put the default column in the row order too. Real matrices break that, so it is exempt by
-        default. `as_published` implies it.
+        Whether default must also be less likely than a move to the worst grade. Real matrices break
+        that rule, so it is off unless you set it.
     weight
-        The prior's worth in each row, in obligors, spread evenly over its cells.
+        How much the prior counts in each grade, as a number of obligors. It is spread evenly over
+        the outcomes.
+    as_published
+        Whether to use the published ordering, which implies `strict`.
+    segments
+        Whether the data's segments are fitted as one (`pooled`) or each alone (`separate`).
+    priors
+        Every model takes this, but this one has no named priors.
+
+    Examples
+    --------
+    Grade B has had fewer defaults than grade A, yet its PD is the higher in every draw.
+
+    >>> import bayes_rt as brt
+    >>> data = brt.Transitions(brt.Scale(["A", "B"]), [[90, 8, 2], [10, 89, 1]])
+    >>> pds = brt.Constrained().fit(data, seed=1).matrix.sel(to="D").values
+    >>> bool((pds[:, 0] <= pds[:, 1]).all())
+    True
     """
 
     family: ClassVar[str] = "constrained"

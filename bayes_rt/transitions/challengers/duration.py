@@ -38,13 +38,31 @@ _RARE, _MOST = 0.05, 40  # a year; and times the weight
 
 
 class Duration(MatrixFamily):
-    """Moves over time at risk, from a history of events. It has no period shock.
+    """The duration model of Lando and Skodeberg: moves divided by the time spent in each grade.
+
+    It uses the date of every rating action, so it needs a history of events. A grade without
+    defaults still gets a PD, through its downgrades. The model needs no sampler, has no credit
+    cycle and takes no macro drivers.
 
     Parameters
     ----------
     weight
-        The prior's worth, in years at risk; for rare moves, up to 40 times that. Its centre has the
-        scale's PDs, and moves that decay with distance.
+        How much the prior counts, in years at risk; for rare moves, up to 40 times that. The prior
+        has the scale's PDs, and moves that become rarer with their size.
+    segments
+        Whether the data's segments are fitted as one (`pooled`) or each alone (`separate`).
+    as_published, priors
+        Every model takes these. This one has only one form, and no named priors.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/synthetic_scale.csv")
+    >>> data = brt.read_history("data/synthetic_history.csv", scale, kind="events")
+    >>> brt.Duration().fit(data, seed=1).matrix.shape
+    (4000, 7, 8)
     """
 
     family: ClassVar[str] = "duration"
@@ -53,7 +71,7 @@ class Duration(MatrixFamily):
     weight: float = Field(default=5, gt=0)
 
     def prior_data(self, scale: Scale) -> tuple[Array, Array]:
-        """Each gamma prior's shape and rate: moves, and years at risk.
+        """Return the shape and the rate of each gamma prior on `scale`: moves, and years at risk.
 
         A gamma of far less than one move is a spike at 0, whose band misses the rate of any move
         that was not seen. So a rare move has more years, up to a limit.
@@ -87,7 +105,7 @@ class Duration(MatrixFamily):
         return Estimate({"generator": q}, matrix, (note,) * bool(empty.any()))
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
-        """On the log scale, where a power of the prior is a multiple of its weight."""
+        """Return the log prior of the log rates, of which a multiple is a change of weight."""
         rates, (alpha, beta) = _rates(draws["generator"]), self.prior_data(observed.data.scale)
         return (alpha * np.log(rates + TINY) - beta * rates).sum((1, 2))
 

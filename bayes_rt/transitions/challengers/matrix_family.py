@@ -28,7 +28,7 @@ class MatrixFamily(Family):
     """One prior covers the matrix, which is the same in every period."""
 
     def describe_prior(self) -> tuple[str, bool]:
-        """The prior in words, and whether the user chose it."""
+        """Return the prior in words, and whether the user chose it."""
         raise NotImplementedError
 
     def describe_priors(self, observed: Observed) -> list[tuple[str, str, str, str]]:
@@ -53,21 +53,28 @@ class MatrixFamily(Family):
 
 class DirichletFamily(MatrixFamily):
     def alpha(self, observed: Observed) -> Array:
-        """The prior's parameters. Shape (grade, grade + 1)."""
+        """Return the Dirichlet prior's parameters for `observed`, of shape (grade, grade + 1)."""
         raise NotImplementedError
 
     def draw_rows(
         self, alpha: Array, chains: int, draws: int, tune: int, rng: np.random.Generator
     ) -> Array:
-        """Shape (chain, draw, grade, grade + 1)."""
+        """Draw matrices of shape (chain, draw, grade, grade + 1), with Dirichlet rows `alpha`.
+
+        `chains`, `draws` and `tune` are as in `fit`, and `rng` is the random generator.
+        """
         raise NotImplementedError
 
     def order(self, k: int) -> Array | None:
-        """Pairs of flat cells, the greater in the first row and the lesser in the second."""
+        """Return the pairs of cells that must be in order on `k` grades, or None if none must.
+
+        Cells are positions in the flattened matrix. The first row has the greater of each pair, and
+        the second the lesser.
+        """
         return None
 
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
-        """On the log-ratio scale, where a power of the prior is a multiple of its weight."""
+        """Return the log prior in log ratios, where a power of it is a multiple of its weight."""
         return (self.alpha(observed) * np.log(draws["matrix"] + 1e-300)).sum((1, 2))
 
     def draw_prior(self, observed: Observed, size: int, rng: np.random.Generator) -> Sample:

@@ -23,21 +23,47 @@ if TYPE_CHECKING:
 
 
 class Merton(PaperFamily):
-    """One factor moves each grade's thresholds.
+    """The Merton model of Yang and Du: a credit cycle moves each grade's rating thresholds.
+
+    Each grade has its own sensitivity to the cycle, and macro drivers may explain a part of the
+    cycle. The model needs counts by period. It does not need PDs on the scale.
 
     Parameters
     ----------
-    as_published, priors, revision
-        See `Family` and `PaperFamily`.
     likelihood
-        What the factor is learned from: `all` migrations, `defaults` or `downgrades` (the paper's
-        3.1 to 3.3). With the last two, the rest of each row comes from the pooled counts.
+        What the cycle is learned from: `all` migrations, `defaults` or `downgrades` (the paper's
+        equations 3.1 to 3.3). With the last two, the other moves come from the pooled counts.
     monotone
-        Sensitivities rise from the best grade to the worst.
+        Whether the sensitivities must rise from the best grade to the worst.
     ml_thresholds
-        For the maximum-likelihood estimate only: take thresholds from the `observed` frequencies,
-        from the matrix in the `paper`'s order (section 2.3), or from the `constrained` family's,
-        which also orders the diagonal and every column.
+        For the maximum-likelihood estimate only: whether to take the thresholds from the `observed`
+        frequencies, from the matrix in the `paper`'s order (section 2.3), or from that of the
+        `constrained` model, which also orders the diagonal and every column.
+    as_published
+        Whether to fit the paper's own likelihood, without the additions that make the bands hold on
+        real data.
+    priors
+        Your own priors, by parameter name. `prior_table` lists the names and the standard priors.
+    segments
+        How the data's segments are fitted: as one (`pooled`), each borrowing from the others
+        (`partial`), or each alone (`separate`).
+    revision
+        The version of the additions to the paper. Leave it at 3, unless you must reproduce a fit
+        that an earlier release made.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
+    >>> fit = brt.Merton().fit(data, macro, seed=1)
+    >>> scenarios = {"baseline": brt.read_scenario("data/macro_baseline.csv")}
+    >>> fit.lifetime_pd(5, scenarios).cumulative["scenario"].values.tolist()
+    ['ttc', 'baseline', 'pit']
     """
 
     family: ClassVar[str] = "merton"

@@ -29,24 +29,50 @@ if TYPE_CHECKING:
 
 
 class Ordinal(PaperFamily):
-    """Each outcome in turn, with sensitivities for default, downgrade, stay and upgrade.
+    """The ordinal model of Yang: each outcome has its own sensitivity to the credit cycle.
+
+    The outcomes are taken in turn, with separate sensitivities for default, downgrade, stay and
+    upgrade. It is the only model that takes drivers of single obligors. It needs counts by period.
 
     Parameters
     ----------
-    as_published, priors, revision
-        See `Family` and `PaperFamily`.
     direction
-        Take outcomes from default upwards (`backward`), or from the best grade down (`forward`).
+        Whether outcomes are taken from default upwards (`backward`), or from the best grade down
+        (`forward`).
     intercepts
-        The `long-run` form (equation 3.4), or `free` ones (3.2).
+        The paper's `long-run` form (equation 3.4), or `free` intercepts (equation 3.2).
     link
-        `probit` or `logit`. Logit needs free intercepts.
+        `probit` or `logit`. The logit needs free intercepts.
     sensitivities
-        `by-outcome`, or one `common` to all: the continuation-ratio model.
+        `by-outcome`, or one `common` to all outcomes, which is the continuation-ratio model.
     monotone
-        Default and downgrade sensitivities rise with the grade; stay and upgrade ones fall.
+        Whether the sensitivities of default and downgrade must rise with the grade, and those of
+        stay and upgrade fall.
     obligor_drivers
-        Columns of the data, and `downgraded` for "downgraded in the last period".
+        Columns of the data that describe each obligor, such as its size. The name `downgraded`
+        stands for "downgraded in the last period".
+    as_published
+        Whether to fit the paper's own likelihood, without the additions that make the bands hold on
+        real data.
+    priors
+        Your own priors, by parameter name. `prior_table` lists the names and the standard priors.
+    segments
+        How the data's segments are fitted: as one (`pooled`), each borrowing from the others
+        (`partial`), or each alone (`separate`).
+    revision
+        The version of the additions to the paper. Leave it at 3, unless you must reproduce a fit
+        that an earlier release made.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> fit = brt.Ordinal().fit(data, seed=1)
+    >>> fit.has_shock
+    True
     """
 
     family: ClassVar[str] = "ordinal"
@@ -76,10 +102,12 @@ class Ordinal(PaperFamily):
 
     @property
     def backward(self) -> bool:
+        """Whether the outcomes are taken from default upwards."""
         return self.direction == "backward"
 
     @property
     def terms(self) -> Terms:
+        """The order, the link and the kind of intercepts of the model's terms."""
         return Terms(self.backward, self.link, self.intercepts == "long-run")
 
     @property
@@ -90,7 +118,7 @@ class Ordinal(PaperFamily):
         return Merton()
 
     def groups(self, k: int) -> tuple[Array, Array]:
-        """See `Terms.groups`."""
+        """Return, for `k` grades, the groups that have a sensitivity, and each term's group."""
         return self.terms.groups(k)
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:

@@ -62,24 +62,50 @@ _OTHER_ROWS = (
 
 
 class Structural(PaperFamily):
-    """An autoregressive ability to pay, with Student-t returns, on annual transitions.
+    """The structural model of Perederiy: a few parameters describe the whole transition matrix.
+
+    Each obligor has an ability to pay, which drifts, reverts and takes heavy-tailed (Student-t)
+    steps. With so few parameters, the model suits small portfolios. It needs annual transitions,
+    and a scale with PDs.
 
     Parameters
     ----------
-    as_published, priors, revision
-        See `Family` and `PaperFamily`.
     subintervals
-        Spread each starting grade over this many PDs (appendix 2).
+        Spread the obligors of each starting grade over this many PDs (the paper's appendix 2).
     subinterval_weights
-        `equal`, or by the process's `stationary` distribution, which needs a1 < 1 and df > 2.
+        Whether those PDs are weighted as `equal`, or by the process's `stationary` distribution,
+        which needs a1 < 1 and df > 2.
     link
-        `logit` or `probit` for the link-function variant, with its scale (appendix 2).
+        `logit` or `probit` for the paper's variant with a link function and a scale (appendix 2).
     pd_intervals
-        With continuous PDs, use only the grade in which each ends (equation 18).
+        With continuous PDs, whether to use only the grade in which each ends (equation 18).
     interval_above
-        With continuous PDs, take an ending PD at or above this level as "this level or more".
+        With continuous PDs, an ending PD at or above this fraction is taken as "this level or
+        more".
     defaults_recorded
-        False if defaulters were left out of the data: PDs then stay the scale's.
+        False if defaulters were left out of the data. The PDs then stay the scale's.
+    as_published
+        Whether to fit the paper's own likelihood, without the additions that make the bands hold on
+        real data.
+    priors
+        Your own priors, by parameter name. `prior_table` lists the names and the standard priors.
+    segments
+        How the data's segments are fitted: as one (`pooled`), each borrowing from the others
+        (`partial`), or each alone (`separate`).
+    revision
+        The version of the additions to the paper. Leave it at 3, unless you must reproduce a fit
+        that an earlier release made.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/synthetic_counts.csv", scale)
+    >>> fit = brt.Structural().fit(data, seed=1)
+    >>> {"a0", "a1", "df"} <= set(fit.summary()["parameter"])
+    True
     """
 
     family: ClassVar[str] = "structural"
@@ -109,14 +135,16 @@ class Structural(PaperFamily):
 
     @property
     def stationary(self) -> bool:
+        """Whether a grade's subintervals are weighted by the stationary distribution."""
         return self.subinterval_weights == "stationary"
 
     def structure(self, draws: Draws, observed: Observed) -> Structure:
+        """Return the ability-to-pay process in these `draws` of a fit to the `observed` data."""
         moves_a0 = self.drivers_move_a0(observed)
         return Structure(draws, self.subintervals, self.link, moves_a0, self.stationary)
 
     def form(self, observed: Observed) -> Form:
-        """Which of the additions apply to these data."""
+        """Return the name of the form that the model takes on the `observed` data."""
         if self.as_published or not self.defaults_recorded:
             return "published"
         if observed.data.has_pds or (observed.names and not self.revised):
@@ -127,11 +155,11 @@ class Structural(PaperFamily):
         return "cycle"
 
     def drivers_move_a0(self, observed: Observed) -> bool:
-        """As the paper suggests; or else they move the cycle."""
+        """Return whether the `observed` drivers move the drift a0, rather than the cycle."""
         return bool(observed.names) and self.form(observed) != "cycle"
 
     def defaults_respond(self, observed: Observed) -> bool:
-        """Whether drivers that move a0 move the PDs too."""
+        """Return whether `observed` drivers that move the drift a0 move the PDs too."""
         return self.revised and self.defaults_recorded and self.drivers_move_a0(observed)
 
     def cycle_form(self, observed: Observed) -> cycle.CycleForm:
@@ -145,7 +173,7 @@ class Structural(PaperFamily):
         return Merton()
 
     def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed] | None:
-        """As published the level is the scale's, so the scale moves."""
+        """Move the prior's level of PDs. As published that level is the scale's, so it moves."""
         if self.form(observed) != "published" or observed.data.has_pds:
             return super().with_pd_level(observed, factor)
         scale = observed.data.scale
@@ -291,7 +319,7 @@ class Structural(PaperFamily):
         return _TARGET_MIGRATIONS_ONLY + (_OTHER_ROWS if "concentration" in draws else "")
 
     def convergence_of(self, sample: Sample) -> Convergence:
-        """Without a cycle the matrix is drawn exactly, given the parameters, and needs no check."""
+        """Return the diagnostics, leaving out a matrix that is drawn exactly and needs no check."""
         signs = {"sensitivity", "reference_weight", "segment_level"}  # of forms that sample it
         exact = () if sample.values.keys() & signs else ("matrix",)
         sampled = {name: v for name, v in sample.values.items() if name not in exact}

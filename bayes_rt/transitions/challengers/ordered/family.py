@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class Ordered(PyMCFamily):
-    """The ordered logit or probit on macro drivers: a challenger, without a period shock.
+    """An ordered logit or probit regression of the next rating on macro drivers.
+
+    This is a common challenger. It needs macro drivers, and has no shock of its own, so the drivers
+    must explain every good and bad year.
 
     Parameters
     ----------
@@ -32,6 +35,25 @@ class Ordered(PyMCFamily):
         `logit` or `probit`.
     slopes
         One set of coefficients `common` to all grades, or a regression `by-grade`.
+    priors
+        Your own priors, by parameter name. `prior_table` lists the names and the standard priors.
+    segments
+        Whether the data's segments are fitted as one (`pooled`) or each alone (`separate`).
+    as_published
+        Every model takes this, but this one has only one form.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> scale = brt.read_scale("data/sp_scale.csv")
+    >>> data = brt.read_counts("data/sp_counts.csv", scale)
+    >>> jobs = brt.Driver(column="unemployment", transform="change", sign="+")
+    >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
+    >>> fit = brt.Ordered().fit(data, macro, seed=1)
+    >>> fit.matrix.shape
+    ??
     """
 
     family: ClassVar[str] = "ordered"
@@ -47,7 +69,7 @@ class Ordered(PyMCFamily):
 
     @property
     def unit(self) -> float:
-        """Of the score, against a probit's."""
+        """The scale of the link's score relative to a probit's, which is 2 for the logit."""
         return 2.0 if self.link == "logit" else 1.0
 
     def default_priors(self, observed: Observed) -> dict[str, Parameter]:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 _share: ContextVar[int | None] = ContextVar("share", default=None)
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each user of `one_blas_thread`; the first is the real one
 
 
 @contextmanager
@@ -31,9 +35,30 @@ def available_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The linear algebra library's own threads would fight with ours for the cores, and their
+    number would change the rounding. The limit is the whole process's, so the last user lifts it."""
+    with _lock:
+        _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
 def in_threads(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """`map`, on up to four cores, for tasks that spend their time in NumPy."""
-    with ThreadPoolExecutor(min(available_cores(), 4)) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(min(available_cores(), 4)) as pool:
         running = [pool.submit(copy_context().run, task, item) for item in items]
         try:
             yield from (future.result() for future in running)

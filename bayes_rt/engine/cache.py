@@ -62,6 +62,7 @@ class Machine:
 
     run: internals.Linked
     copy: internals.Linked
+    trajectory: internals.Linked
 
 
 def machine(progress: bool = False) -> Machine:

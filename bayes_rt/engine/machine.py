@@ -11,7 +11,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import carray, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayes_rt.engine import codes as op
@@ -43,6 +45,18 @@ def _exchange_atomically(_context: Any, pointer: Any, value: Any) -> Any:
 
 
 _exchange: Any = intrinsic(_exchange_atomically)
+
+
+def _call_by_address(_context: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, given[1])
+        kind = ir.FunctionType(context.get_value_type(types.int64), [v.type for v in values])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+
+    return types.int64(address, arguments), generate
+
+
+_call: Any = intrinsic(_call_by_address)
 
 
 @part
@@ -259,9 +273,44 @@ def _copy(size: Any, _size: Any, x: Any, out: Any, _table: Any) -> int:
     return 0
 
 
-def entry_points() -> tuple[Any, Any]:
-    """C functions that run a program, and that copy a draw."""
+def _trajectory(
+    run: int, table: int, size: int, state: int, steps: int, step: float, pull: float
+) -> float:
+    """Leapfrog steps, in place. Returns the largest rise in energy on the way.
+
+    `state` has the position, the gradient, the momentum and each axis's scale, and then the log
+    density. With a `pull` of 1, the motion under a standard normal density is a rotation, which is
+    taken exactly. Only the rest of the gradient then kicks the momentum.
+    """
+    z, gradient = _numbers(state), _numbers(state + 8 * size)
+    p, scale = _numbers(state + 16 * size), _numbers(state + 24 * size)
+    logp, worst, first = _numbers(state + 32 * size), 0.0, 0.0
+    cos, sin = (math.cos(step), math.sin(step)) if pull else (1.0, step)
+    for k in range(size):
+        first += p[k] * p[k] / 2
+    first -= logp[0]
+    for _ in range(steps):
+        for k in range(size):
+            kicked = p[k] + step / 2 * (scale[k] * gradient[k] + pull * z[k])
+            z[k], p[k] = cos * z[k] + sin * scale[k] * kicked, cos * kicked - pull * sin * z[k]
+        if _call(run, (size, z, gradient, logp, table)):
+            return math.inf
+        energy = -logp[0]
+        for k in range(size):
+            p[k] += step / 2 * (scale[k] * gradient[k] + pull * z[k])
+            energy += p[k] * p[k] / 2
+        worst = energy - first if energy - first > worst else worst
+    return worst
+
+
+def entry_points() -> tuple[Any, Any, Any]:
+    """C functions that run a program, that copy a draw, and that follow a trajectory."""
     doubles = types.CPointer(types.float64)
     run = types.int64(types.uint64, doubles, doubles, doubles, types.CPointer(types.int64))
     copy = types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr)
-    return numba.cfunc(run, error_model="numpy")(_run), numba.cfunc(copy)(_copy)
+    trajectory = types.float64(*[types.int64] * 5, types.float64, types.float64)
+    return (
+        numba.cfunc(run, error_model="numpy")(_run),
+        numba.cfunc(copy)(_copy),
+        numba.cfunc(trajectory, error_model="numpy", fastmath={"reassoc"})(_trajectory),
+    )

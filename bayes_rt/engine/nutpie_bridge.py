@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rt.cores import one_blas_thread
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine import internals
 from bayes_rt.engine.preconditioner import Preconditioner
@@ -18,50 +19,54 @@ from bayes_rt.engine.sampler import STATS, Sampler
 from bayes_rt.engine.target import Target
 from bayes_rt.progress import has_bars, now_and_then
 
-_FEW = 20  # parameters, whose ridges nutpie learns well enough by itself
+FEW = 20  # parameters, whose ridges nutpie learns well enough by itself
 _PILOTS = 6
 _STATS = (*STATS, "logp", "depth", "mean_tree_accept")
 
 Draws = tuple[Array, dict[str, Array]]
 
 
-def nuts(target: Target, sampler: Sampler, progress: bool) -> Draws:
+def nuts(
+    target: Target, sampler: Sampler, progress: bool, preconditioner: Preconditioner | None = None
+) -> Draws:
     """Points of shape (chain, draw, size), and the sampler's statistics for each.
 
-    With many parameters, the first two fifths of the warm-up are a pilot with short trajectories.
-    It gives a `Preconditioner` that all chains share. A pilot that has not settled is repeated with
-    its preconditioner.
+    With many parameters, all chains share a preconditioner. Unless one is given, the first two
+    fifths of the warm-up are a pilot that finds it.
     """
-    tune, seed = sampler.tune or 0, sampler.seed or 0
-    density, start = target.density, target.initial_point
-    if target.size <= _FEW or tune < 60:
-        options = _low_rank(2.0, 1e-5) if target.size <= _FEW else {}
-        return _run(target, density, start, sampler, progress, options)
-    preconditioner, short = None, {"tune": tune // 5, "draws": tune // 5, "target_accept": 0.7}
+    tune = sampler.tune or 0
+    if target.size <= FEW or tune < 60:
+        options = _low_rank(2.0, 1e-5) if target.size <= FEW else {}
+        return _run(target, target.density, target.initial_point, sampler, progress, options)
+    with one_blas_thread():
+        preconditioner = preconditioner or _pilot(target, sampler)
+        density, start = target.preconditioned(preconditioner), partial(_near_the_centre, target.size)
+        rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
+        z, stats = _run(target, density, start, rest, progress, {})
+        return preconditioner.points(z), stats
+
+
+def _pilot(target: Target, sampler: Sampler) -> Preconditioner:
+    """Short trajectories, repeated with their own preconditioner until they have settled."""
+    fifth, density, start = (sampler.tune or 0) // 5, target.density, target.initial_point
+    preconditioner, short = None, {"tune": fifth, "draws": fifth, "target_accept": 0.7}
     for stage in range(_PILOTS):
-        pilot = sampler.model_copy(update=short | {"seed": seed ^ (stage + 1) << 32})
+        pilot = sampler.model_copy(update=short | {"seed": (sampler.seed or 0) ^ (stage + 1) << 32})
         z, _ = _run(target, density, start, pilot, False, {"maxdepth": 4 + stage // 2})
         draws = z if preconditioner is None else preconditioner.points(z)
-        preconditioner = Preconditioner.around(
-            draws.reshape(-1, target.size), lambda x: target.logp(x)[1]
-        )
-        density, start = (
-            target.preconditioned(preconditioner),
-            partial(_near_the_centre, target.size),
-        )
-        if _has_settled(draws):
+        preconditioner = Preconditioner.around(draws.reshape(-1, target.size), target.gradient)
+        if has_settled(draws):
             break
+        density, start = target.preconditioned(preconditioner), partial(_near_the_centre, target.size)
     assert preconditioner is not None
-    rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
-    z, stats = _run(target, density, start, rest, progress, {})
-    return preconditioner.points(z), stats
+    return preconditioner
 
 
 def _near_the_centre(size: int, seed: int) -> Array:
     return np.random.default_rng(seed).uniform(-1, 1, size)
 
 
-def _has_settled(draws: Array) -> bool:
+def has_settled(draws: Array) -> bool:
     """Whether no parameter differs more between half chains than within them."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])

@@ -45,11 +45,10 @@ class Program:
     ) -> None:
         steps, used = tape.leading_to(np.array([output]))
         code = _Code(tape, used)
-        if preconditioner is not None:
-            code.enter(preconditioner)
+        log_jacobian = None if preconditioner is None else code.enter(preconditioner)
         for step in steps:
             code.forward(step)
-        code.backward(wanted := int(code.address[output]))
+        code.backward(wanted := code.total(output, log_jacobian))
         results = _ADJOINT + _FIRST + np.arange(tape.size)
         plane = (code.end // 512 + 1) * 512 + 88  # so that planes do not share cache sets
 
@@ -121,20 +120,34 @@ class _Code:
                 self._indexed(op.GATHER, out, at[:, None])
         return self._vectors[key]
 
-    def enter(self, preconditioner: Preconditioner) -> None:
-        """`Preconditioner.points`, before all else."""
-        n, rank = len(preconditioner.centre), len(preconditioner.gains)
-        stretched, scaled, moved = (self._new(n) for _ in range(3))
-        vectors, gains = (
-            self._constant(preconditioner.vectors),
-            self._constant(preconditioner.gains),
-        )
-        self.rows += [
-            _Row(op.STRETCH, n, rank, stretched, _FIRST, vectors, gains),
-            _Row(op.MUL, n, 2, scaled, stretched, self._constant(preconditioner.scale)),
-            _Row(op.ADD, n, 2, moved, scaled, self._constant(preconditioner.centre)),
-        ]
-        self.address[:n] = moved + np.arange(n)
+    def _applied(self, code: int, n: int, *operands: int | Array) -> int:
+        """The address of a function of vectors, each an address or constant values."""
+        at = [x if isinstance(x, int) else self._constant(x) for x in operands]
+        self.rows.append(_Row(code, n, len(at), out := self._new(n), *at))
+        return out
+
+    def enter(self, preconditioner: Preconditioner) -> int:
+        """`Preconditioner.points`, before all else. Returns the address of its log Jacobian, which
+        lacks a constant."""
+        n, rank, bend = len(preconditioner.centre), len(preconditioner.gains), preconditioner.skew
+        vectors, gains = map(self._constant, (preconditioner.vectors, preconditioner.gains))
+        self.rows.append(_Row(op.STRETCH, n, rank, u := self._new(n), _FIRST, vectors, gains))
+
+        def of(code: int, *operands: int | Array) -> int:
+            return self._applied(code, n, *operands)
+
+        u = of(op.ADD, of(op.MUL, u, preconditioner.scale), preconditioner.centre)
+        root = of(op.SQRT, of(op.ADD, of(op.MUL, u, u), np.ones(n)))
+        x = of(op.MUL, of(op.ADD, u, of(op.MUL, root, bend.skew)), bend.width)
+        self.address[:n] = of(op.ADD, x, bend.centre - bend.width * bend.skew) + np.arange(n)
+        logs = of(op.LOG1P, of(op.MUL, of(op.DIV, u, root), bend.skew))
+        self.rows.append(_Row(op.ADD_TOTAL, n, 1, total := self._new(1), logs, self._zero))
+        return total
+
+    def total(self, output: int, log_jacobian: int | None) -> int:
+        """The address of the log density."""
+        own = int(self.address[output])
+        return own if log_jacobian is None else self._applied(op.ADD, 1, own, log_jacobian)
 
     def forward(self, step: Step) -> None:
         n, width = step.operands.shape

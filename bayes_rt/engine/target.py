@@ -58,12 +58,16 @@ class Target:
         """A point as the free variables, each on the sampler's scale."""
         return unpacked(x, self.shapes)
 
-    def logp(self, x: Array) -> tuple[float, Array]:
-        """The log density and its gradient."""
+    def logp(self, x: Array, density: Program | None = None) -> tuple[float, Array]:
+        """The log density and its gradient; or those of a `preconditioned` density."""
         x = np.array(x, dtype=float).reshape(self.size)
         gradient, value = np.empty(self.size), np.empty(1)
-        self._call(self.size, *(b.ctypes.data for b in (x, gradient, value, self.density.table)))
+        table = (density or self.density).table
+        self._call(self.size, *(b.ctypes.data for b in (x, gradient, value, table)))
         return float(value[0]), gradient
+
+    def gradient(self, x: Array) -> Array:
+        return self.logp(x)[1]
 
     def values(self, points: Array, leaving_out: tuple[str, ...] = ()) -> dict[str, Array]:
         """The model's named variables at points of shape (chain, draw, size)."""

@@ -20,9 +20,8 @@ from scipy import special
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.random import markov_chain
 from bayes_rt.data.sample import Sample
-from bayes_rt.engine import cache, fast
+from bayes_rt.engine import cache, fast, hamiltonian
 from bayes_rt.engine.evaluation import evaluate
-from bayes_rt.engine.nutpie_bridge import nuts
 from bayes_rt.engine.sampler import STATS, STRAIGHT_LENGTH, Sampler
 from bayes_rt.engine.target import Starts, Target
 from bayes_rt.engine.translation import Graph, translate, unpacked
@@ -144,7 +143,7 @@ class Problem:
         """By the fast engine. Whatever goes wrong is an `EngineError`."""
         with fast.as_engine_error():
             target = self.target(progress)
-            points, stats = nuts(target, sampler, progress)
+            points, stats = hamiltonian.sample(target, sampler, progress)
             values = target.values(points, leaving_out=self.latent)
         return self._sample(values, target.dims, {name: stats[name] for name in STATS})
 

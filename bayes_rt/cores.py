@@ -45,7 +45,7 @@ def _thread_pools() -> Any:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The linear algebra library's own threads would fight with ours for the cores, and their
-    number would change the rounding. The limit is the whole process's, so the last user lifts it."""
+    number would change the rounding. The limit is process-wide, so its last user lifts it."""
     with _lock:
         _limits.append(None if _limits else _thread_pools().limit(limits=1, user_api="blas"))
     try:

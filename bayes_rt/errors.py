@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import SupportsFloat
 
 
 class InputError(ValueError):
@@ -107,11 +108,11 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def count_of(count: float, singular: str, plural: str | None = None) -> str:
+def count_of(count: SupportsFloat, singular: str, plural: str | None = None) -> str:
     """A count and the words that agree with it, such as "1 loan" or "1,200 loans".
 
     The plural is the singular with an "s", unless it is given. Give it whenever a verb follows the
     noun: `count_of(n, "loan has", "loans have")`. A count that is not whole keeps its decimals.
     """
-    figure = f"{count:,.0f}" if count == round(count) else f"{count:,.2f}".rstrip("0").rstrip(".")
+    figure = f"{float(count):,.2f}".rstrip("0").rstrip(".")
     return f"{figure} {singular if figure == '1' else plural or singular + 's'}"

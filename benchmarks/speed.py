@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import bayes_rt as brt
-from bayes_rt.inference import problem
+from bayes_rt.engine import hamiltonian
 from bayes_rt.inference.convergence import ess_and_r_hat
 from benchmarks import against, common, synthetic
 
@@ -35,16 +35,16 @@ def case(name: str, size: str) -> tuple[Any, Any, Any]:
 
 
 def ours(family: Any, data: Any, macro: Any, short: bool) -> tuple[Any, float]:
-    spent, nuts = [], problem.nuts
+    spent, sample = [], hamiltonian.sample
 
     def timed(*arguments: Any) -> Any:
         import nutpie  # noqa: F401 (an import is not sampling, here or in PyMC's own figure)
 
-        start, result = time.perf_counter(), nuts(*arguments)
+        start, result = time.perf_counter(), sample(*arguments)
         spent.append(time.perf_counter() - start)
         return result
 
-    problem.nuts, start = timed, time.perf_counter()
+    hamiltonian.sample, start = timed, time.perf_counter()
     fit = family.fit(data, macro, seed=1, **({"draws": 10, "tune": 10} if short else {}))
     return fit.sample.values, sum(spent) or time.perf_counter() - start
 

@@ -218,7 +218,7 @@ class Transitions:
         )
 
     def as_unfinished(self, position: int, share: float) -> UnfinishedPeriod:
-        """Return the counts of the period at `position`, as those of only the first `share` of it."""
+        """Return the counts of the period at `position`, taken as those of its first `share`."""
         by_segment = self.segment_counts[:, position] if self.segments else None
         number = int(self.numbers[position])
         return UnfinishedPeriod(number, share, self.counts[position], by_segment)

@@ -29,10 +29,15 @@ from bayes_rt.progress import track
 
 _TRAJECTORY = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 5, *[ctypes.c_double] * 2)
 _LENGTH = 2.2  # of a trajectory. A standard normal is forgotten after pi / 2; wider parts need more
-_JITTER = 0.25  # in each trajectory's length and step, so that no direction keeps coming full circle
+_JITTER = (
+    0.25  # in each trajectory's length and step, so that no direction keeps coming full circle
+)
 _DIVERGENCE = 1000  # a rise in energy, as in NUTS
 _MOST_STEPS = 32  # in a trajectory
-_FIRST_STEPS, _WINDOW = 8, 10  # before there is a preconditioner: steps, and draws between rescalings
+_FIRST_STEPS, _WINDOW = (
+    8,
+    10,
+)  # before there is a preconditioner: steps, and draws between rescalings
 _ROUNDS = 6  # of the pilot, at most
 _MOST_AUTOCORRELATION = 0.7
 _BLOCK = 250  # draws between reports of progress
@@ -151,7 +156,9 @@ class _Chains:
 
     def adapt(self, draws: int, accept: float) -> Array:
         """Give all the chains one step, at which they accept that share of their trajectories."""
-        found = self._stacked(lambda chain: chain.run(draws, accept, rate=0.2 / (1 - accept) ** 0.5))
+        found = self._stacked(
+            lambda chain: chain.run(draws, accept, rate=0.2 / (1 - accept) ** 0.5)
+        )
         for chain in self.each:
             chain.step = float(np.exp(np.log(found["step_size"][:, draws // 2 :]).mean()))
         return found["z"]
@@ -159,8 +166,6 @@ class _Chains:
     def is_mixing(self, z: Array) -> bool:
         """Whether every coordinate of these draws is far from its value in the draw before."""
         autocorrelation = 1 - (np.diff(z, axis=1) ** 2).mean((0, 1)) / (2 * z.var((0, 1)))
-        import os
-        if os.environ.get("DBG"): print("step",self.each[0].step,"rho",autocorrelation.max(),flush=True)
         return bool((autocorrelation < _MOST_AUTOCORRELATION).all())
 
     def keep(self, draws: int, progress: bool) -> Draws:

@@ -40,7 +40,10 @@ def nuts(
         return _run(target, target.density, target.initial_point, sampler, progress, options)
     with one_blas_thread():
         preconditioner = preconditioner or _pilot(target, sampler)
-        density, start = target.preconditioned(preconditioner), partial(_near_the_centre, target.size)
+        density, start = (
+            target.preconditioned(preconditioner),
+            partial(_near_the_centre, target.size),
+        )
         rest = sampler.model_copy(update={"tune": tune - 2 * (tune // 5)})
         z, stats = _run(target, density, start, rest, progress, {})
         return preconditioner.points(z), stats
@@ -57,7 +60,10 @@ def _pilot(target: Target, sampler: Sampler) -> Preconditioner:
         preconditioner = Preconditioner.around(draws.reshape(-1, target.size), target.gradient)
         if has_settled(draws):
             break
-        density, start = target.preconditioned(preconditioner), partial(_near_the_centre, target.size)
+        density, start = (
+            target.preconditioned(preconditioner),
+            partial(_near_the_centre, target.size),
+        )
     assert preconditioner is not None
     return preconditioner
 

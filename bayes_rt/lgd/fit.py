@@ -144,8 +144,8 @@ class LGDFit(Posterior, _Subject):
         Returns
         -------
         pandas.DataFrame
-            The columns `scenario, lgd_class, measure, mean, lower, median,
-            upper`. The measures are `lgd`, with cures included, `cure_rate`, `lgd_if_not_cured` and `years_to_resolve`.
+            The columns `scenario, lgd_class, measure, mean, lower, median, upper`. The measures
+            are `lgd`, with cures included, `cure_rate`, `lgd_if_not_cured` and `years_to_resolve`.
         """
         draws = {("ttc", name): self.of_a_new_default(name) for name in self.workouts.classes}
         return table_of(draws, interval)

@@ -146,7 +146,7 @@ class Specification(Settings):
         """Warn of values of the obligor `drivers` that lie far outside the `observed` data."""
 
     def target_warning(self, draws: Draws, condition: Condition) -> str:
-        """Return the warning for a scenario's target rate of moves, given `draws` and `condition`."""
+        """Return any warning on a scenario's target rate of moves, for `draws` and `condition`."""
         return ""
 
     def check_condition(self, condition: Condition) -> None:

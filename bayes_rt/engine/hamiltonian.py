@@ -14,6 +14,7 @@ import ctypes
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -170,7 +171,7 @@ class _Chains:
 
     def keep(self, draws: int, progress: bool) -> Draws:
         sizes = np.diff([*range(0, draws, _BLOCK), draws]).tolist()
-        each = (self._stacked(lambda chain, size=size: chain.run(size)) for size in sizes)
+        each = (self._stacked(partial(Chain.run, draws=size)) for size in sizes)
         blocks = list(track(each, f"Sampling {len(self.each)} chains", len(sizes), progress))
         names = "z", "energy", "diverging", "n_steps", "step_size"
         found = {name: np.concatenate([block[name] for block in blocks], axis=1) for name in names}

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test slow-tests lint tutorial bench example
+.PHONY: demo test slow-tests lint docs reference docs-examples bench example
 
 demo: $(VENV)/ready
 	$(BIN)/bayes-rt run models/small_lender.toml --out reports/small_portfolio
@@ -20,8 +20,17 @@ lint: $(VENV)/ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-tutorial: $(VENV)/ready
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute docs/tutorial.ipynb
+# The manual's site. A broken link or anchor is an error.
+docs: $(VENV)/ready
+	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
+# The manual's pages that are generated from the code.
+reference: $(VENV)/ready
+	$(BIN)/python -m docs.tools.reference
+
+docs-examples: $(VENV)/ready
+	$(BIN)/python -m docs.tools.examples --jobs 2 $(PAGES)
 
 bench: $(VENV)/ready
 	$(BIN)/python -m benchmarks.speed $(ARGS)

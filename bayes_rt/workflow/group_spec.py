@@ -36,7 +36,7 @@ class GroupProjection(Settings):
 
 
 class GroupSpec(Settings):
-    """docs/groups.md lists the keys."""
+    """docs/reference/spec.md lists the keys."""
 
     title: str | None = None
     description: str | None = None

@@ -224,7 +224,7 @@ class Select(Settings):
 
 
 class Spec(DataSpec):
-    """A whole run. docs/spec.md lists the keys."""
+    """A whole run. docs/reference/spec.md lists the keys."""
 
     reference: ReferenceSection | None = None
     model: Annotated[ModelSection, PlainValidator(_model), PlainSerializer(_model_table)]

@@ -1,4 +1,4 @@
-"""The programs that write, build and test the manual. development.md says how to use them."""
+"""The programs that write, build and test the manual. See development/manual.md."""
 
 from pathlib import Path
 

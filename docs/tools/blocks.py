@@ -18,7 +18,8 @@ class Action(Enum):
     SAVE = "save as a file"
     APPEND = "add to the end of a file"
     FILE_BEGINS = "compare with the start of a file"
-    OUTPUT = "compare with what the last example printed"
+    OUTPUT = "compare with the words that the last example printed"
+    EXACT_OUTPUT = "compare with the words and numbers that the last example printed"
     SPEC_PART = "check as part of a spec"
     SKIP = "leave alone"
 
@@ -29,13 +30,14 @@ _INSTRUCTIONS = {
     Action.SAVE: r"\b[Ss]ave [^.]* as `([^`]+)`:$",
     Action.APPEND: r"\b[Aa]dd [^.]* to the end of `([^`]+)`:$",
     Action.FILE_BEGINS: r"`([^`]+)` begins:$",
+    Action.EXACT_OUTPUT: r"\bprints exactly:$()",
     Action.OUTPUT: r"\bprints\b[^.]*:$()",
 }
 _BY_LANGUAGE = {
     "sh": Action.SHELL,
     "python": Action.PYTHON,
     "toml": Action.SPEC_PART,
-    "{eval-rst}": Action.SKIP,  # docstrings, whose examples have a test of their own
+    "pycon": Action.SKIP,  # docstrings, whose examples have a test of their own
 }
 
 
@@ -65,8 +67,8 @@ def blocks(page: Path) -> list[Block]:
         else:
             if language not in _BY_LANGUAGE:
                 raise ValueError(
-                    f"{page}:{line}: nothing tests this block. docs/development.md lists the words "
-                    "that must come before it."
+                    f"{page}:{line}: nothing tests this block. docs/development/manual.md lists "
+                    "the words that must come before it."
                 )
             found.append(Block(line, _BY_LANGUAGE[language], fence[2]))
     return found

@@ -52,11 +52,23 @@ def check_spec_part(text: str) -> None:
     Spec.checked(part | {name: table | part.get(name, {}) for name, table in needed.items()})
 
 
-def check_output(shown: str, printed: str) -> None:
-    """The words must be the same. Numbers may differ, and `...` stands for any text."""
-    shown, printed = (" ".join(re.sub(_NUMBER, "0", text).split()) for text in (shown, printed))
+def check_output(shown: str, printed: str, exact: bool = False) -> None:
+    """`...` stands for any text. Sampled numbers vary, so only an `exact` check compares them."""
+    if not exact:
+        shown, printed = (re.sub(_NUMBER, "0", text) for text in (shown, printed))
+    shown, printed = (" ".join(text.split()) for text in (shown, printed))
     if not re.search(".*".join(re.escape(part.strip()) for part in shown.split("...")), printed):
         raise Mismatch(f"The page shows:\n{shown}\nThe example printed:\n{printed}")
+
+
+def check_tables_are_described(folder: Path) -> None:
+    """Results are in the folders that have a record, such as run.json."""
+    from docs.tools import outputs
+
+    results = {record.parent for record in folder.rglob("*.json")}
+    tables = {table.name for result in results for table in result.glob("*.csv")}
+    if missing := outputs.undescribed(tables):
+        raise Mismatch(f"Describe {sorted(missing)} in docs/tools/outputs.toml.")
 
 
 def _shell(commands: str) -> str:
@@ -94,8 +106,8 @@ def follow(steps: list[Block]) -> None:
             case Action.FILE_BEGINS:
                 if not file.read_text(encoding="utf-8").startswith(block.text):
                     raise Mismatch(f"{file} does not begin as the page shows.")
-            case Action.OUTPUT:
-                check_output(block.text, printed)
+            case Action.OUTPUT | Action.EXACT_OUTPUT:
+                check_output(block.text, printed, exact=block.action is Action.EXACT_OUTPUT)
             case Action.SPEC_PART:
                 check_spec_part(block.text)
 
@@ -139,6 +151,7 @@ def main() -> None:
         root = options.keep or Path(scratch)
         root.mkdir(parents=True, exist_ok=True)
         passed = list(pool.map(lambda page: _in_new_folder(page, root), runnable))
+        check_tables_are_described(root)
     print(f"{sum(passed)} of {len(passed)} pages with examples passed.")
     sys.exit(0 if all(passed) else 1)
 

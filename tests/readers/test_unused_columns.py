@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from docs import write_columns
 from tests.readers.test_tapes import read, tape
 from tests.shared import cells, flat_pds, with_warnings
 
@@ -178,7 +177,3 @@ def test_all_problems_of_a_tape_come_at_once(write):
         brt.read_loans(write(text), scale=SCALE)
     rows = np.concatenate([problem.rows for problem in raised.value.problems])
     assert sorted(rows) == [2, 3, 4, 4, 5, 6, 7, 8]
-
-
-def test_the_manual_lists_the_columns_of_the_schemas():
-    assert write_columns.PAGE.read_text(encoding="utf-8") == write_columns.page()

@@ -12,7 +12,7 @@ import bayes_rt as brt
 from bayes_rt.errors import collected
 from tests.shared import QUICK, loans, quick_fit, scenario, small
 
-PAGE = Path(__file__).parents[2] / "docs" / "own_model.md"
+PAGE = Path(__file__).parents[2] / "docs" / "guides" / "own_model.md"
 
 
 def test_the_manuals_family_does_all_that_a_built_in_one_does(tmp_path, monkeypatch):

@@ -33,7 +33,7 @@ PERIOD = Field(
 )
 SEGMENT = Field(
     "text",
-    "The [segment](inputs.md#segments) as the period began.",
+    "The [segment](histories.md#segments) as the period began.",
     "portfolio",
     several=True,
 )
@@ -60,7 +60,7 @@ STANDING = {
     ),
     "status": Field(
         "words",
-        "Its [status in words](inputs.md#a-status-in-words), such as `Overdue 31-60 days`.",
+        "Its [status in words](files.md#a-status-in-words), such as `Overdue 31-60 days`.",
         "loan status, account status, credit status, performing status, performance status, "
         "obligor status, customer status, rating status, classification, asset classification",
         hint=r"status|state|class|categor|perform|quality|action|event",

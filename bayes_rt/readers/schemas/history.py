@@ -84,7 +84,7 @@ HISTORY = Schema(
             weak="to, rating after, end rating",
         ),
         **_BESIDE,
-        "segment": replace(SEGMENT, meaning="Its [segment](inputs.md#segments) on that date."),
+        "segment": replace(SEGMENT, meaning="Its [segment](histories.md#segments) that day."),
     },
     ("id", "date", "rating"),
     records="row",

@@ -49,7 +49,8 @@ _TERMS = {
     ),
     "lgd": Field(
         "rate",
-        "The loss given default. The setting `lgd`, or [an LGD model](lgd.md), may stand for it.",
+        "The loss given default. The setting `lgd`, or [an LGD model](../guides/lgd.md), may "
+        "stand for it.",
         "loss given default",
         "loss severity",
         filler="rate estimate",
@@ -102,7 +103,8 @@ _TERMS = {
     "instalment": Field(
         "money",
         "The regular payment of interest and principal, which [gives the "
-        "run-off](ecl.md#instalments) of a loan without a profile. It is monthly unless stated.",
+        "run-off](valuation.md#instalments) of a loan without a profile. It is monthly unless "
+        "stated.",
         "installment, payment, emi, repayment amount, annuity amount, debt service, p i, p and i, "
         "p i payment, p and i payment, principal and interest, principal and interest payment, "
         "pmt, repayment, repayments, instalments, installments, payments, monatsrate, cuota, "
@@ -170,7 +172,7 @@ _TERMS = {
     ),
     "cancellable": Field(
         "flag",
-        "Whether you may cancel the undrawn amount at will. Only [CECL](cecl.md) uses it.",
+        "Whether you may cancel the undrawn amount at will. Only [CECL](../guides/cecl.md) uses it.",
         "cancelable, unconditionally cancellable, unconditionally cancelable, revocable",
         filler="flag y n is",
         several=True,
@@ -185,7 +187,7 @@ _TERMS = {
     ),
     "lgd_class": Field(
         "text",
-        "Its class in [the LGD model](lgd.md). Without it, that is its segment.",
+        "Its class in [the LGD model](../guides/lgd.md). Without it, that is its segment.",
         "lgd segment, lgd pool, recovery class, workout class",
     ),
     "collateral": Field(
@@ -212,7 +214,7 @@ _TERMS = {
 _STAGING = {
     "stage": Field(
         "words",
-        "1, 2 or 3. Where it is blank or absent, the loan is [staged by rule](ecl.md#staging).",
+        "1, 2 or 3. Where it is blank or absent, the loan is [staged by rule](staging.md).",
         "ifrs9 stage, ifrs stage, staging, stufe",
         filler="ecl impairment final reported closing loan credit allocation",
         hint=r"stag|stufe|bucket|stade|etapa|\bfase|\bstg|ifrs",
@@ -220,8 +222,8 @@ _STAGING = {
     ),
     "days_past_due": Field(
         "term",
-        "How late it is, as a number or a range such as `31-60`. On [a scale of arrears](ecl.md#"
-        "arrears-buckets), it stands for the grade.",
+        "How late it is, as a number or a range such as `31-60`. On [a scale of "
+        "arrears](staging.md#arrears-buckets), it stands for the grade.",
         "dpd, days overdue, days in arrears, arrears days, days delinquent, days late",
         filler="id",
         hint=r"\bdpd|(?=.*(?:day|month)).*(?:past due|overdue|arrear|delinq)|verzug",
@@ -232,7 +234,7 @@ _STAGING = {
     **STANDING,
     "cure_date": replace(
         STANDING["cure_date"],
-        meaning="The day on which that default ended, and [probation](ecl.md#probation) began.",
+        meaning="The day that default ended, and [probation](staging.md#probation) began.",
     ),
     "forborne": flag(
         "forborne",
@@ -255,8 +257,8 @@ _STAGING = {
     ),
     "ecl_at_purchase": Field(
         "money",
-        "For such a loan, the lifetime ECL that was in its price. Only [the change since](ecl.md#"
-        "loans-impaired-at-origination) is booked.",
+        "For such a loan, the lifetime ECL that was in its price. Only [the change "
+        "since](staging.md#loans-impaired-at-origination) is booked.",
         "ecl at acquisition, lifetime ecl at purchase, lifetime ecl at acquisition, purchase ecl",
         filler="amount",
         several=True,
@@ -281,8 +283,8 @@ _STAGING = {
     ),
     "pd": replace(
         _PD,
-        meaning="Your own one-year PD today. A loan without a grade is [graded by it](ecl.md#the-"
-        "loan-tape).",
+        meaning="Your own one-year PD today. A loan without a grade is [graded by "
+        "it](valuation.md#loans-without-a-grade).",
         names="probability of default, default probability",
         filler="12 m month months 1 y yr one year annual pit ttc obligor borrower",
         several=True,
@@ -318,7 +320,7 @@ _LEDGER = {
     ),
     "booked_ecl": Field(
         "money",
-        "Your own allowance, for [the close](close.md).",
+        "Your own allowance, for [the close](../guides/month_end.md).",
         "booked provision, booked allowance",
         "ecl, expected credit loss, provision, allowance, loss allowance, ecl allowance, "
         "ecl provision, impairment allowance, loan loss provision",

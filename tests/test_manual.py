@@ -63,6 +63,8 @@ def test_a_wrong_example_is_caught(text, error, tmp_path, monkeypatch):
 
 
 def test_a_page_is_followed_in_order_and_sampled_digits_may_differ(tmp_path, monkeypatch):
-    text = "Save this as `a`:\n\n```csv\n1\n```\n\nAdd this to the end of `a`:\n\n```csv\n2\n```\n\n"
+    text = (
+        "Save this as `a`:\n\n```csv\n1\n```\n\nAdd this to the end of `a`:\n\n```csv\n2\n```\n\n"
+    )
     follow(text + PRINTS.format("", "ECL 987 ..."), tmp_path, monkeypatch)
     assert (tmp_path / "a").read_text().split() == ["1", "2"]

@@ -46,7 +46,7 @@ def account_for(table: Table, in_default: Array | None, exposure: Array | None) 
         table.warn(
             f"the {subject} not used, and could matter. If a column matters, map it, as with "
             f'columns = {{ our_name = "its name" }}; docs/reference/columns.md has our names. '
-            'If it does '
+            "If it does "
             f"not matter, {table.to_ignore(*(table.columns[i] for i in unknown))}."
         )
     return unsettled

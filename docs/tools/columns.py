@@ -21,8 +21,7 @@ _TABLES = {
     "Defaults": (summaries.DEFAULTS, ""),
     "Static pools": (
         summaries.POOLS,
-        "Unless it is [a triangle](tables.md#static-pools), it needs the next three columns "
-        "too.",
+        "Unless it is [a triangle](tables.md#static-pools), it needs the next three columns too.",
     ),
     "Macro series": (macro.LONG, "Each series usually has a column of its own, beside `date`."),
     "The loan tape": (

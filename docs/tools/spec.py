@@ -108,7 +108,11 @@ def _section(heading: str) -> str:
             rows.append((markdown.code(names), _meaning(entries[names], field), standards))
     level = "###" if heading.endswith(" family") else "##"
     title = f"`{heading}`" if heading.startswith("[") else heading
-    parts = [f"{level} {title}", about.strip(), markdown.table(["Key", "Meaning", "Standard"], rows)]
+    parts = [
+        f"{level} {title}",
+        about.strip(),
+        markdown.table(["Key", "Meaning", "Standard"], rows),
+    ]
     return "\n\n".join(filter(None, parts))
 
 

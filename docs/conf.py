@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from posixpath import dirname, join, normpath
 
+from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
 project = "bayes_rt"
@@ -44,4 +45,5 @@ def _add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", _add_navigation)

@@ -11,6 +11,8 @@ from typing import Any
 from pydantic import BaseModel
 
 import bayes_rt as brt
+from bayes_rt.settings import Settings
+from bayes_rt.transitions.family import Family
 from docs.tools import markdown
 
 # A name goes to the first page that lists its subpackage of bayes_rt.
@@ -29,6 +31,8 @@ _START = """
 These are all the public names of bayes_rt. `help(brt.ecl)` shows the same text in Python. To learn
 how they fit together, read [Work in Python](../../guides/python.md).
 """
+# A model's other methods are what a fit asks of it, and are no concern of its user.
+_OF_EVERY_MODEL = ("fit", "prior_table", "sample_prior", "build", "from_trace")
 _PROPERTIES = (property, functools.cached_property)
 
 
@@ -91,6 +95,8 @@ def _members(cls: type) -> dict[str, Any]:
     """Each public method or property. One without a docstring has that of its base."""
     found: dict[str, Any] = {}
     for owner in (c for c in cls.__mro__ if c.__module__.startswith("bayes_rt.")):
+        if owner is Settings:
+            break
         for name, member in vars(owner).items():
             member = getattr(member, "__func__", member)  # a class method's own function
             is_code = inspect.isfunction(member) or isinstance(member, _PROPERTIES)
@@ -99,27 +105,39 @@ def _members(cls: type) -> dict[str, Any]:
     return dict(sorted(found.items()))
 
 
-def _entry(name: str, public: Any, seen: dict[Any, str]) -> Iterator[str]:
-    """`seen` has the members that the page has described, so that each is described once."""
-    yield f"## `{name}`"
+def _heading(name: str, public: Any) -> str:
+    """Anchors ignore case, so the word "class" keeps `ECL` apart from `ecl`."""
+    return f"class `{name}`" if inspect.isclass(public) else f"`{name}`"
+
+
+def _member(owner: str, name: str, member: Any) -> Iterator[str]:
+    yield f"### `{owner}.{name}`"
+    if inspect.isfunction(member):
+        yield f"`{name}{_signature(member)}`"
+    yield from _body(member)
+
+
+def _every_model() -> Iterator[str]:
+    yield "## The methods of every model"
+    for name in _OF_EVERY_MODEL:
+        yield from _member("model", name, _members(Family)[name])
+
+
+def _entry(name: str, public: Any) -> Iterator[str]:
+    yield f"## {_heading(name, public)}"
     is_result = inspect.isclass(public) and "\nAttributes\n" in inspect.cleandoc(public.__doc__)
     if not is_result and not (inspect.isclass(public) and issubclass(public, Exception)):
         yield f"`{name}{_signature(public)}`"
     yield from _body(public)
-    members = _members(public) if inspect.isclass(public) else {}
-    if shared := [f"[`{n}`](#{_anchor(seen[m])})" for n, m in members.items() if m in seen]:
-        yield f"It shares these with other classes: {', '.join(shared)}."
-    for member_name, member in members.items():
-        if member not in seen:
-            seen[member] = f"{public.__name__}.{member_name}"
-            yield f"### `{seen[member]}`"
-            if inspect.isfunction(member):
-                yield f"`{member_name}{_signature(member)}`"
-            yield from _body(member)
+    if inspect.isclass(public) and issubclass(public, Family):
+        yield "It has [the methods of every model](#the-methods-of-every-model), such as `fit`."
+    elif inspect.isclass(public):
+        for member_name, member in _members(public).items():
+            yield from _member(public.__name__, member_name, member)
 
 
 def _anchor(heading: str) -> str:
-    return re.sub(r"\W", "", heading.lower())
+    return re.sub(r"[^\w ]", "", heading.lower()).replace(" ", "-")
 
 
 def _page_of(public: Any) -> str:
@@ -131,12 +149,13 @@ def pages() -> dict[str, str]:
     written, index = {}, []
     for file, (title, _) in _PAGES.items():
         names = {name: one for name, one in _public_names().items() if _page_of(one) == file}
-        seen: dict[Any, str] = {}
-        parts = [part for name, public in names.items() for part in _entry(name, public, seen)]
+        parts = [part for name, public in names.items() for part in _entry(name, public)]
+        if brt.Cohort in names.values():
+            parts += _every_model()
         written[file] = markdown.page(title, _SOURCE, *parts)
         rows = [
-            (f"[`{name}`]({file}#{_anchor(name)})", inspect.getdoc(public).split("\n\n")[0])
-            for name, public in names.items()
+            (f"[`{name}`]({file}#{_anchor(_heading(name, one))})", one.__doc__.split("\n\n")[0])
+            for name, one in names.items()
         ]
         index += [f"## {title}", markdown.table(["Name", "Purpose"], rows)]
     return {"index.md": markdown.page("Python", _SOURCE, _START, *index), **written}

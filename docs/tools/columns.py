@@ -33,7 +33,8 @@ _TABLES = {
     "Write-offs": (write_offs.WRITE_OFFS, ""),
     "Workouts": (
         workouts.WORKOUTS,
-        "One that has ended also needs its `end_date` and [its loss](../guides/lgd.md#1-list-your-workouts).",
+        "One that has ended also needs its `end_date` and "
+        "[its loss](../guides/lgd.md#1-list-your-workouts).",
     ),
     "Cash flows of workouts": (workouts.CASH_FLOWS, ""),
 }

@@ -98,7 +98,8 @@ def _section(heading: str) -> str:
             for names, meaning in markdown.parameters(markdown.parsed(owner)).items():
                 entries.setdefault(names, meaning)
     rows, done = [], set()
-    for key, field in keys.items():
+    for key in {**words, **keys}:  # in the order of spec.toml, and then of the class
+        field = keys[key]
         names = next((names for names in entries if key in names), None)
         if names is None:
             raise ValueError(f"Describe the key '{key}' of {heading} in docs/tools/spec.toml.")

@@ -172,7 +172,7 @@ _TERMS = {
     ),
     "cancellable": Field(
         "flag",
-        "Whether you may cancel the undrawn amount at will. Only [CECL](../guides/cecl.md) uses it.",
+        "Whether you may cancel the undrawn amount at will. [CECL](../guides/cecl.md) uses it.",
         "cancelable, unconditionally cancellable, unconditionally cancelable, revocable",
         filler="flag y n is",
         several=True,

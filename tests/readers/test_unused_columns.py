@@ -155,7 +155,7 @@ def test_days_that_run_across_a_backstop_are_named(cell, stage):
     book = read(tape(status=["Current", cell]))
     loss, warnings = with_warnings(brt.ecl, flat_pds([0.01, 0.1]), book)
     assert loss.by_loan()["stage"].tolist() == [1, stage]
-    assert "exposure of 400.00, are late by a range of days" in warnings
+    assert "exposure of 400.00, gives a range of days past due" in warnings
 
 
 def test_a_status_of_unknown_meaning_is_named_until_it_is_explained():

@@ -68,6 +68,21 @@ class NotConverged(str):
     """The text of a collected `ConvergenceWarning`. Given to `warn`, it is one again."""
 
 
+class Concern(str):
+    """The text of a warning, with a short `summary` that it shares with others of its kind.
+
+    The report joins warnings that have the same summary into one finding.
+    """
+
+    summary: str
+
+    @classmethod
+    def of(cls, summary: str, message: str) -> Concern:
+        concern = cls(message)
+        concern.summary = summary
+        return concern
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 

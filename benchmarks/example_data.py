@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
+import bayes_rt as brt
 from benchmarks import common, histories
 from benchmarks.related import Population
 from benchmarks.workouts import Bank
@@ -95,6 +98,67 @@ def lender_with_workouts(book: pd.DataFrame, rng: np.random.Generator, size: int
     tape.to_csv(common.DATA / "synthetic_secured_loans.csv", index=False)
 
 
+def history_behind(counts: brt.Transitions, rng: np.random.Generator) -> pd.DataFrame:
+    """Dated ratings that give exactly these yearly counts.
+
+    Outcomes are dealt at random within a grade. Where a grade holds more obligors than the next
+    year's counts need, the others are withdrawn; where it holds fewer, new ones are rated.
+    """
+    grades, rows, ids = counts.scale.grades, [], itertools.count(1)
+    held: list[list[int]] = [[] for _ in grades]
+    for year, moves in zip(counts.numbers, counts.counts, strict=True):
+        after: list[list[int]] = [[] for _ in grades]
+        for start, (own, row) in enumerate(zip(held, moves, strict=True)):
+            new = [next(ids) for _ in range(row.sum() - len(own))]
+            rows += [(obligor, f"{year - 1}-12-31", grades[start]) for obligor in new]
+            outcomes = np.repeat(np.arange(len(row)), row)
+            for obligor, end in itertools.zip_longest(rng.permutation(own + new), outcomes):
+                day = str(np.datetime64(f"{year}-01-01") + rng.integers(5, 360))
+                if end != start:
+                    rows.append((obligor, day, "NR" if end is None else counts.scale.outcomes[end]))
+                if end is not None and end < len(grades):
+                    after[end].append(obligor)
+        held = after
+    history = pd.DataFrame(rows, columns=["id", "date", "rating"]).sort_values(["id", "date"])
+    return history.assign(id=history["id"].map("OB{:03d}".format))
+
+
+def month_before(december: pd.DataFrame, grades: tuple[str, ...]) -> pd.DataFrame:
+    """The secured loans on 30 November 2024.
+
+    In December the loans amortise, four are repaid, and three change their grade.
+    """
+    rng = np.random.default_rng(5)
+    repaid = december[december["grade"].isin(["A", "BBB", "BB"])].sample(4, random_state=rng)
+    repaid = repaid.assign(id=[f"SYN{121 + i}" for i in range(4)], maturity="2024-12-20")
+    tape = december[december["origination_date"] <= "2024-11-30"].copy()
+    left = (pd.to_datetime(tape["maturity"]) - pd.Timestamp("2024-12-31")).dt.days
+    amortising = (tape["profile"] != "bullet") & (tape["grade"] != "D")
+    tape.loc[amortising, "ead"] = (tape["ead"] * (1 + 31 / left))[amortising].astype(int)
+    moved = tape[(tape["grade"] != tape["origination_grade"]) & tape["grade"].isin(grades[3:])]
+    moved = moved.sample(3, random_state=rng)
+    tape.loc[moved.index, "grade"] = moved["origination_grade"]
+    return pd.concat([tape, repaid.assign(profile="bullet")])
+
+
+def workouts_on(workouts: pd.DataFrame, day: str) -> pd.DataFrame:
+    """As they were known on that day."""
+    known = workouts[workouts["default_date"] <= day].copy()
+    known.loc[known["end_date"] > day, ["status", "end_date", "lgd"]] = "open", None, None
+    return known
+
+
+def small_lender(counts: brt.Transitions) -> None:
+    """The lender's rating history, and its files of the month before."""
+    history = history_behind(counts, np.random.default_rng(4))
+    history.to_csv(common.DATA / "synthetic_lender_ratings.csv", index=False)
+    folder = common.DATA.parent / "small_lender"
+    tape = pd.read_csv(common.DATA / "synthetic_secured_loans.csv")
+    month_before(tape, counts.scale.grades).to_csv(folder / "loans_november.csv", index=False)
+    workouts = workouts_on(pd.read_csv(common.DATA / "synthetic_workouts.csv"), "2024-11-30")
+    workouts.to_csv(folder / "workouts_november.csv", index=False)
+
+
 if __name__ == "__main__":
     rng, sp = np.random.default_rng(1), common.sp()
     common.sample(sp, 300, rng).to_frame().to_csv(common.DATA / "small_counts.csv", index=False)
@@ -104,6 +168,7 @@ if __name__ == "__main__":
     mix = np.array([0.02, 0.08, 0.2, 0.3, 0.25, 0.13, 0.02])
     lender = Population.drawn(rng).counts(range(2017, 2025), 960, rng, mix)
     lender.to_frame().to_csv(common.DATA / "synthetic_counts.csv", index=False)
+    small_lender(lender)
     history = histories.history("frail", 1500, 20, 1, r=0.2).astype({"rating": str})
     names = dict(zip(histories.SCALE.grades, sp.scale.grades, strict=True))
     history["rating"] = history["rating"].replace(names)

@@ -105,6 +105,8 @@ class Loans:
         By column, what is wrong with `cure_date` or `cancellable`, should a valuation need it.
     unit
         What an amount of 1 stands for, such as 1,000 on a tape in thousands.
+    currency
+        The code or sign of the amounts' currency, where it is known.
     labels, source, notes
         How the ratings are written, the name of the tape, and what was assumed in reading it.
 
@@ -155,6 +157,7 @@ class Loans:
     current_lifetime_pd: Array | None = None
     most_days_past_due: Array | None = None
     amortisation: Array | None = None
+    currency: str | None = field(default=None, kw_only=True)
     collateral: Array | None = None
     months_in_default: Array | None = None
     undrawn: Array | None = None

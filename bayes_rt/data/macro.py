@@ -13,7 +13,7 @@ from pydantic import Field
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.series import MacroSeries
-from bayes_rt.errors import InputError, listing
+from bayes_rt.errors import InputError, count_of, listing
 from bayes_rt.settings import Settings
 
 
@@ -40,6 +40,9 @@ class Driver(Settings):
     sign
         `+` if a rise should worsen credit, and `-` if it should improve it. The fit keeps to this
         sign.
+    label, unit
+        What the report calls the driver, and the unit of its values after the transform, such as
+        "Change in unemployment" and "percentage points". They change no figure.
 
     Examples
     --------
@@ -57,6 +60,26 @@ class Driver(Settings):
     minus: str | None = None
     aggregate: Literal["mean", "last", "sum", "min", "max"] = "mean"
     sign: Literal["+", "-"] | None = None
+    # These two are only words for the reader, so they are no part of a saved fit or its record.
+    label: str | None = Field(default=None, exclude=True)
+    unit: str | None = Field(default=None, exclude=True)
+
+    @property
+    def in_words(self) -> str:
+        """Its `label`, or else a name made from its column, transform and lag."""
+        if self.label:
+            return self.label
+        words = " less ".join(filter(None, (self.column, self.minus))).replace("_", " ")
+        start = {"level": "", "change": "change in ", "growth": "growth of "}
+        words = start.get(self.transform, "annualised growth of ") + words
+        if self.lag:
+            words += f", {count_of(self.lag, 'period')} earlier"
+        return words[:1].upper() + words[1:]
+
+    @property
+    def unit_in_words(self) -> str:
+        """Its `unit`, or else what is known of it."""
+        return self.unit or ("fraction" if "growth" in self.transform else "units of the file")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Plots of plain arrays and tables."""
+"""Charts of plain arrays and tables. Only `drawing` imports Matplotlib."""

@@ -1,32 +1,32 @@
-"""What all figures share: colours, panels, axes and bands."""
+"""Charts, drawn by Matplotlib. This is what the `plot` methods return."""
 
 from __future__ import annotations
 
+import io
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_rt.data.arrays import Array
+from bayes_rt.figures import chart as described
+from bayes_rt.figures.axes import Ruler
 
-# Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#666666"
-COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, ORANGE, GREY = (s.colour for s in (described.BLUE, described.ORANGE, described.GREY))
+COLOURS = tuple(described.series(number).colour for number in range(7))
 LINES = ("-", "--", "-.", ":")
 WIDTH = 9.0
+_CHARACTERS = 95  # that fit across a figure
 
 
 class Chart(Figure):
     """A figure that shows itself in a notebook, without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        import io
-
         self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
         return buffer.getvalue()
 
@@ -42,7 +42,7 @@ def panels(
     columns = min(columns or (4 if len(titles) <= 12 else 5), len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = Chart(
-        figsize=(WIDTH, min(height * rows, 11 if rows < 8 else 1.4 * rows) + 0.7),
+        figsize=(WIDTH, min(height * rows, 11 if rows < 8 else 1.4 * rows) + 0.9),
         layout="constrained",
     )
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
@@ -56,37 +56,31 @@ def panels(
     return figure, axes
 
 
-def finish(figure: Figure, x: str, y: str, converged: bool = True, legend: bool = True) -> Figure:
-    """Label the axes, gather one legend, and mark a failed fit."""
-    figure.supxlabel(x, fontsize=10)
-    figure.supylabel(y, fontsize=10)
+def finish(figure: Figure, x: str, y: str, converged: bool = True, title: str = "") -> Figure:
+    """Label the axes, gather one legend under the title, and mark a failed fit."""
+    figure.supxlabel(plain(x), fontsize=10)
+    figure.supylabel(plain(y), fontsize=10)
     entries = {
         label: handle
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    if entries and legend:
-        columns = 4 if max(map(len, entries)) < 26 else 3
+    if entries:
         figure.legend(
             entries.values(),
             entries,
             loc="outside upper center",
-            ncols=columns,
+            ncols=4 if max(map(len, entries)) < 26 else 3,
             frameon=False,
             fontsize=9,
+            title=plain(title),
+            title_fontsize=12,
         )
+    elif title:
+        figure.suptitle(plain(title), fontsize=12)
     if not converged:
-        figure.text(
-            0.5,
-            0.5,
-            "NOT CONVERGED",
-            ha="center",
-            va="center",
-            fontsize=40,
-            color=ORANGE,
-            alpha=0.4,
-            rotation=15,
-        )
+        stamp: dict[str, Any] = {"fontsize": 40, "color": ORANGE, "alpha": 0.4, "rotation": 15}
+        figure.text(0.5, 0.5, "NOT CONVERGED", ha="center", va="center", **stamp)
     return figure
 
 
@@ -94,60 +88,86 @@ def in_percent(axis: Any) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
 
 
-def in_amounts(axis: Any) -> None:
-    def short(value: float, _: object) -> str:
-        size, unit = next(
-            ((s, u) for s, u in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(value) >= s), (1, "")
-        )
-        return f"{value / size:.6g}{unit}"
-
-    axis.set_major_formatter(ticker.FuncFormatter(short))
-
-
-def label_x(ax: Axes, labels: Sequence[str], most: int = 30) -> None:
-    """Names at 0, 1, ...; every n-th of them if there are more than `most`."""
-    at = range(0, len(labels), math.ceil(len(labels) / most))
-    crowded = sum(len(str(labels[i])) + 1 for i in at) > 95 / ax.get_gridspec().ncols  # type: ignore[union-attr]
-    ax.set_xticks(at, [plain(labels[i]) for i in at], rotation=90 * crowded)
+def figure_of(chart: object) -> Figure:
+    if isinstance(chart, described.Panels):
+        return _panels(chart)
+    if isinstance(chart, described.Rows):
+        return _rows(chart)
+    assert isinstance(chart, described.Heatmap)
+    return _heatmap(chart)
 
 
-def fan(
-    ax: Axes,
-    x: Any,
-    bands: pd.DataFrame | dict[str, Array],
-    style: int = 0,
-    label: str = "",
-    shade: str = "",
-) -> None:
-    """The mean as a line, and the band around it."""
-    colour, line = COLOURS[style % len(COLOURS)], LINES[style % len(LINES)]
-    ax.plot(
-        x,
-        bands["mean"],
-        line,
-        color=colour,
-        linewidth=1.6,
-        label=plain(label),
-        marker="o" if len(x) == 1 else None,
-    )
-    ax.fill_between(
-        x, bands["lower"], bands["upper"], color=colour, alpha=0.18, linewidth=0, label=shade
-    )
+def _lay(ax: Axes, name: str, ruler: Ruler, characters: int) -> None:
+    """The ruler along the axis `x` or `y`."""
+    if ruler.spacing == "log":
+        getattr(ax, f"set_{name}scale")("log")
+    elif ruler.spacing == "root":
+        root = (lambda values: np.sqrt(np.maximum(values, 0)), np.square)
+        getattr(ax, f"set_{name}scale")("function", functions=root)
+    ticks = ruler.ticks[:: ruler.stride(characters)]
+    getattr(ax, f"set_{name}ticks")([at for at, _ in ticks], [plain(words) for _, words in ticks])
+    getattr(ax, f"set_{name}lim")(ruler.low, ruler.high)
+    ax.minorticks_off()
 
 
-def whiskers(
-    ax: Axes, x: Any, bands: pd.DataFrame | dict[str, Array], style: int = 0, label: str = ""
-) -> None:
-    colour = COLOURS[style % len(COLOURS)]
-    ax.vlines(x, bands["lower"], bands["upper"], color=colour, linewidth=2)
-    ax.plot(x, bands["mean"], "os^Dv"[style % 5], color=colour, markersize=5, label=plain(label))
+def _panels(chart: described.Panels) -> Figure:
+    figure, axes = panels([panel.title for panel in chart.panels], 1 if chart.wide else 0)
+    for ax, panel in zip(axes, chart.panels, strict=True):
+        for mark in panel.marks:
+            _mark(ax, mark)
+        if panel.rule is not None:
+            ax.axhline(panel.rule, color=GREY, linewidth=0.8)
+        x, y = chart.rulers(panel)
+        _lay(ax, "x", x, _CHARACTERS // ax.get_gridspec().ncols)  # type: ignore[union-attr]
+        _lay(ax, "y", y, 1000)
+    return finish(figure, chart.x.label, chart.y.label, chart.converged, chart.title)
 
 
-def observed(ax: Axes, x: Array, values: Array, bands: pd.DataFrame | dict[str, Array]) -> None:
-    """Dots, and crosses for those outside their band."""
-    outside = np.asarray((values < bands["lower"] - 1e-12) | (values > bands["upper"] + 1e-12))
-    ax.plot(x[~outside], values[~outside], "o", color="black", markersize=3.5, label="observed")
-    if outside.any():
-        ax.plot(
-            x[outside], values[outside], "X", color=ORANGE, markersize=7, label="observed, outside"
-        )
+def _mark(ax: Axes, mark: described.Mark) -> None:
+    style = mark.style
+    look: dict[str, Any] = {"color": style.colour, "label": plain(mark.label)}
+    if mark.kind == "area":
+        ax.fill_between(mark.x, mark.y, mark.top, alpha=0.22, linewidth=0, **look)
+    elif mark.kind == "bars":
+        ax.vlines(mark.x, mark.y, mark.top, alpha=0.3, linewidth=9, **look)
+    elif mark.kind == "whiskers":
+        ax.vlines(mark.x, mark.y, mark.top, linewidth=2, **look)
+    elif mark.kind == "points":
+        size = 7 if style.marker == "X" else 4.5
+        ax.plot(mark.x, mark.y, style.marker, markersize=size, clip_on=False, **look)
+    elif mark.kind == "trace":
+        ax.plot(mark.x, mark.y, linewidth=0.7, **look)
+    else:
+        dashes = [length / 1.6 for length in style.dashes]
+        ax.plot(mark.x, mark.y, linestyle=(0, dashes) if dashes else "-", linewidth=1.6, **look)
+
+
+def _rows(chart: described.Rows) -> Figure:
+    figure, (ax,) = panels([""], 1, height=0.32 * len(chart.rows))
+    for i, row in enumerate(chart.rows):
+        alpha = 1 if row.point is None else 0.3
+        ax.barh(i, row.high - row.low, 0.6, row.low, color=row.style.colour, alpha=alpha)
+        if row.point is not None:
+            ax.plot(row.point, i, row.style.marker, color=row.style.colour, clip_on=False)
+        ax.text(1.02, i, plain(row.text), transform=ax.get_yaxis_transform(), va="center")
+    if chart.rule is not None:
+        ax.axvline(chart.rule, color="black", linewidth=0.8)
+    labels = [plain(textwrap.fill(row.label, 44)) for row in chart.rows]
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    _lay(ax, "x", chart.ruler(), _CHARACTERS // 2)
+    return finish(figure, chart.x.label, "", chart.converged, chart.title)
+
+
+def _heatmap(chart: described.Heatmap) -> Figure:
+    size, shades = len(chart.rows), chart.shades()
+    figure, (ax,) = panels([""], height=min(1.5 + 0.3 * size, 8))
+    ax.imshow(shades, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    ax.grid(False)
+    _lay(ax, "x", Ruler.of_names(chart.columns), _CHARACTERS + 20)
+    ax.set_yticks(range(size), map(plain, chart.rows))
+    for (i, j), value in np.ndenumerate(chart.values):
+        if words := chart.text(value):
+            colour, points = "white" if shades[i, j] > 0.65 else "black", 9 if size <= 12 else 7
+            ax.text(j, i, words, ha="center", va="center", fontsize=points, color=colour)
+    return finish(figure, chart.x_label, chart.y_label, chart.converged, chart.title)

@@ -1,58 +1,38 @@
-"""Figures of the LGD model."""
+"""Charts of the LGD model."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.figures import drawing as draw
+from bayes_rt.figures.axes import Axis
+from bayes_rt.figures.chart import BLACK, BLUE, GREY, Panel, Panels
 
 
-def by_year(table: pd.DataFrame, converged: bool) -> Figure:
+def by_year(table: pd.DataFrame, converged: bool) -> Panels:
     """From the table `lgd_by_year`, for its largest classes."""
-    names = table.groupby("lgd_class")["workouts"].sum().nlargest(6).index
-    figure, axes = draw.panels([draw.plain(name) for name in names], min(len(names), 3))
-    for ax, name in zip(axes, names, strict=False):
+    panels = []
+    for name in table.groupby("lgd_class")["workouts"].sum().nlargest(6).index:
         rows = table[table["lgd_class"] == name]
-        ax.vlines(
-            rows["year"],
-            rows["lower"],
-            rows["upper"],
-            draw.BLUE,
-            alpha=0.3,
-            linewidth=6,
-            label="predictive band of the resolved",
-        )
-        ax.plot(
-            rows["year"], rows["expected_lgd"], color=draw.BLUE, label="expected, with open cases"
-        )
-        ax.plot(
-            rows["year"],
-            rows["realised_lgd"],
-            "o",
-            color="black",
-            markersize=3.5,
-            label="realised in the resolved",
-        )
-        ax.locator_params(axis="x", integer=True, nbins=4)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Year of default", "Mean LGD", converged)
+        years = range(rows["year"].min(), rows["year"].max() + 1)
+        panels.append(panel := Panel(str(name), list(map(str, years))))
+        x = rows["year"] - years[0]
+        panel.add("bars", x, rows["lower"], BLUE, "Band for the resolved cases", rows["upper"])
+        panel.add("line", x, rows["expected_lgd"], BLUE, "Expected, open cases included")
+        panel.add("points", x, rows["realised_lgd"], BLACK, "Realised in the resolved cases")
+    title = "Realised against expected LGDs, by class"
+    return Panels(title, panels, Axis("Year of default"), Axis("Mean LGD", "percent"), converged)
 
 
-def loss_shape(observed: Array, simulated: Array, converged: bool) -> Figure:
+def loss_shape(observed: Array, simulated: Array, converged: bool) -> Panels:
     """Of closed workouts. The outermost bars hold all that lies beyond them."""
-    figure, (ax,) = draw.panels([""], 1, height=1.8)
-    edges = np.linspace(-0.1, 1.2, 14)
+    edges, panel = np.linspace(-0.1, 1.2, 14), Panel()
     seen, made = (
         np.histogram(losses.clip(edges[0], edges[-1]), edges)[0] / max(len(losses), 1)
         for losses in (observed, simulated)
     )
-    ax.stairs(seen, edges, fill=True, color=draw.GREY, alpha=0.45, label="the workouts")
-    ax.stairs(made, edges, color=draw.BLUE, linewidth=1.8, label="the model's copies of them")
-    draw.in_percent(ax.xaxis)
-    draw.in_percent(ax.yaxis)
-    return draw.finish(
-        figure, "Loss, as a share of the exposure", "Share of closed workouts", converged
-    )
+    panel.histogram("area", edges, seen, GREY, "The real workouts")
+    panel.histogram("line", edges, made, BLUE, "Simulated by the model")
+    x, y = Axis("Loss, as a share of the exposure", "percent"), Axis("Share of workouts", "percent")
+    return Panels("How much the closed workouts lost", [panel], x, y, converged, wide=True)

@@ -1,106 +1,75 @@
-"""Figures of ECL and stress losses."""
+"""Charts of the ECL and of stress losses."""
 
 from __future__ import annotations
 
-import textwrap
-
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
-from bayes_rt.figures import drawing as draw
+from bayes_rt.figures.axes import Axis
+from bayes_rt.figures.chart import BLACK, BLUE, GREY, ORANGE, Panel, Panels, Row, Rows, level, series
+
+_UNKNOWN = "the loans' currency"
 
 
-def ecl_distribution(ecl: Array, realised: Array, interval: float, converged: bool) -> Figure:
-    level = f"{100 * interval:g}%"
-    series = {
-        f"ECL, with its {level} credible band": ecl,
-        f"Loss within 12 months, past defaults too, with its {level} predictive band": realised,
+def ecl_distribution(
+    ecl: Array, realised: Array, interval: float, converged: bool, money: str = _UNKNOWN
+) -> Panels:
+    """`money` names the unit of the amounts."""
+    draws = {
+        "The expected credit loss": ecl,
+        "The actual loss within 12 months, with that on loans in default already": realised,
     }
-    figure, axes = draw.panels(list(series), 1, height=1.35)
-    low, high = (
-        min(np.quantile(v, 0.002) for v in series.values()),
-        max(np.quantile(v, 0.995) for v in series.values()),
-    )
-    edges = np.linspace(low - 0.02 * abs(low), high + 0.02 * abs(high) + 1e-9, 70)
-    for ax, values, colour in zip(axes, series.values(), draw.COLOURS, strict=False):
-        ends = band(values, interval)
-        ax.stairs(np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.65)
-        ax.axvspan(
-            float(ends["lower"]),
-            float(ends["upper"]),
-            color=draw.GREY,
-            alpha=0.13,
-            linewidth=0,
-            label=f"{level} band",
-        )
-        ax.axvline(values.mean(), color="black", linewidth=1.2, label="mean")
-        ax.set(yticks=[], xlim=(edges[0], edges[-1]))
-        ax.locator_params(axis="x", nbins=8)
-        ax.spines["left"].set_visible(False)
-        draw.in_amounts(ax.xaxis)
-    return draw.finish(
-        figure, "Discounted loss, in the loans' currency", "Share of draws", converged
-    )
+    low = min(np.quantile(v, 0.002) for v in draws.values())
+    high = max(np.quantile(v, 0.995) for v in draws.values())
+    edges, panels = np.linspace(low - 0.02 * abs(low), high + 0.02 * abs(high) + 1e-9, 60), []
+    for title, values in draws.items():
+        heights, ends = np.histogram(values, edges)[0], band(values, interval)
+        heights = heights / (heights.max() or 1)
+        panels.append(panel := Panel(title))
+        x = [ends["lower"], ends["upper"]]
+        panel.add("area", x, [0, 0], GREY, f"{level(interval)} band", [1, 1])
+        panel.histogram("area", edges, heights, BLUE)
+        panel.histogram("line", edges, heights, BLUE)
+        panel.add("line", [values.mean()] * 2, [0, 1], BLACK, "Mean")
+    title = "The expected loss, beside the loss that one year may bring"
+    x, y = Axis(f"Discounted loss, in {money}", "amount"), Axis("How likely each amount is", "none")
+    return Panels(title, panels, x, y, converged, wide=True)
 
 
-def waterfall(steps: pd.Series, converged: bool) -> Figure:
+def waterfall(steps: pd.Series, converged: bool, money: str = _UNKNOWN) -> Rows:
     """The first and last `steps` are balances, and the others lead from one to the other."""
-    figure, (ax,) = draw.panels([""], 1, height=0.3 * len(steps))
-    values, rows = steps.to_numpy(), np.arange(len(steps))
-    starts = np.r_[0, np.cumsum(values)[:-2], 0]
-    ends, is_balance = starts + values, np.isin(rows, rows[[0, -1]])
-    for label, colour, shown in (
-        ("balance", draw.GREY, is_balance),
-        ("rise", draw.ORANGE, ~is_balance & (values > 0)),
-        ("fall", draw.BLUE, ~is_balance & (values < 0)),
-    ):
-        if shown.any():
-            ax.barh(rows[shown], values[shown], 0.7, starts[shown], color=colour, label=label)
-    ax.vlines(ends[:-1], rows[:-1], rows[1:], color=draw.GREY, linewidth=0.6)
-    digits = 0 if np.abs(values).max() >= 1000 else 2
-    for row, value in enumerate(values):
-        words = f"{value:{'' if is_balance[row] or not value else '+'},.{digits}f}"
-        at = max(starts[row], ends[row]), row
-        ax.annotate(words, at, (4, 0), textcoords="offset points", va="center", fontsize=9)
-    ax.set_yticks(rows, [textwrap.fill(name, 44) for name in steps.index])
-    ax.set(
-        xlim=(min(1.05 * ends.min(), 0), 1.13 * max(ends.max(), 0) or 1),
-        ylim=(len(rows) - 0.5, -0.5),
-    )
-    ax.grid(visible=False)
-    draw.in_amounts(ax.xaxis)
-    return draw.finish(figure, "The model's ECL, in the loans' currency", "", converged)
+    digits, rows, reached = 0 if steps.abs().max() >= 1000 else 2, [], 0.0
+    for i, (name, value) in enumerate(steps.items()):
+        if i in (0, len(steps) - 1):
+            rows.append(Row(str(name), value, value, f"{value:,.{digits}f}", BLACK, value))
+            reached = value
+        elif value:
+            low, high = sorted([reached, reached := reached + value])
+            style = ORANGE if value > 0 else BLUE
+            rows.append(Row(str(name), low, high, f"{value:+,.{digits}f}", style))
+    x = Axis(f"ECL before overlays, in {money}", "amount")
+    return Rows("From the previous ECL to today's, step by step", rows, x, converged)
 
 
-def stress_fans(table: pd.DataFrame, interval: float) -> Figure:
+def stress_fans(table: pd.DataFrame, interval: float) -> Panels:
     """`table` is what `stress` returns."""
     titles = {
         "forward_default_rate": "Default rate in each period",
         "cumulative_default_rate": "Cumulative default rate",
+        "cumulative_loss": "Cumulative loss",
     }
-    titles |= (
-        {"cumulative_loss": "Cumulative loss"}
-        if "cumulative_loss" in table["measure"].values
-        else {}
-    )
-    figure, axes = draw.panels(list(titles.values()), 3, height=2.7)
-    for ax, measure in zip(axes, titles, strict=True):
-        for style, (name, rows) in enumerate(
-            table[table["measure"] == measure].groupby("scenario", sort=False)
-        ):
-            draw.fan(
-                ax,
-                np.arange(len(rows)),
-                rows,
-                style,
-                str(name),
-                f"{100 * interval:g}% credible band" if style == 0 else "",
-            )
-            draw.label_x(ax, rows.get("first_month", rows["period"]).tolist(), 4)
-        ax.set_ylim(bottom=0)
-        draw.in_percent(ax.yaxis)
-    x = "First month of each window" if "first_month" in table else "Period"
-    return draw.finish(figure, x, "Share of the portfolio", table.attrs.get("converged", True))
+    panels = []
+    for measure, title in titles.items():
+        if (own := table[table["measure"] == measure]).empty:
+            continue
+        panels.append(panel := Panel(title))
+        for i, (name, rows) in enumerate(own.groupby("scenario", sort=False)):
+            shade = "" if i else f"{level(interval)} credible band"
+            panel.fan(np.arange(len(rows)), rows, series(i), str(name), shade)
+            panel.x_names = rows.get("first_month", rows["period"]).tolist()
+    x = Axis("First month of each period" if "first_month" in table else "Period")
+    y = Axis("Share of the portfolio", "percent", from_zero=True)
+    title = "What each scenario does to today's portfolio"
+    return Panels(title, panels, x, y, table.attrs.get("converged", True))

@@ -1,4 +1,4 @@
-"""Figures of the checks, the backtest and the challengers."""
+"""Charts of the checks, the backtest and the challengers."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
-from bayes_rt.figures import drawing as draw
+from bayes_rt.figures.axes import Axis
+from bayes_rt.figures.chart import BLACK, BLUE, GREY, Panel, Panels, level, series
 
 _TITLES = {
     "defaults": "Defaults",
     "downgrades": "Downgrades, defaults included",
     "upgrades": "Upgrades",
 }
+_DEFAULT_RATE = Axis("Default rate", "percent", from_zero=True)
 
 
 def predictive_rates(
@@ -27,100 +28,82 @@ def predictive_rates(
     period: str,
     interval: float,
     converged: bool,
-) -> Figure:
+) -> Panels:
     """Rates by kind of outcome, of shapes (label,) and (draw, label). `by` names the labels."""
-    x = np.arange(len(labels))
-    titles = {name: title for name, title in _TITLES.items() if name in observed}
-    figure, axes = draw.panels(list(titles.values()), 1, height=1.7)
-    for ax, name in zip(axes, titles, strict=True):
-        bands, shade = (
-            band(simulated[name], interval),
-            f"{100 * interval:g}% predictive band",
-        )
-        ax.bar(
-            x,
-            bands["upper"] - bands["lower"],
-            0.55,
-            bands["lower"],
-            color=draw.BLUE,
-            alpha=0.25,
-            label=shade,
-        )
-        ax.hlines(bands["mean"], x - 0.275, x + 0.275, color=draw.BLUE, label="fitted")
-        draw.observed(ax, x, observed[name], bands)
-        ax.use_sticky_edges = False
-        if by == "grade" and name == "defaults":  # PDs span several powers of ten
-            ax.set_yscale("symlog", linthresh=1e-3, linscale=0.6)
-            ax.set_ylim(-2e-4, None)
-        draw.label_x(ax, labels, 30 if by == "grade" else 13)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, by.capitalize(), f"Share of obligors in one {period}", converged)
+    x, panels, shade = np.arange(len(labels)), [], f"{level(interval)} predictive band"
+    for name in (name for name in _TITLES if name in observed):
+        bands = band(simulated[name], interval)
+        panels.append(panel := Panel(_TITLES[name], labels))
+        panel.add("area" if len(x) > 30 else "bars", x, bands["lower"], BLUE, shade, bands["upper"])
+        panel.observed(x, observed[name], bands)
+    y = Axis(f"Share of obligors in one {period}", "percent", from_zero=True)
+    if by == "grade":  # PDs span several powers of ten
+        y = Axis(f"{y.label} (square-root scale)", "percent", spacing="root")
+    title = f"What happened against what the model expects, by {by}"
+    return Panels(title, panels, Axis(by.capitalize()), y, converged, wide=True)
 
 
-def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
+def _predicted(title: str, rows: pd.DataFrame, interval: float) -> Panel:
+    """From counts in consecutive periods."""
+    rates = rows[["observed", *BAND]].div(rows["obligors"].where(rows["obligors"] > 0), axis=0)
+    panel, x = Panel(title, rows["period"].tolist()), np.arange(len(rows))
+    panel.fan(x, rates, BLUE, "Predicted", f"{level(interval)} predictive band")
+    panel.observed(x, rates["observed"], rates)
+    return panel
+
+
+def backtest_rates(table: pd.DataFrame, interval: float, converged: bool) -> Panels:
     whole = table.drop_duplicates(["period", "outcome"], keep="last")  # the rows for `all`
-    figure, axes = draw.panels([_TITLES[n] for n in whole["outcome"].unique()], 1, height=2)
-    for ax, (_, rows) in zip(axes, whole.groupby("outcome"), strict=True):
-        rates, x = rows[["observed", *BAND]].div(rows["obligors"], axis=0), np.arange(len(rows))
-        draw.fan(ax, x, rates, 0, "predicted", f"{100 * interval:g}% predictive band")
-        draw.observed(ax, x, rates["observed"].to_numpy(), rates)
-        draw.label_x(ax, rows["period"].tolist(), 15)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Period", "Share of obligors", converged)
+    panels = [_predicted(_TITLES[str(n)], rows, interval) for n, rows in whole.groupby("outcome")]
+    title = "What the model predicted for each period, and what then happened"
+    y = Axis("Share of obligors", "percent", from_zero=True)
+    return Panels(title, panels, Axis("Period"), y, converged, wide=True)
 
 
-def default_rates(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
+def default_rates(table: pd.DataFrame, interval: float, converged: bool) -> Panels:
     """Each grade's, period by period: Yang and Du's figure 1. The table is in counts."""
-    by_grade = dict(list(table.groupby("grade", sort=False)))
-    figure, axes = draw.panels(list(map(str, by_grade)))
-    for ax, rows in zip(axes, by_grade.values(), strict=True):
-        obligors, x = rows["obligors"].where(rows["obligors"] > 0), np.arange(len(rows))
-        rates = rows[["observed", *BAND]].div(obligors, axis=0)
-        draw.fan(ax, x, rates, 0, "predicted", f"{100 * interval:g}% predictive band")
-        draw.observed(ax, x, rates["observed"].to_numpy(), rates)
-        draw.label_x(ax, rows["period"].tolist(), 3)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Period", "Default rate", converged)
+    each = table.groupby("grade", sort=False)
+    panels = [_predicted("All grades" if g == "all" else str(g), r, interval) for g, r in each]
+    title = "Predicted and observed default rates, by grade"
+    return Panels(title, panels, Axis("Period"), _DEFAULT_RATE, converged)
 
 
-def stress_beside_history(history: pd.DataFrame, stressed: pd.DataFrame, converged: bool) -> Figure:
+def stress_beside_history(history: pd.DataFrame, stressed: pd.DataFrame, converged: bool) -> Panels:
     """Both have a `grade`, a `period` and its `number`. The history has each `source`'s `rate`, and
     the other a band for each `scenario`."""
-    by_grade = dict(list(stressed.groupby("grade", sort=False)))
     labels = pd.concat([history, stressed]).groupby("number")["period"].first()
-    ticks = labels.iloc[np.unique(np.linspace(0, len(labels) - 1, 3).round().astype(int))]
-    figure, axes = draw.panels(list(map(str, by_grade)))
-    for ax, (grade, ahead) in zip(axes, by_grade.items(), strict=True):
+    first = labels.index[0]
+    names, panels = labels.reindex(range(first, labels.index[-1] + 1), fill_value="").tolist(), []
+    for grade, ahead in stressed.groupby("grade", sort=False):
+        panels.append(panel := Panel(str(grade), names))
         for source, past in history[history["grade"] == grade].groupby("source"):
-            mark, colour = ("-", draw.GREY) if source == "reference" else (".", "black")
-            label = f"observed in the {source}"
-            ax.plot(past["number"], past["rate"], mark, color=colour, linewidth=1, label=label)
-        for style, (name, rows) in enumerate(ahead.groupby("scenario", sort=False)):
-            draw.whiskers(ax, rows["number"], rows, style, str(name))
-        ax.set_xticks(ticks.index, ticks.tolist())
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Period; bars are credible bands", "Default rate", converged)
+            kind, style = ("trace", GREY) if source == "reference" else ("points", BLACK)
+            panel.add(kind, past["number"] - first, past["rate"], style, f"Seen in the {source}")
+        for i, (name, rows) in enumerate(ahead.groupby("scenario", sort=False)):
+            panel.whiskers(rows["number"] - first, rows, series(i), str(name))
+    title = "Each scenario's PDs beside the default rates of the past, by grade"
+    return Panels(title, panels, Axis("Period"), _DEFAULT_RATE, converged)
 
 
-def lifetime_curves(table: pd.DataFrame, interval: float, converged: bool) -> Figure:
-    by_grade = dict(list(table.groupby("grade", sort=False)))
-    figure, axes = draw.panels(list(map(str, by_grade)))
-    for ax, rows in zip(axes, by_grade.values(), strict=True):
-        years = rows["years"].to_numpy()
-        draw.fan(ax, years, rows, 0, "predicted", f"{100 * interval:g}% predictive band")
-        draw.observed(ax, years, rows["observed"].to_numpy(), rows)
-        ax.locator_params(axis="x", integer=True)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Years since the cohort began", "Cumulative default rate", converged)
+def lifetime_curves(table: pd.DataFrame, interval: float, converged: bool) -> Panels:
+    panels = []
+    for grade, rows in table.groupby("grade", sort=False):
+        panels.append(panel := Panel(str(grade)))
+        panel.fan(rows["years"], rows, BLUE, "Predicted", f"{level(interval)} predictive band")
+        panel.observed(rows["years"], rows["observed"], rows)
+    x = Axis("Years since the cohort began", "whole")
+    y = Axis("Cumulative default rate", "percent", from_zero=True)
+    title = "Predicted and observed defaults over several years, by starting grade"
+    return Panels(title, panels, x, y, converged)
 
 
-def challengers(lifetime_pd: pd.DataFrame, converged: bool) -> Figure:
-    by_grade = dict(list(lifetime_pd.groupby("grade", sort=False)))
-    styles = {name: i for i, name in enumerate(lifetime_pd["model"].unique())}
-    figure, axes = draw.panels(list(map(str, by_grade)))
-    for ax, curves in zip(axes, by_grade.values(), strict=True):
+def challengers(lifetime_pd: pd.DataFrame, converged: bool) -> Panels:
+    styles = {name: series(i) for i, name in enumerate(lifetime_pd["model"].unique())}
+    panels = []
+    for grade, curves in lifetime_pd.groupby("grade", sort=False):
+        panels.append(panel := Panel(str(grade)))
         for name, rows in curves.groupby("model", sort=False):
-            draw.fan(ax, rows["years"], rows, styles[name], str(name))
-        ax.set_ylim(bottom=0)
-        draw.in_percent(ax.yaxis)
-    return draw.finish(figure, "Years; shaded areas are credible bands", "Cumulative PD", converged)
+            panel.fan(rows["years"], rows, styles[name], str(name))
+    x, y = Axis("Years", from_zero=True), Axis("Cumulative PD", "percent", from_zero=True)
+    title = "Each model's long-run PDs with their credible bands, by grade"
+    return Panels(title, panels, x, y, converged)

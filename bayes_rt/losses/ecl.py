@@ -676,7 +676,7 @@ class ECL:
         from bayes_rt.figures.losses import ecl_distribution
 
         realised = self._realised(self.headline)[valuation.MEASURES.index("12m")]
-        return ecl_distribution(self.total, realised, interval, self.fit.converged)
+        return ecl_distribution(self.total, realised, interval, self.fit.converged).figure()
 
     def __repr__(self) -> str:
         figures = {name: float(value) for name, value in band(self.total, 0.9).items()}

@@ -138,7 +138,7 @@ class Movement:
         """Plot a waterfall from the opening to the closing ECL, and return the figure."""
         from bayes_rt.figures.losses import waterfall
 
-        return waterfall(self.steps().rename(in_words), self.converged)
+        return waterfall(self.steps().rename(in_words), self.converged).figure()
 
     def __repr__(self) -> str:
         return self.steps().rename(in_words).to_string(float_format="{:,.0f}".format)

@@ -136,7 +136,7 @@ class PDCurves:
                 )
         shown = self.cumulative.sel(scenario=[scenario] if scenario else names)
         values = shown.copy(data=measure_of(shown.values, measure))
-        return pd_fans(values, measure, interval, self.fit.converged)
+        return pd_fans(values, measure, interval, self.fit.converged).figure()
 
     def __repr__(self) -> str:
         last = self.cumulative.isel(years=[-1])

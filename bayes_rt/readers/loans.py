@@ -32,6 +32,7 @@ from bayes_rt.readers.tape import (
     amounts,
     behaviour,
     buckets,
+    denomination,
     instalments,
     ledger,
     own_pds,
@@ -165,6 +166,7 @@ def read_loans(
     revolving, has_ccf = profile == _REVOLVING, ccf is not None or "ccf" in table
     drawn, undrawn, conversion = amounts.exposure(table, ccf_of, has_ccf, revolving)
     rate = amounts.exchange_rates(table, currencies, drawn)
+    currency = denomination.of_table(table, currencies or {}).currency
     is_nil = drawn + undrawn == 0  # such a loan has no ECL, whatever its terms
     eir = _yearly_rate(table, impaired | is_nil)
     months, contractual = terms.lives(
@@ -244,6 +246,7 @@ def read_loans(
         days_past_due=least_days,
         most_days_past_due=most_days if np.any(most_days != least_days) else None,
         amortisation=amortisation,
+        currency=currency,
         lgd_class=_categories(table["lgd_class"]) if "lgd_class" in table else None,
         collateral=collateral,
         months_in_default=months_in_default,

@@ -1,23 +1,21 @@
-"""The pieces of a page, and how numbers are written in them. The template escapes all text."""
+"""The pieces of a page. The template escapes all text, and sets words in backticks as code."""
 
 from __future__ import annotations
 
-import base64
-import io
-import math
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from bayes_rt.review import finding
+from bayes_rt.figures.chart import Chart
+from bayes_rt.report import words
+from bayes_rt.report.words import Format
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Format = Callable[[Any], str]
+_FIGURE = re.compile(r"[-+<>\u2013]?[\d,.]*%?(?:\n.*| to .*| \(.*\))?")
+_PHONE, _PAPER = 46, 100  # characters that fit across each
+_LONGEST_WORD = 22  # a longer one may be broken anywhere
 
 
 @dataclass(frozen=True)
@@ -29,111 +27,104 @@ class Block:
     content: Any = None
 
 
-def text(words: str) -> Block:
-    return Block("text", words)
+@dataclass(frozen=True)
+class Column:
+    """A cell may have a second line, which is shown smaller."""
+
+    header: str
+    cells: list[str]
+    is_numeric: bool
+
+    @property
+    def _longest_word(self) -> int:
+        pieces = [part for text in (self.header, *self.cells) for part in text.split()]
+        return max(map(len, pieces), default=0)
+
+    @property
+    def breaks_words(self) -> bool:
+        return self._longest_word > _LONGEST_WORD
+
+    @property
+    def width(self) -> int:
+        """The characters that it needs, with its margin. Sentences need room to be read."""
+        is_prose = not self.is_numeric and max(map(len, self.cells), default=0) > 45
+        return 2 + max(min(self._longest_word, _LONGEST_WORD), 22 * is_prose)
 
 
-def heading(words: str) -> Block:
-    return Block("heading", words)
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    totals: Collection[int]
+
+    @property
+    def is_stacked_on_phones(self) -> bool:
+        """If so, each row becomes a card."""
+        return sum(column.width for column in self.columns) > _PHONE
+
+
+def text(sentences: str) -> Block:
+    return Block("text", sentences)
+
+
+def heading(title: str) -> Block:
+    return Block("heading", title)
+
+
+def notice(sentences: str) -> Block:
+    return Block("notice", sentences)
+
+
+def equation(formula: str) -> Block:
+    return Block("equation", formula)
 
 
 def bullets(lines: Iterable[str]) -> Block:
     return Block("bullets", content=list(dict.fromkeys(lines)))
 
 
-def picture(figure: Figure, reading: str) -> Block:
-    """`reading` says how to read it."""
-    import matplotlib
+def messages(lines: Iterable[str]) -> Block:
+    """Notes and warnings, which may quote a spec or a file."""
+    return bullets(map(words.quoted, lines))
 
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayes_rt"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        figure.savefig(
-            buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None}
-        )
-    return Block("picture", reading, base64.b64encode(buffer.getvalue()).decode())
+
+def facts(pairs: Iterable[tuple[str, str]]) -> Block:
+    return Block("facts", content=list(pairs))
+
+
+def picture(chart: Chart, reading: str = "") -> Block:
+    """`reading` says how to read it."""
+    return Block("picture", reading, chart)
 
 
 def table(
-    frame: pd.DataFrame,
-    caption: str,
+    columns: pd.DataFrame | Mapping[str, Any],
+    title: str,
+    note: str = "",
+    *,
     formats: Mapping[str, Format] | None = None,
-    rest: Format | None = None,
+    rest: Format = words.number,
+    totals: Collection[int] = (),
 ) -> Block:
-    """Numbers take their column's format, or else `rest`, or else `number`."""
-    numeric = [
-        pd.api.types.is_numeric_dtype(c) and not pd.api.types.is_bool_dtype(c)
-        for _, c in frame.items()
+    """The names of the `columns` are the headers. Numbers take their column's format, or `rest`.
+
+    `totals` are the positions of the rows to stress. A table that is too wide for paper is cut into
+    several, each with the first column.
+    """
+    made = [
+        _column(str(name), pd.Series(values), (formats or {}).get(name), rest)
+        for name, values in columns.items()
     ]
-    writers = [
-        (formats or {}).get(name, (rest or number) if is_number else str)
-        for name, is_number in zip(frame, numeric, strict=True)
-    ]
-    rows = [
-        [
-            ("\u2013" if pd.isna(value) else write(value))
-            for write, value in zip(writers, row, strict=True)
-        ]
-        for row in frame.itertuples(index=False)
-    ]
-    headers = [str(name).replace("_", " ") for name in frame]
-    return Block("table", caption, {"headers": headers, "numeric": numeric, "rows": rows})
+    parts = [made[:2]]
+    for column in made[2:]:
+        if sum(each.width for each in (*parts[-1], column)) > _PAPER:
+            parts.append(made[:1])
+        parts[-1].append(column)
+    stressed = {at % max(len(made[0].cells), 1) for at in totals}
+    return Block("table", title, {"parts": [Table(p, stressed) for p in parts], "note": note})
 
 
-def findings(frame: pd.DataFrame) -> Block:
-    return Block("findings", content=list(frame.itertuples()))
-
-
-def checks(table: pd.DataFrame, *prefixes: str) -> Block:
-    """The checks whose names begin so. One that passes for many subjects takes one row."""
-    table = table[table["check"].str.startswith(prefixes)].copy()
-    passes = table["status"] == "pass"
-    many = passes & (passes.groupby(table["check"]).transform("sum") > 2)
-    table.loc[many, "message"] += " (One of several passes; see checks.csv.)"
-    return findings(table[~(many & table.duplicated(["check", "status"]))])
-
-
-def side_by_side(frame: pd.DataFrame, column: str, header: str, level: str) -> Block:
-    """The table of `comparison.side_by_side`, with a column for each fit."""
-    columns: dict[str, Any] = {"figure": frame["figure"].unique()}
-    for name, rows in frame.groupby(column, sort=False):
-        is_ecl = rows["figure"] == "ECL"
-        written = [*with_band(rows[is_ecl], amount), *with_band(rows[~is_ecl], percent)]
-        columns[header.format(name)] = written
-    caption = f"Means, and {level} credible bands. PDs are through the cycle."
-    return table(pd.DataFrame(columns), caption)
-
-
-def number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 or value == 0 else f"{value:.3g}"
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:,.2f}"
-
-
-def change(value: float) -> str:
-    return f"+{amount(value)}" if value > 0 else amount(value)
-
-
-def group(name: str) -> str:
-    return name.replace("=", " ", 1)
-
-
-def percent(value: float) -> str:
-    return finding.percent(value) if math.isfinite(value) else "\u2013"
-
-
-def with_band(rows: pd.DataFrame, write: Format, prefix: str = "") -> list[str]:
-    """`mean (lower to upper)`, or with a prefix that band alone."""
-    ends = [
-        f"{write(low)} to {write(high)}"
-        for low, high in zip(rows[f"{prefix}lower"], rows[f"{prefix}upper"], strict=True)
-    ]
-    return (
-        ends
-        if prefix
-        else [f"{write(mean)} ({end})" for mean, end in zip(rows["mean"], ends, strict=True)]
-    )
+def _column(header: str, values: pd.Series, write: Format | None, rest: Format) -> Column:
+    is_number = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+    write = write or (rest if is_number else str)
+    cells = [words.NONE if pd.isna(value) else write(value) for value in values.tolist()]
+    return Column(header, cells, all(map(_FIGURE.fullmatch, cells)))

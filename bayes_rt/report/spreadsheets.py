@@ -13,6 +13,7 @@ from typing import Any, TextIO
 import pandas as pd
 
 from bayes_rt.report import long_sheets
+from bayes_rt.report.headline import Headline
 
 # No \s or \d: their meaning depends on the library that pandas keeps its text in.
 _FORMULA, _NUMBER = r"[ \n\f]*[=+\-@\t\r]", r"[+-]?[0-9]+(?:\.[0-9]+)?"
@@ -83,7 +84,9 @@ def write_workbook(
     interval: float,
     warnings: Sequence[str],
     path: Path,
+    headline: Headline | None = None,
 ) -> None:
+    """It opens on the `headline`. The sheet `about` follows, and then a sheet for each table."""
     import xlsxwriter
 
     # In memory, because XlsxWriter cannot close its temporary files on a full disk.
@@ -92,8 +95,9 @@ def write_workbook(
         workbook.set_properties(
             {"created": dt.datetime(2000, 1, 1)}
         )  # the same run, the same bytes
-        # A warning may quote a file's name, and that need not be valid Unicode.
-        about = [("warning", text.encode(errors="backslashreplace").decode()) for text in warnings]
+        if headline:
+            _summary(workbook, headline)
+        about = [("warning", _valid(text)) for text in warnings]
         about += [(name, f"{100 * interval:g}% bands: {kind}.") for name, kind in bands.items()]
         about += [
             (
@@ -107,7 +111,7 @@ def write_workbook(
         sheet, _ = _sheet(workbook, "about", pd.DataFrame(about, columns=["about", "note"]))
         sheet.set_column(1, 1, 120, workbook.add_format({"text_wrap": True}))
         long: dict[Any, Any] = {}
-        for number, (name, table) in enumerate(tables.items(), 2):
+        for number, (name, table) in enumerate(tables.items(), len(workbook.worksheets()) + 1):
             is_long = len(table) > _LONG and name != "worked_example"
             _, styles = _sheet(workbook, name, table := table.head(_MOST_ROWS), rows=not is_long)
             long |= {number: (table, styles)} if is_long else {}
@@ -115,6 +119,35 @@ def write_workbook(
     path.write_bytes(
         long_sheets.with_rows(image.getvalue(), numbered) if long else image.getvalue()
     )
+
+
+def _valid(text: str) -> str:
+    """A warning may quote a file's name, and that need not be valid Unicode."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _summary(workbook: Any, headline: Headline) -> None:
+    """The report's first screen, with its amounts as numbers below."""
+    sheet, look = workbook.add_worksheet("summary"), {"text_wrap": True, "valign": "top"}
+    plain, bold = workbook.add_format(look), workbook.add_format(look | {"bold": True})
+    large = workbook.add_format(look | {"bold": True, "font_size": 16, "bg_color": "#E8EEF4"})
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 36)
+    sheet.set_column(1, 1, 95)
+    sheet.set_paper(9)  # A4
+    sheet.fit_to_pages(1, 0)
+    sheet.write_string(0, 0, _valid(headline.title), workbook.add_format({"bold": True, "font_size": 16}))
+    rows = headline.rows()
+    for i, (label, text) in enumerate(rows, 2):
+        is_large = label in (headline.label, "Verdict")
+        sheet.write_string(i, 0, _valid(label), bold)
+        sheet.write_string(i, 1, _valid(text), large if is_large else plain)
+        lines = 1 + max(len(label) // 34, len(text) // 95)  # not every program fits rows to text
+        sheet.set_row(i, max(15 * lines + 5, 26 * is_large))
+    number = workbook.add_format({"num_format": "#,##0.00", "align": "left"})
+    for i, (label, amount) in enumerate(headline.amounts, len(rows) + 3):
+        sheet.write_string(i, 0, label, bold)
+        sheet.write_number(i, 1, amount, number)
 
 
 def _sheet(

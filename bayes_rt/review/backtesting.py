@@ -194,8 +194,9 @@ class Backtest:
         if by not in ("period", "defaults"):
             raise InputError(f"by must be 'period' or 'defaults', not '{by}'.")
         if by == "defaults":
-            return default_rates(self.table.query("outcome == @by"), self.interval, self.converged)
-        return backtest_rates(self.table, self.interval, self.converged)
+            defaults = self.table[self.table["outcome"] == by]
+            return default_rates(defaults, self.interval, self.converged).figure()
+        return backtest_rates(self.table, self.interval, self.converged).figure()
 
     def __repr__(self) -> str:
         tables = [

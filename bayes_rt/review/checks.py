@@ -131,7 +131,8 @@ class Checks:
         if by == "years":
             from bayes_rt.figures.reviews import lifetime_curves
 
-            return lifetime_curves(self.lifetime_backtest(), 0.9, self.replicates.fit.converged)
+            converged = self.replicates.fit.converged
+            return lifetime_curves(self.lifetime_backtest(), 0.9, converged).figure()
         return self.replicates.plot(by)
 
     def __repr__(self) -> str:

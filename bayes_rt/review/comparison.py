@@ -66,7 +66,7 @@ class Comparison:
         """Plot each model's PD curves, grade by grade, and return the Matplotlib figure."""
         from bayes_rt.figures.reviews import challengers
 
-        return challengers(self.lifetime_pd, self.converged)
+        return challengers(self.lifetime_pd, self.converged).figure()
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)

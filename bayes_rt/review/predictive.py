@@ -18,6 +18,8 @@ from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.data.streams import Stream, named
 from bayes_rt.errors import listing
+from bayes_rt.figures.chart import Panels
+from bayes_rt.figures.reviews import default_rates, predictive_rates
 from bayes_rt.projection import past_shocks
 from bayes_rt.projection.chance import DirichletNoise
 from bayes_rt.review import power, tails
@@ -151,8 +153,9 @@ class Replicates:
         return pd.DataFrame({name: v.ravel() for name, v in columns.items()}, rows).reset_index()
 
     def plot(self, by: str, interval: float = 0.9) -> Figure:
-        from bayes_rt.figures.reviews import default_rates, predictive_rates
+        return self.chart(by, interval).figure()
 
+    def chart(self, by: str, interval: float) -> Panels:
         if by == "defaults":
             return default_rates(self.defaults(interval), interval, self.fit.converged)
         data = self.fit.data

@@ -254,7 +254,7 @@ class Fit(FittedTransitions):
         """
         from bayes_rt.transitions import plots
 
-        return plots.plot(self, kind, interval)
+        return plots.chart(self, kind, interval).figure()
 
     def save(self, path: PathLike) -> None:
         """Save the fit as one netCDF file, which `load` opens. It is written whole or not at all.

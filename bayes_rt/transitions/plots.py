@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from bayes_rt.errors import InputError, suggest
 from bayes_rt.figures import fits as figures
+from bayes_rt.figures.chart import Chart
 from bayes_rt.transitions import factors
 from bayes_rt.transitions.fitted import FittedTransitions
 
 KINDS = ("matrix", "priors", "traces", "cycle", "sensitivities")
 
 
-def plot(fit: FittedTransitions, kind: str, interval: float) -> Figure:
+def chart(fit: FittedTransitions, kind: str, interval: float) -> Chart:
     if kind not in KINDS:
         raise InputError(f"Cannot plot '{kind}'. {suggest(kind, KINDS)}")
     if kind == "matrix":
@@ -41,14 +41,14 @@ def _scalars(fit: FittedTransitions) -> dict[str, tuple[np.ndarray, np.ndarray]]
     }
 
 
-def _credit_cycle(fit: FittedTransitions, interval: float) -> Figure:
+def _credit_cycle(fit: FittedTransitions, interval: float) -> Chart:
     draws, periods = fit.sample.flat, fit.data.periods or ()
-    series = {"Period shock": draws["shock"]} if "shock" in draws else {}
+    series = {"The shock": draws["shock"]} if "shock" in draws else {}
     if "migration_shock" in draws:
-        series = {"Default shock": draws["shock"], "Migration shock": draws["migration_shock"]}
+        series = {"The shock to defaults": draws["shock"], "The shock to moves between grades": draws["migration_shock"]}
     if fit.observed.names:
         weights = draws["index_weight"] if "index_weight" in draws else draws["a0_fall"]
-        title = "Credit index" if "index_weight" in draws else "Fall in a0"
+        title = "The credit index" if "index_weight" in draws else "The fall in the drift"
         drivers = factors.as_modelled(fit.observed.drivers, draws, fit.observed)
         series = {f"{title}, from the macro drivers": weights @ drivers.T, **series}
     if not series:
@@ -56,15 +56,15 @@ def _credit_cycle(fit: FittedTransitions, interval: float) -> Figure:
             "This fit has no cycle to plot. Fit the structural, Merton or ordinal model, in its "
             "standard form, to counts by period."
         )
-    unit = "Units of a0" if "a0_fall" in draws else "Standard deviations"
+    unit = "Units of the drift" if "a0_fall" in draws else "Standard deviations"
     return figures.credit_cycle(series, periods, unit, interval, fit.converged)
 
 
-def _sensitivities(fit: FittedTransitions, interval: float) -> Figure:
+def _sensitivities(fit: FittedTransitions, interval: float) -> Chart:
     draws, grades = fit.sample.flat, list(fit.data.scale.grades)
     names = {"grade_sensitivity": "to the whole cycle", "index_sensitivity": "to the credit index"}
     if "migration_grade_sensitivity" in draws:
-        names = {"grade_sensitivity": "defaults", "migration_grade_sensitivity": "migrations"}
+        names = {"grade_sensitivity": "defaults", "migration_grade_sensitivity": "moves between grades"}
     series = {
         label: (np.arange(len(grades)), draws[name])
         for name, label in names.items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from bayes_rt.readers.loans import read_loans
 from bayes_rt.readers.macro import read_macro, read_series
 from bayes_rt.readers.matrix import read_reference
 from bayes_rt.readers.scale import read_scale
+from bayes_rt.readers.tape.denomination import Denomination
 from bayes_rt.readers.window import window
 from bayes_rt.readers.workouts import read_workouts
 from bayes_rt.readers.write_offs import read_write_offs
@@ -150,6 +152,15 @@ class Inputs(DataInputs):
                 '[lgd], set tape = "replace" to use the workouts\' alone, or "scale" to keep '
                 "the tape's ranking of the loans at the workouts' level."
             )
+        if ecl.currency:
+            if not Denomination(ecl.currency.upper(), {}).agrees_with(
+                Denomination(loans.currency, {})
+            ):
+                raise InputError(
+                    f"ecl.currency says {ecl.currency}, but the amounts of {loans.source} are in "
+                    f"{loans.currency}. Correct the key, or convert the amounts with currencies."
+                )
+            loans = replace(loans, currency=ecl.currency)
         return self._noted(loans)
 
     @cached_property

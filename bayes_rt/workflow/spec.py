@@ -138,6 +138,7 @@ class Ecl(Settings):
     reporting_date: Moment | None = None
     lgd: ByGrade = None
     ccf: float | None = Field(default=None, ge=0, le=1)
+    currency: str | None = Field(default=None, min_length=1, max_length=12, exclude=True)
     currencies: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
     schedule: File | None = None
     staging: Staging = Staging()

@@ -10,6 +10,7 @@ from bayes_rt.errors import collected
 from bayes_rt.readers import pipeline
 from bayes_rt.readers.schemas.tape import TAPE
 from bayes_rt.readers.source import Source
+from bayes_rt.readers.table import Table
 from bayes_rt.readers.tape import amounts
 
 # The currencies that a sign may stand for.
@@ -47,8 +48,13 @@ class Denomination:
 
 def of_tape(source: Source, reading: Mapping[str, Any], rates: Mapping[str, float]) -> Denomination:
     """`reading` is how `read_loans` has understood the file. See `Account.settings_for`."""
+    return of_table(_amounts(source, reading), rates)
+
+
+def of_table(table: Table, rates: Mapping[str, float]) -> Denomination:
+    """The same for a tape that is open already."""
     rates = {code.upper(): rate for code, rate in rates.items()}
-    shown, in_header = _shown(source, reading)
+    shown, in_header = _shown(table)
     if not rates or (in_header and shown not in rates):
         rates = {shown: 1.0} if shown else {}
     at_par = [code for code, rate in rates.items() if rate == 1]
@@ -57,8 +63,7 @@ def of_tape(source: Source, reading: Mapping[str, Any], rates: Mapping[str, floa
     return Denomination(at_par[0] if at_par else None, rates)
 
 
-def _shown(source: Source, reading: Mapping[str, Any]) -> tuple[str | None, bool]:
-    """The drawn amounts' one currency, if the tape shows it; and whether their header does."""
+def _amounts(source: Source, reading: Mapping[str, Any]) -> Table:
     drivers = {*source.columns, *source.units} - TAPE.fields.keys()
     schema = replace(TAPE.with_numbers(drivers), required=("id", "ead"))
     own = {
@@ -66,7 +71,11 @@ def _shown(source: Source, reading: Mapping[str, Any]) -> tuple[str | None, bool
     }
     as_read = {"columns": {**source.columns, **own}, "sheet": source.sheet or reading.get("sheet")}
     with collected():  # reading the loans has given these warnings
-        table = pipeline.read_table(source.model_copy(update=as_read), schema)
+        return pipeline.read_table(source.model_copy(update=as_read), schema)
+
+
+def _shown(table: Table) -> tuple[str | None, bool]:
+    """The drawn amounts' one currency, if the tape shows it; and whether their header does."""
     header, stated = table["ead"].header, table.unit("ead").currency
     if stated is not None:  # it is empty for a sign
         return stated or next((sign for sign in _SIGNS if sign in header), None), True

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -41,6 +41,8 @@ class _Tape:
         source, loans = inputs.located(spec.ecl.loans), inputs.loans
         reading, file = inputs.account.settings_for(source), Path(source.file)
         money = denomination.of_tape(source, reading, spec.ecl.currencies)
+        if spec.ecl.currency:
+            money = replace(money, currency=spec.ecl.currency.upper())
         size = next(name for name, unit in SIZES.items() if unit == loans.unit)
         place = file, sha256(file), reading.get("sheet")
         return cls(*place, loans.id, loans.reporting_date, money, size)

@@ -5,7 +5,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayes_rt import __version__
-from bayes_rt.errors import InputError, collected
+from bayes_rt.errors import InputError, NotConverged, collected
 from bayes_rt.progress import say
 
 if TYPE_CHECKING:
     from bayes_rt.executor import Executor
+    from bayes_rt.report.headline import Headline
     from bayes_rt.workflow.inputs import Inputs
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -46,15 +47,15 @@ def _text(metavar: str, help: str) -> Any:
 
 
 @contextmanager
-def _command() -> Iterator[None]:
-    """Show warnings last, where they are seen; turn bad input into exit status 2."""
+def _command() -> Iterator[list[str]]:
+    """Gather warnings, and show last any that are left; turn bad input into exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe lacks most of Unicode
             stream.reconfigure(errors="backslashreplace")
     with collected() as warnings:
         try:
             try:
-                yield
+                yield warnings
             finally:
                 _flush_output()
         except InputError as error:
@@ -106,10 +107,27 @@ def _inputs(spec: Path, seed: int | None, out: Path, command: str) -> "Inputs":
     return inputs
 
 
-def _finish(result: Any, out: Path) -> None:
-    print(result)
-    say(f"Results are in {out}")
-    if not result.converged:
+def _finish(
+    headline: "Headline",
+    warnings: list[str],
+    reported: Collection[str],
+    out: Path,
+    page: str | None,
+    converged: bool = True,
+) -> None:
+    """The report's findings, and then the figure, the verdict and where the report is.
+
+    The findings stand for the `reported` warnings. The others are about writing the files.
+    """
+    for message in warnings:
+        if message not in reported and not isinstance(message, NotConverged):
+            say(f"Note: {message}")
+    warnings.clear()
+    for finding in headline.verdict.findings:
+        say(str(finding))
+    print(headline)
+    print(f"Report: {out / page}" if page else f"Results: {out}")
+    if not converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -182,12 +200,13 @@ def run(
     """Fit, project, value the loans, check, and write the report."""
     from bayes_rt.workflow import pipeline
 
-    with _command():
+    with _command() as warnings:
         executor = _executor(workers, scheduler)
-        _finish(
-            pipeline.run(spec, out, seed=seed, fit=fit, report=not no_report, executor=executor),
-            out,
+        result = pipeline.run(
+            spec, out, seed=seed, fit=fit, report=not no_report, executor=executor
         )
+        page = None if no_report else "report.html"
+        _finish(result.headline, warnings, result.warnings, out, page, result.converged)
 
 
 @app.command()
@@ -195,12 +214,12 @@ def validate(spec: SpecFile, out: Out, no_report: NoReport = False) -> None:
     """Test the scale's own PDs for one year, as supervisors do. Nothing is sampled."""
     from bayes_rt.workflow.validate import validate
 
-    with _command():
+    with _command() as warnings:
         result = validate(spec, out, report=not no_report)
         for note in result.notes:
             say(note)
-        print(result)
-        say(f"Results are in {out}")
+        page = None if no_report else "validate.html"
+        _finish(result.headline, warnings, result.warnings, out, page)
 
 
 @app.command()
@@ -279,17 +298,15 @@ def backtest(
     scheduler: Scheduler = None,
 ) -> None:
     """Predict each period from a fit to the periods before it."""
-    from bayes_rt.workflow import results, steps
-    from bayes_rt.workflow.exhibits import out_of_sample
+    from bayes_rt.workflow import results, review_reports, steps
+    from bayes_rt.workflow.exhibits.backtest import tables
 
-    with _command():
+    with _command() as warnings:
         inputs = _inputs(spec, seed, out, "backtest")
         result = steps.backtested(inputs, first, _executor(workers, scheduler), progress=True)
-        section = out_of_sample.backtest_section(result)
-        page = results.page_of(spec.stem, "Backtest", section, result.converged)
-        tables = out_of_sample.backtest_tables(result)
-        results.write(out, "backtest", tables, page, [inputs], result.converged)
-        _finish(result, out)
+        headline, page = review_reports.of_backtest(result, inputs, reported := [*warnings])
+        results.write(out, "backtest", tables(result), page, [inputs], result.converged)
+        _finish(headline, warnings, reported, out, "backtest.html", result.converged)
 
 
 @app.command()
@@ -301,21 +318,19 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Score a champion and its challengers on the same data."""
-    from bayes_rt.workflow import results, steps
-    from bayes_rt.workflow.exhibits import out_of_sample
+    from bayes_rt.workflow import results, review_reports, steps
+    from bayes_rt.workflow.exhibits.challengers import tables
 
-    with _command():
+    with _command() as warnings:
         if len(specs) < 2:
             raise InputError("A comparison needs at least two specs. Add a challenger.")
         each = [_inputs(spec, seed, out, "compare") for spec in specs]
         result = steps.compared(
             [i.spec for i in each], _executor(workers, scheduler), progress=True
         )
-        section = out_of_sample.comparison_section(result, each[0].spec.projection.interval)
-        page = results.page_of("Champion and challengers", "Challengers", section, result.converged)
-        tables = out_of_sample.comparison_tables(result)
-        results.write(out, "compare", tables, page, each, result.converged)
-        _finish(result, out)
+        headline, page = review_reports.of_comparison(result, each, reported := [*warnings])
+        results.write(out, "compare", tables(result), page, each, result.converged)
+        _finish(headline, warnings, reported, out, "compare.html", result.converged)
 
 
 @app.command()
@@ -356,7 +371,10 @@ def select(
             "select_candidates": result.candidates,
         }
         results.write(out, "select", tables, None, [inputs], result.converged)
-        _finish(result, out)
+        print(result)
+        print(f"Results: {out}")
+        if not result.converged:
+            raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()

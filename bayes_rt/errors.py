@@ -71,15 +71,17 @@ class NotConverged(str):
 class Concern(str):
     """The text of a warning, with a short `summary` that it shares with others of its kind.
 
-    The report joins warnings that have the same summary into one finding.
+    The report joins warnings that have the same summary into one finding. The text ends with the
+    `remedy`, which the report gives only once.
     """
 
     summary: str
+    remedy: str
 
     @classmethod
-    def of(cls, summary: str, message: str) -> Concern:
-        concern = cls(message)
-        concern.summary = summary
+    def of(cls, summary: str, message: str, remedy: str = "") -> Concern:
+        concern = cls(f"{message} {remedy}".strip())
+        concern.summary, concern.remedy = summary, remedy
         return concern
 
 

@@ -1,4 +1,4 @@
-"""The chart of a calibrated scale."""
+"""Charts of a master scale's PDs."""
 
 from __future__ import annotations
 
@@ -29,3 +29,15 @@ def calibrated_scale(table: pd.DataFrame, converged: bool) -> Panels:
     y = Axis("One-year PD (logarithmic scale)", "percent", spacing="log")
     title = "Each grade's calibrated PD, beside its long-run PD"
     return Panels(title, panels, Axis("Grade"), y, converged, wide=True)
+
+
+def pds_against_defaults(table: pd.DataFrame, by: str) -> Panels:
+    """The first column of the table names each `by`. It also has a `pd` and a `default_rate`."""
+    panel, x = Panel("", table.iloc[:, 0].astype(str).tolist()), np.arange(len(table))
+    panel.add("line" if len(x) > 1 else "points", x, table["pd"], ORANGE, "PD")
+    panel.add("points", x, table["default_rate"], BLACK, "Actual default rate")
+    y = Axis("Share of obligors", "percent", from_zero=True)
+    if by == "grade":  # PDs span several powers of ten
+        y = Axis("Share (square-root scale)", "percent", spacing="root")
+    title = f"The PDs against the default rates that followed, by {by}"
+    return Panels(title, [panel], Axis(by.capitalize()), y, wide=True)

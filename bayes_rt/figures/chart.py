@@ -170,7 +170,9 @@ class Rows(_Drawable):
     rule: float | None = None
 
     def ruler(self) -> Ruler:
-        ends = [(row.low, row.high, row.low if row.point is None else row.point) for row in self.rows]
+        ends = [
+            (row.low, row.high, row.low if row.point is None else row.point) for row in self.rows
+        ]
         return self.x.ruler(np.r_[np.ravel(ends), [] if self.rule is None else [self.rule]])
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.figures.axes import Axis
-from bayes_rt.figures.chart import BLACK, BLUE, GREY, ORANGE, Heatmap, Panel, Panels, level, series
+from bayes_rt.figures.chart import BLACK, BLUE, ORANGE, Heatmap, Panel, Panels, level, series
 
 _MEASURES = {  # a title, and the label of the axis
     "cumulative": ("The chance of having defaulted by each year", "Cumulative PD"),

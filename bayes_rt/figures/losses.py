@@ -8,7 +8,18 @@ import pandas as pd
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
 from bayes_rt.figures.axes import Axis
-from bayes_rt.figures.chart import BLACK, BLUE, GREY, ORANGE, Panel, Panels, Row, Rows, level, series
+from bayes_rt.figures.chart import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    Panel,
+    Panels,
+    Row,
+    Rows,
+    level,
+    series,
+)
 
 _UNKNOWN = "the loans' currency"
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.figures.axes import Axis
-from bayes_rt.figures.chart import BLACK, BLUE, GREY, Panel, Panels, level, series
+from bayes_rt.figures.chart import BLACK, BLUE, GREY, Panel, Panels, Row, Rows, level, series
 
 _TITLES = {
     "defaults": "Defaults",
@@ -107,3 +107,21 @@ def challengers(lifetime_pd: pd.DataFrame, converged: bool) -> Panels:
     x, y = Axis("Years", from_zero=True), Axis("Cumulative PD", "percent", from_zero=True)
     title = "Each model's long-run PDs with their credible bands, by grade"
     return Panels(title, panels, x, y, converged)
+
+
+def scores(table: pd.DataFrame, converged: bool) -> Rows:
+    """From `Comparison.table`."""
+    rows = [
+        Row(
+            row.model,
+            gap - 2 * row.difference_se,
+            gap + 2 * row.difference_se,
+            f"{gap:,.1f}",
+            BLUE,
+            gap,
+        )
+        for row in table.itertuples()
+        for gap in [abs(row.difference)]
+    ]
+    title = "How far each model is behind the best, give or take two standard errors"
+    return Rows(title, rows, Axis("Gap in the log score (lower is better)"), converged, rule=0)

@@ -675,8 +675,12 @@ class ECL:
         """
         from bayes_rt.figures.losses import ecl_distribution
 
-        realised = self._realised(self.headline)[valuation.MEASURES.index("12m")]
+        realised = self.realised_within_a_year()
         return ecl_distribution(self.total, realised, interval, self.fit.converged).figure()
+
+    def realised_within_a_year(self) -> Array:
+        """Simulate the loss on the loans that are in default within 12 months, once in each draw."""
+        return self._realised(self.headline)[valuation.MEASURES.index("12m")]
 
     def __repr__(self) -> str:
         figures = {name: float(value) for name, value in band(self.total, 0.9).items()}

@@ -12,10 +12,10 @@ from bayes_rt import limits
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.labels import fold
-from bayes_rt.data.macro import Driver, Scenario, dated
+from bayes_rt.data.macro import Scenario, dated
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
-from bayes_rt.errors import InputError, count_of, listing, warn
+from bayes_rt.errors import Concern, InputError, listing, warn
 from bayes_rt.projection.joining import joined
 from bayes_rt.projection.protocol import TransitionModel
 
@@ -202,15 +202,18 @@ def _path(fit: TransitionModel, name: str, scenario: Scenario, reversion: float)
     beyond = np.maximum(drivers - observed.long_run.max(0), observed.long_run.min(0) - drivers)
     for j in np.flatnonzero(beyond.max(0) > 1):
         t, seen = beyond[:, j].argmax(), observed.raw_long_run[:, j]
-        driver = observed.names[j]
-        warn(
-            f"Scenario '{name}' goes beyond the history. In {calendar.label(numbers[t], period)}, "
-            f"{_in_words(observed.macro.drivers[driver])} (driver '{driver}') reaches "
-            f"{values[t, j]:.4g}, which is {beyond[t, j]:.1f} standard deviations outside the "
-            f"fitted range, {seen.min():.4g} to {seen.max():.4g}. The scenario's results are an "
-            f"extrapolation, in which {_EXTRAPOLATED[fit.extrapolation]}. Check that its units are "
-            "those of the history."
+        driver = observed.macro.drivers[observed.names[j]]
+        unit = f" {driver.unit}" if driver.unit else ""
+        message = (
+            f"{driver.in_words}: in {calendar.label(numbers[t], period)}, scenario '{name}' "
+            f"reaches {values[t, j]:.4g}{unit}. That is outside the fitted range, "
+            f"{seen.min():.4g} to {seen.max():.4g}, by {beyond[t, j]:.1f} standard deviations."
         )
+        remedy = (
+            "Check that the scenario's units are those of the history. Treat its results as an "
+            f"extrapolation, in which {_EXTRAPOLATED[fit.extrapolation]}."
+        )
+        warn(Concern.of(_BEYOND_HISTORY, message, remedy))
     known = tuple({"drivers": x} for x in as_projected(fit, values))
     return Path(known, reversion, scenario.weight, int(numbers[0]))
 
@@ -219,19 +222,7 @@ _EXTRAPOLATED = {
     "damped": "the part beyond that range has a damped effect",
     "linear": "the part beyond that range has its full, linear effect",
 }
-_TRANSFORMED = {
-    "level": "{}",
-    "change": "the change in {}",
-    "growth": "the growth of {}",
-    "annualised-growth": "the annualised growth of {}",
-}
-
-
-def _in_words(driver: Driver) -> str:
-    """What a driver measures, such as "the change in unemployment"."""
-    series = f"{driver.column} less {driver.minus}" if driver.minus else driver.column
-    words = _TRANSFORMED[driver.transform].format(series)
-    return f"{words} {count_of(driver.lag, 'period')} earlier" if driver.lag else words
+_BEYOND_HISTORY = "A scenario goes beyond anything in the history, so its losses are less certain."
 
 
 def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from bayes_rt.figures.chart import Chart
 from bayes_rt.report import words
+from bayes_rt.report.verdict import JoinedFinding
 from bayes_rt.report.words import Format
 
 _FIGURE = re.compile(r"[-+<>\u2013]?[\d,.]*%?(?:\n.*| to .*| \(.*\))?")
@@ -121,6 +123,52 @@ def table(
         parts[-1].append(column)
     stressed = {at % max(len(made[0].cells), 1) for at in totals}
     return Block("table", title, {"parts": [Table(p, stressed) for p in parts], "note": note})
+
+
+def findings(found: Sequence[JoinedFinding]) -> list[Block]:
+    if not found:
+        return [text("There are no findings.")]
+    return [
+        text("Each finding is given once, with the most serious first."),
+        Block("findings", content=found),
+    ]
+
+
+def how_to_reproduce(command: str, records: Sequence[Mapping[str, Any]]) -> Iterator[Block]:
+    """From the `provenance` of each spec that the command read."""
+    files = {name: checksum for record in records for name, checksum in record["inputs"].items()}
+    rows = {f"`{name}`": checksum for name, checksum in files.items()}
+    if "reused_fit" in records[0]:
+        command += " --fit FIT"
+        rows["`FIT`, the saved fit"] = records[0]["reused_fit"]
+    yield text(
+        "With the files and versions below, this command gives the same numbers on the same kind "
+        "of machine."
+    )
+    yield Block("code", f"bayes-rt {command} --out results")
+    yield table(
+        {"File": list(rows), "SHA-256 checksum": [f"`{checksum}`" for checksum in rows.values()]},
+        "The input files",
+        "A checksum changes if a single character of its file does.",
+    )
+    versions = (
+        f"{name.replace('_', '-')} {number}" for name, number in records[0]["versions"].items()
+    )
+    yield text(f"The versions were {words.joined(versions, 20)}.")
+    for record in records:
+        settings = json.dumps(record["spec"], indent=2, ensure_ascii=False)
+        yield Block("details", f"Every setting of `{record['spec_file']}`", settings)
+
+
+def sign_off(rule: Mapping[str, str]) -> list[Block]:
+    """Each verdict with the condition under which it is given, and room to sign."""
+    note = (
+        "The first line that applies decides. The verdict is mechanical, and does not replace a "
+        "validator's judgement."
+    )
+    columns = {"Verdict": list(rule), "When it is given": list(rule.values())}
+    roles = "Prepared by", "Validated by", "Approved by"
+    return [table(columns, "How the verdict is reached", note), Block("signatures", content=roles)]
 
 
 def _column(header: str, values: pd.Series, write: Format | None, rest: Format) -> Column:

@@ -90,7 +90,11 @@ _TERMS = (
         "jeffreys",
         "The supervisors' test of whether a grade's PD was too low for the defaults that followed.",
     ),
-    ("LGD", "lgd", "Loss given default: the share of the exposure that is lost if a loan defaults."),
+    (
+        "LGD",
+        "lgd",
+        "Loss given default: the share of the exposure that is lost if a loan defaults.",
+    ),
     (
         "Log score",
         "log score",

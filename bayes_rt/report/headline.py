@@ -18,8 +18,8 @@ class Headline:
         Of the report.
     label, figure, note : str
         What the figure is, the figure as it is shown, and what must be said beside it.
-    band : str
-        How sure the figure is, in a few words. It may be empty.
+    band, exact : str
+        How sure the figure is, in a few words; and the figure unrounded. Either may be empty.
     answers : tuple of (str, str)
         The reader's questions, each with its answer.
     verdict : Verdict
@@ -29,7 +29,11 @@ class Headline:
 
     Examples
     --------
-    >>> print(results.headline)  # doctest: +SKIP
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> brt.run("sp_cohort.toml").headline.label
+    'ECL through the cycle at 31 December 2024'
     """
 
     title: str
@@ -37,6 +41,7 @@ class Headline:
     figure: str
     verdict: Verdict
     band: str = ""
+    exact: str = ""
     note: str = ""
     answers: tuple[tuple[str, str], ...] = ()
     amounts: tuple[tuple[str, float], ...] = ()
@@ -46,7 +51,7 @@ class Headline:
         verdict = self.verdict
         rows = [
             (self.label, self.figure),
-            ("", f"{words.capital(self.band)}. {self.note}" if self.band else self.note),
+            *(("", line) for line in (self.band, self.exact, self.note)),
             *self.answers,
             ("Verdict", verdict.words),
             ("", f"{verdict.meaning} {verdict.tally}"),
@@ -57,6 +62,13 @@ class Headline:
 
     def __str__(self) -> str:
         band = f" ({self.band})" if self.band else ""
-        return words.unmarked(
-            f"{self.label}: {self.figure}{band}.\nVerdict: {self.verdict.words}. {self.verdict.tally}"
+        lines = (
+            f"{self.label}: {self.figure}{band}.",
+            self.exact,
+            f"Verdict: {self.verdict.words}. {self.verdict.tally}",
         )
+        return words.unmarked("\n".join(filter(None, lines)))
+
+    def with_findings(self) -> str:
+        """A line for each finding, and then the figure and the verdict."""
+        return "\n".join(map(str, (*self.verdict.findings, self)))

@@ -176,7 +176,10 @@ _QUESTIONS = {
         "The lender's own LGDs were too low for the losses that followed.",
     ),
     "lgd_cycle": Question(
-        LOSSES, "LGDs and the cycle", "How much do the workouts say about losses in bad years?", _LGD
+        LOSSES,
+        "LGDs and the cycle",
+        "How much do the workouts say about losses in bad years?",
+        _LGD,
     ),
     "predictive_downgrades_by_grade": _count("downgrades", "grade", _MOVES),
     "predictive_downgrades_by_period": _count("downgrades", "period", _MOVES),
@@ -218,7 +221,9 @@ _QUESTIONS = {
         "Borrowers who were just downgraded are riskier than the model assumes.",
         "the risk of those obligors",
     ),
-    "pd_order": Question(GRADES, "Order of the PDs", "Does a worse grade have a higher PD?", _ORDER),
+    "pd_order": Question(
+        GRADES, "Order of the PDs", "Does a worse grade have a higher PD?", _ORDER
+    ),
     "crossing_curves": Question(
         GRADES, "Order of the PD curves", "Does that order hold over every horizon?", _ORDER
     ),

@@ -8,12 +8,14 @@ import io
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
 from bayes_rt.report import long_sheets
-from bayes_rt.report.headline import Headline
+
+if TYPE_CHECKING:
+    from bayes_rt.report.headline import Headline
 
 # No \s or \d: their meaning depends on the library that pandas keeps its text in.
 _FORMULA, _NUMBER = r"[ \n\f]*[=+\-@\t\r]", r"[+-]?[0-9]+(?:\.[0-9]+)?"
@@ -136,7 +138,9 @@ def _summary(workbook: Any, headline: Headline) -> None:
     sheet.set_column(1, 1, 95)
     sheet.set_paper(9)  # A4
     sheet.fit_to_pages(1, 0)
-    sheet.write_string(0, 0, _valid(headline.title), workbook.add_format({"bold": True, "font_size": 16}))
+    sheet.write_string(
+        0, 0, _valid(headline.title), workbook.add_format({"bold": True, "font_size": 16})
+    )
     rows = headline.rows()
     for i, (label, text) in enumerate(rows, 2):
         is_large = label in (headline.label, "Verdict")
@@ -144,7 +148,9 @@ def _summary(workbook: Any, headline: Headline) -> None:
         sheet.write_string(i, 1, _valid(text), large if is_large else plain)
         lines = 1 + max(len(label) // 34, len(text) // 95)  # not every program fits rows to text
         sheet.set_row(i, max(15 * lines + 5, 26 * is_large))
-    number = workbook.add_format({"num_format": "#,##0.00", "align": "left"})
+    number = workbook.add_format(
+        {"num_format": "[>=1]#,##0.00;[<=-1]-#,##0.00;0.0000", "align": "left"}
+    )
     for i, (label, amount) in enumerate(headline.amounts, len(rows) + 3):
         sheet.write_string(i, 0, label, bold)
         sheet.write_number(i, 1, amount, number)

@@ -36,11 +36,14 @@ DO_NOT_USE, NOT_VALIDATED, RESERVATIONS, FIT = (
 )
 # The most serious finding decides. The report prints this table as the rule.
 RULE: dict[Severity | None, tuple[str, str]] = {
-    Severity.FAILURE: (DO_NOT_USE, "A test failed, or the fit behind the figures did not converge."),
+    Severity.FAILURE: (
+        DO_NOT_USE,
+        "A test failed, or the fit behind the figures did not converge.",
+    ),
     Severity.GAP: (
         NOT_VALIDATED,
         "The model lacks one of these: a backtest long enough that it could have failed, a test of "
-        "its lifetime PDs, or a challenger.",
+        "its lifetime PDs, or a challenger. Or a further fit, such as a backtest's, did not converge.",
     ),
     Severity.WARNING: (
         RESERVATIONS,
@@ -49,6 +52,7 @@ RULE: dict[Severity | None, tuple[str, str]] = {
     ),
     None: (FIT, "None of the above applies."),
 }
+CONDITIONS = dict(RULE.values())
 _MEANINGS = {
     DO_NOT_USE: "Something failed, so these figures may be wrong.",
     NOT_VALIDATED: "No test failed, but too little has been tested to rely on these figures.",
@@ -89,9 +93,17 @@ class JoinedFinding:
 
     def __str__(self) -> str:
         parts = [*self.details, *self.remedies]
-        if not any(self.summary.rstrip(".\u2026") in part for part in parts):
+        if not any(self.summary in part for part in parts):
             parts.insert(0, self.summary)
         return words.unmarked(f"{self.severity.value}: {' '.join(parts)}")
+
+
+SHORT_BACKTEST = JoinedFinding(
+    Severity.GAP,
+    "The backtest is too short: it could not have failed.",
+    remedies=("Let it start from an earlier period.",),
+    checks=("backtest_defaults",),
+)
 
 
 @dataclass(frozen=True)
@@ -174,10 +186,12 @@ def from_checks(table: pd.DataFrame) -> Iterator[JoinedFinding]:
 
 def from_warning(message: str) -> JoinedFinding:
     """A warning without a summary of its own is summed up by its first sentence."""
+    if isinstance(message, NotConverged):
+        summary = "A further fit that this report uses did not converge."
+        return JoinedFinding(Severity.GAP, summary, (str(message),))
     if isinstance(message, Concern):
-        summary = message.summary
-    elif isinstance(message, NotConverged):
-        summary = questions.NOT_CONVERGED
-    else:
-        summary = re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0]
-    return JoinedFinding(Severity.WARNING, summary, (str(message),))
+        remedies = (message.remedy,) if message.remedy else ()
+        detail = message.removesuffix(message.remedy).strip()
+        return JoinedFinding(Severity.WARNING, message.summary, (detail,), remedies)
+    first = re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0]
+    return JoinedFinding(Severity.WARNING, first, (str(message),))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import calendar
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,10 +42,17 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def uncapitalised(text: str) -> str:
+    """For the middle of a sentence. An abbreviation keeps its capitals."""
+    return text if text[1:2].isupper() else text[:1].lower() + text[1:]
+
+
 def joined(items: Iterable[object], most: int = 8) -> str:
     """Such as `a, b and c`."""
     items = list(items)
-    return f"{listing(items[:-1])} and {items[-1]}" if 1 < len(items) <= most else listing(items, most)
+    return (
+        f"{listing(items[:-1])} and {items[-1]}" if 1 < len(items) <= most else listing(items, most)
+    )
 
 
 def date(iso: str | None, unknown: str = "") -> str:
@@ -54,6 +61,19 @@ def date(iso: str | None, unknown: str = "") -> str:
         return unknown
     year, month, day = map(int, iso[:10].split("-"))
     return f"{day} {calendar.month_name[month]} {year}"
+
+
+def span(first: str | None, last: str | None) -> str:
+    """Between two reporting dates, either of which may be unknown."""
+    return f"from {date(first, 'the previous results')} to {date(last, 'these')}"
+
+
+def weights(scenarios: Mapping[str, float | None]) -> str:
+    """Such as `baseline (80%) and severe (20%)`."""
+    return joined(
+        f"{name.replace('_', ' ')} ({'no weight' if weight is None else stated(weight)})"
+        for name, weight in scenarios.items()
+    )
 
 
 def scenario(name: str, own: Iterable[str] = ()) -> str:
@@ -75,7 +95,12 @@ def count(value: float) -> str:
 
 def number(value: float) -> str:
     """Three significant digits."""
-    return f"{value:,.0f}" if abs(value) >= 1000 or value == 0 else _significant(value, 3)
+    return _significant(value, 3)
+
+
+def rough(value: float) -> str:
+    """Two significant digits, for an estimated parameter."""
+    return _significant(value, 2)
 
 
 def _significant(value: float, digits: int) -> str:

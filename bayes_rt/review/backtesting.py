@@ -19,7 +19,7 @@ from bayes_rt.data.scale import Scale
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
-from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
+from bayes_rt.errors import ConvergenceWarning, InputError, count_of, listing, warn
 from bayes_rt.executor import Executor
 from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.protocol import Extrapolation, Start
@@ -167,11 +167,11 @@ class Backtest:
             above, below = (t["observed"] > t["upper"]).sum(), (t["observed"] < t["lower"]).sum()
             tail = stats.binom(len(t), 1 - self.interval)
             message = (
-                f"Of {len(t)} period(s) predicted from those before, the {outcome} lay above the "
+                f"Of {count_of(len(t), 'period')} predicted from those before, the {outcome} lay above the "
                 f"{self.interval:.0%} band in {above}, and below it in {below}."
             )
             p = float(tail.sf(above + below - 1))
-            remedy = "Compare with a default model, and look for a break in the data."
+            remedy = "Try a model in its standard form, and look for a break in the data."
             found = tested(f"backtest_{outcome}", "all", p, message, remedy)
             missed = power.typical(((t["upper"] + 1) / t["mean"]).to_numpy(), t["mean"].to_numpy())
             yield found.with_power(missed if tail.sf(len(t) - 1) < WARN_BELOW else np.inf)

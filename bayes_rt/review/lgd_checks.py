@@ -168,7 +168,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
             "",
             status,
             fit.convergence.r_hat,
-            f"LGD model: {fit.convergence}",
+            f"The LGD model: {fit.convergence}",
             remedy,
         )
     for check, rows in predictive.groupby("check", sort=False):
@@ -176,7 +176,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
         subject = "all workouts" if worst.lgd_class == "all" else f"class {worst.lgd_class}"
         message = (
             f"In {subject}, {worst.statistic} is {worst.observed:.2f}. The model expects "
-            f"{worst.lower:.2f} to {worst.upper:.2f}. No other of {len(rows)} figures fits worse."
+            f"{worst.lower:.2f} to {worst.upper:.2f}. That is the worst fit among {len(rows)} figures."
         )
         remedy = (
             "Put large and small loans in classes of their own."
@@ -198,7 +198,7 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
         after, before = fit.sample.flat["loss_cycle"], fit.prior.flat["loss_cycle"]
         share = min(after.var() / before.var(), 1)
         message = (
-            f"The losses' loading on the cycle is {after.mean():.2f}, and its prior has "
+            f"The losses' sensitivity to the cycle is {after.mean():.2f}, and its prior has "
             f"{before.mean():.2f}. The workouts remove {percent(1 - share)} of that prior's "
             f"variance."
         )

@@ -15,6 +15,7 @@ from bayes_rt.data.observed import Condition
 from bayes_rt.data.pools import Pools
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import DOWNGRADED
+from bayes_rt.errors import count_of
 from bayes_rt.projection.pools import Expected
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, tested, verdict
@@ -86,7 +87,7 @@ class Lifetimes:
             h = np.where(p[g] < WARN_BELOW, np.abs(seen[g] - usual[g]), -1).argmax()
             message = (
                 f"Of the obligors in {pools.scale.grades[g]}, {percent(seen[g, h])} defaulted "
-                f"within {years[h]} year(s); of those cohorts, the model expects "
+                f"within {count_of(years[h], 'year')}. For those cohorts, the model expects "
                 f"{percent(usual[g, h])}."
             )
             remedy = _FIRST_YEAR if p[g, 0] < WARN_BELOW else _STILL if in_sample else _CALIBRATE

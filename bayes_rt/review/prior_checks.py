@@ -32,7 +32,7 @@ def prior_predictive(fit: Fit, pds: Array, steps: int, years: str) -> Iterator[F
             not least[i] * (1 - 1e-9) <= mean[i] <= most[i] * (1 + 1e-9),
             (prior[:, i] < mean[i]).mean(),
             f"Before the data, the {years} PD of {grade} was {percent(low[i])} to "
-            f"{percent(high[i])} (90%); its posterior mean is {percent(mean[i])}.",
+            f"{percent(high[i])} with 90% probability. After the data, it is {percent(mean[i])}.",
             (
                 "The data and the priors disagree. Check the scale's PDs, and widen or move the "
                 "priors."
@@ -64,7 +64,7 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
                 f"The {subject} {'is' if sense >= THRESHOLD else 'is not'} sensitive to the "
                 "priors, relative to its band."
             ),
-            "Justify the priors, and report the result under others too.",
+            "Justify the priors, and show the result under other plausible ones too.",
         )
 
 

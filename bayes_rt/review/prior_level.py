@@ -95,15 +95,15 @@ def finding(found: pd.DataFrame) -> Finding:
         why = found.loc[found["ecl"].isna(), "method"].iloc[0].rstrip(".")
         message = f"The ECL under another prior level of PDs is not known: it {why}."
         return Finding(CHECK, "ECL", "info", np.nan, message)
-    (low, high), (down, up) = found["ecl"], found["change"].fillna(0)
-    largest, digits = max(abs(down), abs(up)), 0 if high >= 100 else 2
+    down, up = found["change"].fillna(0)
+    largest = max(abs(down), abs(up))
     message = (
-        f"With the prior's level of PDs halved, the ECL would be {low:,.{digits}f} ({down:+.0%}); "
-        f"with it doubled, {high:,.{digits}f} ({up:+.0%})."
+        f"Had the PDs assumed before the data been half as high, the ECL would change by "
+        f"{down:+.0%}. Had they been twice as high, it would change by {up:+.0%}."
     )
     if down > _NOTICEABLE or up < -_NOTICEABLE:
         message += " The ECL can move against the level, where the data overrule that level."
     if (found["method"] == _FAILED_REFIT).any():
         message += " A refit behind these did not converge, so they are only a guide."
-    remedy = "Justify that level: it comes from the reference, or else from the scale's PDs."
+    remedy = "Justify the assumed level of PDs, which comes from the reference or the master scale."
     return verdict(CHECK, "ECL", largest > _MATERIAL, largest, message, remedy)

@@ -13,6 +13,7 @@ from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.streams import Stream
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.errors import count_of
 from bayes_rt.review import power, tails
 from bayes_rt.review.finding import WARN_BELOW, Finding, percent, verdict
 from bayes_rt.transitions.fit import Fit
@@ -57,9 +58,9 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     bounds, upper = pluto_tasche(defaults, sizes, 0.95), np.quantile(pds, 0.95, axis=0)
     for i in np.flatnonzero(defaults < LOW_DEFAULT):
         message = (
-            f"{grades[i]} has {defaults[i]} default(s) in {sizes[i]:,}. The 95% upper bound on "
-            f"its PD is {percent(bounds[i])} by Pluto and Tasche, and {percent(upper[i])} in the "
-            "posterior."
+            f"{grades[i]} has {count_of(defaults[i], 'default')} among {count_of(sizes[i], 'obligor')}. The 95% upper bound on "
+            f"its PD is {percent(bounds[i])} by the Pluto-Tasche method, and "
+            f"{percent(upper[i])} in the model."
         )
         yield Finding("pluto_tasche", grades[i], "info", bounds[i], message)
 
@@ -107,8 +108,8 @@ def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
             p,
             f"The {words} PD for "
             f"{grade if i < len(fitted) else 'all grades'}, {percent(stated)}, is "
-            f"{'too low for' if low else 'not significantly too low for'} {d:,} default(s) in "
-            f"{n:,}.",
+            f"{'too low for' if low else 'not significantly too low for'} "
+            f"{count_of(d, 'default')} among {count_of(n, 'obligor')}.",
             "Recalibrate the scale, unless these were unusually bad periods.",
         ).with_power(missed)
 

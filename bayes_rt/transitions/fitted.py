@@ -18,7 +18,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.data.scale import Scale
 from bayes_rt.data.streams import Stream, named
 from bayes_rt.data.transitions import DOWNGRADED, Transitions
-from bayes_rt.errors import InputError, collected, suggest
+from bayes_rt.errors import Concern, InputError, collected, suggest
 from bayes_rt.inference.posterior import Posterior
 from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.projection import calibration, chance, correction
@@ -28,10 +28,11 @@ from bayes_rt.transitions import borrowing, factors
 from bayes_rt.transitions.segments import choice, partial, separate
 from bayes_rt.transitions.specification import Estimate, Specification
 
-NO_SHOCK = (
+NO_SHOCK = Concern.of(
+    "The model understates how bad a bad year can be.",
     "This fit has no period shock, that is, no good and bad years beyond what any drivers "
-    "explain. It takes the observed years as typical and defaults as independent, so it "
-    "understates how bad a bad year can be. Do not use its bands for tail loss."
+    "explain. It takes the observed years as typical, and defaults as independent.",
+    "Do not use its bands for tail loss.",
 )
 _BY_DRIVER = ("index_weight", "index_share", "coefficient", "a0_fall")
 TermStructure = Literal["markov", "calibrated"]

@@ -45,7 +45,10 @@ def _credit_cycle(fit: FittedTransitions, interval: float) -> Chart:
     draws, periods = fit.sample.flat, fit.data.periods or ()
     series = {"The shock": draws["shock"]} if "shock" in draws else {}
     if "migration_shock" in draws:
-        series = {"The shock to defaults": draws["shock"], "The shock to moves between grades": draws["migration_shock"]}
+        series = {
+            "The shock to defaults": draws["shock"],
+            "The shock to moves between grades": draws["migration_shock"],
+        }
     if fit.observed.names:
         weights = draws["index_weight"] if "index_weight" in draws else draws["a0_fall"]
         title = "The credit index" if "index_weight" in draws else "The fall in the drift"
@@ -64,7 +67,10 @@ def _sensitivities(fit: FittedTransitions, interval: float) -> Chart:
     draws, grades = fit.sample.flat, list(fit.data.scale.grades)
     names = {"grade_sensitivity": "to the whole cycle", "index_sensitivity": "to the credit index"}
     if "migration_grade_sensitivity" in draws:
-        names = {"grade_sensitivity": "defaults", "migration_grade_sensitivity": "moves between grades"}
+        names = {
+            "grade_sensitivity": "defaults",
+            "migration_grade_sensitivity": "moves between grades",
+        }
     series = {
         label: (np.arange(len(grades)), draws[name])
         for name, label in names.items()

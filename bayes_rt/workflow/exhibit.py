@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -18,7 +18,6 @@ from bayes_rt.executor import Executor
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.movement import Movement
 from bayes_rt.projection.curves import PDCurves
-from bayes_rt.report.blocks import Block
 from bayes_rt.review.backtesting import Backtest
 from bayes_rt.review.checks import Checks
 from bayes_rt.review.comparison import Comparison
@@ -27,6 +26,9 @@ from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
+if TYPE_CHECKING:
+    from bayes_rt.report.blocks import Block
+
 T = TypeVar("T")
 Tables = dict[str, pd.DataFrame]
 
@@ -34,9 +36,10 @@ Tables = dict[str, pd.DataFrame]
 class Part(Enum):
     """The parts of the report, in their order."""
 
-    RESULTS = "Results"
-    TRUST = "Whether to trust them"
-    WORKINGS = "The model and the workings"
+    SUMMARY = "Summary"
+    TRUST = "For the validator"
+    RESULTS = "The figures in detail"
+    WORKINGS = "The evidence behind the tests"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,8 @@ class Exhibit:
     prepare
         Work that cannot wait until a table is asked for, since it samples or adds notes. It returns
         the attributes of `Results` that it fills. Exhibits prepare in the order of their tables.
-    findings, looks_at
-        Rows for checks.csv; and for each check that has a `could_miss`, what it would find.
+    findings
+        Rows for checks.csv. `report/questions.py` has each check's name and question in words.
     converged
         Whether the fits behind the tables converged. If not, each table says so.
     """
@@ -71,7 +74,6 @@ class Exhibit:
     expected: Callable[[Spec, bool], object] = lambda spec, samples: True
     prepare: Callable[[Run], Mapping[str, Any]] = lambda run: {}
     findings: Callable[[Run], Iterable[Finding]] = lambda run: ()
-    looks_at: Mapping[str, str] = field(default_factory=dict)
     converged: Callable[[Run], bool] = lambda run: run.fit.converged
 
 
@@ -116,6 +118,7 @@ class Run:
     samples: bool = False
     executor: Executor | None = None
     progress: bool = False
+    comparison_notes: tuple[str, ...] = ()
     _read: Inputs | None = None
     _computed: dict[Any, Any] = field(default_factory=dict, init=False)
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,15 +19,17 @@ from bayes_rt.errors import NotConverged
 from bayes_rt.files import PathLike, is_among, staged_folder
 from bayes_rt.files.records import write_record, written_by
 from bayes_rt.files.staging import files_in
-from bayes_rt.report import html
-from bayes_rt.report.blocks import Block
 from bayes_rt.report.spreadsheets import write_csv, write_workbook
 from bayes_rt.workflow import previous
 from bayes_rt.workflow.exhibit import Part, Run, all_exhibits, marked
-from bayes_rt.workflow.exhibits.out_of_sample import BACKTEST, CHALLENGERS
 from bayes_rt.workflow.group_spec import GroupSpec
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
+
+if TYPE_CHECKING:
+    from bayes_rt.report.headline import Headline
+
+# The report's modules are imported where they are used, so that `bayes-rt check` starts quickly.
 
 _LIBRARIES = (
     "pymc",
@@ -43,17 +44,17 @@ _LIBRARIES = (
 )
 
 
-_TABLES_OF = {
-    "backtest": BACKTEST.table_names,
-    "compare": CHALLENGERS.table_names,
-    "select": ("select", "select_screened", "select_candidates"),
-}
-
-
 def files_of(command: str) -> list[str]:
     """What a command other than `run` writes, so that a file in its way is found early."""
+    from bayes_rt.workflow.exhibits import backtest, challengers
+
+    tables = {
+        "backtest": backtest.BACKTEST.table_names,
+        "compare": challengers.CHALLENGERS.table_names,
+        "select": ("select", "select_screened", "select_candidates"),
+    }
     page = [] if command == "select" else [f"{command}.html"]
-    return [*(f"{name}.csv" for name in _TABLES_OF[command]), f"{command}.json", *page]
+    return [*(f"{name}.csv" for name in tables[command]), f"{command}.json", *page]
 
 
 def files_of_run(spec: Spec, samples: bool, report: bool = True) -> list[str]:
@@ -92,12 +93,6 @@ def checksum_of(request: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(request).encode()).hexdigest()
 
 
-def page_of(title: str, name: str, blocks: Iterable[Block], converged: bool) -> str:
-    """The report of a command other than `run`: one section."""
-    failed = "NOT CONVERGED: at least one fit behind this page failed its checks."
-    return html.page(title, None, [("", name, lambda: blocks)], [] if converged else [failed])
-
-
 def write(
     out: PathLike,
     command: str,
@@ -126,16 +121,25 @@ class Results(Run):
     them; `save` never touches those.
     """
 
+    @cached_property
+    def headline(self) -> Headline:
+        """The main figure, the findings and the verdict, as the report's first screen has them."""
+        from bayes_rt.workflow.exhibits import summary
+
+        return summary.headline(self)
+
     def html(self) -> str:
-        """The report, as one self-contained page."""
-        _ = self.tables  # the summary shows any warnings that they add
+        """Return the report, as one self-contained page."""
+        from bayes_rt.report import html
+        from bayes_rt.workflow.exhibits import summary
+
         parts = list(Part)
         exhibits = sorted(all_exhibits(), key=lambda e: (parts.index(e.place[0]), e.place[1]))
+        sections = [
+            html.Section(e.place[0].value, e.title, partial(e.section, self)) for e in exhibits
+        ]
         return html.page(
-            self.spec.title or f"Rating transitions: {self.spec.path.name}",
-            self.spec.description,
-            [(e.place[0].value, e.title, partial(e.section, self)) for e in exhibits],
-            [] if self.fit.converged else [str(self.fit.convergence)],
+            self.headline, partial(summary.picture, self), sections, self.spec.description
         )
 
     def save(self, out: PathLike, *, report: bool = True) -> None:
@@ -148,6 +152,7 @@ class Results(Run):
         about = {
             "converged": self.converged,
             "interval": interval,
+            "verdict": self.headline.verdict.record(),
             "warnings": warnings,
             "notes": [*self.notes, *fit.notes],
         }
@@ -160,7 +165,9 @@ class Results(Run):
             stays = self.fit_file is not None and is_among(Path(out, "fit.nc"), [self.fit_file])
             with ThreadPoolExecutor(1) as beside:  # most of a workbook's time is compression
                 path = folder / "results.xlsx"
-                workbook = beside.submit(write_workbook, tables, bands, interval, warnings, path)
+                workbook = beside.submit(
+                    write_workbook, tables, bands, interval, warnings, path, self.headline
+                )
                 for name, table in tables.items():
                     write_csv(table, folder / f"{name}.csv")
                 if not stays:
@@ -173,14 +180,13 @@ class Results(Run):
                 failed += [line for line in self.warnings if isinstance(line, NotConverged)]
                 write_text("\n".join([*dict.fromkeys(failed), ""]), folder / "NOT_CONVERGED.txt")
             record = {**self.provenance, **about, "bands": bands}
-            record |= {"valuation": previous.record_of(self.ecl)} if self.ecl else {}
+            if self.ecl:
+                money = {"currency": self.ecl.loans.currency, "unit": self.ecl.loans.unit}
+                record |= {"valuation": previous.record_of(self.ecl), "money": money}
             files = files_in(folder)
             if stays and written_by(Path(out, "fit.nc")):  # a fit of the user's own stays theirs
                 files.append(Path(out, "fit.nc"))
             write_record(folder / "run.json", record, files)
 
     def __repr__(self) -> str:
-        lines = "\n".join(
-            repr(part) for part in (self.fit, self.ecl, self.movement, self.checks) if part
-        )
-        return "\n".join(dict.fromkeys(lines.splitlines()))
+        return self.headline.with_findings()

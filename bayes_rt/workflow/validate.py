@@ -51,6 +51,8 @@ class Validation(Report):
         None.
     status, verdict : str
         The worst traffic light, and what it means in a sentence.
+    headline : Headline
+        The first screen of the report.
     notes, warnings : list of str
         What was read and assumed; and what needs a look.
 
@@ -64,7 +66,6 @@ class Validation(Report):
     ??
     """
 
-    provenance: dict[str, Any]
     inputs: tuple[Path, ...]
 
     def save(self, out: PathLike, *, report: bool = True) -> None:
@@ -89,7 +90,9 @@ class Validation(Report):
         with staged_folder(out, _RECORD, self.inputs) as folder:
             for name, table in self.tables.items():
                 write_csv(table, folder / f"{name}.csv")
-            write_workbook(self.tables, bands, self.interval, self.warnings, folder / _WORKBOOK)
+            write_workbook(
+                self.tables, bands, self.interval, self.warnings, folder / _WORKBOOK, self.headline
+            )
             if report:
                 (folder / _PAGE).write_text(self.html(), "utf-8", errors="backslashreplace")
             write_record(folder / _RECORD, self.provenance | about, files_in(folder))

@@ -12,21 +12,29 @@ from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.observed import Condition
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.figures.calibration import calibrated_scale
 from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.curves import steps_in
 from bayes_rt.projection.segments import by_segment
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.validation import calibrate, pluto_tasche_of_panel
 from bayes_rt.validation.settings import CalibrationSettings
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
 
 _HEADERS = {
-    "obligor_years": "obligor-years",
-    "long_run_pd": "long-run PD",
-    "calibrated_pd": "calibrated PD",
-    "pluto_tasche": "Pluto-Tasche",
-    "scale_pd": "the scale's PD",
+    "segment": "Segment",
+    "grade": "Grade",
+    "obligor_years": "Obligor-years",
+    "defaults": "Defaults",
+    "observed": "Observed rate",
+    "long_run_pd": "Long-run PD",
+    "margin": "Margin",
+    "calibrated_pd": "Calibrated PD",
+    "set_by": "Set by",
+    "pluto_tasche": "Pluto-Tasche bound",
+    "scale_pd": "PD on the scale",
 }
 
 
@@ -90,37 +98,35 @@ def tables(run: Run) -> Tables:
 def section(run: Run) -> Iterator[b.Block]:
     if (settings := run.spec.calibration) is None:
         return
-    from bayes_rt.figures import calibration as figures
-
-    table, level = run.tables["calibration"], f"{100 * settings.confidence:g}%"
+    table, level = run.tables["calibration"], words.stated(settings.confidence)
     yield b.text(
         "The long-run PD is the model's mean one-year PD through the cycle. The margin of "
-        f"conservatism raises it to the posterior's {level} point. The calibrated PD is that sum, "
-        f"but at least the floor of {b.percent(settings.floor)}, and at least the PD of any better "
-        "grade. calibrated_scale.csv has it as a master scale. No expected loss in this report "
-        "holds the margin or the floor."
+        f"conservatism raises it until there is a {level} chance that it is high enough. The "
+        f"calibrated PD is that sum, but at least the floor of {words.stated(settings.floor)}, and "
+        "at least the PD of any better grade. `calibrated_scale.csv` has it as a master scale. No "
+        "expected loss in this report holds the margin or the floor."
     )
     yield b.table(
-        table.drop(columns="warning", errors="ignore")
-        .dropna(axis=1, how="all")
-        .rename(columns=_HEADERS),
+        table.filter(list(_HEADERS)).dropna(axis=1, how="all").rename(columns=_HEADERS),
+        "From the observed default rates to the calibrated PDs",
         f"The Pluto-Tasche bound, at {level}, uses no model. It pools each grade with all worse "
         "ones, so it is far above the truth where those have many defaults. It takes an asset "
         f"correlation of {settings.correlation:g}, and a correlation of {settings.persistence:g} "
         "between one year's economy and the next.",
-        {"obligor-years": "{:,.0f}".format, "defaults": "{:,}".format},
-        b.percent,
+        formats={
+            "Obligor-years": words.count,
+            "Defaults": words.count,
+            "Set by": lambda rule: rule.replace("_", " "),
+        },
+        rest=words.percent,
     )
     if table.duplicated(list(table.filter(["segment", "calibrated_pd"]))).any():
         yield b.text(
             "Some grades share a calibrated PD. The structural model needs a PD of its own for "
             "each, so merge those grades before you fit it to this scale."
         )
-    yield b.picture(
-        figures.calibrated_scale(table, run.fit.converged),
-        "Each grade's PDs, on a logarithmic scale. A grade without defaults has no observed rate "
-        "to show.",
-    )
+    reading = "A grade without defaults has no observed rate to show."
+    yield b.picture(calibrated_scale(table, run.fit.converged), reading)
 
 
 CALIBRATED_SCALE = Exhibit(

@@ -1,4 +1,4 @@
-"""The sections that show the checks of a fit: priors, calibration, predictions, structure."""
+"""The evidence behind the tests of a fit: its predictions, its calibration and its priors."""
 
 from __future__ import annotations
 
@@ -7,9 +7,23 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayes_rt.report import blocks as b
-from bayes_rt.review import lifetimes, validation
+from bayes_rt.report import words
+from bayes_rt.review import validation
 from bayes_rt.review.supervisory import last_year, span_of
-from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables, all_exhibits
+from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import labels, model
+
+_JEFFREYS = {
+    "segment": "Segment",
+    "grade": "Grade",
+    "obligors": "Obligors",
+    "defaults": "Defaults",
+    "default_rate": "Default rate",
+    "scale_pd": "PD on the master scale",
+    "scale_p_value": "p-value of the scale's PD",
+    "fitted_pd": "Fitted PD",
+    "fitted_p_value": "p-value of the fitted PD",
+}
 
 
 def sensitivity_tables(run: Run) -> Tables:
@@ -18,119 +32,120 @@ def sensitivity_tables(run: Run) -> Tables:
 
 def sensitivity(run: Run) -> Iterator[b.Block]:
     if run.ecl is not None and (level := run.tables.get("prior_level")) is not None:
-        own = pd.DataFrame([{"factor": 1, "ecl": run.ecl.total.mean(), "method": "this run"}])
-        table = pd.concat([own, level]).sort_values("factor")[level.columns]
+        money = labels.money(run)
+        step = words.step_of(run.tables["ecl_summary"].set_index("figure").loc["ecl"])
+        own = {"factor": 1, "ecl": run.ecl.total.mean(), "change": 0, "method": "this run"}
+        table = pd.concat([pd.DataFrame([own]), level]).sort_values("factor")
         yield b.table(
-            table.rename(columns={"factor": "prior's PDs, times", "ecl": "ECL"}),
-            "The model's ECL under another prior level of PDs, with each loan's horizon "
-            "unchanged. Data that said everything would leave it unchanged.",
-            {"ECL": b.amount, "change": "{:+.0%}".format},
+            {
+                "The prior's PDs": table["factor"].map(
+                    {0.5: "Halved", 1: "As they are", 2: "Doubled"}
+                ),
+                "ECL": table["ecl"],
+                "Change": table["change"],
+                "How it was found": table["method"].map(words.capital).map(words.quoted),
+            },
+            "The ECL if another level of PDs had been assumed before the data",
+            f"{money.note} Each loan keeps its stage. With ample data the ECL would not move.",
+            formats={
+                "ECL": lambda value: money.rounded(value, step),
+                "Change": words.signed_percent,
+            },
         )
-    yield b.text("The other checks weigh all the priors a little more or less (power scaling).")
-    yield b.checks(run.checks.table, "prior")
-
-
-def _jeffreys(table: pd.DataFrame, caption: str) -> b.Block:
-    table = table.dropna(axis=1, how="all")
-    formats = dict.fromkeys(("obligors", "defaults"), "{:,}".format)
-    return b.table(
-        table.rename(columns=lambda name: name.replace("_pd", "_PD")),
-        caption,
-        formats | {name: "{:.3f}".format for name in table if name.endswith("p_value")},
-        b.percent,
+    elif run.ecl is not None:
+        yield b.text(
+            "This prior has no level of PDs to move, so its part in the ECL was not measured."
+        )
+    yield b.picture(
+        model.in_words(run, "priors"),
+        "Where the filled shape is narrower than the outline, the data have spoken. Where the two "
+        "match, the parameter rests on its prior.",
     )
+
+
+def _jeffreys(table: pd.DataFrame, title: str, note: str) -> b.Block:
+    table = table.filter(list(_JEFFREYS)).dropna(axis=1, how="all").rename(columns=_JEFFREYS)
+    formats: dict[str, words.Format] = dict.fromkeys(("Obligors", "Defaults"), words.count)
+    formats |= {name: words.p_value for name in table if name.startswith("p-value")}
+    table = table.replace({"Grade": {"all": "All grades"}})
+    return b.table(table, title, note, formats=formats, rest=words.percent)
 
 
 def calibration(run: Run) -> Iterator[b.Block]:
+    data = run.fit.data
     yield _jeffreys(
         run.tables["jeffreys"],
-        f"The Jeffreys test, for one {run.fit.data.period}: a p-value below 0.05 says that the PD "
-        "is too low. It takes defaults as independent, and the fitted PDs have seen them.",
+        "The Jeffreys test of all periods together",
+        f"Rates and PDs are for one {data.period}. A p-value below 0.05 says that the PD is too "
+        "low, unless the grade has no defaults. The test takes defaults as independent, so it "
+        "warns too readily where there is a cycle. The fitted PDs have seen these defaults.",
     )
-    if recent := last_year(run.fit.data):
+    if recent := last_year(data):
         yield _jeffreys(
             run.tables["jeffreys_last_year"],
-            f"The same for {span_of(recent)} alone, which the years before could hide. Here the "
-            "obligors include those that left.",
+            f"The Jeffreys test of {span_of(recent)} alone",
+            "The years before could hide a bad last year. Here the obligors include those that left.",
         )
-    few = run.fit.data.counts[..., -1].sum() < 20
-    rough = " On so few defaults, both are rough." if few else ""
+    auc = run.tables["auc"]
+    rough = " On so few defaults, both are rough." if data.counts[..., -1].sum() < 20 else ""
     yield b.table(
-        run.tables["auc"].drop(columns="median").rename(columns={"mean": "AUC"}),
-        f"How well the grades rank one period's defaults (AUC; 0.5 is chance), with {run.level} "
-        "bands. Observed is from the counts, with DeLong's variance. Fitted is from the model's "
-        f"PDs, and so partly from the prior.{rough}",
+        {
+            "Measured on": ["The observed defaults", "The model's PDs"],
+            "AUC": auc["mean"],
+            f"{run.level} band of the AUC": words.ranges(auc, "{:.2f}".format),
+            "Gini": 2 * auc["mean"] - 1,
+        },
+        "How well the grades rank the risk of default",
+        "An AUC of 0.5 is no better than a guess, and 1 is perfect. The first band is a confidence "
+        f"interval by DeLong's method. The second row comes partly from the priors.{rough}",
         rest="{:.2f}".format,
     )
-    mix = run.tables["grade_mix"].dropna(subset="psi")
-    if len(mix):
-        shown = (
-            mix
-            if len(mix) <= 13
-            else mix.loc[sorted({*mix["psi"].nlargest(10).index, mix.index[-1]})]
-        )
+    if len(mix := run.tables["grade_mix"].dropna(subset="psi")):
+        if len(mix) > 13:
+            mix = mix.loc[sorted({*mix["psi"].nlargest(10).index, mix.index[-1]})]
         yield b.table(
-            shown.iloc[:, : 14 if len(mix.columns) <= 14 else 4].rename(
-                columns=lambda name: name.removeprefix("share=").replace("psi", "PSI")
-            ),
-            "The stability of the grade mix. PSI sets each row against all other periods: above "
-            "0.25 is a shift, unless chance alone reaches that. grade_mix.csv has every row.",
-            {"obligors": "{:,}".format, "PSI": "{:.2f}".format, "by_chance": "{:.2f}".format},
-            "{:.0%}".format,
+            {
+                "Period": mix["period"].astype(str).map(words.capital),
+                "Obligors": mix["obligors"],
+                "Stability index": mix["psi"],
+                "Chance alone gives up to": mix["by_chance"],
+            },
+            "How far each period's mix of grades is from that of the others",
+            "A population stability index above 0.25 is a shift, unless chance alone reaches that. "
+            "`grade_mix.csv` has every period, with each grade's share.",
+            formats={"Obligors": words.count},
+            rest="{:.2f}".format,
         )
 
 
 def predictive(run: Run) -> Iterator[b.Block]:
+    replicates = run.checks.replicates
     yield b.text(
-        "Could the fitted model have produced these data? It simulates them a thousand times, "
-        "with new shocks and noise. A check warns below a p-value of 0.05 and fails below 0.005, "
-        "after allowing for its number of comparisons."
+        "The bars show the range of rates that the fitted model produces, and the dots what "
+        f"happened. About {words.stated(1 - run.interval)} of the dots fall outside by chance. The "
+        "model has seen these data, so only the backtest shows how well it predicts."
     )
-    for by in ["grade", "period"] if len(run.checks.replicates.periods) > 1 else ["grade"]:
-        figure = run.checks.replicates.plot(by, run.interval)
-        yield b.picture(
-            figure,
-            (
-                f"Fitted against observed rates by {by}. About {1 - run.interval:.0%} of the "
-                "dots fall outside their bars by chance."
-            ),
-        )
+    for by in ["grade", "period"] if len(replicates.periods) > 1 else ["grade"]:
+        yield b.picture(replicates.chart(by, run.interval))
     if run.fit.observed.names:
-        yield b.picture(
-            run.checks.replicates.plot("defaults", run.interval),
-            "Each grade's default rate as the macro drivers predict it, and as it was. The fit has "
-            "seen these periods.",
-        )
-    names = set(run.checks.table["check"]) - {lifetimes.CHECK}
-    yield b.checks(run.checks.table, *(name for name in names if name.startswith("predictive")))
+        reading = "Each grade's default rate as the economic drivers predict it, and as it was."
+        yield b.picture(replicates.chart("defaults", run.interval), reading)
 
 
-def supervisory(run: Run) -> Iterator[b.Block]:
-    yield b.text(
-        "The supervisory tests take obligors as independent, so they warn too readily where "
-        "there is a cycle."
-    )
-    own_sections = {found.check for exhibit in all_exhibits() for found in exhibit.findings(run)}
-    elsewhere = ("predictive", "prior", "convergence", "reference", "rating", "jeffreys", "stress")
-    table = run.checks.table[~run.checks.table["check"].isin(own_sections)]
-    yield b.checks(table, *(name for name in table["check"] if not name.startswith(elsewhere)))
-
-
-SENSITIVITY = Exhibit(
-    "Prior sensitivity",
-    sensitivity,
-    (Part.TRUST, 20),
-    tables=sensitivity_tables,
-    table_names=("prior_level",),
-    table_position=100,
-)
+PREDICTIVE = Exhibit("The model against its data", predictive, (Part.WORKINGS, 10))
 CALIBRATION = Exhibit(
     "Calibration, ranking and stability",
     calibration,
-    (Part.TRUST, 50),
+    (Part.WORKINGS, 30),
     tables=lambda run: validation.tables(run.fit, run.ecl, run.interval),
     table_names=("jeffreys", "auc", "grade_mix", "jeffreys_last_year"),
     table_position=90,
 )
-PREDICTIVE = Exhibit("Predictive checks", predictive, (Part.TRUST, 60))
-SUPERVISORY = Exhibit("Structure and supervisory tests", supervisory, (Part.TRUST, 70))
+SENSITIVITY = Exhibit(
+    "Sensitivity to the priors",
+    sensitivity,
+    (Part.WORKINGS, 40),
+    tables=sensitivity_tables,
+    table_names=("prior_level",),
+    table_position=100,
+)

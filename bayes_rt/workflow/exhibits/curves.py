@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data import periods as calendar
-from bayes_rt.errors import collected
+from bayes_rt.errors import collected, count_of
+from bayes_rt.figures import fits, losses
+from bayes_rt.figures.chart import Panels
 from bayes_rt.losses.stress import stress
 from bayes_rt.projection import paths
+from bayes_rt.projection.curves import measure_of
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.workflow import steps
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
+from bayes_rt.workflow.exhibits import labels
 
-_WORDS = {
-    paths.TTC: "through the cycle (ttc)",
-    paths.PIT: "from where the cycle stands today, with no macro view (pit)",
-    paths.WEIGHTED: "weighted over the scenarios",
-}
+_MEASURES = {"cumulative_default_rate": "Default rate", "cumulative_loss": "Loss"}
 
 
 def projected_paths(run: Run) -> dict[str, paths.Path]:
@@ -48,30 +48,35 @@ def _keys(run: Run) -> list[str]:
     return ["segment", "grade"] if run.fit.segments else ["grade"]
 
 
-def cumulative_pds(run: Run) -> Iterator[b.Block]:
+def _chart(run: Run, names: list[str], measure: str) -> Panels:
+    if run.fit.segments:  # the table has only the segments' own curves
+        shown = run.curves.cumulative.sel(scenario=names)
+        shown = shown.copy(data=measure_of(shown.values, measure))
+        shown = shown.assign_coords(scenario=[labels.scenario(run, name) for name in names])
+        return fits.pd_fans(shown, measure, run.interval, run.fit.converged)
+    table = run.tables["lifetime_pd"]
+    rows = pd.concat(
+        [table[(table["scenario"] == name) & (table["measure"] == measure)] for name in names]
+    )
+    return fits.pd_curves(labels.scenarios(run, rows), measure, run.interval, run.fit.converged)
+
+
+def curves(run: Run) -> Iterator[b.Block]:
     horizon = run.spec.projection.horizon
+    whose = " The curves are of all segments together." if run.fit.segments else ""
+    yield b.picture(
+        _chart(run, _shown(run), "cumulative"),
+        f"The band is what the data leave open. Each panel has its own scale.{whose}",
+    )
     for name in _shown(run):
         columns: dict[str, list[str]] = {}
         for years in sorted({min(1, horizon), min(5, horizon), horizon}):
             rows = _at(run, years)
             rows = rows[rows["scenario"] == name]
-            columns |= {key: rows[key].tolist() for key in _keys(run)}
-            columns[f"{rows['years'].iloc[0]:g}-year PD"] = b.with_band(rows, b.percent)
-        caption = f"Cumulative PDs {_WORDS[name]}: means, and {run.level} credible bands."
-        yield b.table(pd.DataFrame(columns), caption)
-
-
-def curves(run: Run) -> Iterator[b.Block]:
-    names = _shown(run)
-    shown = replace(run.curves, cumulative=run.curves.cumulative.sel(scenario=names))
-    yield b.picture(
-        shown.plot(None, interval=run.interval),
-        "The chance that an obligor in each grade has defaulted by each year, "
-        f"{', and '.join(_WORDS[name] for name in names)}. The band is what the data leave open. "
-        "Each panel has its own scale."
-        + (" The curves are of all segments together." if run.fit.segments else ""),
-    )
-    yield from cumulative_pds(run)
+            columns |= {key.capitalize(): rows[key].tolist() for key in _keys(run)}
+            columns[f"{rows['years'].iloc[0]:.3g}-year PD"] = words.with_band(rows, words.percent)
+        note = f"Means, with {run.level} credible bands below them. `lifetime_pd.csv` has every period."
+        yield b.table(columns, f"Cumulative PDs: {labels.scenario(run, name).lower()}", note)
 
 
 def stressed(run: Run) -> dict[str, pd.DataFrame]:
@@ -84,93 +89,94 @@ def stressed(run: Run) -> dict[str, pd.DataFrame]:
 
 
 def scenarios(run: Run) -> Iterator[b.Block]:
-    from bayes_rt.figures.losses import stress_fans
-
-    spec = run.provenance["spec"]
-    if spec["scenarios"]:
-        weights = [
-            f"{name} ({s['weight']:.0%})" if s["weight"] is not None else name
-            for name, s in spec["scenarios"].items()
-        ]
-        yield b.text(" ".join([f"Scenarios: {', '.join(weights)}.", *_how_applied(run)]))
-        yield b.picture(
-            run.curves.plot(None, "forward", run.interval),
-            (
-                "The chance of default in each period, for obligors that have survived so far, in "
-                "each scenario."
-            ),
-        )
-        first = _at(run, 1).set_index([*_keys(run), "scenario"])["mean"].unstack(sort=False)
-        yield b.table(first.reset_index(), "Mean PDs over the first year.", rest=b.percent)
+    if run.spec.scenarios:
+        yield b.text(" ".join(_how_applied(run)))
         yield from _macro_paths(run)
-    if run.stress is not None:
-        asked = spec["stress"] or {}
-        by_grade = any(asked.get(key) is not None for key in ("obligors", "lgd", "ead"))
-        runs_off = run.ecl is not None and asked.get("run_off", True) and not by_grade
         yield b.picture(
-            stress_fans(run.stress, run.interval),
-            (
-                "Today's portfolio, without new business. Default rates count obligors, whatever "
-                "their loans' terms. Losses are undiscounted shares of today's exposure, "
-                + ("which runs off as the loans are repaid." if runs_off else "which stays whole.")
-            ),
+            _chart(run, list(run.spec.scenarios), "forward"), "Each panel has its own scale."
         )
-        last = run.stress[
-            run.stress["measure"].str.startswith("cumulative")
-            & (run.stress["period"] == run.stress["period"].iloc[-1])
-        ]
-        columns = {"scenario": last["scenario"], "measure": last["measure"].str.replace("_", " ")}
-        bands = {
-            "mean (credible band)": b.with_band(last, b.percent),
-            "predictive band": b.with_band(last, b.percent, "predictive_"),
-        }
-        caption = f"By the end of period {last['period'].iloc[0]}, with {run.level} bands."
-        if "first_month" in run.stress:
-            caption = (
-                f"Over {run.stress['period'].nunique()} {run.fit.data.period}(s) from the start of "
-                f"{run.stress['first_month'].iloc[0]}, with {run.level} bands. Part of the first "
-                f"period has passed, so each row of stress.csv covers one {run.fit.data.period} "
-                "from its first_month, and is named after the period in which it begins."
-            )
-        yield b.table(pd.DataFrame(columns | bands), caption)
+        first = labels.scenarios(run, _at(run, 1)).set_index([*_keys(run), "scenario"])["mean"]
+        first = (
+            first.unstack(sort=False)
+            .reset_index()
+            .rename(columns={key: key.capitalize() for key in _keys(run)})
+        )
+        yield b.table(
+            first, "The mean PD over the first year, in each scenario", rest=words.percent
+        )
+    if run.stress is not None:
+        yield from _stress(run, labels.scenarios(run, run.stress))
+
+
+def _stress(run: Run, table: pd.DataFrame) -> Iterator[b.Block]:
+    asked, period = run.provenance["spec"]["stress"] or {}, run.fit.data.period
+    by_grade = any(asked.get(key) is not None for key in ("obligors", "lgd", "ead"))
+    runs_off = run.ecl is not None and asked.get("run_off", True) and not by_grade
+    yield b.heading("The stress test")
+    yield b.picture(
+        losses.stress_fans(table, run.interval),
+        "No new business is added. Default rates count obligors, whatever their loans' terms. "
+        "Losses are undiscounted shares of today's exposure, "
+        + ("which runs off as the loans are repaid." if runs_off else "which stays whole."),
+    )
+    last = table[
+        table["measure"].isin(list(_MEASURES)) & (table["period"] == table["period"].iloc[-1])
+    ]
+    title = f"Cumulative defaults and losses by the end of {last['period'].iloc[0]}"
+    note = "The credible band is of the expected figure. The predictive band adds luck, and is of the actual one."
+    if "first_month" in table:
+        span = count_of(table["period"].nunique(), period)
+        title = f"Cumulative defaults and losses over {span} from the start of {table['first_month'].iloc[0]}"
+        note += (
+            f" Part of the first period has passed, so each row of `stress.csv` covers one {period} "
+            "from its `first_month`, and is named after the period in which it begins."
+        )
+    columns = {
+        "Scenario": last["scenario"],
+        "Measure": last["measure"].map(_MEASURES),
+        "Expected": last["mean"],
+        f"{run.level} credible band": words.ranges(last, words.percent),
+        f"{run.level} predictive band": words.ranges(last, words.percent, "predictive_"),
+    }
+    yield b.table(columns, title, note, rest=words.percent)
 
 
 def _how_applied(run: Run) -> Iterator[str]:
-    after = "the through-the-cycle one (ttc)"
+    after = "their through-the-cycle level"
     if paths.starts_from_the_cycle(run.fit):
-        yield "Each starts from where the cycle stands today."
-        after = "the forecast from today's state with no macro view"
-    yield (
-        f"After a scenario ends, its matrix returns over {run.spec.projection.reversion:g} years "
-        f"to {after}."
-    )
+        yield "Each scenario starts from where the credit cycle stands today."
+        after = "the point-in-time path, which holds no forecast of the economy"
+    years = count_of(run.spec.projection.reversion, "year")
+    yield f"After a scenario ends, the PDs return over {years} to {after}."
     own = [path for path in run.once(projected_paths).values() if path.known]
     if any(not path.known[0] for path in own):
-        yield "The months before a scenario begins have no macro view."
+        yield "The months before a scenario begins have no forecast of the economy."
     elif any(path.elapsed for path in own):
         yield "The months of its first period that have passed are left out."
-    yield "Weights apply to results, within each draw."
+    yield "The weights apply to the scenarios' results, and not to their economic paths."
 
 
 def _macro_paths(run: Run) -> Iterator[b.Block]:
     observed, rows = run.fit.observed, []
-    if run.ecl is None or not observed.names:
-        return
-    for name, path in run.ecl.portfolio.paths.items():
+    for name, path in run.once(projected_paths).items():
         for t, known in enumerate(path.known):
             if "drivers" in known and path.first is not None:
-                row = (
-                    observed.raw_long_run.mean(0) + observed.raw_long_run.std(0) * known["drivers"]
-                )
-                rows.append(
-                    (name, calendar.label(path.first + t, run.fit.data.period), *row.round(9))
-                )
-    if rows:
-        frame = pd.DataFrame(rows, columns=["scenario", "period", *observed.names])
-        caption = "The scenarios' drivers, as the model takes them."
-        if run.fit.extrapolation == "damped":
-            caption += " Values beyond the fitted range are damped, and so differ from the files'."
-        yield b.table(frame, caption)
+                seen = observed.raw_long_run
+                values = (seen.mean(0) + seen.std(0) * known["drivers"]).round(9)
+                period = calendar.label(path.first + t, run.fit.data.period)
+                rows.append((labels.scenario(run, name), period, *values))
+    if not rows:
+        return
+    headers = [f"{own.in_words} ({own.unit_in_words})" for own in labels.drivers(run).values()]
+    table, notes = pd.DataFrame(rows, columns=["Scenario", "Period", *headers]), []
+    if (every := round(1 / run.fit.data.years)) > 1 and len(table) > 30:
+        table = table[table.groupby("Scenario").cumcount() % every == 0]
+        notes.append("One period of each year is shown.")
+    if run.fit.extrapolation == "damped":
+        notes.append(
+            "Values beyond the range of the history are damped, and so differ from the files'."
+        )
+    yield b.table(table, "The scenarios' drivers, as the model takes them", " ".join(notes))
 
 
 CURVES = Exhibit(
@@ -182,7 +188,7 @@ CURVES = Exhibit(
     table_position=60,
 )
 SCENARIOS = Exhibit(
-    "Scenarios",
+    "The scenarios",
     scenarios,
     (Part.RESULTS, 60),
     tables=lambda run: {} if run.stress is None else {"stress": run.stress},

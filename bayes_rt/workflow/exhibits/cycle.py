@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,24 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import BAND, band
 from bayes_rt.errors import collected
+from bayes_rt.figures.fits import cycle_outlook
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.losses.methods import Terms
 from bayes_rt.projection import chance, paths
 from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.protocol import Shocks
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import labels
 from bayes_rt.workflow.exhibits.curves import projected_paths
 
 YEARS_AHEAD = 5
 FACTOR, SHOCK = "credit_factor", "shock"
 _TITLES = {
     FACTOR: "The credit factor: how bad a period is for defaults",
-    SHOCK: "The shock: what the macro drivers leave unexplained, which each scenario carries on",
+    SHOCK: "The shock: what the economic drivers leave unexplained, which each scenario carries on",
 }
 _SOURCES = {
     "fitted": "the last fitted period",
@@ -104,47 +108,48 @@ def tables(run: Run) -> Tables:
     return found
 
 
-def in_a_sentence(run: Run) -> str:
-    factor = run.tables["cycle"].query("measure == @FACTOR")
-    seen, today = factor[factor["source"] != "forecast"].tail(1), factor[factor["today"]]
+def _state(run: Run) -> Iterator[str]:
+    table = run.tables["cycle"]
+    factor = table[table["measure"] == FACTOR]
+    yield "The credit factor is in standard deviations: 0 is an average period, and higher is worse."
 
-    def written(row: pd.DataFrame) -> str:
-        return b.with_band(row, "{:+.1f}".format)[0]
+    def written(row: Any) -> str:
+        return f"{row.mean:+.1f} ({run.level} band: {row.lower:+.1f} to {row.upper:+.1f})"
 
-    words = ["The credit factor is in standard deviations: 0 is average, and higher is worse."]
-    if len(seen):
-        period, source = seen["period"].item(), _SOURCES[seen["source"].item()]
-        words.append(f"In {period}, {source}, it was {written(seen)}.")
-    if today["source"].item() == "forecast":
-        words.append(f"For {today['period'].item()}, it is forecast at {written(today)}.")
-    if (table := run.tables.get("cycle_effect")) is not None:
-        _, average, change = table["mean"]
-        words.append(
+    for row in factor[factor["source"] != "forecast"].tail(1).itertuples():
+        yield f"In {row.period}, {_SOURCES[row.source]}, it was {written(row)}."
+    for row in factor[factor["today"] & (factor["source"] == "forecast")].itertuples():
+        yield f"For {row.period}, it is forecast at {written(row)}."
+    if (amounts := run.tables.get("cycle_effect")) is not None:
+        _, average, change = amounts["mean"]
+        yield (
             f"Against an average start, that {'lowers' if change < 0 else 'raises'} the ECL by "
-            f"{b.amount(abs(change))} ({change / (average or 1):+.1%})."
+            f"{labels.money(run).about(abs(change))} ({words.signed_percent(change / (average or 1))})."
         )
-    return " ".join(words)
 
 
 def section(run: Run) -> Iterator[b.Block]:
-    from bayes_rt.figures.fits import cycle_outlook
-
     if (table := run.tables.get("cycle")) is None:
         return
-    yield b.text(in_a_sentence(run))
+    yield b.text(" ".join(_state(run)))
     panels = {_TITLES[str(name)]: rows for name, rows in table.groupby("measure", sort=False)}
     yield b.picture(
         cycle_outlook(panels, run.interval, run.fit.converged),
-        "The state fades towards the average at the pace that the data show. The forecast has no "
-        "macro view, and its band includes the shocks that are still to come. cycle.csv has the "
+        "The state fades towards the average at the pace that the data show. This forecast uses no "
+        "scenario, and its band includes the shocks that are still to come. `cycle.csv` has the "
         "figures.",
     )
     if (amounts := run.tables.get("cycle_effect")) is not None:
-        names = ["From today's state", "From an average period", "The cycle's part"]
+        money = labels.money(run)
         yield b.table(
-            pd.DataFrame({"": names, "ECL": b.with_band(amounts, b.amount)}),
-            f"The model's ECL for the same loans and scenarios: means, and {run.level} credible "
-            "bands. In the second row the loans are valued anew, without the state of the cycle.",
+            {
+                "Starting point": ["Today's state", "An average period", "The cycle's part"],
+                "ECL": money.means(amounts),
+                f"{run.level} credible band": money.ranges(amounts),
+            },
+            "What the state of the cycle adds to the ECL",
+            f"{money.note} In the second row the same loans are staged and valued anew, under the "
+            "same scenarios.",
         )
 
 

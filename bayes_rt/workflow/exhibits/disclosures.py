@@ -7,10 +7,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
-from bayes_rt.workflow.exhibits import lgd
+from bayes_rt.workflow.exhibits import labels, lgd
 
-_HEADERS = {"1": "stage 1", "2": "stage 2", "3": "stage 3", "poci": "impaired at origination"}
+_HEADERS = {
+    "1": "Stage 1",
+    "2": "Stage 2",
+    "3": "Stage 3",
+    "poci": "Impaired at origination",
+    "total": "Total",
+}
 _LINES = {
     "opening": "Opening balance",
     "to_stage_1": "Transfers to stage 1",
@@ -34,52 +42,57 @@ def tables(run: Run) -> Tables:
 
 def section(run: Run) -> Iterator[b.Block]:
     if run.ecl is not None:
-        yield from blocks(run.tables, run.movement.dates if run.movement else (None, None))
+        dates = run.movement.dates if run.movement else (None, None)
+        yield from blocks(run.tables, dates, labels.money(run))
 
 
-def blocks(tables: Tables, dates: tuple[str | None, str | None]) -> Iterator[b.Block]:
+def blocks(tables: Tables, dates: tuple[str | None, str | None], money: Money) -> Iterator[b.Block]:
     """From the tables alone, so that it serves a group too."""
     if "disclosure_allowance" in tables:
-        period = f"from {dates[0] or 'the previous results'} to {dates[1] or 'these'}"
         yield from _reconciliations(
-            tables["disclosure_allowance"], tables["disclosure_gross"], period
+            tables["disclosure_allowance"], tables["disclosure_gross"], words.span(*dates), money
         )
     grades = tables["disclosure_grades"]
-    captions = {
-        "amount": f"Gross amounts by grade{_cited(grades, '35M')}. They are the drawn balances.",
-        "undrawn": "Undrawn commitments by grade, in full.",
+    titles = {
+        "amount": f"Gross carrying amounts by grade{_cited(grades, '35M')}",
+        "undrawn": "Undrawn commitments by grade, in full",
     }
-    for column, caption in captions.items():
+    for column, title in titles.items():
         if column == "amount" or grades[column].any():
             table = _across_stages(grades, "grade", column)
+            table = table[table.any(axis=1)]
             table.loc["Total"] = table.sum()
-            table = table[table.any(axis=1)].assign(total=lambda t: t.sum(axis=1))
-            yield b.table(table.reset_index(), caption, rest=b.amount)
+            table = table.reset_index(names="Grade")
+            yield b.table(table, title, money.note, rest=money.cell, totals=[-1])
 
 
 def _reconciliations(
-    allowance: pd.DataFrame, gross: pd.DataFrame, period: str
+    allowance: pd.DataFrame, gross: pd.DataFrame, period: str, money: Money
 ) -> Iterator[b.Block]:
-    table = _across_stages(allowance, "line", "amount").rename(_LINES)
-    caption = f"The loss allowance, {period}{_cited(allowance, '35H')}."
+    table, note = _across_stages(allowance, "line", "amount").rename(_LINES), money.note
+    balances = [0, len(table) - 1]
     if _has_stages(allowance):
-        caption += (
+        note += (
             " A loan that changes stage is transferred at its opening allowance, and then "
             "remeasured in its new stage."
         )
     if allowance["overlays"].any():
         overlays = _across_stages(allowance, "line", "overlays")
         table.loc["Of which overlays"] = overlays.loc["closing"]
-        caption += " The change in the overlays is within remeasured."
-    yield b.table(table.reset_index(), caption, rest=b.amount)
-    names = _LINES | {"remeasured": "Drawn less repaid"}
-    table = _across_stages(gross, "line", "amount").rename(names)
-    caption = f"The gross amounts, which are the drawn balances{_cited(gross, '35I')}."
+        note += " The change in the overlays is within the line Remeasured."
+    title = f"The loss allowance, {period}{_cited(allowance, '35H')}"
+    yield b.table(table.reset_index(names="Line"), title, note, rest=money.cell, totals=balances)
+    table = _across_stages(gross, "line", "amount").rename(
+        _LINES | {"remeasured": "Drawn less repaid"}
+    )
+    balances = [0, len(table) - 1]
     if gross["undrawn"].any():
         undrawn = _across_stages(gross, "line", "undrawn")
         table.loc["Undrawn commitments, opening"] = undrawn.loc["opening"]
         table.loc["Undrawn commitments, closing"] = undrawn.loc["closing"]
-    yield b.table(table.reset_index(), caption, rest=b.amount)
+    title = f"Gross carrying amounts, {period}{_cited(gross, '35I')}"
+    note = f"{money.note} The gross carrying amounts are the drawn balances."
+    yield b.table(table.reset_index(names="Line"), title, note, rest=money.cell, totals=balances)
 
 
 def _across_stages(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:

@@ -4,22 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
+from bayes_rt.errors import count_of
+from bayes_rt.figures.losses import ecl_distribution
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
-from bayes_rt.workflow.exhibits import lgd
+from bayes_rt.workflow.exhibits import labels, lgd
 
-_WORDS = {
-    "horizons": "Stage 1 counts 12 months, stage 2 the remaining life, and stage 3 is LGD times "
-    "exposure.",
-    "measures": "12m and lifetime put every performing loan in stage 1 and in stage 2.",
+_MEASURES = {
+    True: {"staged": "ECL", "12m": "If all were in stage 1", "lifetime": "If all were in stage 2"},
+    False: {"lifetime": "ECL", "12m": "From defaults within 12 months"},
 }
-_WORDS_OF_CECL = {
-    "horizons": "A performing loan counts its whole contractual term, and one in default is LGD "
-    "times exposure.",
-    "measures": "The lifetime figure is the one to book; 12m counts only the next 12 months.",
+_HEADERS = {
+    "id": "Loan",
+    "name": "Name",
+    "loans": "Loans",
+    "grade": "Grade",
+    "worst_grade": "Worst grade",
+    "stage": "Stage",
+    "worst_stage": "Worst stage",
+    "in_default": "In default",
+    "reason": "Reason",
+    "exposure": "Exposure",
+    "share": "Share of all exposure",
+    "ecl": "ECL",
+    "loss_if_default": "Loss if it defaults",
+    "booked_ecl": "Booked",
+    "difference": "Model less booked",
+}
+_FORMATS: dict[str, words.Format] = {
+    "Loans": words.count,
+    "Stage": str,
+    "Worst stage": str,
+    "Reason": words.capital,
+    "In default": words.yes_or_no,
+    "Share of all exposure": words.percent,
 }
 
 
@@ -39,111 +61,118 @@ def tables(run: Run) -> Tables:
     }
 
 
-def section(run: Run) -> Iterator[b.Block]:
-    if run.ecl is None:
-        return
-    options, table = run.provenance["spec"]["ecl"], run.tables["ecl"]
-    words = _WORDS if run.ecl.has_stages else _WORDS_OF_CECL
-    yield b.text(
-        f"Losses are summed by {options['step']} and discounted from the "
-        f"{'end' if options['discounting'] == 'end' else 'middle'} of each step. "
-        f"{words['horizons']}"
-    )
-    if (rates := run.ecl.loans.prepayment) is not None:
-        yield b.text(
-            f"{np.count_nonzero(rates):,} loan(s) are prepaid, at up to {rates.max():.1%} a year."
-        )
-    totals = table[table["group"] == "total"]
-    by_scenario = {
-        measure: b.with_band(rows, b.amount) for measure, rows in totals.groupby("measure")
+def _listed(table: pd.DataFrame, title: str, money: Money, note: str = "") -> b.Block:
+    shown = table.filter(list(_HEADERS)).rename(columns=_HEADERS)
+    return b.table(shown, title, f"{money.note} {note}".strip(), formats=_FORMATS, rest=money.cell)
+
+
+def by_group(
+    exposure: pd.DataFrame, bands: pd.DataFrame, money: Money, level: str, title: str
+) -> b.Block:
+    """Rows of the tables `exposure` and `ecl`, in the same order."""
+    columns = {
+        "Group": exposure["group"].map(words.group),
+        "Loans": exposure["loans"],
+        "Exposure": exposure["exposure"],
+        "ECL": exposure["ecl"],
+        "Coverage": exposure["coverage"],
+        f"{level} credible band": money.ranges(bands),
     }
-    caption = f"Means, and {run.level} credible bands. {words['measures']}"
-    yield b.table(pd.DataFrame({"scenario": totals["scenario"].unique(), **by_scenario}), caption)
-    staged = table[(table["scenario"] == run.ecl.headline) & (table["measure"] == run.ecl.measure)]
-    groups = run.tables["exposure"][["group", "loans", "exposure", "coverage"]].assign(
-        ECL=b.with_band(staged, b.amount)
-    )
-    caption = (
-        f"The ECL to book ({run.ecl.headline}), with {run.level} credible bands. Means add up to "
-        "the total; bands do not."
-    )
-    yield b.table(
-        groups, caption, {"group": b.group, "coverage": b.percent, "loans": "{:,}".format}, b.amount
-    )
-    yield b.heading("For the committee")
-    yield b.bullets(_committee(run))
-    yield b.picture(
-        run.ecl.plot(run.interval),
-        "Above, how well the expected loss is known: more data would narrow it. Below, what this "
-        "book may really lose in a year, which adds future shocks and each borrower's luck.",
-    )
-    names = "loans; the tape names no borrowers" if run.ecl.loans.borrower is None else "borrowers"
-    yield b.table(
-        run.tables["largest_names"].head(10).rename(columns={"ecl": "ECL"}),
-        f"The largest {names}.",
-        {"loans": "{:,}".format, "worst_stage": str, "in_default": _yes_or_no, "share": b.percent},
-        b.amount,
-    )
-    if not run.ecl.has_stages:
+    formats = {"Loans": words.count, "Coverage": words.percent}
+    note = f"{money.note} The ECLs add up to the total, but their bands do not."
+    totals = [at for at, group in enumerate(exposure["group"]) if group == "total"]
+    return b.table(columns, title, note, formats=formats, rest=money.cell, totals=totals)
+
+
+def section(run: Run) -> Iterator[b.Block]:
+    if (loss := run.ecl) is None:
         return
-    by_reason = run.tables["ecl_loans"].groupby(["stage", "reason"], observed=True)
-    reasons = by_reason.agg(
-        loans=("ecl", "size"), exposure=("exposure", "sum"), ECL=("ecl", "sum")
-    ).reset_index()
-    caption = "Why each loan is in its stage. results.xlsx works one loan through, step by step."
-    yield b.table(reasons, caption, {"stage": str, "loans": "{:,}".format}, b.amount)
+    money, table = labels.money(run), run.tables["ecl"]
+    totals = labels.scenarios(run, table[table["group"] == "total"])
+    columns = {
+        header: money.with_band(totals[totals["measure"] == measure])
+        for measure, header in _MEASURES[loss.has_stages].items()
+    }
+    yield b.table(
+        {"Basis": totals["scenario"].unique(), **columns},
+        "The model's ECL on each basis",
+        f"Means, with {run.level} credible bands below them. {money.note} Loans in default count "
+        "in full in every column.",
+    )
+    bands = table[(table["scenario"] == loss.headline) & (table["measure"] == loss.measure)]
+    yield by_group(
+        run.tables["exposure"], bands, money, run.level, "The model's ECL, by group of loans"
+    )
+    yield b.heading("How sure the ECL is")
+    yield b.bullets(
+        for_the_committee(run.tables, money, run.level, run.provenance["spec"]["ecl"]["provision"])
+    )
+    yield b.picture(
+        ecl_distribution(
+            loss.total,
+            loss.realised_within_a_year(),
+            run.interval,
+            lgd.has_converged(run),
+            money.name,
+        ),
+        "The upper panel shows how well the expected loss is known, and more data would narrow it. "
+        "The lower adds the economy's future and each borrower's luck.",
+    )
+    names = "loans" if loss.loans.borrower is None else "borrowers"
+    yield _listed(run.tables["largest_names"].head(10), f"The largest {names}", money)
+    if loss.has_stages:
+        by_reason = run.tables["ecl_loans"].groupby(["stage", "reason"], observed=True)
+        reasons = by_reason.agg(
+            loans=("ecl", "size"), exposure=("exposure", "sum"), ecl=("ecl", "sum")
+        )
+        shown = reasons.reset_index()[["reason", "stage", "loans", "exposure", "ecl"]].rename(
+            columns=_HEADERS
+        )
+        note = f"{money.note} `ecl_loans.csv` has each loan."
+        yield b.table(
+            shown, "Why the loans are in their stages", note, formats=_FORMATS, rest=money.cell
+        )
 
 
-def _yes_or_no(flag: int) -> str:
-    return "yes" if flag else "no"
-
-
-def _committee(run: Run) -> Iterator[str]:
-    options, figures = run.provenance["spec"]["ecl"], run.tables["ecl_summary"].set_index("figure")
-    mean = figures["mean"]
-
-    def banded(name: str) -> str:
-        return b.with_band(figures.loc[[name]], b.amount)[0]
-
-    quantile = options["quantile"]
+def for_the_committee(
+    tables: Tables, money: Money, level: str, provision: float | None
+) -> Iterator[str]:
+    figures = tables["ecl_summary"].set_index("figure")
+    mean, step = figures["mean"], words.step_of(figures.loc["ecl"])
     if mean["band_share_lgd"]:
-        yield band_in_a_sentence(run)
-    yield (
-        f"A margin of {b.amount(mean[f'margin_at_quantile_{quantile:g}'])} on top of the mean "
-        f"covers the ECL with {quantile:.0%} probability."
-    )
-    if options["provision"] is not None:
         yield (
-            f"A provision of {b.amount(options['provision'])} falls short of the ECL with "
-            f"{mean['probability_ecl_above_provision']:.1%} probability, and of the realised loss "
-            f"over the ECL's own horizons with {mean['probability_loss_above_provision']:.1%}."
+            f"Of the uncertainty in the ECL, measured as variance, {mean['band_share_pd']:.0%} "
+            f"comes from the PDs and {mean['band_share_lgd']:.0%} from the LGDs."
         )
+    for name, margin in mean[mean.index.str.startswith("margin_at_quantile_")].items():
+        chance = words.stated(float(str(name).rpartition("_")[2]))
+        yield f"With a margin of {money.about(margin, step)} on top, there is a {chance} chance that the amount covers the true ECL."
+    if provision is not None:
+        yield (
+            f"A provision of {money.exactly(provision)} has a "
+            f"{mean['probability_ecl_above_provision']:.0%} chance of falling short of the true ECL. "
+            f"It has a {mean['probability_loss_above_provision']:.0%} chance of falling short of "
+            "the actual loss over the ECL's own horizons."
+        )
+    year = figures.loc["realised_loss_12m"]
     yield (
-        "The loss on defaults within 12 months, and on loans in default already: "
-        f"{banded('realised_loss_12m')}, a {run.level} predictive band."
+        "The actual loss on loans that are in default within 12 months should be about "
+        f"{money.about(year['mean'])}. Its {level} predictive band is {money.between(year)}."
     )
     yield (
-        "Over the ECL's own horizons, {:.0%} of the realised loss's variance comes from the "
-        "parameters, {:.0%} from the scenarios and {:.0%} from chance."
+        "Of the variance of the actual loss over the ECL's own horizons, {:.0%} comes from the "
+        "model's uncertainty, {:.0%} from the scenarios and {:.0%} from luck."
     ).format(*(mean[f"variance_share_{name}"] for name in ("parameters", "scenarios", "chance")))
-    if "ecl_staged_by_draw" in mean and banded("ecl_staged_by_draw") != banded("ecl"):
-        yield (
-            "With each loan's stage decided anew in each draw, the ECL is "
-            f"{banded('ecl_staged_by_draw')}."
-        )
+    if "ecl_staged_by_draw" in mean:
+        band = money.between(figures.loc["ecl_staged_by_draw"])
+        if band != money.between(figures.loc["ecl"]):
+            yield f"If each loan's stage were decided anew in each draw, the band would be {band}."
     error = figures.loc["ecl_monte_carlo_error"]
-    yield (
-        f"Another seed would move the ECL by about {b.amount(error['mean'])}, and the top of its "
-        f"band by about {b.amount(error['upper'])}."
-    )
-
-
-def band_in_a_sentence(run: Run) -> str:
-    shares = run.tables["ecl_summary"].set_index("figure")["mean"]
-    return (
-        f"Of the variance behind the ECL's band, {shares['band_share_pd']:.0%} comes from the PDs, "
-        f"and {shares['band_share_lgd']:.0%} from the LGDs."
-    )
+    if error[["mean", "upper"]].notna().all():
+        yield (
+            f"Another seed for the random draws would move the ECL by about "
+            f"{money.about(error['mean'])}, and the top of its band by about {money.about(error['upper'])}."
+        )
 
 
 def booked_tables(run: Run) -> Tables:
@@ -155,41 +184,40 @@ def booked_tables(run: Run) -> Tables:
     }
 
 
-def booked_in_a_sentence(total: pd.Series) -> str:
-    words = (
-        f"The tape's own allowance is {b.amount(total['booked_ecl'])}. For the same loans the "
-        f"model gives {b.amount(total['ecl'])}, without overlays."
+def booked_in_a_sentence(total: pd.Series, money: Money) -> str:
+    said = (
+        f"The tape's own allowance is {money.exactly(total['booked_ecl'])}. For the same loans the "
+        f"model gives {money.exactly(total['ecl'])}, without overlays."
     )
-    if total["loans_not_booked"]:
-        return f"{words} {total['loans_not_booked']:,} loan(s) with no booked figure are left out."
+    if left_out := total["loans_not_booked"]:
+        return f"{said} That leaves out {count_of(left_out, 'loan')} with no booked figure."
     if total["booked_ecl"] < total["lower"] or total["booked_ecl"] > total["upper"]:
-        words += " The allowance lies outside the model's band."
-    return words
+        said += " The allowance lies outside the model's band."
+    return said
 
 
 def booked(run: Run) -> Iterator[b.Block]:
     if (table := run.tables.get("against_booked")) is None:
         return
-    names = {"booked_ecl": "booked", "ecl": "model"}
-    yield b.text(booked_in_a_sentence(table.iloc[0]))
-    yield b.table(
-        table[["group", "loans", "ecl", "lower", "upper", "booked_ecl", "difference"]].rename(
-            columns=names
-        ),
-        f"The model's ECL with its {run.level} credible band, and that less the booked allowance.",
-        {"loans": "{:,}".format, "group": b.group},
-        b.amount if table["ecl"].iloc[0] < 10_000 else lambda value: f"{round(value):,}",
-    )
-    yield b.table(
-        run.tables["largest_differences"].head(10).rename(columns=names),
-        "The largest differences.",
-        {"stage": str, "in_default": _yes_or_no},
-        b.amount,
+    money = labels.money(run)
+    yield b.text(booked_in_a_sentence(table.iloc[0], money))
+    columns = {
+        "Group": table["group"].map(words.group),
+        "Loans": table["loans"],
+        "The model's ECL": table["ecl"],
+        f"{run.level} credible band": money.ranges(table.assign(mean=table["ecl"])),
+        "Booked": table["booked_ecl"],
+        "Model less booked": table["difference"],
+    }
+    title = "The model's ECL against the booked allowance"
+    yield b.table(columns, title, money.note, formats=_FORMATS, rest=money.cell, totals=[0])
+    yield _listed(
+        run.tables["largest_differences"].head(10), "The loans with the largest differences", money
     )
 
 
 LOSS = Exhibit(
-    "Expected credit loss",
+    "The ECL in detail",
     section,
     (Part.RESULTS, 30),
     tables=tables,

@@ -4,22 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-import pandas as pd
-
 from bayes_rt.data.workouts import CLOSED, ONE_CLASS
+from bayes_rt.figures import lgd as figures
 from bayes_rt.lgd import scenarios
 from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.review import lgd_checks
 from bayes_rt.review.finding import Finding
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import labels
 from bayes_rt.workflow.exhibits.curves import projected_paths
 
 _HEADERS = {
     "lgd": "LGD",
-    "cure_rate": "cure rate",
+    "cure_rate": "Cure rate",
     "lgd_if_not_cured": "LGD if not cured",
-    "years_to_resolve": "years to resolve",
+    "years_to_resolve": "Years to resolve",
+}
+_CLASSES = {
+    "lgd_class": "Class",
+    "cured": "Cured",
+    "closed": "Closed",
+    "open": "Open",
+    "resolved_alone": "LGD of the resolved cases",
+    "with_open_cases": "LGD with the open cases",
+    "prior_mean": "LGD in the prior",
+    "prior_share": "Prior's variance that is left",
 }
 
 
@@ -76,64 +87,55 @@ def findings(run: Run) -> Iterable[Finding]:
 def section(run: Run) -> Iterator[b.Block]:
     if (lgd := fit_of(run)) is None:
         return
-    from bayes_rt.figures import lgd as figures
-
-    table, classes = run.tables["lgd"], run.tables["lgd_classes"]
+    table = run.tables["lgd"]
     yield b.text(
-        f"The loss given default (LGD) is learned from {lgd.workouts!r}. A default is either cured "
-        "or closed with a loss. Open cases count too, because cures come early and large losses "
-        "late. A loan in default has the LGD of a workout that has been open as long."
+        "The loss given default (LGD) is the share of the exposure that is lost if a loan "
+        f"defaults, with cures included. It is learned from {lgd.workouts!r}."
     )
     long_run = table[table["scenario"] == "ttc"]
     columns = {
-        _HEADERS[measure]: b.with_band(rows, b.number if "years" in measure else "{:.0%}".format)
+        _HEADERS[measure]: words.with_band(
+            rows, words.rough if "years" in measure else words.whole_percent
+        )
         for measure, rows in long_run.groupby("measure", sort=False)
     }
-    names = {"class": long_run["lgd_class"].unique()}
-    caption = f"A new default, through the cycle: means, and {run.level} credible bands."
-    yield b.table(pd.DataFrame(names | columns), caption)
-    coming = table[(table["scenario"] != "ttc") & (table["measure"] == "lgd")]
+    names, note = (
+        {"Class": long_run["lgd_class"].unique()},
+        f"Means, with {run.level} credible bands below them.",
+    )
+    yield b.table(names | columns, "What becomes of a new default, through the cycle", note)
+    coming = labels.scenarios(
+        run, table[(table["scenario"] != "ttc") & (table["measure"] == "lgd")]
+    )
     if len(coming):
         each = coming.groupby("scenario", sort=False)
-        columns = {name: b.with_band(rows, "{:.0%}".format) for name, rows in each}
-        yield b.table(pd.DataFrame(names | columns), "The LGD of a default next year, by scenario.")
-    yield b.heading("What the resolved cases alone would say")
+        columns = {name: words.with_band(rows, words.whole_percent) for name, rows in each}
+        yield b.table(names | columns, "The LGD of a default next year, in each scenario", note)
+
+
+def evidence(run: Run) -> Iterator[b.Block]:
+    if (lgd := fit_of(run)) is None:
+        return
     yield b.table(
-        classes.drop(columns=["through_the_cycle", "warning"], errors="ignore").rename(
-            columns={"lgd_class": "class"}
-        ),
-        "The mean LGD of the resolved workouts, and the model's for all of them. The last two "
-        "columns give the prior's own LGD, and the share of its variance that the data leave.",
-        dict.fromkeys(("cured", "closed", "open"), "{:,}".format),
-        "{:.0%}".format,
+        run.tables["lgd_classes"].filter(list(_CLASSES)).rename(columns=_CLASSES),
+        "What the resolved cases alone would say",
+        "The less of the prior's variance is left, the more the workouts decide the LGD.",
+        formats=dict.fromkeys(("Cured", "Closed", "Open"), words.count),
+        rest=words.whole_percent,
     )
-    yield b.heading("Does the model fit the workouts?")
     yield b.picture(
         figures.by_year(run.tables["lgd_by_year"], lgd.converged),
         f"Each year's resolved workouts should mostly lie inside their {run.level} predictive "
-        f"band. Recent years lie below the expected LGD, because their worst cases are still open.",
+        "band. Recent years tend to lie below the expected LGD, because their worst cases are "
+        "still open.",
     )
     copies = run.once(_replicates)
-    losses = [
-        lgds[status == CLOSED]
-        for lgds, status in ((copies.lgd[at], copies.status[at]) for at in (0, slice(1, None)))
-    ]
-    yield b.picture(
-        figures.loss_shape(losses[0], losses[1], lgd.converged),
-        "The shape of single losses. The outermost bars hold all that lies beyond them.",
-    )
-    yield b.checks(run.checks.table, "lgd_")
-    parameters = run.tables["lgd_parameters"]
-    parameters = parameters[~parameters["parameter"].str.contains("_level")]
-    shown = parameters[["meaning", "prior", "source"]].assign(
-        posterior=b.with_band(parameters, "{:.2f}".format)
-    )
-    shown.insert(0, "parameter", parameters["parameter"])
-    yield b.table(
-        shown, "The priors, which [lgd.priors] can change, and what the workouts make of them."
-    )
+    real, simulated = (copies.lgd[at][copies.status[at] == CLOSED] for at in (0, slice(1, None)))
+    reading = "The two shapes should be alike. The outermost bars hold all that lies beyond them."
+    yield b.picture(figures.loss_shape(real, simulated, lgd.converged), reading)
 
 
+EVIDENCE = Exhibit("The LGD model against its workouts", evidence, (Part.WORKINGS, 70))
 LGD = Exhibit(
     "Loss given default",
     section,

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bayes_rt.errors import collected
+from bayes_rt.figures.reviews import lifetime_curves
 from bayes_rt.report import blocks as b
 from bayes_rt.review import lifetimes
 from bayes_rt.review.comparison import side_by_side
 from bayes_rt.workflow import steps
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
-from bayes_rt.workflow.exhibits import findings
+from bayes_rt.workflow.exhibits import findings, labels
 
 
 def beside_other_term_structure(run: Run) -> dict[str, pd.DataFrame]:
@@ -37,33 +38,34 @@ def tables(run: Run) -> Tables:
 
 
 def section(run: Run) -> Iterator[b.Block]:
-    from bayes_rt.figures.reviews import lifetime_curves
-
-    if not findings.lifetimes_tested(run):
-        yield b.text(f"{lifetimes.UNTESTED} A rating history, or [data] pools, would test them.")
+    if not findings.has_check(run, lifetimes.CHECK) or "lifetime_backtest" not in run.tables:
         return
     yield b.text(
-        f"The static pools are {run.fit.data.pools!r}. The prediction is for those cohorts in "
-        "those years, so it is not the through-the-cycle curve."
+        "A static pool is the set of obligors that held a grade at the start of a year, followed "
+        f"from then on. The data have {run.fit.data.pools!r}. The prediction is for those cohorts "
+        "in those years, so it is not the through-the-cycle curve."
     )
     yield b.picture(
         lifetime_curves(run.tables["lifetime_backtest"], run.interval, run.fit.converged),
-        "Observed against predicted default curves. A grade's dots share their defaults, and so "
-        "leave the band together. The last years rest on few cohorts.",
+        "A grade's dots share their defaults, and so leave the band together. The last years rest "
+        "on few cohorts.",
     )
-    yield b.checks(run.checks.table, lifetimes.CHECK, "rating_momentum")
-    if "term_structure" in run.tables:
+    if (table := run.tables.get("term_structure")) is not None:
         yield b.text(
-            f"This run's term structure is {run.fit.term_structure}. Markov curves are matrix "
-            "powers. Calibrated ones are corrected by the pools, from the second year on."
+            "PDs over several years can simply repeat the one-period matrix, or be corrected by "
+            "the static pools from the second year on. The table shows how much that choice matters."
         )
-        yield b.side_by_side(run.tables["term_structure"], "term_structure", "{}", run.level)
+        headers = {"markov": "Repeating the matrix", "calibrated": "Corrected by the pools"}
+        headers[run.fit.term_structure] += " (this run)"
+        yield labels.side_by_side(
+            run, table, "term_structure", headers, "The two ways to extend the PDs"
+        )
 
 
 LIFETIMES = Exhibit(
-    "Lifetimes against what happened",
+    "Lifetime PDs against what happened",
     section,
-    (Part.TRUST, 40),
+    (Part.WORKINGS, 20),
     tables=tables,
     table_names=("lifetime_backtest", "term_structure"),
     table_position=110,

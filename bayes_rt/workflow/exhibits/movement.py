@@ -6,10 +6,33 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bayes_rt.losses.causes import CYCLE, METHOD, WRITE_OFFS
-from bayes_rt.losses.movement import Movement, between, in_words
+from bayes_rt.errors import count_of
+from bayes_rt.figures.losses import waterfall
+from bayes_rt.losses.causes import CYCLE, JOINED, METHOD
+from bayes_rt.losses.movement import Movement, between
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import labels
+
+_LINES = {
+    "opening": "Previous ECL",
+    "new": "New loans",
+    "derecognised": "Loans repaid or gone",
+    "transfers": "Transfers between stages",
+    "remeasured": "Remeasured",
+    "write_offs": "Write-offs",
+    "time_and_repayment": "Time and repayments",
+    "rating_changes": "Changes of rating",
+    "stage_changes": "Changes of stage and new defaults",
+    "lgds": "Changes in the LGDs",
+    "scenarios_and_weights": "New scenarios or weights",
+    CYCLE: "The state of the credit cycle",
+    "model": "A new fit of the model",
+    METHOD: "A change of method",
+    "closing": "Today's ECL",
+}
 
 
 def prepare(run: Run) -> dict[str, Movement]:
@@ -27,121 +50,141 @@ def tables(run: Run) -> Tables:
     return {"movement": moved.table, **details}
 
 
-def in_a_sentence(run: Run) -> str:
-    if run.movement is None:
-        return "No earlier results were given, so there is no reconciliation."
-    steps, date = run.movement.steps(), run.movement.dates[0]
-    moves = steps.iloc[1:-1].rename(
-        {"new": "new loans", "derecognised": "loans gone", WRITE_OFFS: "allowance on write-offs"}
+def in_words(name: str, has_stages: bool = True) -> str:
+    """A line or a cause. Causes that cannot be told apart share a name."""
+    lines = _LINES if has_stages else _LINES | {"stage_changes": "New defaults and cures"}
+    first, *others = (lines.get(part, part.replace("_", " ")) for part in name.split(JOINED))
+    return ", with ".join([first, *map(words.uncapitalised, others)])
+
+
+def steps(tables: Tables) -> pd.Series:
+    """From the opening to the closing ECL, in words, with the causes in place of `remeasured`."""
+    lines, why = (
+        table[table["stage"] == "total"].set_index(name)["ecl"]
+        for table, name in ((tables["movement"], "line"), (tables["movement_causes"], "cause"))
     )
-    moves = moves[moves != 0].sort_values(key=abs, ascending=False)
-    parts = [f"{in_words(str(name))} {b.change(value)}" for name, value in moves.head(4).items()]
-    if len(moves) > 4:
-        parts.append(f"the rest {b.change(moves.iloc[4:].sum())}")
-    words = (
-        f"The model's ECL moved by {b.change(steps['closing'] - steps['opening'])} from "
-        f"{b.amount(steps['opening'])}{f' at {date}' if date else ''}"
-        f"{': ' if parts else ''}{'; '.join(parts)}."
-    )
-    if effect := steps.get(METHOD):
-        words += f" Of that, {b.change(effect)} is a change of method, and not of the book."
-    figures = run.movement.figures.set_index("figure")["value"]
-    if figures.get("written_off_amount"):
-        words += (
-            f" With {b.amount(figures['written_off_amount'])} written off, the period's charge is "
-            f"{b.amount(figures['charge'])}."
-        )
+    has_stages = bool((tables["movement"]["stage"] != "total").any())
+    found = pd.concat([lines[["opening", "new", "derecognised"]], why, lines[["closing"]]])
+    return found.rename(lambda name: in_words(name, has_stages))
+
+
+def in_brief(tables: Tables, since: str | None, money: Money) -> str:
+    """For the first screen: how the amount to book moved, overlays included, and its main causes."""
+    figures, every = tables["movement_figures"].set_index("figure")["value"], steps(tables)
+    causes, opening = every.iloc[1:-1].copy(), every.iloc[0] + figures.get("opening_overlays", 0)
     if "opening_overlays" in figures:
-        moved = figures["closing_overlays"] - figures["opening_overlays"]
-        words += f" Overlays moved by {b.change(moved)}."
-    return words
+        causes["Overlays"] = figures["closing_overlays"] - figures["opening_overlays"]
+    causes = causes[causes.abs() > 1e-9 * abs(opening)].sort_values(key=abs, ascending=False)
+    change, then = causes.sum(), words.date(since, "the previous results")
+    if causes.empty:
+        return f"It is unchanged since {then}."
+    share = f" ({words.percent(abs(change) / opening)})" if opening > 0 else ""
+    said = [
+        f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(change))}{share} since {then}."
+    ]
+    said += [
+        f"{name} {'took off' if value < 0 else 'added'} {money.about(abs(value))}."
+        for name, value in causes.head(3).items()
+    ]
+    method = in_words(METHOD)
+    if method in causes.index[3:]:
+        said.append(f"{method}, and not of the book, accounts for {money.about(causes[method])}.")
+    if written := figures.get("written_off_amount"):
+        charge = figures["charge"] + causes.get("Overlays", 0)
+        said.append(
+            f"With {money.about(written)} written off, the period's charge is {money.about(charge)}."
+        )
+    return " ".join(said)
 
 
-def _across_stages(table: pd.DataFrame, by: str, caption: str) -> b.Block:
+def picture(
+    tables: Tables, dates: tuple[str | None, str | None], money: Money, converged: bool
+) -> b.Block:
+    return b.picture(
+        waterfall(steps(tables), converged, money.name),
+        f"The steps run {words.span(*dates)}. The causes are applied in this order, each with "
+        "those above it at today's values, so another order would split the change differently.",
+    )
+
+
+def _across_stages(table: pd.DataFrame, by: str, has_stages: bool) -> pd.DataFrame:
     wide = table.set_index([by, "stage"])["ecl"].unstack(sort=False)
-    wide.columns = [name if name == "total" else f"stage {name}" for name in wide.columns]
-    return b.table(wide.rename(in_words).reset_index(), caption, rest=b.amount)
+    wide.columns = ["Total" if name == "total" else f"Stage {name}" for name in wide.columns]
+    return wide.rename(lambda name: in_words(name, has_stages)).reset_index(names=by.capitalize())
 
 
 def section(run: Run) -> Iterator[b.Block]:
     if (moved := run.movement) is None or run.ecl is None:
         return
-    has_stages = run.ecl.has_stages
-    then, now = moved.dates
-    yield b.picture(
-        moved.plot(),
-        f"From {then or 'the previous results'} to {now or 'these'}, without overlays.",
-    )
-    caption = "The model's ECL. Write-offs are within remeasured or derecognised."
+    has_stages, money = run.ecl.has_stages, labels.money(run)
+    yield picture(run.tables, moved.dates, money, moved.converged)
+    note = f"{money.note} Write-offs are within the loans that are gone or remeasured."
     if has_stages:
-        caption += (
-            " A loan that changes stage is transferred at its opening ECL, and then remeasured in "
+        note += (
+            " A loan that changes stage is transferred at its previous ECL, and then remeasured in "
             "its new stage."
         )
-    yield _across_stages(moved.table, "line", caption)
-    yield _across_stages(
-        moved.causes,
-        "cause",
-        "Remeasured, by cause. Each is changed in this order, with those above it at today's "
-        "values, so another order would give other parts. A default is a change of "
-        f"{'stage' if has_stages else 'status'}.",
-    )
-    then_weights, now_weights = moved.earlier_weights, run.ecl.portfolio.weights
-    weights = [
-        ", ".join(f"{n} {w:.0%}" for n, w in ws.items()) for ws in (then_weights, now_weights)
-    ]
-    lines = list(_figures(moved))
+    lines = _across_stages(moved.table, "line", has_stages)
+    yield b.table(lines, "The movement in the model's ECL", note, rest=money.cell, totals=[0, -1])
+    causes = _across_stages(moved.causes, "cause", has_stages)
+    yield b.table(causes, "The line Remeasured, by cause", money.note, rest=money.cell)
+    said = list(_figures(moved, money))
     if CYCLE in moved.loans:
-        lines.append(
-            "The cause cycle is the change in what the state of the credit cycle adds to the ECL: "
-            "the state fades as time passes, and new data move it."
+        said.append("The state of the credit cycle fades as time passes, and new data move it.")
+    then, now = moved.earlier_weights, run.ecl.portfolio.weights
+    if then and then != now:
+        said.append(
+            f"The scenarios' weights were {words.weights(then)}. They are now {words.weights(now) or 'not set'}."
         )
-    if then_weights and then_weights != now_weights:
-        lines.append("The weights went from {} to {}.".format(*weights))
-    yield b.bullets([*lines, *moved.notes])
+    yield b.messages([*said, *(note for note in moved.notes if note not in run.warnings)])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
-    stages = dict.fromkeys(("earlier_stage", "stage") if has_stages else (), "{:.0f}".format)
+    stages = {"earlier_stage": "Previous stage", "stage": "Today's stage"} if has_stages else {}
+    headers = {
+        "id": "Loan",
+        **stages,
+        "opening": "Previous ECL",
+        "closing": "Today's ECL",
+        "change": "Change",
+    }
     yield b.table(
-        loans[["id", *stages, "opening", "closing", "change"]],
-        "The loans that moved most. movement_loans.csv has each loan's causes.",
-        stages,
-        b.amount,
+        loans[list(headers)].rename(columns=headers),
+        "The loans that moved most",
+        f"{money.note} `movement_loans.csv` has each loan's causes.",
+        formats={**dict.fromkeys(stages.values(), words.count), "Change": money.change},
+        rest=money.cell,
     )
 
 
-def _figures(moved: Movement) -> Iterator[str]:
+def _figures(moved: Movement, money: Money) -> Iterator[str]:
     f = moved.figures.set_index("figure")["value"]
     if "written_off_loans" in f:
         yield (
-            f"Written off: {b.amount(f['written_off_amount'])} on "
-            f"{f['written_off_loans']:,.0f} loan(s), whose opening "
-            f"exposure was {b.amount(f['written_off_earlier_exposure'])} and opening ECL "
-            f"{b.amount(f['written_off_earlier_ecl'])}. The cause write-offs is the opening ECL "
-            "of the amounts written off."
+            f"{money.exactly(f['written_off_amount'])} was written off, on "
+            f"{count_of(f['written_off_loans'], 'loan')} with a previous exposure of "
+            f"{money.exactly(f['written_off_earlier_exposure'])} and a previous ECL of "
+            f"{money.exactly(f['written_off_earlier_ecl'])}. The line Write-offs is the previous "
+            "ECL of the amounts written off."
         )
         if (short := f["written_off_amount"] - f["written_off_earlier_ecl"]) > 0:
-            yield f"The write-offs exceed that ECL by {b.amount(short)}, which questions the LGDs."
+            yield f"The write-offs exceed that ECL by {money.exactly(short)}, which questions the LGDs."
     else:
-        yield "The tape shows no write-offs. A loan that has left it counts as derecognised."
+        yield "The tape shows no write-offs. A loan that has left it counts as repaid or gone."
     if "share_by_exposure" in f:
         yield (
-            f"Of {f['new_defaults']:,.0f} new default(s), {f['new_defaults_from_stage_1']:,.0f} "
-            f"came straight from stage 1: {f['share_of_new_defaults_from_stage_1']:.0%}, and "
-            f"{f['share_by_exposure']:.0%} by exposure. If that share stays high, the staging "
-            "sees trouble too late."
+            f"Of {count_of(f['new_defaults'], 'new default')}, {f['new_defaults_from_stage_1']:,.0f} "
+            f"came straight from stage 1. That is {f['share_of_new_defaults_from_stage_1']:.0%} by "
+            f"number, and {f['share_by_exposure']:.0%} by exposure. If that share stays high, the "
+            "staging sees trouble too late."
         )
     elif "new_defaults_from_stage_1" in f:
-        yield "No loan of both dates has newly defaulted, so the staging was not put to the test."
+        yield "No loan has defaulted since the previous results, so the staging was not put to the test."
     if "opening_overlays" in f:
-        yield (
-            f"Overlays went from {b.amount(f['opening_overlays'])} to "
-            f"{b.amount(f['closing_overlays'])}."
-        )
+        yield f"Overlays went from {money.exactly(f['opening_overlays'])} to {money.exactly(f['closing_overlays'])}."
 
 
 MOVEMENT = Exhibit(
-    "Why it moved",
+    "Why the ECL moved",
     section,
     (Part.RESULTS, 20),
     tables=tables,

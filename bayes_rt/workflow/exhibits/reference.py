@@ -9,10 +9,21 @@ import pandas as pd
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.progress import say
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.review import borrowed
 from bayes_rt.review.comparison import side_by_side
 from bayes_rt.workflow import steps
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
+from bayes_rt.workflow.exhibits import labels
+
+_QUANTITIES = {
+    "sensitivity": "Sensitivity of defaults to the cycle",
+    "migration_sensitivity": "Sensitivity of moves to the cycle",
+    "persistence": "Correlation of shocks a year apart",
+    "lambda": "Correlation of the cycle with the drivers",
+    "reference_weight": "The reference's share in the pattern of moves",
+    "shock_sharing": "Correlation of the two populations' shocks",
+}
 
 
 def beside_own_data(run: Run) -> dict[str, pd.DataFrame]:
@@ -50,38 +61,46 @@ def effect_tables(run: Run) -> Tables:
     return {} if run.reference_effect is None else {"reference_effect": run.reference_effect}
 
 
+def _quantity(run: Run, name: str) -> str:
+    drivers = {
+        f"weight of {n}": f"Weight: {own.in_words}" for n, own in labels.drivers(run).items()
+    }
+    return (_QUANTITIES | drivers).get(name, name)
+
+
 def section(run: Run) -> Iterator[b.Block]:
     if run.fit.data.reference is None:
         return
     yield b.text(
-        f"The reference is {run.fit.data.reference.data!r}. The portfolio's PDs, moves and cycle "
-        "start from the reference's, and leave them as far as its own data say. In the periods "
-        "that both cover, the reference also tells whether times were good or bad."
+        "The portfolio's PDs, moves and cycle start from those of the reference population, and "
+        "leave them as far as its own data say. In the periods that both cover, the reference also "
+        "tells whether times were good or bad."
     )
-    if "reference_effect" in run.tables:
-        yield b.side_by_side(
-            run.tables["reference_effect"], "reference", "{} the reference", run.level
-        )
+    if (effect := run.tables.get("reference_effect")) is not None:
+        headers = {
+            "with": "With the reference (this run)",
+            "without": "On the portfolio's data alone",
+        }
+        yield labels.side_by_side(run, effect, "reference", headers, "What the reference adds")
     table = run.tables["reference"]
     is_rate = table["quantity"].str.contains("^PD|of survivors$")
-    for rows, write, caption in (
-        (table[is_rate], b.percent, f"Long-run rates in one {run.fit.data.period}."),
-        (
-            table[~is_rate],
-            b.number,
-            "What else was borrowed. reference_weight is the reference's share in the shape of the "
-            "rows, and shock_sharing the correlation between the two populations' shocks.",
-        ),
+    for rows, write, title in (
+        (table[is_rate], words.percent, f"Long-run rates in one {run.fit.data.period}"),
+        (table[~is_rate], words.rough, "What else was borrowed"),
     ):
-        frame = rows[["quantity", "reference"]].assign(portfolio=b.with_band(rows, write))
-        yield b.table(frame, caption, rest=write)
-    yield b.checks(run.checks.table, "reference")
+        columns = {
+            "Quantity": [_quantity(run, name) for name in rows["quantity"]],
+            "Reference": rows["reference"],
+            "Portfolio": rows["mean"],
+            f"{run.level} credible band": words.ranges(rows, write),
+        }
+        yield b.table(columns, title, rest=write)
 
 
 REFERENCE = Exhibit(
     "Borrowing from the reference",
     section,
-    (Part.WORKINGS, 40),
+    (Part.WORKINGS, 60),
     tables=tables,
     table_names=("reference",),
     table_position=120,

@@ -14,6 +14,7 @@ from bayes_rt.data.bands import band
 from bayes_rt.errors import InputError, collected
 from bayes_rt.projection.segments import by_segment
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.transitions.fit import Fit
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
 from bayes_rt.workflow.inputs import Inputs
@@ -64,14 +65,21 @@ def section(run: Run) -> Iterator[b.Block]:
         "others stay, improve to an earlier bucket, or cure by returning to the first. The PD "
         "curves follow from repeating these moves."
     )
-    shown = table[[name for name in ("segment", "bucket", "move") if name in table]].assign(
-        accounts=table["accounts"], observed=table["observed"], fitted=b.with_band(table, b.percent)
-    )
     yield b.table(
-        shown,
+        {
+            **({"Segment": table["segment"]} if "segment" in table else {}),
+            "Bucket": table["bucket"],
+            "Move": table["move"].map(words.capital),
+            "Accounts": table["accounts"],
+            "Observed rate": table["observed"],
+            "Fitted rate": table["mean"],
+            f"{run.level} credible band": words.ranges(table, words.percent),
+        },
+        f"Where the accounts in each bucket are one {period} later",
         f"Each account counts once for every {period} that it began in the bucket. The fitted "
-        f"rates are long-run means, with {run.level} credible bands.",
-        {"observed": b.percent},
+        "rates are long-run means.",
+        formats={"Accounts": words.count},
+        rest=words.percent,
     )
 
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayes_rt.figures import segments as figures
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
 from bayes_rt.review import segments
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
 
@@ -31,8 +33,6 @@ def tables(run: Run) -> Tables:
 
 
 def section(run: Run) -> Iterator[b.Block]:
-    from bayes_rt.figures import segments as figures
-
     if (table := run.tables.get("segments")) is None or table.empty:
         return
     yield b.text(_CHOICES[run.fit.model.segments])
@@ -47,27 +47,34 @@ def section(run: Run) -> Iterator[b.Block]:
         correlation = run.fit.sample.flat["segment_correlation"].mean()
         yield b.picture(
             figures.own_shocks(shocks, run.fit.converged),
-            "How much worse or better each period was for one segment than for all, in standard "
-            f"deviations of the common shock, with {run.level} credible bands. The shocks of two "
+            f"The bands are {run.level} credible bands, in units of the common shock. The shocks of two "
             f"segments have a correlation of about {correlation:.2f}.",
         )
-    yield b.checks(run.checks.table, segments.CHECK)
 
 
 def _by_segment(run: Run, table: pd.DataFrame) -> b.Block:
-    from bayes_rt.figures.segments import ESTIMATES
-
-    counts = ["obligor_periods", "defaults", "expected_defaults"]
-    frame = table.drop_duplicates("segment").set_index("segment")[counts]
-    for estimate, rows in table.groupby("estimate", sort=False):
-        written = b.with_band(rows, "{:.2f}".format)
-        frame[ESTIMATES[str(estimate)]] = pd.Series(written, rows["segment"])
-    caption = (
-        "The expected defaults are at the portfolio's rates in the same grades and periods. The "
-        f"other figures are the segment's PDs over the portfolio's, with {run.level} bands."
+    counts = {
+        "obligor_periods": "Obligors",
+        "defaults": "Defaults",
+        "expected_defaults": "Expected defaults",
+    }
+    frame = (
+        table.drop_duplicates("segment").set_index("segment")[list(counts)].rename(columns=counts)
     )
-    formats = dict.fromkeys(counts[:2], "{:,}".format) | {counts[2]: "{:,.1f}".format}
-    return b.table(frame.reset_index(), caption, formats)
+    for estimate, rows in table.groupby("estimate", sort=False):
+        written = words.with_band(rows, "{:.2f}".format)
+        frame[f"Relative PD, {figures.ESTIMATES[str(estimate)]}"] = pd.Series(
+            written, rows["segment"]
+        )
+    return b.table(
+        frame.reset_index(names="Segment"),
+        "Each segment's defaults, against the portfolio's",
+        "Obligors count once for each period. The expected defaults are at the portfolio's rates "
+        "in the same grades and periods. A relative PD is the segment's over the portfolio's: its "
+        f"mean, with its {run.level} band below it.",
+        formats={"Expected defaults": "{:,.1f}".format},
+        rest=words.count,
+    )
 
 
 SEGMENTS = Exhibit(
@@ -77,5 +84,4 @@ SEGMENTS = Exhibit(
     tables=tables,
     table_names=("segments", "segment_shocks"),
     table_position=155,
-    looks_at={segments.CHECK: "One segment's defaults, against the other segments'"},
 )

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from bayes_rt.report import blocks as b
+from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run, Tables
-from bayes_rt.workflow.exhibits import lgd
+from bayes_rt.workflow.exhibits import labels, lgd
 
 _WORDS = {
     "booked": "The model's ECL",
@@ -28,36 +31,56 @@ def tables(run: Run) -> Tables:
     return {"sensitivities": loss.sensitivities(), **thresholds}
 
 
-def in_words(name: str) -> str:
-    return _WORDS.get(name) or f"The scenario {name.removeprefix('scenario=')} at 100%"
+def _in_words(name: str) -> str:
+    scenario = name.removeprefix("scenario=")
+    return _WORDS.get(name) or f"{words.scenario(scenario, [scenario])} with all the weight"
+
+
+def table_of(table: pd.DataFrame, money: Money, note: str) -> b.Block:
+    return b.table(
+        {
+            "Assumption": table["sensitivity"].map(_in_words),
+            "ECL": table["ecl"],
+            "Change": table["change"],
+            "Relative change": table["relative_change"],
+        },
+        "The ECL under other assumptions",
+        f"{money.note} Overlays are left out. {note}",
+        formats={"Change": money.change, "Relative change": words.signed_percent},
+        rest=money.cell,
+        totals=[0],
+    )
 
 
 def section(run: Run) -> Iterator[b.Block]:
     if run.ecl is None:
         return
-    caption = "Means, without overlays. A loan in the worst performing grade stays there."
+    money, note = labels.money(run), "A loan in the worst performing grade cannot go down."
     if run.ecl.has_stages and run.ecl.scenarios:
-        caption += " Under a single scenario, each loan keeps its stage."
-    yield b.table(
-        run.tables["sensitivities"].rename(columns={"sensitivity": "assumption", "ecl": "ECL"}),
-        caption,
-        {"assumption": in_words, "change": b.change, "relative_change": "{:+.1%}".format},
-        b.amount,
-    )
+        note += " Under a single scenario, each loan keeps its stage."
+    yield table_of(run.tables["sensitivities"], money, note)
     if (table := run.tables.get("sicr_thresholds")) is not None:
         own = run.ecl.portfolio.rule.relative
-        yield b.heading("The threshold for a significant increase in credit risk")
         yield b.table(
-            table.rename(columns={"relative": "threshold", "ecl": "ECL"}),
-            "A loan moves to stage 2 if its lifetime PD is more than this many times that expected "
-            "at origination. All other rules stay as they are. The share is of the whole exposure.",
             {
-                "threshold": lambda value: f"{value:g}{' (used)' if value == own else ''}",
-                "stage_2_loans": "{:,}".format,
-                "stage_2_share": "{:.1%}".format,
-                "change": b.change,
+                "Threshold": [
+                    f"{n:g} times{' (used)' if n == own else ''}" for n in table["relative"]
+                ],
+                "Loans in stage 2": table["stage_2_loans"],
+                "Their exposure": table["stage_2_exposure"],
+                "Share of all exposure": table["stage_2_share"],
+                "ECL": table["ecl"],
+                "Change": table["change"],
             },
-            b.amount,
+            "The ECL under other thresholds for a significant increase in credit risk (SICR)",
+            f"{money.note} A loan moves to stage 2 if its lifetime PD is more than so many times "
+            "that expected at origination. All other rules stay as they are.",
+            formats={
+                "Loans in stage 2": words.count,
+                "Share of all exposure": words.percent,
+                "Change": money.change,
+            },
+            rest=money.cell,
         )
 
 

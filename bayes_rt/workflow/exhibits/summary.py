@@ -1,192 +1,295 @@
-"""The report's first screen: what to book, on what basis, why it moved, and how far to trust it."""
+"""The first screen: what to book, how sure that is, why it moved and what drives it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from bayes_rt.losses import staging
+from bayes_rt.data.bands import band
+from bayes_rt.errors import count_of
+from bayes_rt.figures import headlines
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
-from bayes_rt.review import prior_level
+from bayes_rt.report import words
+from bayes_rt.report.headline import Headline
+from bayes_rt.report.verdict import Verdict
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import curves, cycle, ecl, findings, lgd, movement
+from bayes_rt.workflow.exhibits import curves, findings, labels, lgd, movement
 
-NO_LEVEL = "This prior has no level of PDs to move, so its part in the ECL was not measured."
-NOT_FORWARD_LOOKING = (
-    "This ECL is through the cycle. It is not the forward-looking figure that IFRS 9 asks for "
-    "(5.5.17): that needs macro scenarios with weights."
-)
-NO_MACRO_VIEW = (
-    "This ECL starts from where the credit cycle stands today, and lets it return to its average. "
-    "It holds no forecast of the economy. IFRS 9 asks for one (5.5.17): that needs macro scenarios "
-    "with weights."
-)
-_NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
-NO_FORECAST_FOR_CECL = (
-    "This ECL holds no forecast of the economy. CECL asks for a reasonable and supportable one: "
-    "that needs macro scenarios with weights."
-)
-_BASIS_OF_CECL = (
-    "CECL: every loan has its lifetime loss over its contractual term. Undrawn amounts that can be "
-    "cancelled at will have none."
-)
-_LABELS = {
-    paths.TTC: "ECL through the cycle",
-    paths.PIT: "ECL to book, point in time",
-    paths.WEIGHTED: "ECL to book",
+HOW_SURE, WHY_MOVED, WHAT_DRIVES = "How sure is it?", "Why did it move?", "What drives it?"
+STAGES = {1: "Stage 1: performing", 2: "Stage 2: risk has risen", 3: "Stage 3: in default"}
+_STATUSES = {2: "Performing", 3: "In default"}
+_MOST_ROWS = 10  # of the first picture
+_BASES = {
+    paths.TTC: "averaged over good and bad years",
+    paths.PIT: "from where the credit cycle stands today",
+    paths.WEIGHTED: "weighted over the economic scenarios",
 }
 
 
-def section(run: Run) -> Iterator[b.Block]:
-    state, verdict, grounds = findings.verdict(run)
-    card = ("Can the model be trusted?", verdict, grounds, state)
-    if run.ecl is None:
-        yield b.Block("cards", content=[card])
-        yield from curves.cumulative_pds(run)
-    else:
-        yield b.Block("cards", content=[*_cards(run, run.ecl), card])
-        if run.ecl.headline in _NOTICES:
-            notice = _NOTICES[run.ecl.headline] if run.ecl.has_stages else NO_FORECAST_FOR_CECL
-            yield b.Block("notice", notice)
-        yield _by_stage(run.ecl)
-    yield b.Block("facts", content=list(_facts(run)))
-    if warnings := list(dict.fromkeys([*run.fit.caveats, *run.warnings])):
-        yield b.heading("Warnings")
-        yield b.bullets(warnings)
+def headline(run: Run) -> Headline:
+    verdict = Verdict.of(findings.of(run), has_loans=run.ecl is not None)
+    title = run.spec.title or ("Expected credit loss" if run.ecl else "Probabilities of default")
+    if (loss := run.ecl) is None:
+        return _of_pds(run, title, verdict)
+    money = labels.money(run)
+    moved = "No earlier results were given, so this run cannot say."
+    if run.movement is not None:
+        moved = movement.in_brief(run.tables, run.movement.dates[0], money)
+    answers = {
+        HOW_SURE: f"{_rests_on(run)} {how_sure(run.tables, money, run.interval)}",
+        WHY_MOVED: moved,
+        WHAT_DRIVES: " ".join(_drivers(run, loss, money)),
+    }
+    basis = loss.headline, loss.has_stages, loss.loans.reporting_date
+    return of_amount(title, verdict, run.tables, money, run.level, answers, *basis)
 
 
-def _cards(run: Run, loss: ECL) -> Iterator[tuple[str, str, str, str]]:
-    figures, date = run.tables["ecl_summary"].set_index("figure"), loss.loans.reporting_date
-    model, note = figures.loc["ecl"], f"Reporting date: {date or 'not given'}."
-    total = figures["mean"].get("ecl_with_overlays", model["mean"])
-    if len(loss.overlays):
-        note += f" Model {b.amount(model['mean'])}, overlays {b.change(total - model['mean'])}."
-    yield _LABELS[loss.headline], b.amount(total), note, ""
-    data = run.fit.data
-    fit = lgd.fit_of(run)
-    workouts = f" The LGDs are from {len(fit.workouts):,} workouts." if fit else ""
-    priors = "the priors, a reference" if data.reference else "the priors"
-    yield (
-        f"{run.level} credible band of the model's ECL",
-        f"{b.amount(model['lower'])} to {b.amount(model['upper'])}",
-        f"From {priors} and {data.counts.sum():,} "
-        f"transitions with {data.counts[..., -1].sum():,} default(s).{workouts}",
-        "",
+def of_amount(
+    title: str,
+    verdict: Verdict,
+    tables: Mapping[str, pd.DataFrame],
+    money: Money,
+    level: str,
+    answers: Mapping[str, str],
+    scenario: str,
+    has_stages: bool,
+    date: str | None,
+) -> Headline:
+    """The headline of an ECL. It is made from the tables alone, so that it serves a group too."""
+    figures = tables["ecl_summary"].set_index("figure")
+    model = figures.loc["ecl"]
+    booked = figures.loc["ecl_with_overlays"] if "overlays" in tables else model
+    exposure = tables["exposure"].set_index("group").loc["total", "exposure"]
+    note = f"This is the expected credit loss (ECL) under {'IFRS 9' if has_stages else 'CECL'}, {_BASES[scenario]}."
+    if exposure > 0:
+        note += f" It is {words.percent(booked['mean'] / exposure)} of an exposure of {money.about(exposure)}."
+    amounts = {"Amount to book": booked["mean"]}
+    if "overlays" in tables:
+        overlays = booked["mean"] - model["mean"]
+        note += f" The amount and its band include overlays of {money.exactly(overlays)}."
+        amounts |= {"Of which the model's ECL": model["mean"], "Of which overlays": overlays}
+    amounts |= {f"{end.capitalize()} end of the band": booked[end] for end in ("lower", "upper")}
+    amounts["Exposure"] = exposure
+    label = "ECL through the cycle" if scenario == paths.TTC else "Amount to book"
+    figure, exact = (
+        money.about(booked["mean"], words.step_of(booked)),
+        money.exactly(booked["mean"]),
+    )
+    return Headline(
+        title,
+        f"{label} at {words.date(date)}" if date else label,
+        figure,
+        verdict,
+        band=f"{level} credible band: {money.between(booked)}",
+        exact="" if exact == figure else f"Unrounded, for the ledger: {exact}.",
+        note=note,
+        answers=tuple(answers.items()),
+        amounts=tuple((f"{name}, in {money.name}", float(v)) for name, v in amounts.items()),
     )
 
 
-def _by_stage(loss: ECL) -> b.Block:
-    names = {1: "Stage 1: 12 months", 2: "Stage 2: lifetime", 3: "Stage 3: in default"}
-    if not loss.has_stages:
-        names = {2: "Performing", 3: "In default"}
+def _rests_on(run: Run) -> str:
+    data = run.fit.data
+    sources = [f"{count_of(data.pooled[:, -1].sum(), 'default')} in the lender's own history"]
+    if data.reference:
+        sources.append("a larger reference population")
+    if run.ecl is not None and (fit := lgd.fit_of(run)):
+        sources.append(f"the losses on {count_of(len(fit.workouts), 'defaulted loan')}")
+    return f"It rests on {words.joined(sources)}."
+
+
+def how_sure(tables: Mapping[str, pd.DataFrame], money: Money, interval: float) -> str:
+    figures = tables["ecl_summary"].set_index("figure")
+    said = [
+        f"If the model is right, there is a {words.stated(interval)} chance that the true ECL lies in the band."
+    ]
+    said.append(
+        "Actual losses swing more: there is a "
+        f"{words.stated((1 - interval) / 2)} chance of losing over "
+        f"{money.about(figures.loc['realised_loss_12m', 'upper'])} on loans that are in default "
+        "within a year."
+    )
+    return " ".join(said)
+
+
+def scenario_totals(tables: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame:
+    """The band of the whole ECL, by scenario."""
+    table = tables["ecl"]
+    return table[(table["group"] == "total") & (table["measure"] == measure)].set_index("scenario")
+
+
+def worst_scenario(
+    totals: pd.DataFrame, weights: Mapping[str, float], money: Money
+) -> Iterator[str]:
+    if paths.WEIGHTED not in totals.index or len(weights) < 2:
+        return
+    means = totals["mean"]
+    name = means[list(weights)].idxmax()
+    if means[paths.WEIGHTED] > 0 and weights[name]:
+        share = weights[name] * means[name] / means[paths.WEIGHTED]
+        yield (
+            f"The {name.replace('_', ' ')} scenario has {words.stated(weights[name])} of the weight and brings {share:.0%} "
+            f"of the ECL. If it were certain, the ECL would be {money.about(means[name])}."
+        )
+
+
+def _by_stage(loss: ECL) -> pd.DataFrame:
+    names = STAGES if loss.has_stages else _STATUSES
     amounts = {"loans": None, "exposure": loss.loans.exposure, "ecl": loss.loan_means}
     sums = {name: np.bincount(loss.portfolio.stage, each, 4) for name, each in amounts.items()}
-    table = pd.DataFrame(sums).loc[list(names)].rename(names)
-    table.loc["The model's total"] = table.sum()
-    table["coverage"] = table["ecl"] / table["exposure"].where(table["exposure"] > 0)
-    nil = loss.loans.exposure == 0
-    caption = f"{nil.sum():,.0f} of the loans have no exposure left." if nil.any() else ""
-    if priced_in := loss.loans.priced_in.sum():
-        caption += (
-            f" The ECL is after taking off {b.amount(priced_in)}, which was in the price of the "
-            "loans that were credit-impaired at origination."
-        )
-    for overlay in loss.overlays.itertuples():
-        table.loc[f"Overlay, {overlay.name}: {overlay.reason}", "ecl"] = overlay.amount
-    if len(loss.overlays):
-        table.loc["With overlays", "ecl"] = table["ecl"].iloc[len(names) :].sum()
-    table = table.rename(columns={"ecl": "ECL"}).rename_axis("").reset_index()
-    return b.table(
-        table, caption.strip(), {"loans": "{:,.0f}".format, "coverage": b.percent}, b.amount
-    )
+    return pd.DataFrame(sums).loc[list(names)].rename(names)
 
 
-def _facts(run: Run) -> Iterator[tuple[str, str]]:
-    if "cycle" in run.tables:
-        yield "The cycle", cycle.in_a_sentence(run)
-    if run.ecl is not None:
-        yield "Scenarios", _scenarios(run, run.ecl)
-        if lgd.fit_of(run):
-            yield "The band", ecl.band_in_a_sentence(run)
-        yield ("Staging", _staging(run.ecl)) if run.ecl.has_stages else ("Standard", _BASIS_OF_CECL)
-        yield "Why it moved", movement.in_a_sentence(run)
-        if (booked := run.tables.get("against_booked")) is not None:
-            yield "Booked so far", ecl.booked_in_a_sentence(booked.iloc[0])
-        level = run.checks.table.loc[run.checks.table["check"] == prior_level.CHECK, "message"]
-        yield "The prior's part", next(iter(level), NO_LEVEL) + _without_reference(run)
-        if (table := run.tables.get("term_structure")) is not None:
-            yield from _other_term_structure(run, table[table["figure"] == "ECL"])
-    found = run.checks.findings.query("not check.str.startswith('prior_')")
-    if len(found):
-        more = f" See {len(found) - 1} more under Findings." if len(found) > 1 else ""
-        yield "Main finding", found["message"].iloc[0] + more
-    yield "Not tested", " ".join(findings.untested(run))
-
-
-def _scenarios(run: Run, loss: ECL) -> str:
-    table = run.tables["ecl"]
-    totals = table[(table["group"] == "total") & (table["measure"] == loss.measure)]
-    means, each = totals.set_index("scenario")["mean"], []
-    for name, scenario in run.provenance["spec"]["scenarios"].items():
-        words = f"{name}: ECL {b.amount(means[name])}, "
-        if (weight := scenario["weight"]) is None:
-            each.append(f"{words}no weight.")
-        else:
-            share = weight * means[name] / (means["weighted"] or 1)
-            each.append(f"{words}weight {b.percent(weight)}, so {share:.0%} of the total.")
-    return f"{' '.join(each)} Through the cycle: {b.amount(means['ttc'])}." if each else "None."
-
-
-def _without_reference(run: Run) -> str:
-    if (table := run.tables.get("reference_effect")) is not None:
-        own, alone = table.loc[table["figure"] == "ECL", "mean"]
-        return f" Without the reference, {b.amount(alone)} ({alone / (own or 1) - 1:+.0%})."
-    if run.fit.data.reference:
-        return " The reference's whole part shows only in a run that fits the model."
-    return ""
-
-
-def _staging(loss: ECL) -> str:
-    portfolio, rule = loss.portfolio, loss.portfolio.rule
-    given, unknown = ((portfolio.reason == why).sum() for why in (staging.TAPE, staging.UNKNOWN))
-    if given and given + (portfolio.reason == staging.DEFAULTED).sum() == len(portfolio.reason):
-        return "Stages are the tape's own. No threshold was applied."
-    least = f" and {b.percent(rule.minimum_increase)} higher" if rule.minimum_increase else ""
-    by_pds = (
-        f"if the lifetime PD is over {rule.relative:g} times that expected at origination{least}, "
-        f"or over {100 * rule.absolute:g} percentage points higher; "
-    )
-    compares_pds = rule.compares_pds(portfolio.fit.scale)
-    words = (
-        f"Stage 2 {by_pds if compares_pds else ''}if more than {rule.stage2_days} days past due; "
-        f"or if forborne or watched. Stage 3 in default, or beyond {rule.stage3_days} days."
-    )
-    if rule.probation_months:
-        months = "month" if rule.probation_months == 1 else "months"
-        words += f" A cured loan stays in stage 2 for {rule.probation_months} {months}."
-    if rule.by_borrower:
-        words += " A borrower's loans all take its worst stage."
-    if rule.low_risk_pd is not None and compares_pds:
-        words += f" A 12-month PD of up to {b.percent(rule.low_risk_pd)} is low credit risk."
-    if given:
-        words += f" {given:,} loan(s) keep the tape's stage."
-    if unknown:
-        words += f" {unknown:,} lack origination data, and are in stage 1."
-    return words
-
-
-def _other_term_structure(run: Run, rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    if abs(rows["mean"].iloc[1] - rows["mean"].iloc[0]) > 0.01 * rows["mean"].iloc[0]:
-        how = "corrected by the static pools"
-        how = how if run.fit.term_structure == "markov" else f"as plain matrix powers, not {how}"
+def _drivers(run: Run, loss: ECL, money: Money) -> Iterator[str]:
+    stages = _by_stage(loss)
+    total = stages.sum()
+    weak = stages.iloc[1:].sum()
+    if not (total["ecl"] > 0 and total["exposure"] > 0):
+        yield "The model expects no loss on these loans."
+        return
+    if weak["loans"] and weak["loans"] < total["loans"]:
+        state = "in default or much riskier than when made" if loss.has_stages else "in default"
         yield (
-            "Lifetimes",
-            f"With PD curves {how}, the ECL would be {b.with_band(rows, b.amount)[1]}.",
+            f"{count_of(weak['loans'], 'loan is', 'loans are')} {state}. That is "
+            f"{weak['exposure'] / total['exposure']:.0%} of the exposure, but "
+            f"{weak['ecl'] / total['ecl']:.0%} of the ECL."
         )
+    else:
+        groups = run.tables["exposure"]
+        for top in groups[groups["group"].str.startswith("grade=")].nlargest(1, "ecl").itertuples():
+            yield (
+                f"{words.group(top.group)} holds {top.exposure / total['exposure']:.0%} of the "
+                f"exposure, and {top.ecl / total['ecl']:.0%} of the ECL."
+            )
+    yield from worst_scenario(
+        scenario_totals(run.tables, loss.measure), loss.portfolio.weights, money
+    )
 
 
-SUMMARY = Exhibit("Summary", section, (Part.RESULTS, 10))
+def _first_pds(run: Run) -> tuple[str, float, pd.DataFrame]:
+    """The headline scenario, and each grade's PD after one year or the horizon, with its band."""
+    name = paths.headline(run.once(curves.projected_paths))
+    pds = run.curves.cumulative.sel(scenario=name).sel(years=1, method="nearest")
+    table = pd.DataFrame(band(pds.values, run.interval), index=pds["grade"].values)
+    return name, float(pds["years"]), table
+
+
+def _of_pds(run: Run, title: str, verdict: Verdict) -> Headline:
+    name, years, pds = _first_pds(run)
+    horizon = "One-year" if years == 1 else f"{years:.2g}-year"
+    ends = pds.iloc[[0, -1] if len(pds) > 1 else [0]]
+    sure = [
+        f"for {grade} it runs from {words.percent(row['lower'])} to {words.percent(row['upper'])}"
+        for grade, row in ends.iterrows()
+    ]
+    drives = "Each borrower's grade decides its PD."
+    if drivers := labels.drivers(run):
+        named = words.joined(driver.in_words for driver in drivers.values())
+        drives += f" The economy acts through these drivers: {named}."
+    elif run.fit.has_shock:
+        drives += " The model allows for good and bad years, but follows no economic series."
+    answers = {
+        HOW_SURE: f"{_rests_on(run)} The {run.level} credible band is where a true PD lies if the "
+        f"model is right: {', and '.join(sure)}.",
+        WHAT_DRIVES: drives,
+        "What is there to book?": "Nothing yet. No loans were given, so no loss was worked out.",
+    }
+    return Headline(
+        title,
+        f"{horizon} PD, from the best grade to the worst" if len(pds) > 1 else f"{horizon} PD",
+        " to ".join(map(words.percent, ends["mean"])),
+        verdict,
+        note=f"A PD is the probability that a borrower defaults. These are {_BASES[name]}.",
+        answers=tuple(answers.items()),
+        amounts=tuple(
+            (f"{horizon} PD of {g}, in percent", 100 * pd_) for g, pd_ in pds["mean"].items()
+        ),
+    )
+
+
+def picture(run: Run) -> Iterator[b.Block]:
+    """The first screen's one picture."""
+    converged, money = lgd.has_converged(run), labels.money(run)
+    if (loss := run.ecl) is None:
+        _, years, pds = _first_pds(run)
+        shown = pds.iloc[np.unique(np.linspace(0, len(pds) - 1, _MOST_ROWS).round().astype(int))]
+        texts = [words.percent(value) for value in shown["mean"]]
+        yield b.picture(headlines.pds(shown, texts, years, run.level, converged))
+    elif loss.headline == paths.WEIGHTED and 1 < len(loss.portfolio.weights) < _MOST_ROWS:
+        weights = loss.portfolio.weights
+        names = {n: f"{labels.scenario(run, n)} ({words.stated(w)})" for n, w in weights.items()}
+        names[paths.WEIGHTED] = "Weighted, before overlays" if len(loss.overlays) else "Weighted"
+        rows = scenario_totals(run.tables, loss.measure).loc[list(names)].rename(names)
+        title = f"The ECL in each scenario, with its {run.level} band"
+        yield b.picture(headlines.amounts(title, rows, money.means(rows), money.name, converged))
+    else:
+        table, kind = run.tables["ecl"], "stage" if loss.has_stages else "grade"
+        table = table[(table["scenario"] == loss.headline) & (table["measure"] == loss.measure)]
+        rows = table[table["group"].str.startswith(f"{kind}=")]
+        rows = rows.loc[sorted(rows["mean"].nlargest(_MOST_ROWS - 1).index)]
+        rows = pd.concat([rows, table[table["group"] == "total"]]).set_index("group")
+        rows = rows.rename(
+            {f"stage={n}": name for n, name in STAGES.items()} | {"total": "All loans"}
+        )
+        rows = rows.rename(lambda name: words.group(name) if "=" in name else name)
+        title = f"The model's ECL by {kind}, with {run.level} bands"
+        yield b.picture(headlines.amounts(title, rows, money.means(rows), money.name, converged))
+
+
+def amount_table(
+    parts: pd.DataFrame, header: str, overlays: Mapping[str, float], money: Money, note: str = ""
+) -> b.Block:
+    """From the `loans`, `exposure` and `ecl` of each part, down to the amount to book."""
+    total = "The model's ECL" if overlays else "Total"
+    table = pd.concat([parts, parts.sum().to_frame(total).T])
+    table["coverage"] = table["ecl"] / table["exposure"].where(table["exposure"] > 0)
+    if overlays:
+        added = {**overlays, "Total to book": parts["ecl"].sum() + sum(overlays.values())}
+        table = pd.concat([table, pd.Series(added).to_frame("ecl")])
+    columns = {
+        header: table.index,
+        "Loans": table["loans"],
+        "Exposure": table["exposure"],
+        "ECL": table["ecl"],
+        "Coverage": table["coverage"],
+    }
+    return b.table(
+        columns,
+        f"The amount to book, by {header.lower()}",
+        f"{money.note} Coverage is the ECL as a share of the exposure. {note}".strip(),
+        formats={"Loans": words.count, "Coverage": words.percent},
+        rest=money.cell,
+        totals={len(parts), -1},
+    )
+
+
+def section(run: Run) -> Iterator[b.Block]:
+    if (loss := run.ecl) is None:
+        return
+    money, notes = labels.money(run), []
+    if loss.has_stages:
+        notes.append(
+            "Stage 1 loans carry the loss from defaults in the next 12 months, and the others "
+            "their lifetime loss."
+        )
+    if nil := (loss.loans.exposure == 0).sum():
+        notes.append(f"{count_of(nil, 'loan has', 'loans have')} no exposure left.")
+    if priced_in := loss.loans.priced_in.sum():
+        notes.append(
+            f"The ECL is after taking off {money.exactly(priced_in)}, which was in the price of "
+            "the loans that were credit-impaired at origination."
+        )
+    overlays = {
+        f"Overlay: {own.name.replace('_', ' ')}\n{own.reason}": own.amount
+        for own in loss.overlays.itertuples()
+    }
+    header = "Stage" if loss.has_stages else "Status"
+    yield amount_table(_by_stage(loss), header, overlays, money, " ".join(notes))
+
+
+AMOUNT = Exhibit("The amount to book", section, (Part.SUMMARY, 10))

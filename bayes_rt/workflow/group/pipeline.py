@@ -57,6 +57,7 @@ def run(
             *sums.opening_date(finished),
         )
         _ = results.tables  # they are read from the folders, which may be temporary
+        results.own_warnings.extend(warnings)
         results.warnings.extend([*warnings, *_carried(finished, with_caveats=True)])
         if out is not None:
             results.save(out, report=report)

@@ -1,333 +1,280 @@
-"""The sections of a group's report."""
+"""A group's headline, and the sections of its report."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayes_rt.errors import listing
-from bayes_rt.losses.movement import in_words
+from bayes_rt.errors import count_of
+from bayes_rt.figures import headlines, losses
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
+from bayes_rt.report import verdict, words
+from bayes_rt.report.headline import Headline
+from bayes_rt.report.verdict import JoinedFinding, Verdict
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Part
-from bayes_rt.workflow.exhibits import disclosures
-from bayes_rt.workflow.exhibits.sensitivities import in_words as assumption_in_words
-from bayes_rt.workflow.exhibits.summary import (
-    NO_FORECAST_FOR_CECL,
-    NO_MACRO_VIEW,
-    NOT_FORWARD_LOOKING,
-)
+from bayes_rt.workflow.exhibits import disclosures, ecl, labels, movement, scope, summary
+from bayes_rt.workflow.exhibits.sensitivities import table_of as sensitivities_table
 from bayes_rt.workflow.group.tables import GroupRun
 
 _YEAR = "realised_loss_12m"
-_SCENARIOS = {paths.TTC: "through the cycle", paths.PIT: "point in time, with no macro view"}
-_NOTICES = {paths.TTC: NOT_FORWARD_LOOKING, paths.PIT: NO_MACRO_VIEW}
-_STEPS = {
-    "new": "new loans",
-    "derecognised": "loans gone",
-    "write_offs": "allowance on write-offs",
-    "stage_changes": "stage changes and defaults",
-}
 
 
-def _share(value: float) -> str:
-    return f"{value:.0%}"
+def _money(run: GroupRun) -> Money:
+    """The portfolios agree on it, though some may not show their currency."""
+    each = [own.record["money"] for own in run.portfolios.values()]
+    stated = [own.spec.ecl.currency for own in run.portfolios.values() if own.spec.ecl]
+    currency = next(filter(None, [*stated, *(own["currency"] for own in each)]), None)
+    return Money(currency, each[0]["unit"], float(run.ecl.total.mean()))
 
 
-def _ends(row: pd.Series) -> str:
-    return f"{b.amount(row['lower'])} to {b.amount(row['upper'])}"
+def _name(portfolio: str) -> str:
+    return words.capital(portfolio.replace("_", " "))
 
 
-def findings(run: GroupRun) -> pd.DataFrame:
-    """The worst row of each portfolio's checks that warn or fail."""
-    table = run.tables["checks"]
-    found = table[table["status"].isin(["fail", "warn"])].drop_duplicates(["portfolio", "check"])
-    return found.assign(message=found["portfolio"] + ": " + found["message"])
+def findings(run: GroupRun) -> tuple[JoinedFinding, ...]:
+    """Those of the portfolios, each with the names of those that have it, and the group's own."""
+    found, holders = [], dict[str, list[str]]()
+    for name, own in run.portfolios.items():
+        for finding in map(JoinedFinding.from_record, own.record["verdict"]["findings"]):
+            holders.setdefault(finding.summary, []).append(_name(name))
+            details = tuple(
+                f"{_name(name)}: {line}" for line in finding.details if line != finding.summary
+            )
+            found.append(replace(finding, details=details))
 
-
-def summary(run: GroupRun) -> Iterator[b.Block]:
-    figures = run.tables["ecl_summary"].set_index("figure")
-    model, note = figures.loc["ecl"], f"Reporting date: {run.reporting_date or 'not given'}."
-    total = figures["mean"].get("ecl_with_overlays", model["mean"])
-    if "overlays" in run.tables:
-        note += f" Model {b.amount(model['mean'])}, overlays {b.change(total - model['mean'])}."
-    label = "ECL through the cycle" if run.ecl.headline == paths.TTC else "ECL to book"
-    meaning = f"Given the data, the expected loss lies in this range with {run.level} probability."
-    band = f"{run.level} credible band of the model's ECL", _ends(model), meaning, ""
-    yield b.Block("cards", content=[(label, b.amount(total), note, ""), band, _verdict(run)])
-    yield from (b.Block("notice", words) for words in _notices(run))
-    yield _by_portfolio(run)
-    facts = [
-        ("Why it moved", _movement_in_words(run)),
-        ("A bad year", _bad_year(run)),
-        ("Correlation", f"{_correlation_used(run)} {_at_the_ends(run)}"),
-    ]
-    failed = findings(run).query("status == 'fail'")["message"]
-    yield b.Block("facts", content=[*facts, *(("Failed check", words) for words in failed.head(5))])
-    if run.warnings:
-        yield b.heading("Warnings")
-        yield b.bullets(run.warnings)
-
-
-def _verdict(run: GroupRun) -> tuple[str, str, str, str]:
-    found = findings(run)
-    failed = found.loc[found["status"] == "fail", "portfolio"]
-    grounds = f"Failed checks: {len(failed)}. Checks that warn: {len(found) - len(failed)}."
-    if not run.converged:
-        words, state = "Do not use", "fail"
-        grounds = f"The sampler did NOT converge for {listing(run.unconverged)}. {grounds}"
-    elif len(failed):
-        words, state = f"Checks fail in {listing(failed.unique().tolist(), 3)}", "fail"
-    elif len(found) or run.warnings:
-        words, state = "Read the findings", "warn"
-    else:
-        words, state = "No check fails", ""
-    grounds += " Each portfolio's own report says what was not tested."
-    return "Can the models be trusted?", words, grounds, state
-
-
-def _notices(run: GroupRun) -> Iterator[str]:
-    if run.ecl.headline in _NOTICES:
-        yield _NOTICES[run.ecl.headline] if run.ecl.has_stages else NO_FORECAST_FOR_CECL
-    flat = [name for name, own in run.ecl.portfolios.items() if own.headline == paths.TTC]
-    if flat and run.ecl.headline == paths.PIT:
-        yield f"The ECL of {listing(flat)} does not start from today: it is through the cycle."
-
-
-def _by_portfolio(run: GroupRun) -> b.Block:
-    names = {f"portfolio={name}": name for name in run.portfolios} | {"total": "The model's total"}
-    bands = run.tables["ecl"].set_index(["scenario", "measure", "group"])
-    bands = bands.loc[[(run.ecl.headline, run.ecl.measure, group) for group in names]]
-    table = run.tables["exposure"].set_index("group").loc[list(names)]
-    table = table[["loans", "exposure", "ecl", "coverage"]].rename(names)
-    table[["band from", "to"]] = bands[["lower", "upper"]].to_numpy()
-    if (overlays := run.tables.get("overlays")) is not None:
-        with_overlays = table["ecl"].iloc[-1] + overlays["amount"].sum()
-        for own in overlays.itertuples():
-            table.loc[f"Overlay on {own.portfolio}, {own.name}: {own.reason}", "ecl"] = own.amount
-        table.loc["With overlays", "ecl"] = with_overlays
-    return b.table(
-        table.rename(columns={"ecl": "ECL"}).rename_axis("portfolio").reset_index(),
-        f"The ECLs add up. Their {run.level} credible bands do not, because the portfolios do not "
-        "all err the same way.",
-        {"loans": "{:,.0f}".format, "coverage": b.percent},
-        b.amount,
-    )
-
-
-def _steps(run: GroupRun) -> pd.Series:
-    """From the opening to the closing ECL, with the causes in place of `remeasured`."""
-    lines = run.tables["movement"].query("stage == 'total'").set_index("line")["ecl"]
-    why = run.tables["movement_causes"].query("stage == 'total'").set_index("cause")["ecl"]
-    steps = pd.concat([lines[["opening", "new", "derecognised"]], why, lines[["closing"]]])
-    return steps.rename(_STEPS).rename(in_words)
-
-
-def _largest(changes: pd.Series) -> str:
-    changes = changes[changes != 0].sort_values(key=abs, ascending=False)
-    if len(changes) > 5:
-        changes = pd.concat([changes.head(4), pd.Series({"the rest": changes.iloc[4:].sum()})])
-    return "; ".join(f"{name} {b.change(value)}" for name, value in changes.items())
-
-
-def _movement_in_words(run: GroupRun) -> str:
-    if not run.has_movement:
-        return "There is no reconciliation. That needs earlier results for the whole group."
-    steps, each = _steps(run), _lines_by_portfolio(run)
-    change = steps["closing"] - steps["opening"]
-    since = f"{b.amount(steps['opening'])} at {run.opening_date or 'the previous date'}"
-    words = f"The model's ECL {'fell' if change < 0 else 'rose'} by {b.amount(abs(change))}"
-    words = f"{words} from {since}." if change else f"The model's ECL is unchanged from {since}."
-    if causes := _largest(steps.iloc[1:-1]):
-        words += f" By cause: {causes}."
-    if change:
-        words += f" By portfolio: {_largest(each['closing'] - each['opening'])}."
-    figures = run.tables["movement_figures"].set_index("figure")["value"]
-    if written := figures.get("written_off_amount"):
-        charge = b.amount(figures["charge"])
-        words += f" With {b.amount(written)} written off, the charge before overlays is {charge}."
-    if "opening_overlays" in figures:
-        then, now = (b.amount(figures[f"{when}_overlays"]) for when in ("opening", "closing"))
-        words += f" Overlays went from {then} to {now}."
-    return words
-
-
-def _lines_by_portfolio(run: GroupRun) -> pd.DataFrame:
-    return (
-        run.tables["movement_portfolios"]
-        .set_index(["portfolio", "line"])["ecl"]
-        .unstack(sort=False)
-    )
-
-
-def _bad_year(run: GroupRun) -> str:
-    loss = run.tables["ecl_summary"].set_index("figure").loc[_YEAR]
-    words = (
-        f"What the group really loses on defaults within 12 months, and on loans in default "
-        f"already, lies between {b.amount(loss['lower'])} and {b.amount(loss['upper'])} with "
-        f"{run.level} probability."
-    )
-    shares = run.tables["shares"].query(f"figure == '{_YEAR}'").dropna(subset="share_of_tail")
-    for own in shares.nlargest(1, "share_of_tail").itertuples():
-        words += (
-            f" In the years above that range, {own.portfolio} bears the most: "
-            f"{own.share_of_tail:.0%} of the loss, against {own.share_of_mean:.0%} on average."
+    def named(finding: JoinedFinding) -> JoinedFinding:
+        names = holders[finding.summary]
+        whose = (
+            "Every portfolio" if len(names) == len(run.portfolios) > 1 else words.joined(names, 4)
         )
-    return words
+        return replace(finding, summary=f"{whose}: {words.uncapitalised(finding.summary)}")
+
+    return verdict.joined(
+        [*map(named, verdict.joined(found)), *map(verdict.from_warning, run.own_warnings)]
+    )
+
+
+def _by_portfolio(run: GroupRun, table: pd.DataFrame, total: bool = False) -> pd.DataFrame:
+    """The portfolios' rows of a table that has a column `group`."""
+    names = {f"portfolio={name}": _name(name) for name in run.portfolios}
+    names |= {"total": "The group"} if total else {}
+    return table.set_index("group").loc[list(names)].rename(names)
+
+
+def _bands(run: GroupRun) -> pd.DataFrame:
+    table = run.tables["ecl"]
+    return table[(table["scenario"] == run.ecl.headline) & (table["measure"] == run.ecl.measure)]
+
+
+def headline(run: GroupRun) -> Headline:
+    money, tables = _money(run), run.tables
+    moved = "There are no earlier results for the whole group, so this run cannot say."
+    if run.has_movement:
+        moved = movement.in_brief(tables, run.opening_date, money)
+    each, drives = _by_portfolio(run, tables["exposure"]), []
+    if (total := each[["ecl", "exposure"]].sum()).gt(0).all():
+        top = each["ecl"].idxmax()
+        share = each.loc[top, ["ecl", "exposure"]] / total
+        drives.append(
+            f"The largest part is {top}, with {share['exposure']:.0%} of the exposure and {share['ecl']:.0%} of the ECL."
+        )
+    drives += summary.worst_scenario(
+        summary.scenario_totals(tables, run.ecl.measure), run.ecl.weights, money
+    )
+    answers = {
+        summary.HOW_SURE: summary.how_sure(tables, money, run.interval),
+        summary.WHY_MOVED: moved,
+        summary.WHAT_DRIVES: " ".join(drives) or "The models expect no loss on these loans.",
+    }
+    title = run.spec.title or "The group's expected credit loss"
+    basis = run.ecl.headline, run.ecl.has_stages, run.reporting_date
+    return summary.of_amount(
+        title, Verdict.of(findings(run)), tables, money, run.level, answers, *basis
+    )
+
+
+def picture(run: GroupRun) -> Iterator[b.Block]:
+    money, rows = _money(run), _by_portfolio(run, _bands(run), total=True)
+    title = f"The models' ECL by portfolio, with {run.level} bands"
+    yield b.picture(headlines.amounts(title, rows, money.means(rows), money.name, run.converged))
+
+
+def amount(run: GroupRun) -> Iterator[b.Block]:
+    listed = run.tables["overlays"].itertuples() if "overlays" in run.tables else ()
+    overlays = {
+        f"Overlay on {_name(own.portfolio)}: {own.name.replace('_', ' ')}\n{own.reason}": own.amount
+        for own in listed
+    }
+    parts = _by_portfolio(run, run.tables["exposure"])[["loans", "exposure", "ecl"]]
+    yield summary.amount_table(parts, "Portfolio", overlays, _money(run))
+    flat = [_name(name) for name, own in run.ecl.portfolios.items() if own.headline == paths.TTC]
+    if flat and run.ecl.headline == paths.PIT:
+        yield b.notice(
+            f"The ECL of {words.joined(flat)} does not start from today: it is through the cycle."
+        )
+
+
+def purpose(run: GroupRun) -> Iterator[b.Block]:
+    facts = {
+        "Purpose": f"To add up the expected credit loss (ECL) of {count_of(len(run.portfolios), 'portfolio')}, "
+        "and to give the total a band that allows for their bad years coming together.",
+        "Standard": scope.STANDARDS[run.ecl.has_stages],
+        "Scenarios": f"{words.capital(words.weights(run.ecl.weights))}. The whole group meets one at a time."
+        if run.ecl.headline == paths.WEIGHTED
+        else "No scenario has a weight.",
+        "Out of scope": "Each portfolio's data, model, priors, tests, backtest and challengers are "
+        "in its own report. A validator must read those too.",
+    }
+    yield b.facts(facts.items())
+    own = run.portfolios
+    yield b.table(
+        {
+            "Portfolio": list(map(_name, own)),
+            "Model": [
+                words.capital(labels.model(each.spec.model.chosen.family)) for each in own.values()
+            ],
+            "Its own verdict": [each.record["verdict"]["words"] for each in own.values()],
+            "Its report": [f"`{name}/report.html`" for name in own],
+        },
+        "The portfolios",
+        "The group has all their findings, so its verdict is never better than the worst of theirs.",
+    )
 
 
 def _correlation_used(run: GroupRun) -> str:
     found, years = run.correlation, run.correlation.years
-    words = f"The portfolios' good and bad years are taken to correlate at {found.used:.2f}"
+    said = f"The portfolios' good and bad years are taken to correlate at {found.used:.2f}"
     low, high = found.band(run.interval)
     estimate = f"{run.level} credible band of {low:.2f} to {high:.2f}"
     if not len(years):
         source = "as the spec states" if found.stated is not None else "which is the prior's mean"
-        return f"{words}, {source}. No two fits have a cycle over the same years to measure it."
+        return f"{said}, {source}. No two fits have a cycle over the same years to measure it."
     shared = f"the years that their data share, {years[0]} to {years[-1]}"
     if found.stated is None:
-        return f"{words}. That is estimated from {shared}, with a {estimate}."
-    words += ", as the spec states."
-    return f"{words} The estimate from {shared}, is {found.estimate:.2f}, with a {estimate}."
+        return f"{said}. That is estimated from {shared}, with a {estimate}."
+    return f"{said}, as the spec states. The estimate from {shared}, is {found.estimate:.2f}, with a {estimate}."
 
 
-def _at_the_ends(run: GroupRun) -> str:
-    table = run.tables["correlation"].set_index(["figure", "correlation"])
-    ecl, loss = ([table.loc[(figure, c)] for c in (0, 1)] for figure in ("ecl", _YEAR))
-    return (
-        f"The ECL's band would be {_ends(ecl[0])} at a correlation of 0, and {_ends(ecl[1])} at 1. "
-        f"The top of the range for a year's loss would be {b.amount(loss[0]['upper'])} at 0, and "
-        f"{b.amount(loss[1]['upper'])} at 1, where a difference below "
-        f"{b.amount(2 * np.hypot(*(end['upper_error'] for end in loss)))} may be the simulation's "
-        "noise. The amount to book does not depend on the correlation."
+def correlation(run: GroupRun) -> Iterator[b.Block]:
+    money, table = _money(run), run.tables["correlation"]
+    yield b.text(
+        "The group's ECL is the sum of the portfolios'. Its band is narrower than the sum of their "
+        "bands, because their models do not all err the same way. How much narrower depends on one "
+        f"correlation, and the amount to book does not. {_correlation_used(run)}"
+    )
+    if flat := [_name(name) for name, own in run.portfolios.items() if not len(own.shocks.years)]:
+        yield b.notice(
+            f"The model of {words.joined(flat)} has no credit cycle, so no correlation can act on it. "
+            "Its bad years are missing from the group's worst losses, even at a correlation of 1."
+        )
+    expected, actual = (table[table["figure"] == figure] for figure in ("ecl", _YEAR))
+    noise = 2 * np.hypot(*actual["upper_error"].iloc[[0, -1]])
+    yield b.table(
+        {
+            "Correlation": [
+                f"{row.correlation:.2g}{' (used)' if row.used else ''}"
+                for row in expected.itertuples()
+            ],
+            f"The ECL: {run.level} credible band": money.ranges(expected),
+            f"A year's actual loss: {run.level} predictive band": money.ranges(actual),
+        },
+        "How much the correlation matters",
+        f"{money.note} Even at a correlation of 1, each borrower's luck is its own, and so is much "
+        f"of each model's error. At the top of the last column, a difference below {money.about(noise)} "
+        "may be the simulation's noise.",
+    )
+    summed = _by_portfolio(run, _bands(run))[["mean", "lower", "upper"]].sum()
+    yield b.text(
+        "If all the portfolios' errors went the same way, the ECL's band would be the sum of their "
+        f"own bands: {money.between(summed)}."
     )
 
 
-def movement(run: GroupRun) -> Iterator[b.Block]:
-    from bayes_rt.figures.losses import waterfall
-
+def why_it_moved(run: GroupRun) -> Iterator[b.Block]:
     if not run.has_movement:
         return
-    dates = f"{run.opening_date or 'the previous results'} to {run.reporting_date or 'these'}"
-    yield b.picture(
-        waterfall(_steps(run), run.converged),
-        f"From {dates}, without overlays. Loans gone include those that were written off and have "
-        "left the tape, which the notes to the accounts show apart.",
+    money = _money(run)
+    yield movement.picture(run.tables, (run.opening_date, run.reporting_date), money, run.converged)
+    each = (
+        run.tables["movement_portfolios"]
+        .set_index(["portfolio", "line"])["ecl"]
+        .unstack(sort=False)
     )
-    each = _lines_by_portfolio(run).drop(columns="transfers", errors="ignore")
+    each = each.drop(columns="transfers", errors="ignore").rename(
+        index=_name, columns=movement.in_words
+    )
     yield b.table(
-        pd.concat([each, each.sum().to_frame("The group").T]).reset_index(names="portfolio"),
-        "By portfolio. Each portfolio's own report has its causes, and the loans that moved most.",
-        rest=b.amount,
+        pd.concat([each, each.sum().to_frame("The group").T]).reset_index(names="Portfolio"),
+        "The movement in the models' ECL, by portfolio",
+        f"{money.note} The loans that are gone include those that were written off, which the notes "
+        "to the accounts show apart. Each portfolio's own report has its causes, and the loans that "
+        "moved most.",
+        rest=money.cell,
+        totals=[-1],
     )
 
 
 def expected_loss(run: GroupRun) -> Iterator[b.Block]:
-    table, weights = run.tables["ecl"], run.ecl.weights
-    table = table[table["measure"] == run.ecl.measure]
-    totals = table[table["group"] == "total"]
-    by_scenario = {
-        "scenario": totals["scenario"].replace(_SCENARIOS).to_numpy(),
-        "weight": totals["scenario"].map(weights).to_numpy(dtype=float),
-        "ECL": b.with_band(totals, b.amount),
+    money, weights, bands = _money(run), run.ecl.weights, _bands(run)
+    totals = summary.scenario_totals(run.tables, run.ecl.measure)
+    is_weighted = run.ecl.headline == paths.WEIGHTED
+    columns = {
+        "Basis": [words.scenario(name, weights if is_weighted else ()) for name in totals.index],
+        **({"Weight": totals.index.map(weights).astype(float)} if is_weighted else {}),
+        "ECL": money.means(totals),
+        f"{run.level} credible band": money.ranges(totals),
     }
-    caption = f"The group's ECL in each scenario, with its {run.level} credible band."
-    yield b.table(pd.DataFrame(by_scenario), caption, {"weight": b.percent})
-    stages = table[
-        (table["scenario"] == run.ecl.headline) & table["group"].str.startswith("stage=")
-    ]
-    if len(stages):
-        rows = run.tables["exposure"].set_index("group").loc[stages["group"]].reset_index()
-        yield b.table(
-            rows[["group", "loans", "exposure", "coverage"]].assign(
-                ECL=b.with_band(stages, b.amount)
-            ),
-            "By stage. Stage 1 counts 12 months, stage 2 the remaining life, and stage 3 is in "
-            "default.",
-            {"group": b.group, "loans": "{:,}".format, "coverage": b.percent},
-            b.amount,
-        )
+    yield b.table(columns, "The group's ECL on each basis", money.note, rest=words.stated)
+    if len(stages := bands[bands["group"].str.startswith("stage=")]):
+        exposure = run.tables["exposure"].set_index("group").loc[stages["group"]].reset_index()
+        yield ecl.by_group(exposure, stages, money, run.level, "The group's ECL, by stage")
+    yield b.heading("How sure the ECL is")
+    yield b.bullets(ecl.for_the_committee(run.tables, money, run.level, run.provision))
 
 
 def notes_to_the_accounts(run: GroupRun) -> Iterator[b.Block]:
     grades = run.tables["disclosure_grades"]
-    grades = grades.assign(grade=grades["portfolio"] + ": " + grades["grade"])
+    grades = grades.assign(grade=grades["portfolio"].map(_name) + ": " + grades["grade"])
     dates = run.opening_date, run.reporting_date
-    return disclosures.blocks(run.tables | {"disclosure_grades": grades}, dates)
+    return disclosures.blocks(run.tables | {"disclosure_grades": grades}, dates, _money(run))
 
 
 def sensitivities(run: GroupRun) -> Iterator[b.Block]:
-    yield b.table(
-        run.tables["sensitivities"].rename(columns={"sensitivity": "assumption", "ecl": "ECL"}),
-        "The sums of the portfolios' own, without overlays. One grade down is a step on each "
-        "portfolio's own scale, so for arrears buckets it is a whole bucket.",
-        {
-            "assumption": assumption_in_words,
-            "change": b.change,
-            "relative_change": "{:+.1%}".format,
-        },
-        b.amount,
-    )
+    note = "One grade down is a step on each portfolio's own scale, so for arrears it is a whole bucket."
+    yield sensitivities_table(run.tables["sensitivities"], _money(run), note)
 
 
-def tail(run: GroupRun) -> Iterator[b.Block]:
-    from bayes_rt.figures import groups, losses
-
-    loss, worst = run.ecl, f"{50 * (1 - run.interval):g}%"
+def bad_years(run: GroupRun) -> Iterator[b.Block]:
+    loss, money = run.ecl, _money(run)
     yield b.picture(
-        losses.ecl_distribution(loss.total, loss.draws_of(_YEAR), run.interval, run.converged),
-        "Above, how well the group's expected loss is known. Below, what the group may really lose "
-        "in a year, which adds the scenario, future shocks and each borrower's luck.",
+        losses.ecl_distribution(
+            loss.total, loss.draws_of(_YEAR), run.interval, run.converged, money.name
+        ),
+        "The upper panel shows how well the group's expected loss is known. The lower adds the "
+        "economy's future and each borrower's luck.",
     )
     shares = run.tables["shares"].set_index(["figure", "portfolio"])
-    ecl, year = shares.loc["ecl"], shares.loc[_YEAR]
-    columns = {
-        "share of the ECL": ecl["share_of_mean"],
-        "share of an average year's loss": year["share_of_mean"],
-        "share of a bad year's loss": year["share_of_tail"],
-        "loss in a bad year": year["tail_mean"],
-    }
+    expected, year = shares.loc["ecl"], shares.loc[_YEAR]
+    step = words.step_of(run.tables["ecl_summary"].set_index("figure").loc[_YEAR])
     yield b.table(
-        pd.DataFrame(columns).reset_index(),
-        f"A bad year is one of the worst {worst} for the group, and its loss is their average. A "
-        "portfolio whose share rises in a bad year adds more to the risk than to the average loss.",
-        {"loss in a bad year": b.amount},
-        _share,
-    )
-    yield b.heading("How much the correlation matters")
-    yield b.text(_correlation_used(run))
-    if flat := [name for name, own in run.portfolios.items() if not len(own.shocks.years)]:
-        yield b.text(
-            f"The model of {listing(flat)} has no credit cycle, so no correlation can act on it. "
-            "Its bad years are missing from the group's tail, even at a correlation of 1."
-        )
-    table = run.tables["correlation"]
-    titles = {"ecl": "The ECL", _YEAR: "The loss within 12 months"}
-    bands = {title: table[table["figure"] == figure] for figure, title in titles.items()}
-    yield b.picture(
-        groups.bands_by_correlation(bands, run.interval, run.converged),
-        "Even at a correlation of 1, each borrower's luck is its own, and so is much of each "
-        "model's error.",
-    )
-    rows = {title: b.with_band(own, b.amount) for title, own in bands.items()}
-    labels = groups.correlation_labels(bands["The ECL"])
-    yield b.table(pd.DataFrame({"correlation": labels, **rows}), f"Means, and {run.level} bands.")
-    each = run.tables["ecl"].set_index(["scenario", "measure", "group"])
-    each = each.loc[[(loss.headline, loss.measure, f"portfolio={name}") for name in run.portfolios]]
-    yield b.text(
-        "If all the portfolios' errors went the same way, the ECL's band would be the sum of their "
-        f"own bands: {_ends(each[['lower', 'upper']].sum())}."
-    )
-
-
-def checks(run: GroupRun) -> Iterator[b.Block]:
-    found = findings(run)
-    yield b.findings(found) if len(found) else b.text("No portfolio's check warns or fails.")
-    yield b.text(
-        "Each check counts once for each portfolio, by its worst result; checks.csv has them all. "
-        "A portfolio's own report is in the folder of its name, beside this file."
+        {
+            "Portfolio": year.index.map(_name),
+            "Share of the ECL": expected["share_of_mean"],
+            "Share of an average year's loss": year["share_of_mean"],
+            "Share of a bad year's loss": year["share_of_tail"],
+            "Loss in a bad year": year["tail_mean"],
+        },
+        "Who bears the loss in a bad year",
+        f"{money.note} A bad year is one of the worst {words.stated((1 - run.interval) / 2)} for "
+        "the group, and its loss is their average. A portfolio whose share rises in a bad year adds "
+        "more to the risk than to the average loss.",
+        formats={"Loss in a bad year": lambda value: money.rounded(value, step)},
+        rest=words.whole_percent,
     )
 
 
@@ -346,13 +293,25 @@ def limitations(run: GroupRun) -> Iterator[b.Block]:
     )
 
 
+def reproduction(run: GroupRun) -> Iterator[b.Block]:
+    yield from b.how_to_reproduce(f"run {run.provenance['spec_file']}", [run.provenance])
+    yield b.text(
+        f"The group's seed was {run.provenance['seed']}. Each portfolio's own report lists its seed "
+        "and its input files."
+    )
+
+
 SECTIONS = (
-    (Part.RESULTS, "Summary", summary),
-    (Part.RESULTS, "Why it moved", movement),
-    (Part.RESULTS, "Expected credit loss", expected_loss),
+    (Part.SUMMARY, "The amount to book", amount),
+    (Part.SUMMARY, "Findings", lambda run: b.findings(findings(run))),
+    (Part.TRUST, "Purpose and scope", purpose),
+    (Part.TRUST, "How the portfolios are joined", correlation),
+    (Part.TRUST, "Limitations", limitations),
+    (Part.TRUST, "How to reproduce this run", reproduction),
+    (Part.TRUST, "Sign-off", lambda run: b.sign_off(verdict.CONDITIONS)),
+    (Part.RESULTS, "Why the ECL moved", why_it_moved),
+    (Part.RESULTS, "The ECL in detail", expected_loss),
     (Part.RESULTS, "Notes to the accounts", notes_to_the_accounts),
     (Part.RESULTS, "Sensitivities", sensitivities),
-    (Part.RESULTS, "Bad years, and who bears them", tail),
-    (Part.TRUST, "The portfolios' findings", checks),
-    (Part.TRUST, "Limitations", limitations),
+    (Part.RESULTS, "Bad years, and who bears them", bad_years),
 )

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from bayes_rt.errors import listing
 from bayes_rt.files import PathLike, staged_folder
 from bayes_rt.files.records import write_record
 from bayes_rt.files.staging import files_in
-from bayes_rt.report import html
 from bayes_rt.report.spreadsheets import write_csv, write_workbook
-from bayes_rt.workflow.group import report
 from bayes_rt.workflow.group.tables import TABLE_NAMES, GroupRun
 from bayes_rt.workflow.results import write_text
+
+if TYPE_CHECKING:
+    from bayes_rt.report.headline import Headline
 
 FILES = (
     *(f"{name}.csv" for name in TABLE_NAMES),
@@ -54,13 +56,24 @@ class GroupResults(GroupRun):
             "group's figures cannot be trusted. That portfolio's own report says what to do."
         ]
 
+    @cached_property
+    def headline(self) -> Headline:
+        """The amount to book, the findings and the verdict, as the report's first screen has them."""
+        from bayes_rt.workflow.group import report
+
+        return report.headline(self)
+
     def html(self) -> str:
-        """The report, as one self-contained page."""
+        """Return the report, as one self-contained page."""
+        from bayes_rt.report import html
+        from bayes_rt.workflow.group import report
+
+        sections = [
+            html.Section(part.value, title, partial(make, self))
+            for part, title, make in report.SECTIONS
+        ]
         return html.page(
-            self.spec.title or f"The group's expected credit loss: {self.spec.path.name}",
-            self.spec.description,
-            [(part.value, title, partial(make, self)) for part, title, make in report.SECTIONS],
-            self._failures(),
+            self.headline, partial(report.picture, self), sections, self.spec.description
         )
 
     def save(self, out: PathLike, *, report: bool = True) -> None:
@@ -74,12 +87,15 @@ class GroupResults(GroupRun):
             if report:
                 write_text(self.html(), folder / "report.html")
             warnings = [*self._failures(), *self.warnings]
-            write_workbook(self.tables, _BANDS, self.interval, warnings, folder / "results.xlsx")
+            write_workbook(
+                self.tables, _BANDS, self.interval, warnings, folder / "results.xlsx", self.headline
+            )
             for message in self._failures():
                 write_text(f"{message}\n", folder / "NOT_CONVERGED.txt")
             about = {
                 "converged": self.converged,
                 "interval": self.interval,
+                "verdict": self.headline.verdict.record(),
                 "warnings": warnings,
                 "bands": _BANDS,
                 "reporting_date": self.reporting_date,
@@ -93,17 +109,4 @@ class GroupResults(GroupRun):
             write_record(folder / "run.json", self.provenance | about, files_in(folder))
 
     def __repr__(self) -> str:
-        figures, loss = self.tables["ecl_summary"].set_index("figure"), self.ecl
-        lines = [f"{name}: ECL {own.figures['ecl']:,.0f}" for name, own in loss.portfolios.items()]
-        words = "Group: ECL {mean:,.0f}, {level} credible band {lower:,.0f} to {upper:,.0f}"
-        lines.append(
-            words.format(**figures.loc["ecl"], level=self.level)
-            + f" ({loss.measure}, {loss.headline}, correlation {self.correlation.used:.2f})"
-        )
-        if "ecl_with_overlays" in figures.index:
-            lines.append(f"With overlays, {figures.loc['ecl_with_overlays', 'mean']:,.0f}")
-        found = report.findings(self)
-        failed = found[found["status"] == "fail"]
-        lines.append(f"Checks: {len(failed)} fail, {len(found) - len(failed)} warn.")
-        lines += [f"fail: {message}" for message in failed["message"]]
-        return "\n".join([*lines, *self._failures()])
+        return self.headline.with_findings()

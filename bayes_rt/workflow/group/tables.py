@@ -46,6 +46,7 @@ class GroupRun:
     has_movement: bool
     opening_date: str | None
     warnings: list[str] = field(default_factory=list)
+    own_warnings: list[str] = field(default_factory=list)  # those that are no portfolio's
 
     @property
     def interval(self) -> float:
@@ -68,6 +69,13 @@ class GroupRun:
     def reporting_date(self) -> str | None:
         return next(iter(self.portfolios.values())).record["valuation"]["reporting_date"]
 
+    @property
+    def provision(self) -> float | None:
+        """The sum of the portfolios' provisions, if each states one."""
+        each = [own.spec.ecl.provision for own in self.portfolios.values() if own.spec.ecl]
+        stated = [amount for amount in each if amount is not None]
+        return sum(stated) if len(stated) == len(each) else None
+
     @cached_property
     def tables(self) -> Tables:
         """The output tables, by the names of their files."""
@@ -75,10 +83,9 @@ class GroupRun:
         overlays, checks = (sums.listed(portfolios, name) for name in ("overlays", "checks"))
         options = [own.spec.ecl for own in portfolios.values() if own.spec.ecl]
         quantiles = {own.quantile for own in options}
-        provisions = [own.provision for own in options if own.provision is not None]
         summary = loss.committee(
             overlays=overlays["amount"].sum() if len(overlays) else None,
-            provision=sum(provisions) if len(provisions) == len(options) else None,
+            provision=self.provision,
             quantile=quantiles.pop() if len(quantiles) == 1 else 0.9,
             interval=interval,
         )

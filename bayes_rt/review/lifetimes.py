@@ -22,10 +22,6 @@ from bayes_rt.review.finding import WARN_BELOW, Finding, percent, tested, verdic
 from bayes_rt.transitions.fit import Fit
 
 CHECK = "predictive_lifetime_defaults"
-UNTESTED = (
-    "Lifetimes were not tested: there are no static pools of two years or more. PDs beyond one "
-    "period are matrix powers, which take the grade to say everything."
-)
 _HORIZONS = (1, 2, 3, 5, 10)  # and the longest
 _MATERIAL = 1.1  # large pools would otherwise show misses that no one would act on
 _CALIBRATE = 'Set term_structure = "calibrated" under [projection], to correct the PD curves.'

@@ -1,5 +1,7 @@
 """Each model's equations, with their meaning in words."""
 
+# ruff: noqa: RUF001 (the symbols of mathematics are meant)
+
 from __future__ import annotations
 
 from collections.abc import Iterator

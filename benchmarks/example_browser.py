@@ -14,7 +14,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-PROGRAM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+PROGRAM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
 _FLAGS = (
     "--headless --disable-gpu --no-first-run --disable-background-networking --hide-scrollbars "
     "--disable-component-update --disable-sync --remote-debugging-pipe"
@@ -53,11 +55,16 @@ class Tab:
         size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
         self.call("Emulation.setEmulatedMedia", media=media)
-        loaded = {"name": "load", "loaderId": self.call("Page.navigate", url=page.as_uri())["loaderId"]}
+        loaded = {
+            "name": "load",
+            "loaderId": self.call("Page.navigate", url=page.as_uri())["loaderId"],
+        }
         self._until(lambda event: loaded.items() <= event.get("params", {}).items())
 
     def value(self, script: str) -> Any:
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"]["value"]
+        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"][
+            "value"
+        ]
 
     def screenshot(self, width: int, top: float, height: float, scale: float = 1) -> bytes:
         clip = {"x": 0, "y": top, "width": width, "height": height, "scale": scale}

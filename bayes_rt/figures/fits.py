@@ -33,14 +33,22 @@ def pd_fans(curves: xr.DataArray, measure: str, interval: float, converged: bool
     return pd_curves(table, measure, interval, converged)
 
 
-def pd_curves(table: pd.DataFrame, measure: str, interval: float, converged: bool) -> Panels:
-    """The same from a table with the columns `scenario, grade, years`, and a band."""
+def pd_curves(
+    table: pd.DataFrame, measure: str, interval: float, converged: bool, shaded: int | None = None
+) -> Panels:
+    """The same from a table with the columns `scenario, grade, years`, and a band.
+
+    If `shaded` is given, only so many scenarios show their bands.
+    """
     panels = []
     for grade, own in table.groupby("grade", sort=False):
         panels.append(panel := Panel(str(grade)))
         for i, (name, rows) in enumerate(own.groupby("scenario", sort=False)):
             shade = "" if i else f"{level(interval)} credible band"
-            panel.fan(rows["years"], rows, series(i), str(name), shade)
+            if shaded is None or i < shaded or len(rows) == 1:
+                panel.fan(rows["years"], rows, series(i), str(name), shade)
+            else:
+                panel.add("line", rows["years"], rows["mean"], series(i), str(name))
     title, label = _MEASURES[measure]
     x, y = Axis("Years from today", from_zero=True), Axis(label, "percent", measure != "survival")
     return Panels(f"{title}, by today's grade", panels, x, y, converged)

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from bayes_rt.report.verdict import JoinedFinding
 from bayes_rt.report.words import Format
 
 _FIGURE = re.compile(r"[-+<>\u2013]?[\d,.]*%?(?:\n.*| to .*| \(.*\))?")
+_ABOUT_A_FILE = re.compile(r"(\S+): (.*)", re.DOTALL)
 _PHONE, _PAPER = 46, 100  # characters that fit across each
 _LONGEST_WORD = 22  # a longer one may be broken anywhere
 
@@ -45,6 +47,11 @@ class Column:
     @property
     def breaks_words(self) -> bool:
         return self._longest_word > _LONGEST_WORD
+
+    @property
+    def is_short(self) -> bool:
+        """If so, its cells stay on one line where there is room."""
+        return max((len(cell.partition("\n")[0]) for cell in self.cells), default=0) <= 18
 
     @property
     def width(self) -> int:
@@ -87,6 +94,18 @@ def bullets(lines: Iterable[str]) -> Block:
 def messages(lines: Iterable[str]) -> Block:
     """Notes and warnings, which may quote a spec or a file."""
     return bullets(map(words.quoted, lines))
+
+
+def notes(lines: Iterable[str]) -> list[Block]:
+    """What was read and assumed. The notes about one file stand together, under its name."""
+    by_file, others = dict[str, list[str]](), []
+    for line in dict.fromkeys(lines):
+        if about := _ABOUT_A_FILE.fullmatch(line):
+            by_file.setdefault(about[1], []).append(words.quoted(about[2]))
+        else:
+            others.append(line)
+    files = [(f"`{name}`", " ".join(own)) for name, own in by_file.items()]
+    return [Block("facts", "files", files), messages(others)]
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> Block:
@@ -136,18 +155,21 @@ def findings(found: Sequence[JoinedFinding]) -> list[Block]:
 
 def how_to_reproduce(command: str, records: Sequence[Mapping[str, Any]]) -> Iterator[Block]:
     """From the `provenance` of each spec that the command read."""
-    files = {name: checksum for record in records for name, checksum in record["inputs"].items()}
-    rows = {f"`{name}`": checksum for name, checksum in files.items()}
+    files: dict[tuple[str, str], str] = {}  # two specs may name one file by different paths
+    for record in records:
+        for name, checksum in record["inputs"].items():
+            files.setdefault((PurePath(name).name, checksum), name)
+    rows = [(f"`{name}`", f"`{checksum}`") for (_, checksum), name in files.items()]
     if "reused_fit" in records[0]:
         command += " --fit FIT"
-        rows["`FIT`, the saved fit"] = records[0]["reused_fit"]
+        rows.append(("`FIT`, the saved fit", f"`{records[0]['reused_fit']}`"))
     yield text(
         "With the files and versions below, this command gives the same numbers on the same kind "
         "of machine."
     )
     yield Block("code", f"bayes-rt {command} --out results")
     yield table(
-        {"File": list(rows), "SHA-256 checksum": [f"`{checksum}`" for checksum in rows.values()]},
+        pd.DataFrame(rows, columns=["File", "SHA-256 checksum"]),
         "The input files",
         "A checksum changes if a single character of its file does.",
     )
@@ -160,7 +182,7 @@ def how_to_reproduce(command: str, records: Sequence[Mapping[str, Any]]) -> Iter
         yield Block("details", f"Every setting of `{record['spec_file']}`", settings)
 
 
-def sign_off(rule: Mapping[str, str]) -> list[Block]:
+def sign_off(rule: Mapping[str, str], given: str) -> list[Block]:
     """Each verdict with the condition under which it is given, and room to sign."""
     note = (
         "The first line that applies decides. The verdict is mechanical, and does not replace a "
@@ -168,7 +190,11 @@ def sign_off(rule: Mapping[str, str]) -> list[Block]:
     )
     columns = {"Verdict": list(rule), "When it is given": list(rule.values())}
     roles = "Prepared by", "Validated by", "Approved by"
-    return [table(columns, "How the verdict is reached", note), Block("signatures", content=roles)]
+    return [
+        text(f"The verdict of this report is “{given}”."),
+        table(columns, "How the verdict is reached", note),
+        Block("signatures", content=roles),
+    ]
 
 
 def _column(header: str, values: pd.Series, write: Format | None, rest: Format) -> Column:

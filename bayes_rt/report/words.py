@@ -51,7 +51,9 @@ def joined(items: Iterable[object], most: int = 8) -> str:
     """Such as `a, b and c`."""
     items = list(items)
     return (
-        f"{listing(items[:-1])} and {items[-1]}" if 1 < len(items) <= most else listing(items, most)
+        f"{listing(items[:-1], most)} and {items[-1]}"
+        if 1 < len(items) <= most
+        else listing(items, most)
     )
 
 
@@ -98,6 +100,12 @@ def number(value: float) -> str:
     return _significant(value, 3)
 
 
+def plain(value: float) -> str:
+    """Up to three significant digits, for a value that was given and not estimated."""
+    written = number(value)
+    return written.rstrip("0").rstrip(".") if "." in written else written
+
+
 def rough(value: float) -> str:
     """Two significant digits, for an estimated parameter."""
     return _significant(value, 2)
@@ -118,7 +126,7 @@ def percent(share: float) -> str:
         return NONE
     if 0 < share < 1e-6:
         return "<0.0001%"
-    return f"{100 * share:.1f}%" if 0.95 < share < 1 else f"{_significant(100 * share, 2)}%"
+    return f"{100 * share:.1f}%" if 0.985 < share < 1 else f"{_significant(100 * share, 2)}%"
 
 
 def stated(share: float) -> str:

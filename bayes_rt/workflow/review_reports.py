@@ -199,7 +199,7 @@ def _report(
             *data.notes(first.notes),
         ],
         "How to reproduce this run": lambda: b.how_to_reproduce(command, records),
-        "Sign-off": lambda: b.sign_off(conditions),
+        "Sign-off": lambda: b.sign_off(conditions, headline.verdict.words),
     }
     parts = [html.Section(Part.TRUST.value, *section) for section in sections.items()]
     return Report(headline, html.page(headline, lambda: [picture], parts, first.spec.description))

@@ -232,14 +232,14 @@ class Report:
         sections = {
             "Findings": lambda: b.findings(self.headline.verdict.findings),
             "Purpose and scope": self._purpose,
-            "The data, and what was left out": lambda: [b.messages(self.notes)],
+            "The data, and what was left out": lambda: b.notes(self.notes),
             "The PDs against the defaults": self._pds,
             "Ranking, concentration, migration and LGD": self._others,
             "By segment": self._segments,
             "Year by year": self._years,
             "What was not tested": self._untested,
             "How to reproduce this run": lambda: b.how_to_reproduce(command, [self.provenance]),
-            "Sign-off": lambda: b.sign_off(rule),
+            "Sign-off": lambda: b.sign_off(rule, self.headline.verdict.words),
         }
         parts = [html.Section("For the validator", *section) for section in sections.items()]
         return html.page(self.headline, self._picture, parts, self.description)

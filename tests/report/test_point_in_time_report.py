@@ -6,7 +6,7 @@ import pytest
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from bayes_rt.workflow.exhibits import curves, cycle, findings, summary
+from bayes_rt.workflow.exhibits import curves, cycle, scope
 from tests.shared import FILES
 
 
@@ -52,8 +52,8 @@ def test_without_weights_the_cycles_part_is_pit_less_ttc(results):
 
 
 def test_the_sections_speak_of_the_headline(results):
-    first_page = words(summary.section, results)
-    assert summary.NO_MACRO_VIEW in first_page and "ECL through the cycle" not in first_page
-    assert "(pit)" in words(curves.curves, results)
-    limitations = words(findings.limitations, results)
+    assert results.headline.label.startswith("Amount to book")
+    assert "holds no forecast of the economy" in repr(results)
+    assert "Cumulative PDs: point in time" in words(curves.curves, results)
+    limitations = words(scope.limitations, results)
     assert '"then"' in limitations and "start from an average period" not in limitations

@@ -1,7 +1,10 @@
+import html
 import json
 import os
+import re
 import shutil
 import subprocess
+import sys
 
 import openpyxl
 import pandas as pd
@@ -11,41 +14,30 @@ import bayes_rt as brt
 from bayes_rt.errors import collected
 from bayes_rt.workflow.exhibit import Exhibit, all_exhibits
 from bayes_rt.workflow.exhibits import model
-from benchmarks import synthetic
-from tests.shared import small, spec_in
+from benchmarks import example_browser
+from benchmarks.common import ROOT
+from tests.shared import spec_in
 
-TYPED = "<b>$x^$</b>"
+INTERNAL = r"\b(?:ttc|pit|12m|nan|None|True|False|inf)\b(?!\.| of)|\w\(s\)|\b[A-Z]\w+\(|\b\w+_\w+|\w=\w|`|\{"
+# What overflows: the page, anything that reaches beyond it, and text that spills out of its cell.
+OVERFLOWING = """[
+  ...(document.documentElement.scrollWidth > innerWidth ? ["the page"] : []),
+  ...[...document.querySelectorAll("table, figure, pre, text, p, dd")]
+    .filter(e => e.getBoundingClientRect().right > innerWidth + 1 || e.getBoundingClientRect().left < -1)
+    .map(e => e.textContent.slice(0, 60)),
+  ...[...document.querySelectorAll("table:not(.heat) td, dt, dd, p")]
+    .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 60)),
+]"""
 
 
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    """A run with every section, and with awkward text wherever a user can type."""
-    folder, (data, macro) = tmp_path_factory.mktemp("report"), small()
-    names = {"G1": TYPED, "G2": "=1+1"}
-    pd.DataFrame({"grade": data.scale.grades, "pd": data.scale.pd}).replace(names).to_csv(
-        folder / "scale.csv", index=False
-    )
-    data.to_frame().replace(names).to_csv(folder / "counts.csv", index=False)
-    macro.history.table.to_csv(folder / "macro.csv", index_label="year")
-    (folder / "bad.csv").write_text("year,stress\n2008,1.5\n2009,1\n")
-    tape = synthetic.tape(6, (TYPED, "=1+1"), synthetic.np.random.default_rng(0))
-    tape.assign(id=["=2+2", "@a", "+b", "-c", "007", "-5"], segment=TYPED + "x" * 200).to_csv(
-        folder / "loans.csv", index=False
-    )
-    shared = '[data]\nscale = "scale.csv"\ncounts = "counts.csv"\n[ecl]\nloans = "loans.csv"\n'
-    shared += "[sampler]\nseed = 1\ndraws = 200\ntune = 200\nchains = 2\n"
-    (folder / "cohort.toml").write_text(f'{shared}[model]\nfamily = "cohort"\n')
-    (folder / "spec.toml").write_text(
-        f'title = "{TYPED}"\n{shared}[model]\nfamily = "merton"\n'
-        '[macro]\nhistory = "macro.csv"\ndrivers.x.column = "stress"\n'
-        f'[scenarios."{TYPED}"]\nfile = "bad.csv"\nweight = 1\n'
-        '[review]\nbacktest_from = 2007\nchallengers = ["cohort.toml"]\n'
-    )
-    with collected():
-        brt.run(
-            folder / "spec.toml", folder / "out", executor=brt.Executor(workers=1), progress=False
-        )
-    return folder / "out"
+def text_of(markup, without="style|pre"):
+    markup = re.sub(rf"(?s)<({without})\b.*?</\1>", " ", markup)
+    markup = re.sub("</?(?:code|a|strong)\\b[^>]*>", "", markup)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def first_screen(page):
+    return text_of(page.read_text(encoding="utf-8").partition("</header>")[0])
 
 
 def test_every_section_is_there_and_text_is_escaped(out):
@@ -53,18 +45,143 @@ def test_every_section_is_there_and_text_is_escaped(out):
     missing = {each.title for each in all_exhibits() if f"<h2>{each.title}</h2>" not in page}
     assert missing == {
         "Loss given default",
+        "The LGD model against its workouts",
+        "Lifetime PDs against what happened",
         "Overlays",
         "The reference's effect",
-        "Why it moved",
+        "Why the ECL moved",
         "Against the booked allowance",
         "Borrowing from the reference",
         "The calibrated scale",
         "Segments",
         "Roll rates",
     }
-    assert "Lifetimes were not tested" in page
-    assert "section &#39;" not in page
-    assert "<b>" not in page and "&lt;b&gt;" in page
+    assert "<b>$" not in page and "&lt;b&gt;$" in page
+
+
+def test_the_validators_part_is_in_order(out):
+    titles = re.findall("<h2>(.*)</h2>", (out / "report.html").read_text(encoding="utf-8"))
+    assert titles[1:11] == [
+        "Findings",
+        "Purpose and scope",
+        "The data, and what was left out",
+        "The model and its priors",
+        "The tests",
+        "The backtest",
+        "The challengers",
+        "Limitations",
+        "How to reproduce this run",
+        "Sign-off",
+    ]
+
+
+def test_nothing_internal_shows(page):
+    markup = page.read_text(encoding="utf-8")
+    text = text_of(markup, "style|pre|code").replace("CAOS_Contraste", "")  # a source's own name
+    assert [text[max(m.start() - 40, 0) : m.end() + 20] for m in re.finditer(INTERNAL, text)] == []
+    assert 'class="fault"' not in markup and "<h2>Glossary</h2>" in markup
+
+
+def test_every_figure_has_a_title_and_a_labelled_axis_and_every_link_a_target(page):
+    markup = page.read_text(encoding="utf-8")
+    figures = re.findall("(?s)<figure>.*?</figure>", markup)
+    assert markup.partition("</header>")[0].count("<figure>") == 1
+    assert all(re.search(r'(?s)class="title">\w.*class="x">\w', figure) for figure in figures)
+    assert set(re.findall('href="#(.*?)"', markup)) <= set(re.findall(' id="(.*?)"', markup))
+
+
+def test_the_command_ends_with_the_first_screen_and_counts_as_the_report_does(command):
+    page, result = command
+    figure, *_, verdict, where = result.stdout.splitlines()
+    label, amount = re.match(r"(.*?): (.*?)(?: \(\d+%.*)?\.$", figure).groups()
+    words, tally = verdict.removeprefix("Verdict: ").split(". ")
+    screen = first_screen(page)
+    assert f"{label} {amount}" in screen and f"Verdict {words}" in screen and tally in screen
+    assert where == f"Report: {page}"
+    printed = re.findall("(?m)^(?:Failure|Gap in validation|Warning): ", result.stderr)
+    listed = page.read_text(encoding="utf-8").count('<div class="finding')
+    assert len(printed) == listed == sum(map(int, re.findall(r"\d+", tally)))
+
+
+@pytest.mark.parametrize("kind", ["month_end", "pds", "group", "validate"])
+def test_the_workbook_opens_on_the_first_screen(commands, kind):
+    page = commands[kind][0]
+    book = openpyxl.load_workbook(next(page.parent.glob("*.xlsx")))
+    said = [row[1].value for row in book.active if isinstance(row[1].value, str)]
+    assert book.sheetnames[:2] == ["summary", "about"] and len(said) > 6
+    assert [text for text in said if text not in first_screen(page)] == []
+
+
+def test_the_first_screen_books_the_overlay_and_explains_the_move(commands):
+    page = commands["month_end"][0]
+    then, now = (
+        pd.read_csv(commands[kind][0].with_name("ecl_summary.csv"), index_col=0)["mean"]
+        for kind in ("ifrs9", "month_end")
+    )
+    booked, screen = now["ecl"] + 5e4, first_screen(page)
+    change = booked - then["ecl"]
+    assert f"for the ledger: EUR {booked:,.0f}." in screen
+    assert (
+        f"It {'fell' if change < 0 else 'rose'} by EUR {float(f'{abs(change):.2g}'):,.0f} "
+        in screen
+    )
+    assert "Overlays added EUR 50,000." in screen
+    sheet = openpyxl.load_workbook(page.with_name("results.xlsx")).active
+    assert dict(sheet.values)["Amount to book, in EUR"] == pytest.approx(booked)
+
+
+def test_a_model_without_its_tests_is_not_validated_and_nor_is_its_group(commands):
+    for kind in ("ifrs9", "group"):
+        verdict = json.loads(commands[kind][0].with_name("run.json").read_text())["verdict"]
+        gaps = [each for each in verdict["findings"] if each["severity"] == "gap"]
+        assert (verdict["words"], len(gaps)) == ("Not yet validated", 3)
+    assert gaps[0]["summary"].startswith("Every portfolio: there is no backtest")
+
+
+def test_a_saved_fit_keeps_its_backtest_only_beside_its_own_record(out, tmp_path):
+    def tested(fit):
+        with collected():
+            checks = brt.run(out.parent / "spec.toml", fit=fit, progress=False).checks.table
+        return checks[checks["check"].str.startswith(("backtest", "challengers"))]
+
+    copy = shutil.copytree(out, tmp_path / "copy")
+    record = json.loads((copy / "run.json").read_text())
+    (copy / "run.json").write_text(json.dumps(record | {"converged": True}))  # the fits are short
+    made = pd.read_csv(out / "checks.csv").set_index("check")
+    carried = tested(copy / "fit.nc").set_index("check")
+    assert (
+        len(carried) == 3 and carried["message"].tolist() == made["message"][carried.index].tolist()
+    )
+    (copy / "checks.csv").write_text((copy / "checks.csv").read_text() + "\n")
+    assert tested(copy / "fit.nc").empty
+
+
+def test_the_committed_example_has_all_that_a_validator_needs():
+    page = ROOT / "reports/example/report.html"
+    assert "Use with these reservations" in first_screen(page) and "It rose by" in first_screen(
+        page
+    )
+    text = text_of(page.read_text(encoding="utf-8"))
+    for needed in ("Backtest of defaults.", "Lifetime PDs.", "Challengers.", "percentage points"):
+        assert needed in text
+
+
+def test_the_report_imports_no_heavy_library_and_check_imports_no_report(tmp_path):
+    script = (
+        "import sys, bayes_rt as brt; brt.check_inputs(sys.argv[1]); print(*sys.modules); "
+        "results = brt.run(sys.argv[1], progress=False); results.tables; before = set(sys.modules); "
+        "results.html(); print(*set(sys.modules) - before)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, spec_in(tmp_path)],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    checking, rendering = (set(line.split()) for line in done.stdout.splitlines())
+    assert not checking & {"jinja2", "bayes_rt.report.blocks", "bayes_rt.report.words"}
+    assert "jinja2" in rendering
+    assert not rendering & {"matplotlib", "scipy.stats", "pymc", "arviz_stats"}
 
 
 def test_nothing_typed_runs_as_a_formula(out):
@@ -108,93 +225,27 @@ def test_a_failed_section_is_shown(tmp_path, monkeypatch):
     monkeypatch.setattr(model, "BROKEN", Exhibit("Broken", lambda _: 1 / 0), raising=False)
     with pytest.warns(brt.BayesRtWarning, match="Broken"):
         page = results.html()
-    assert page.count("ZeroDivisionError") == 2 and "300 transitions" in page
+    assert page.count("ZeroDivisionError") == 2 and "300 obligor-years" in page
 
 
-# Chromium's DevTools protocol, over a pair of pipes.
-def browse(browser, url, width, folder):
-    (commands, send), (answers, replies) = os.pipe(), os.pipe()
-    flags = (
-        "--headless --disable-gpu --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --remote-debugging-pipe"
-    ).split()
-    flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={folder}"]
-    shell = ["bash", "-c", f'exec "$@" 3<&{commands} 4>&{replies}', "bash", browser, *flags]
-    process = subprocess.Popen(shell, pass_fds=(commands, replies), stderr=subprocess.DEVNULL)
-    os.close(commands)
-    os.close(replies)
-    events, buffer, session = [], [b""], {}
-
-    def until(wanted):
-        while not any(map(wanted, events)):
-            chunk = os.read(answers, 1 << 20)
-            assert chunk, "the browser closed"
-            *whole, buffer[0] = (buffer[0] + chunk).split(b"\0")
-            events.extend(map(json.loads, whole))
-        return next(filter(wanted, events))
-
-    def call(method, **params):
-        number = len(events) + 1
-        os.write(
-            send,
-            json.dumps({"id": number, "method": method, "params": params, **session}).encode()
-            + b"\0",
-        )
-        return until(lambda event: event.get("id") == number)["result"]
-
-    try:
-        target = call("Target.createTarget", url="about:blank")
-        session |= call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Network", "Log", "Runtime", "Page"):
-            call(f"{domain}.enable")
-        call(
-            "Emulation.setDeviceMetricsOverride",
-            width=width,
-            height=900,
-            deviceScaleFactor=1,
-            mobile=False,
-        )
-        loader = call("Page.navigate", url=url)["loaderId"]
-        call("Page.setLifecycleEventsEnabled", enabled=True)
-        until(
-            lambda event: (
-                event.get("params", {}).get("name") == "load"
-                and event["params"].get("loaderId") == loader
-            )
-        )
-        script = (
-            "[document.documentElement.scrollWidth - document.documentElement.clientWidth, "
-            "[...document.images].map(i => i.naturalWidth)]"
-        )
-        return call("Runtime.evaluate", expression=script, returnByValue=True)["result"][
-            "value"
-        ], events
-    finally:
-        process.terminate()
-        process.wait()
-        os.close(send)
-        os.close(answers)
-
-
-@pytest.mark.parametrize("width", [420, 1280])
-def test_the_report_in_a_browser(out, width, tmp_path):
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if browser is None and not os.environ.get("BAYES_RT_REQUIRE_BROWSER"):
+@pytest.fixture(scope="module")
+def tab():
+    if example_browser.PROGRAM is None and not os.environ.get("BAYES_RT_REQUIRE_BROWSER"):
         pytest.skip("no Chromium")
-    url = (out / "report.html").as_uri()
-    (overflow, images), events = browse(browser, url, width, tmp_path)
+    with example_browser.tab() as tab:
+        yield tab
+
+
+def test_nothing_overflows_in_a_browser(page, tab):
+    # A phone, a desktop, and the 180 mm between the margins of an A4 page.
+    for width, media in ((360, "screen"), (1280, "screen"), (680, "print")):
+        tab.open(page, width, media)
+        assert tab.value(OVERFLOWING) == [], (width, media)
+    events = [(event.get("method"), event.get("params")) for event in tab.events]
     requests = {
-        e["params"]["request"]["url"]
-        for e in events
-        if e.get("method") == "Network.requestWillBeSent"
+        own["request"]["url"] for name, own in events if name == "Network.requestWillBeSent"
     }
-    assert {request for request in requests if not request.startswith("data:")} == {url}
+    assert {url for url in requests if not url.startswith("data:")} == {page.as_uri()}
     assert [
-        e
-        for e in events
-        if e.get("method")
-        in ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
+        own for name, own in events if name in ("Log.entryAdded", "Runtime.exceptionThrown")
     ] == []
-    assert overflow == 0 and len(images) > 10 and min(images) > 0

@@ -40,7 +40,6 @@ def findings(run):
 
 def section(run):
     yield blocks.table(run.once(size), "How large the portfolio is.")
-    yield blocks.checks(run.checks.table, "few_loans")
 
 
 SIZE = Exhibit(
@@ -80,7 +79,7 @@ def test_one_new_file_reaches_every_output(new_exhibit, tmp_path):
     assert checks.loc["few_loans", "value"] == len(loans)
 
     page = (out / "report.html").read_text(encoding="utf-8")
-    texts = "<h2>Expected credit loss", "<h2>Size", "The loans are few.", "<h2>PD curves"
+    texts = "The loans are few.", "<h2>The ECL in detail", "<h2>Size", "<h2>PD curves"
     places = [page.index(text) for text in texts]
     assert places == sorted(places) and page.count("The loans are few.") == 1
 

@@ -64,12 +64,14 @@ def in_brief(result: Backtest) -> str:
 
 
 def against_simple_forecasts(result: Backtest) -> str:
-    model, *simple = result.errors()["rmse_log"]
-    beaten = sum(model < error for error in simple)
-    how = ("no closer than either", "closer than one, but not than the other", "closer than both")
+    error = result.errors().set_index("forecast")["rmse_log"]
+    last, mean = (
+        "closer" if error["model"] < error[name] else "no closer"
+        for name in ("last_period", "long_run_mean")
+    )
     return (
-        "Two simple forecasts repeat the last period's default rate, and the mean of the periods "
-        f"before. The model came {how[beaten]}."
+        f"The model came {last} than a forecast that repeats the last period's default rate, "
+        f"{'and' if last == mean else 'but'} {mean} than one that takes the mean of the periods before."
     )
 
 
@@ -98,7 +100,8 @@ def blocks(result: Backtest) -> Iterator[b.Block]:
     yield b.picture(backtest_rates(result.table, result.interval, result.converged), reading)
     defaults = result.table[result.table["outcome"] == "defaults"]
     yield b.picture(
-        default_rates(defaults, result.interval, result.converged), "Each panel has its own scale."
+        default_rates(defaults, result.interval, result.converged),
+        "Each panel has its own scale. Where even one default is unlikely, the band has no width.",
     )
     yield _errors(result)
     held = result.coverage().groupby(["grade", "outcome"], sort=False)["coverage"].mean()

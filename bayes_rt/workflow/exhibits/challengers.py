@@ -93,14 +93,9 @@ def blocks(
         "with that part left out of its fit. The log score says how likely it found what really "
         f"happened, so higher is better. {finding(result, names).message}"
     )
-    yield b.facts(
-        (
-            label,
-            f"{spec.description or ''} Its spec is `{spec.path.name}`.".strip()
-            if i
-            else f"Its spec is `{spec.path.name}`.",
-        )
-        for i, (label, spec) in enumerate(zip(names.values(), specs, strict=True))
+    yield b.bullets(
+        f"{label}: `{spec.path.name}`. {(spec is not specs[0] and spec.description) or ''}".strip()
+        for label, spec in zip(names.values(), specs, strict=True)
     )
     yield b.table(
         {

@@ -48,7 +48,7 @@ def _keys(run: Run) -> list[str]:
     return ["segment", "grade"] if run.fit.segments else ["grade"]
 
 
-def _chart(run: Run, names: list[str], measure: str) -> Panels:
+def _chart(run: Run, names: list[str], measure: str, shaded: int | None = None) -> Panels:
     if run.fit.segments:  # the table has only the segments' own curves
         shown = run.curves.cumulative.sel(scenario=names)
         shown = shown.copy(data=measure_of(shown.values, measure))
@@ -58,14 +58,16 @@ def _chart(run: Run, names: list[str], measure: str) -> Panels:
     rows = pd.concat(
         [table[(table["scenario"] == name) & (table["measure"] == measure)] for name in names]
     )
-    return fits.pd_curves(labels.scenarios(run, rows), measure, run.interval, run.fit.converged)
+    return fits.pd_curves(
+        labels.scenarios(run, rows), measure, run.interval, run.fit.converged, shaded
+    )
 
 
 def curves(run: Run) -> Iterator[b.Block]:
     horizon = run.spec.projection.horizon
     whose = " The curves are of all segments together." if run.fit.segments else ""
     yield b.picture(
-        _chart(run, _shown(run), "cumulative"),
+        _chart(run, _shown(run), "cumulative", shaded=1),
         f"The band is what the data leave open. Each panel has its own scale.{whose}",
     )
     for name in _shown(run):
@@ -105,16 +107,18 @@ def scenarios(run: Run) -> Iterator[b.Block]:
             first, "The mean PD over the first year, in each scenario", rest=words.percent
         )
     if run.stress is not None:
-        yield from _stress(run, labels.scenarios(run, run.stress))
+        yield from _stress(run, run.stress)
 
 
 def _stress(run: Run, table: pd.DataFrame) -> Iterator[b.Block]:
     asked, period = run.provenance["spec"]["stress"] or {}, run.fit.data.period
     by_grade = any(asked.get(key) is not None for key in ("obligors", "lgd", "ead"))
     runs_off = run.ecl is not None and asked.get("run_off", True) and not by_grade
+    own = table[table["scenario"].isin(list(run.spec.scenarios))] if run.spec.scenarios else table
+    table = labels.scenarios(run, table)
     yield b.heading("The stress test")
     yield b.picture(
-        losses.stress_fans(table, run.interval),
+        losses.stress_fans(labels.scenarios(run, own), run.interval),
         "No new business is added. Default rates count obligors, whatever their loans' terms. "
         "Losses are undiscounted shares of today's exposure, "
         + ("which runs off as the loans are repaid." if runs_off else "which stays whole."),
@@ -176,7 +180,9 @@ def _macro_paths(run: Run) -> Iterator[b.Block]:
         notes.append(
             "Values beyond the range of the history are damped, and so differ from the files'."
         )
-    yield b.table(table, "The scenarios' drivers, as the model takes them", " ".join(notes))
+    yield b.table(
+        table, "The scenarios' drivers, as the model takes them", " ".join(notes), rest=words.plain
+    )
 
 
 CURVES = Exhibit(

@@ -16,8 +16,8 @@ from bayes_rt.workflow.exhibits import labels
 
 def history(data: Transitions) -> Iterator[b.Block]:
     yield b.text(
-        f"The history has {labels.data(data)}. An obligor counts once for each {data.period} that "
-        "it begins with a rating."
+        f"The model is fitted to {labels.data(data)}. An obligor is a rated borrower, and counts "
+        f"once for each {data.period} in which it is followed."
         + ("" if data.moves_known else " The data show defaults, but no moves between grades.")
     )
     stayed, lost, left = (
@@ -56,7 +56,7 @@ def history(data: Transitions) -> Iterator[b.Block]:
 def notes(lines: Iterable[str]) -> Iterator[b.Block]:
     if lines := list(lines):
         yield b.heading("What was read, left out and assumed")
-        yield b.messages(lines)
+        yield from b.notes(lines)
 
 
 def section(run: Run) -> Iterator[b.Block]:

@@ -62,6 +62,7 @@ def blocks(tables: Tables, dates: tuple[str | None, str | None], money: Money) -
             table = _across_stages(grades, "grade", column)
             table = table[table.any(axis=1)]
             table.loc["Total"] = table.sum()
+            table["Total"] = table.sum(axis=1)  # under CECL, it is the only column
             table = table.reset_index(names="Grade")
             yield b.table(table, title, money.note, rest=money.cell, totals=[-1])
 

@@ -11,7 +11,7 @@ from bayes_rt.errors import NotConverged, count_of
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.report import questions, verdict
-from bayes_rt.report.verdict import JoinedFinding, Severity
+from bayes_rt.report.verdict import JoinedFinding, Severity, Verdict
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
@@ -23,7 +23,8 @@ _NO_FORECAST = {
     paths.PIT: "This ECL starts from where the credit cycle stands today, and lets it return to "
     "its average.",
 }
-_RESULTS = {"fail": "Fails", "warn": "Warns", "pass": "Passes", "info": "No verdict"}
+_RESULTS = {"fail": "Fails", "warn": "Warns", "pass": "Passes", "info": "For information"}
+_WEAK = "Weak pass"
 
 
 def of(run: Run) -> tuple[JoinedFinding, ...]:
@@ -103,7 +104,7 @@ def _reservations(run: Run) -> Iterator[JoinedFinding]:
 
 
 def _times(factor: float) -> str:
-    return "any multiple of" if factor > 100 else f"{factor:.2g} times"
+    return "any multiple of" if factor > 100 else f"{np.floor(10 * factor) / 10:.1f} times"
 
 
 def each_test(
@@ -136,30 +137,37 @@ def _outcome(question: questions.Question, rows: pd.DataFrame) -> tuple[str, str
         return status, _RESULTS[status], question.concern + share
     meaning = " ".join(own["message"])
     if len(own) > 2:
-        opening = (
-            f"It passes in all {len(own)} cases"
-            if status == "pass"
-            else f"There are {len(own)} cases"
-        )
-        meaning = f"{opening}, of which this is the last. {own['message'].iloc[-1]}"
+        example = pd.concat([own[own["subject"] == "all"], own])["message"].iloc[0]
+        opening = "It passes in all" if status == "pass" else "There are"
+        meaning = f"{opening} {len(own)} cases. For example: {example}"
     missed = own["could_miss"].max()
     if status == "info" or np.isnan(missed):
         return status, _RESULTS[status], meaning
     if missed > 100:
-        return "weak", "Weak pass", f"{meaning} On these data it could hardly have failed."
-    meaning += (
-        f" It would take an error of {missed:.1f} times in {question.rate or 'a rate'} to trip it."
-    )
-    return (
-        ("weak", "Weak pass", meaning)
-        if missed >= TOO_WEAK
-        else (status, _RESULTS[status], meaning)
-    )
+        return "weak", _WEAK, f"{meaning} On these data it could hardly have failed."
+    factor = np.floor(10 * missed) / 10  # so that no strong pass shows a doubling
+    meaning += f" To trip it, {question.rate or 'a rate'} would have to be {factor:.1f} times as high as assumed."
+    return ("weak", _WEAK, meaning) if missed >= TOO_WEAK else (status, _RESULTS[status], meaning)
+
+
+def _tally(checks: pd.DataFrame) -> str:
+    results = [_outcome(questions.of(str(name)), rows)[0] for name, rows in checks.groupby("check")]
+    nouns = {
+        "fail": ("failure", None),
+        "warn": ("warning", None),
+        "pass": ("pass", "passes"),
+        "weak": ("weak pass", "weak passes"),
+        "info": ("figure for information", "figures for information"),
+    }
+    counts = [
+        count_of(results.count(tone), *noun) for tone, noun in nouns.items() if tone in results
+    ]
+    return f"The {len(results)} tests gave {words.joined(counts)}."
 
 
 def tests(run: Run) -> Iterable[b.Block]:
     yield b.text(
-        "Most tests simulate the data a thousand times from the fitted model, and ask whether the "
+        f"{_tally(run.checks.table)} Most tests simulate the data a thousand times from the fitted model, and ask whether the "
         "real data look like those copies. Such a test warns if its p-value is below 0.05, and "
         "fails below 0.005, after allowing for its number of comparisons."
     )
@@ -182,4 +190,8 @@ FINDINGS = Exhibit(
     table_position=80,
 )
 TESTS = Exhibit("The tests", tests, (Part.TRUST, 40))
-SIGN_OFF = Exhibit("Sign-off", lambda run: b.sign_off(verdict.CONDITIONS), (Part.TRUST, 100))
+SIGN_OFF = Exhibit(
+    "Sign-off",
+    lambda run: b.sign_off(verdict.CONDITIONS, Verdict.of(of(run)).words),
+    (Part.TRUST, 100),
+)

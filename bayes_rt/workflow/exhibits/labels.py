@@ -30,6 +30,7 @@ _PARAMETERS = {
     "df": "degrees of freedom",
     "lambda": "drivers' share of the cycle",
     "weights": "weight",
+    "index_weight": "weight",
 }
 
 

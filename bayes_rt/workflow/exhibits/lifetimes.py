@@ -48,7 +48,7 @@ def section(run: Run) -> Iterator[b.Block]:
     yield b.picture(
         lifetime_curves(run.tables["lifetime_backtest"], run.interval, run.fit.converged),
         "A grade's dots share their defaults, and so leave the band together. The last years rest "
-        "on few cohorts.",
+        "on few cohorts. Where even one default is unlikely, the band has no width.",
     )
     if (table := run.tables.get("term_structure")) is not None:
         yield b.text(

@@ -13,6 +13,7 @@ from bayes_rt.data.sample import Sample
 from bayes_rt.figures.chart import Panels
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.transitions import plots
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
 from bayes_rt.workflow.exhibits import equations, labels, lgd
@@ -78,7 +79,11 @@ def _priors(
     title: str,
 ) -> b.Block:
     def cell(draws: np.ndarray) -> str:
-        ends = {end: words.rough(float(value)) for end, value in band(draws, run.interval).items()}
+        found = {end: float(value) for end, value in band(draws, run.interval).items()}
+        ends = {end: words.rough(value) for end, value in found.items()}
+        if found["lower"] < 0 < found["upper"]:  # further digits of a value near 0 are noise
+            step = words.step_of(found | {"mean": 0})
+            ends = {end: Money().rounded(value, step) for end, value in found.items()}
         return "{median}\n{lower} to {upper}".format(**ends)
 
     rows = []
@@ -119,6 +124,7 @@ def _drivers(run: Run) -> Iterator[b.Block]:
             "Highest seen": seen.max(0),
         },
         "The drivers, and their range in the history",
+        rest=words.plain,
     )
     table = run.tables["parameters"].astype({"parameter": str})
     weights = table[
@@ -132,6 +138,7 @@ def _drivers(run: Run) -> Iterator[b.Block]:
         }
         note = f"Means, with {run.level} credible bands. Each driver is measured in its own standard deviations."
         if weights["mle_se"].notna().any():
+            note += " The classical figures beside them take obligors as independent, so judge a driver by its band."
             columns |= {
                 "Maximum likelihood": weights["mle"],
                 "Its standard error": weights["mle_se"],

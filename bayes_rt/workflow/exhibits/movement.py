@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from bayes_rt.errors import count_of
@@ -25,9 +26,9 @@ _LINES = {
     "write_offs": "Write-offs",
     "time_and_repayment": "Time and repayments",
     "rating_changes": "Changes of rating",
-    "stage_changes": "Changes of stage and new defaults",
+    "stage_changes": "Loans changing stage",
     "lgds": "Changes in the LGDs",
-    "scenarios_and_weights": "New scenarios or weights",
+    "scenarios_and_weights": "Changed scenarios or weights",
     CYCLE: "The state of the credit cycle",
     "model": "A new fit of the model",
     METHOD: "A change of method",
@@ -82,13 +83,17 @@ def in_brief(tables: Tables, since: str | None, money: Money) -> str:
     said = [
         f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(change))}{share} since {then}."
     ]
+    named = (
+        causes
+        if len(causes) <= 4
+        else causes[(np.arange(len(causes)) < 3) | (causes.index == _LINES[METHOD])]
+    )
+    if len(named) < len(causes):
+        named = pd.concat([named, pd.Series({"All else": change - named.sum()})])
     said += [
         f"{name} {'took off' if value < 0 else 'added'} {money.about(abs(value))}."
-        for name, value in causes.head(3).items()
+        for name, value in named.items()
     ]
-    method = in_words(METHOD)
-    if method in causes.index[3:]:
-        said.append(f"{method}, and not of the book, accounts for {money.about(causes[method])}.")
     if written := figures.get("written_off_amount"):
         charge = figures["charge"] + causes.get("Overlays", 0)
         said.append(

@@ -41,7 +41,7 @@ def headline(run: Run) -> Headline:
     if run.movement is not None:
         moved = movement.in_brief(run.tables, run.movement.dates[0], money)
     answers = {
-        HOW_SURE: f"{_rests_on(run)} {how_sure(run.tables, money, run.interval)}",
+        HOW_SURE: f"{how_sure(run.tables, money, run.interval)} {_rests_on(run)}",
         WHY_MOVED: moved,
         WHAT_DRIVES: " ".join(_drivers(run, loss, money)),
     }
@@ -95,26 +95,17 @@ def of_amount(
 
 def _rests_on(run: Run) -> str:
     data = run.fit.data
-    sources = [f"{count_of(data.pooled[:, -1].sum(), 'default')} in the lender's own history"]
-    if data.reference:
-        sources.append("a larger reference population")
-    if run.ecl is not None and (fit := lgd.fit_of(run)):
-        sources.append(f"the losses on {count_of(len(fit.workouts), 'defaulted loan')}")
-    return f"It rests on {words.joined(sources)}."
+    said = f"The default rates rest on {count_of(data.pooled[:, -1].sum(), 'past default')}"
+    return f"{said}, helped by a larger outside population." if data.reference else f"{said}."
 
 
 def how_sure(tables: Mapping[str, pd.DataFrame], money: Money, interval: float) -> str:
-    figures = tables["ecl_summary"].set_index("figure")
-    said = [
-        f"If the model is right, there is a {words.stated(interval)} chance that the true ECL lies in the band."
-    ]
-    said.append(
-        "Actual losses swing more: there is a "
-        f"{words.stated((1 - interval) / 2)} chance of losing over "
-        f"{money.about(figures.loc['realised_loss_12m', 'upper'])} on loans that are in default "
-        "within a year."
+    actual = tables["ecl_summary"].set_index("figure").loc["realised_loss_12m", "upper"]
+    return (
+        f"If the model is right, the true ECL lies in the band with {words.stated(interval)} "
+        f"probability. Actual losses swing more: there is a {words.stated((1 - interval) / 2)} "
+        f"chance that today's and next year's defaults cost over {money.about(actual)}."
     )
-    return " ".join(said)
 
 
 def scenario_totals(tables: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame:
@@ -134,7 +125,7 @@ def worst_scenario(
         share = weights[name] * means[name] / means[paths.WEIGHTED]
         yield (
             f"The {name.replace('_', ' ')} scenario has {words.stated(weights[name])} of the weight and brings {share:.0%} "
-            f"of the ECL. If it were certain, the ECL would be {money.about(means[name])}."
+            f"of the ECL. If it were certain, the ECL would be {money.about(means[name], words.step_of(totals.loc[name]))}."
         )
 
 
@@ -260,8 +251,8 @@ def amount_table(
     }
     return b.table(
         columns,
-        f"The amount to book, by {header.lower()}",
-        f"{money.note} Coverage is the ECL as a share of the exposure. {note}".strip(),
+        f"The exposure and the ECL, by {header.lower()}",
+        f"{money.note} Each is rounded, so a total may differ from its parts in the last digit. Coverage is the ECL as a share of the exposure. {note}".strip(),
         formats={"Loans": words.count, "Coverage": words.percent},
         rest=money.cell,
         totals={len(parts), -1},

@@ -308,7 +308,11 @@ SECTIONS = (
     (Part.TRUST, "How the portfolios are joined", correlation),
     (Part.TRUST, "Limitations", limitations),
     (Part.TRUST, "How to reproduce this run", reproduction),
-    (Part.TRUST, "Sign-off", lambda run: b.sign_off(verdict.CONDITIONS)),
+    (
+        Part.TRUST,
+        "Sign-off",
+        lambda run: b.sign_off(verdict.CONDITIONS, Verdict.of(findings(run)).words),
+    ),
     (Part.RESULTS, "Why the ECL moved", why_it_moved),
     (Part.RESULTS, "The ECL in detail", expected_loss),
     (Part.RESULTS, "Notes to the accounts", notes_to_the_accounts),

@@ -71,9 +71,9 @@ class Axis:
         return self._ruler(low, high, [n * step for n in steps])
 
     def _logarithmic(self, values: Array) -> Ruler:
-        """It covers at most six powers of ten, and smaller values lie at its end."""
+        """It covers about five powers of ten, and smaller values lie at its end."""
         high = float(values.max()) if len(values) else 1.0
-        low = max(float(values.min()) if len(values) else 0.1, high / 1e6)
+        low = max(float(values.min()) if len(values) else 0.1, high / 1e5)
         base = 2 if self.unit == "number" else 10
         first = math.floor(math.log(low, base) + 1e-9)
         last = max(math.ceil(math.log(high, base) - 1e-9), first + 1)
@@ -94,6 +94,8 @@ class Axis:
 
 
 def _positional(value: float) -> str:
+    if 0 < abs(value) < 1e-4:  # its zeros would not fit under a small panel
+        return np.format_float_scientific(value, precision=1, trim="-", exp_digits=1)
     return np.format_float_positional(float(f"{value:.6g}") + 0.0, trim="-")
 
 

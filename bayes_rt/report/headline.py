@@ -54,8 +54,9 @@ class Headline:
             *(("", line) for line in (self.band, self.exact, self.note)),
             *self.answers,
             ("Verdict", verdict.words),
-            ("", f"{verdict.meaning} {verdict.tally}"),
+            ("", verdict.meaning),
             *((f"Finding {n}", each.summary) for n, each in enumerate(verdict.findings, 1)),
+            ("", verdict.tally),
             ("What to do next", verdict.next_step),
         ]
         return [(words.unmarked(label), words.unmarked(text)) for label, text in rows if text]

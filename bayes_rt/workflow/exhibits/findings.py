@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rt.errors import NotConverged, count_of
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
-from bayes_rt.report import questions, verdict
+from bayes_rt.report import questions, verdict, words
 from bayes_rt.report.verdict import JoinedFinding, Severity, Verdict
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK

@@ -2,6 +2,8 @@
 
 # ruff: noqa: B008 (Typer reads its options from the defaults)
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -407,4 +409,10 @@ def batch(
 
 
 def main() -> None:
+    """The entry point. Its settings are for a process that makes one run and then ends."""
+    # Linear algebra here is small, and the library's threads would only fight with ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Most objects are made by imports and never die, so looking for garbage among them is waste.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="bayes-rt")

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
+from bayes_rt.errors import collected, warn
+
 T = TypeVar("T")
 R = TypeVar("R")
 _share: ContextVar[int | None] = ContextVar("share", default=None)
@@ -64,3 +66,31 @@ def in_threads(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             yield from (future.result() for future in running)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(tasks: Iterable[Callable[[], object]]) -> Iterator[None]:
+    """Work through `tasks` on the spare cores while the block runs, and join in when it has ended.
+
+    Their warnings and errors come after the block's, in their order, however the work was shared.
+    """
+
+    def quietly(task: Callable[[], object]) -> list[str]:
+        with collected() as warnings:
+            task()
+        return warnings
+
+    each, spare = list(tasks), min(available_cores(), 4) - 1
+    with one_blas_thread(), ThreadPoolExecutor(max(spare, 1)) as pool:
+        running = [pool.submit(copy_context().run, quietly, task) for task in each if spare]
+        try:
+            yield
+            own = {
+                i: quietly(each[i]) for i in range(len(each)) if not spare or running[i].cancel()
+            }
+            found = [own[i] if i in own else running[i].result() for i in range(len(each))]
+        finally:
+            pool.shutdown(cancel_futures=True)
+    for warnings in found:
+        for message in warnings:
+            warn(message)

@@ -18,7 +18,11 @@ class Settings(BaseModel):
     """Immutable options. All bad values are reported together, as one `InputError`."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
     )
 
     def __init__(self, /, **options: Any) -> None:

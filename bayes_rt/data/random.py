@@ -12,9 +12,14 @@ from bayes_rt.data.arrays import Array
 
 def dirichlet(alpha: Array, rng: np.random.Generator) -> Array:
     """Dirichlet draws along the last axis. Tiny parameters do not underflow; zeros stay zero."""
+    larger = rng.standard_gamma(alpha + 1)
     with np.errstate(divide="ignore", over="ignore"):
-        logs = np.log(rng.standard_gamma(alpha + 1)) - rng.standard_exponential(alpha.shape) / alpha
-    return special.softmax(logs, axis=-1)
+        log_factor = -rng.standard_exponential(alpha.shape) / alpha
+    gammas = larger * np.exp(log_factor)
+    totals = (gammas @ np.ones(alpha.shape[-1]))[..., None]
+    if totals.min(initial=1) > 1e-30:
+        return gammas / totals
+    return special.softmax(np.log(larger) + log_factor, axis=-1)
 
 
 def markov_chain(

@@ -22,7 +22,6 @@ from pathlib import Path
 from typing import Any
 
 import platformdirs
-from filelock import FileLock, Timeout
 
 from bayes_rt.engine import internals
 from bayes_rt.files.paths import try_writing_in, unused_name
@@ -107,6 +106,8 @@ def _entry(identity: object, make: Callable[[], Any]) -> Any:
 @contextlib.contextmanager
 def _alone(path: Path) -> Iterator[None]:
     """Let one process make an entry while the others wait for it, where locks work."""
+    from filelock import FileLock, Timeout  # slow to import, and seldom needed
+
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, Timeout, NotImplementedError):
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

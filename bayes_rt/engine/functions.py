@@ -91,9 +91,11 @@ def chebyshev(u: Array, terms: Array) -> Array:
 
 def _cells(cdf: Callable[[Array], Array], edges: Array) -> Array:
     """A symmetric cdf is 1 - tail or tail. Differencing the two apart keeps far tails accurate."""
-    tail, above = cdf(-np.abs(edges)), edges > 0
-    whole, part = above * 1.0, np.where(above, -tail, tail)
-    return np.abs((whole[..., :-1] - whole[..., 1:]) + (part[..., :-1] - part[..., 1:]))
+    part = np.copysign(cdf(-np.abs(edges)), edges)
+    whole = np.signbit(part).ravel().view(np.int8)
+    cells = np.empty(part.size)  # end to end, since NumPy is slow along a short last axis
+    cells[:-1] = np.abs(np.diff(part.ravel()) + np.diff(whole))
+    return cells.reshape(part.shape)[..., :-1]
 
 
 # PyMC's log probabilities of rows of counts, arranged so that the fast engine passes over the empty

@@ -1,11 +1,12 @@
-"""Tukey's contaminated normal distribution, which SciPy lacks."""
+"""The contaminated normal distribution for SciPy, which lacks it."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.inference import closed_forms
 
 
 class ContaminatedNormal(stats.rv_continuous):
@@ -15,20 +16,18 @@ class ContaminatedNormal(stats.rv_continuous):
         return (ratio > 0) & (share > 0) & (share < 1)
 
     def _logpdf(self, x: Array, ratio: Array, share: Array) -> Array:
-        narrow, wide = stats.norm.logpdf(x), stats.norm.logpdf(x, scale=ratio)
-        return np.logaddexp(np.log1p(-share) + narrow, np.log(share) + wide)
+        return _standard(ratio, share).logpdf(x)
 
     def _pdf(self, x: Array, ratio: Array, share: Array) -> Array:
         return np.exp(self._logpdf(x, ratio, share))
 
     def _cdf(self, x: Array, ratio: Array, share: Array) -> Array:
-        return (1 - share) * special.ndtr(x) + share * special.ndtr(x / ratio)
+        return _standard(ratio, share).cdf(x)
 
     def _ppf(self, level: Array, ratio: Array, share: Array) -> Array:
-        """By bisection between the two parts' quantiles. SciPy's own search is not vectorised."""
-        low, high = np.sort([special.ndtri(level), ratio * special.ndtri(level)], axis=0)
-        for _ in range(60):
-            middle = (low + high) / 2
-            is_below = self._cdf(middle, ratio, share) < level
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return (low + high) / 2
+        return _standard(ratio, share).ppf(level)
+
+
+def _standard(ratio: Array, share: Array) -> closed_forms.ContaminatedNormal:
+    """SciPy repeats a prior's arguments for each point."""
+    return closed_forms.ContaminatedNormal(0, 1, np.ravel(ratio)[0], np.ravel(share)[0])

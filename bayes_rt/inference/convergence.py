@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy import fft, special
+import scipy
+from scipy import special
 
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
@@ -64,8 +65,8 @@ def _r_hat(z: Array) -> Array:
 def _ess(z: Array) -> Array:
     """Autocorrelations are summed in pairs, while those stay positive, and made to fall."""
     (within, whole), n, size = _variances(z), z.shape[-1], z[0].size
-    spectrum = fft.rfft(z - z.mean(-1, keepdims=True), 2 * n)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(1))[:, :n] / n
+    spectrum = scipy.fft.rfft(z - z.mean(-1, keepdims=True), 2 * n)
+    covariance = scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(1))[:, :n] / n
     rho = 1 - (within[:, None] - covariance) / whole[:, None]
     rho[:, 0] = 1
     pairs = rho[:, : 2 * max((n - 1) // 2, 1)].reshape(len(z), -1, 2).sum(-1)

@@ -14,6 +14,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, suggest
+from bayes_rt.inference import closed_forms
 
 
 def _gamma_moments(mu: float, sigma: float) -> dict[str, float]:
@@ -102,7 +103,7 @@ class Prior:
         self.given = {name: float(value) for name, value in arguments.items()}
         try:
             self.arguments = self._complete(self.given)
-            valid = np.isfinite(self.twin.median())
+            valid = math.isfinite(self.formulas.ppf(0.5))
         except ArithmeticError:
             valid = False
         if not valid:
@@ -130,6 +131,12 @@ class Prior:
         from scipy import stats
 
         return _DISTRIBUTIONS[self.distribution][1](stats, *self.arguments.values())
+
+    @cached_property
+    def formulas(self) -> closed_forms.Distribution:
+        """The `support`, `cdf`, `ppf` and `logpdf` of `twin`, which may be quicker to load."""
+        own = closed_forms.BY_NAME.get(self.distribution)
+        return self.twin if own is None else own(*self.arguments.values())
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Prior:
@@ -182,12 +189,12 @@ class Parameter:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        lower, upper = self.prior.twin.support()
+        lower, upper = self.prior.formulas.support()
         return np.maximum(self.lower, lower), np.minimum(self.upper, upper)
 
     @property
     def truncated(self) -> bool:
-        lower, upper = self.prior.twin.support()
+        lower, upper = self.prior.formulas.support()
         cut = np.any(self.lower > lower) or np.any(self.upper < upper)
         return bool(cut) or self.prior.distribution == "TruncatedNormal"
 
@@ -200,7 +207,7 @@ class Parameter:
 
     @cached_property
     def _levels(self) -> tuple[Array, Array]:
-        return self.prior.twin.cdf(self.bounds[0]), self.prior.twin.cdf(self.bounds[1])
+        return self.prior.formulas.cdf(self.bounds[0]), self.prior.formulas.cdf(self.bounds[1])
 
     @property
     def mass(self) -> float:
@@ -209,7 +216,7 @@ class Parameter:
 
     def quantile(self, level: float | Array) -> Array:
         low, high = self._levels
-        return self.prior.twin.ppf(low + level * (high - low))
+        return self.prior.formulas.ppf(low + level * (high - low))
 
     def __str__(self) -> str:
         if self.mass > 0.999:

@@ -42,7 +42,7 @@ class Basis:
             return np.ones(self.fit.size)
         order = np.random.default_rng([self.seed, Stream.LGD_FACTOR]).permutation(self.fit.size)
         with np.errstate(all="ignore"):
-            factor = self.lgd_factor.twin.ppf((order + 0.5) / self.fit.size)
+            factor = self.lgd_factor.formulas.ppf((order + 0.5) / self.fit.size)
         remedy = "Give it a mean of about 1, and a smaller spread."
         require_computable(factor, f"lgd_factor {self.lgd_factor}", remedy)
         if factor.min() < 0:

@@ -27,7 +27,7 @@ def by_grade(today: MonthEnd, grade: Array, grades: Sequence[str]) -> pd.DataFra
     table = pd.MultiIndex.from_product([grades, STAGES]).to_frame(False, ["grade", "stage"])
     cell = grade.astype(int) * len(STAGES) + today.stage
     for name, column in (("amount", "drawn"), ("undrawn", "undrawn"), ("ecl", "ecl")):
-        table[name] = np.bincount(cell, today.loans[column], len(table))
+        table[name] = np.bincount(cell, today.loans[column].to_numpy(), len(table))
     return table
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -345,7 +345,16 @@ class ECL:
         pandas.DataFrame
             The columns `sensitivity, ecl, change, relative_change`. Overlays are left out.
         """
+        return self._sensitivities.copy()
+
+    @cached_property
+    def _sensitivities(self) -> pd.DataFrame:
         return sensitivities.disclosed(self.portfolio, self._means)
+
+    def slow_parts(self) -> list[Callable[[], object]]:
+        """Return the calculations that the tables will ask for, so that they can be done ahead."""
+        realised = [partial(self._realised, name) for name in self.portfolio.weights]
+        return [*realised, lambda: self._restaged, lambda: self._sensitivities]
 
     def by_threshold(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
         """Show how stage 2 and the ECL depend on the threshold for a significant increase in risk.
@@ -510,7 +519,7 @@ class ECL:
 
     @cached_property
     def _restaged(self) -> tuple[Array, Array]:
-        chance, change = restaging.restaged(self.portfolio, self._progress)
+        chance, change = restaging.restaged(self.portfolio)
         require_computable(change, "The ECL staged by draw", _OVERFLOW_REMEDY)
         return chance, change
 

@@ -27,7 +27,7 @@ class LoanBatch:
     @property
     def first_year(self) -> int:
         """The number of steps in the first 12 months."""
-        return int(np.searchsorted(self.edges[:-1], 12))
+        return int(self.edges[:-1].searchsorted(12))
 
     def losses(self) -> Array:
         """What a default in each step loses, before the LGD."""
@@ -45,6 +45,20 @@ def batches(
     loans: Loans, which: Array, step: int, mid: bool, most: int = 8192
 ) -> Iterator[LoanBatch]:
     """The loans at the positions `which`, in batches small enough to stay in the CPU's cache."""
+    return (_batch(loans, at, edges, mid) for at, edges in _alike(loans, which, step, most))
+
+
+def undiscounted(loans: Loans, which: Array, months: int) -> Iterator[LoanBatch]:
+    """The same by month, without discounting, and cut off after so many `months`."""
+    for at, edges in _alike(loans, which, 1, 8192):
+        early, kept = _unused_month(loans, at), edges[: months + 1]
+        exposure = _exposure(loans, at, kept, edges[-1:] if early is None else edges[-1] - early)
+        last_share = None if early is None or edges[-1] > months else 1 - early[:, 0]
+        yield LoanBatch(at, kept, exposure, np.ones((1, len(kept) - 1)), last_share)
+
+
+def _alike(loans: Loans, which: Array, step: int, most: int) -> Iterator[tuple[Array, Array]]:
+    """Some loans of one maturity and profile at a time, and their edges."""
     if not len(which):
         return
     keys = loans.months[which] * np.int16(len(PROFILES)) + loans.profile[which]
@@ -55,32 +69,44 @@ def batches(
         edges = np.append(np.arange(0, months, step), months)
         size = max(min(most, 100_000 // len(edges)), 1)
         for at in (alike[i : i + size] for i in range(0, len(alike), size)):
-            yield _batch(loans, at, edges, mid)
+            yield at, edges
+
+
+def _unused_month(loans: Loans, at: Array) -> Array | None:
+    """The share of its last month that comes after each loan's maturity. Shape (loan, 1)."""
+    if loans.unused_month is None or not (early := loans.unused_month[at, None]).any():
+        return None
+    return early
 
 
 def _batch(loans: Loans, at: Array, edges: Array, mid: bool) -> LoanBatch:
     force, length = np.log1p(loans.eir[at])[:, None], edges[-1] - edges[-2]
     discount = np.exp(-force * ((edges[:-1] + edges[1:]) / 24 if mid else edges[1:] / 12))
     term, last_share = edges[-1:], None
-    if loans.unused_month is not None and (early := loans.unused_month[at]).any():
-        discount[:, -1] *= np.exp(force[:, 0] * early / (24 if mid else 12))
-        term, last_share = edges[-1] - early[:, None], 1 - early / length
-    exposure = _exposure(loans, at, edges, term, force)
-    if loans.prepayment is not None:
-        exposure = exposure * (1 - loans.prepayment[at, None]) ** (edges[:-1] / 12)
-    return LoanBatch(at, edges, exposure, discount, last_share)
+    if (early := _unused_month(loans, at)) is not None:
+        discount[:, -1:] *= np.exp(force * early / (24 if mid else 12))
+        term, last_share = edges[-1] - early, 1 - early[:, 0] / length
+    return LoanBatch(at, edges, _exposure(loans, at, edges, term), discount, last_share)
 
 
-def _exposure(loans: Loans, at: Array, edges: Array, term: Array, force: Array) -> Array:
+def _exposure(loans: Loans, at: Array, edges: Array, term: Array) -> Array:
+    owed = _contractual(loans, at, edges, term)
+    if loans.prepayment is None:
+        return owed
+    return owed * (1 - loans.prepayment[at, None]) ** (edges[:-1] / 12)
+
+
+def _contractual(loans: Loans, at: Array, edges: Array, term: Array) -> Array:
     profile, now = PROFILES[loans.profile[at[0]]], loans.exposure[at, None]
     if loans.amortisation is not None:
         term = np.where(np.isnan(own := loans.amortisation[at, None]), term, own)
-    left = np.maximum(term - edges[:-1], 0) / 12
     if profile == "bullet":
         return now
+    left = np.maximum(term - edges[:-1], 0) / 12
     if profile == "linear":
         return now * (left / left[..., :1])
     if profile == "annuity":
+        force = np.log1p(loans.eir[at])[:, None]
         owed = np.expm1(-np.where(force == 0, 1e-30, force) * left)  # linear at a zero rate
         return owed * (now / owed[:, :1])
     assert loans.schedule is not None

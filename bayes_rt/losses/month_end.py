@@ -84,7 +84,8 @@ class MonthEnd:
     @cached_property
     def stage(self) -> Array:
         """Each loan's position in `STAGES`."""
-        return np.where(self.loans["poci"], POCI, self.loans["stage"].to_numpy(dtype=int) - 1)
+        is_poci, stage = (self.loans[name].to_numpy(dtype=int) for name in ("poci", "stage"))
+        return np.where(is_poci, POCI, stage - 1)
 
     @cached_property
     def overlays(self) -> Array:

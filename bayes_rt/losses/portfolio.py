@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from bayes_rt.projection.protocol import FittedModel
 from bayes_rt.projection.survival import Survival
 
 Weighted = list[tuple[float, Survival]]  # scenarios' weights and curves
-_KEPT_VALUES = 60_000_000  # of all segments' curves; beyond this they are made afresh each time
+_KEPT_VALUES = 80_000_000  # of all segments' curves; beyond this they are made afresh each time
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Part:
     fit: FittedModel
     loans: Array
     survival: dict[str, Survival]
+    for_staging: dict[tuple[str, str | int], Survival] = field(default_factory=dict)
 
 
 class Portfolio:
@@ -99,6 +101,7 @@ class Portfolio:
                 pds[:, at[~by_grade]] = self._pds_by_pd(part, at[~by_grade])
         self.compared = staging.Compared(*pds)
         self.reason, self.stage = rule.decide(loans, self.reason_without_pds, self.compared)
+        self.for_all_draws: dict[Any, Any] = {}  # a cache that copies on other draws share
 
     def regraded(self, grade: Array, days_past_due: Array | None) -> Portfolio:
         """The same performing loans with the same LGDs, in other grades, and staged anew."""
@@ -153,7 +156,7 @@ class Portfolio:
 
     def parts(self) -> Iterator[Part]:
         steps = self.months / calendar.months_in(self.fit.data.period)
-        values = len(self.fit.segments) * len(self.paths) * self.k * steps * self.fit.size
+        values = len(self.fit.segments) * 2 * len(self.paths) * self.k * steps * self.fit.size
         if self.fit.obligor_columns or values > _KEPT_VALUES:  # made afresh, to bound memory
             return (self._part(*each) for each in by_curves(self.loans, self.fit))
         return iter(self._parts)
@@ -199,7 +202,9 @@ class Portfolio:
     def from_origination(self, part: Part) -> Survival:
         """Through the cycle, for the obligors as they were then."""
         oldest = int((self.origination.age + self.loans.months)[self.tested].max())
-        return Survival(self._at_origination(part), Path(), oldest)
+        if (key := ("from origination", oldest)) not in part.for_staging:
+            part.for_staging[key] = Survival(self._at_origination(part), Path(), oldest)
+        return part.for_staging[key]
 
     def booked(self, part: Part) -> Weighted:
         """The curves of the headline figure."""
@@ -215,10 +220,13 @@ class Portfolio:
             return self.booked(part)
         if not paths.weights_of(self.paths):
             return [(1.0, part.survival[paths.TTC])]
-        return [
-            (weight, Survival(part.fit, replace(self.paths[name], origin=None), self.months))
-            for name, weight in self.weights.items()
-        ]
+        return [(weight, self._from_average(part, name)) for name, weight in self.weights.items()]
+
+    def _from_average(self, part: Part, scenario: str) -> Survival:
+        if (key := ("from an average year", scenario)) not in part.for_staging:
+            path = replace(self.paths[scenario], origin=None)
+            part.for_staging[key] = Survival(part.fit, path, self.months)
+        return part.for_staging[key]
 
     def forecast_then(self, part: Part, at: Array, by_draw: bool) -> Iterator[tuple[Array, Array]]:
         """See `Vintages.expected_hazards`. Positions are among `at`."""
@@ -283,7 +291,7 @@ class Portfolio:
 
 def weighted_curve(curves: Weighted, grade: int) -> Array:
     """The cumulative PD after 0, 1, ... months. Shape (month, draw)."""
-    return np.sum([weight * survival.curve(grade) for weight, survival in curves], axis=0)
+    return reduce(np.add, (weight * survival.curve(grade) for weight, survival in curves))
 
 
 def _means(curves: Weighted) -> Curves:

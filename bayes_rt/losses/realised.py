@@ -5,44 +5,35 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_rt.data.arrays import Array
-from bayes_rt.losses.loss_weights import LoanBatch
+from bayes_rt.losses import borrowers
 from bayes_rt.losses.portfolio import Portfolio, by_curves
 from bayes_rt.losses.severity import LossCurves
-from bayes_rt.losses.valuation import MEASURES, add_by_month
+from bayes_rt.losses.valuation import MEASURES
 from bayes_rt.projection.innovations import Economy
 from bayes_rt.projection.survival import Survival
 
 SIMULATED = 3000  # the largest borrowers, whose defaults are drawn one by one
-_THEIR_LOANS = 30_000  # or as many of them as hold this many loans
+_AT_ONCE = 250_000  # loans times draws
 
 
 def realised_loss(
     portfolio: Portfolio, name: str, rng: np.random.Generator, economy: Economy | None = None
 ) -> Array:
     """Discounted losses in one scenario, over each measure's horizon. Shape (measure, draw)."""
-    size, obligor = portfolio.lgd[name] * portfolio.loans.exposure, portfolio.loans.obligor
-    total, impaired = (
-        np.zeros((len(MEASURES), portfolio.fit.size)),
-        np.flatnonzero(portfolio.stage == 3),
-    )
+    lgd, impaired = portfolio.lgd[name], np.flatnonzero(portfolio.stage == 3)
+    expected = lgd[impaired] * portfolio.loans.exposure[impaired]
     scatter_rng = rng.spawn(1)[0]  # apart, so that the same borrowers default with or without it
-    total += portfolio.severity.realised_in_default(name, impaired, size[impaired], scatter_rng)
-    total, size = total * portfolio.factor, size * (portfolio.stage < 3)
-    whole = np.bincount(obligor, size)
-    order = np.argsort(-whole, kind="stable")[:SIMULATED]
-    loans = np.bincount(obligor)[order]
-    large = np.isin(obligor, order[np.cumsum(loans) - loans < _THEIR_LOANS])
-    times = np.divide(whole[obligor], size, out=np.ones(len(size)), where=size > 0)
+    total = np.zeros((len(MEASURES), portfolio.fit.size))
+    total += portfolio.severity.realised_in_default(name, impaired, expected, scatter_rng)
+    total *= portfolio.factor
     systematic_seed, idiosyncratic_seed = rng.integers(2**63, size=2)
-    for fit, at in by_curves(portfolio.loans, portfolio.fit):  # all meet the same shocks
-        shocks = np.random.default_rng(systematic_seed)
+    fits = (fit for fit, _ in by_curves(portfolio.loans, portfolio.fit))
+    for fit, (large, bulk) in zip(fits, borrowers.by_size(portfolio, lgd, SIMULATED), strict=True):
+        shocks = np.random.default_rng(systematic_seed)  # all meet the same shocks
         survival = portfolio.survival_of(fit, name, shocks, economy)
-        live = at[portfolio.stage[at] < 3]
-        total += _one_by_one(
-            portfolio, name, survival, live[large[live]], idiosyncratic_seed, scatter_rng
-        )
-        if not large[live].all():
-            total += _in_bulk(portfolio, name, survival, live[~large[live]], times, rng)
+        total += _one_by_one(portfolio, name, survival, large, idiosyncratic_seed, scatter_rng)
+        if bulk is not None:
+            total += _in_bulk(portfolio, name, survival, bulk, rng)
     return total
 
 
@@ -50,98 +41,97 @@ def _one_by_one(
     portfolio: Portfolio,
     name: str,
     survival: Survival,
-    at: Array,
+    large: borrowers.Large,
     idiosyncratic_seed: int,
     rng: np.random.Generator,
 ) -> Array:
-    """A borrower has one uniform number in each draw. Its loan defaults when its PD passes that."""
-    total, draws = np.zeros((len(MEASURES), portfolio.fit.size)), portfolio.fit.size
-    for grade in np.unique(portfolio.grade[at]).tolist():
+    draws, loans = portfolio.fit.size, large.loans
+    grades, pools = portfolio.grade[loans], portfolio.severity.pool[loans]
+    lgd, is_stage_2 = portfolio.lgd[name][loans], portfolio.stage[loans] == 2
+    totals = np.zeros(3 * draws)  # in 12 months; later, in stage 1; later, in stage 2
+    for grade in np.unique(grades).tolist():
         curves = portfolio.losses_by_month(survival, name, grade)
-        for pool, own in portfolio.by_pool(at[portfolio.grade[at] == grade]):
-            found = [
-                _defaults(portfolio, curves, b, idiosyncratic_seed)
-                for b in portfolio.batches(own, 200)
-            ]
-            loan, draw, month, at_risk = map(np.concatenate, zip(*found, strict=True))
-            step = curves.steps[month]
-            s = np.zeros(()) if curves.credit is None else curves.credit.mean[step, draw]
-            loss = portfolio.lgd[name][loan] * at_risk * curves.by_step(pool)[step, draw]
-            loss *= portfolio.severity.scatter(name, pool, s, draw, rng)
-            early = month < 12
-            for i, counts in enumerate([early, True, early | (portfolio.stage[loan] == 2)]):
-                total[i] += np.bincount(draw, loss * counts, draws)
-    return total
+        timing = _Timing(curves.cumulative_pd)
+        for pool in np.unique(pools[grades == grade]).tolist():
+            own, factors = np.flatnonzero((grades == grade) & (pools == pool)), curves.by_step(pool)
+            for some in np.array_split(own, min(len(own) * draws // _AT_ONCE + 1, len(own))):
+                loan, draw, step = _defaults(portfolio, large, some, timing, idiosyncratic_seed)
+                period = curves.steps[month := step * portfolio.step]
+                s = np.zeros(()) if curves.credit is None else curves.credit.mean[period, draw]
+                loss = lgd[loan] * large.at_risk[large.first[loan] + step] * factors[period, draw]
+                loss *= portfolio.severity.scatter(name, pool, s, draw, rng)
+                kind = (month >= 12) * (1 + is_stage_2[loan])
+                totals += np.bincount(kind * draws + draw, loss, len(totals))
+    early, later_in_stage_1, later_in_stage_2 = totals.reshape(3, draws)
+    staged = early + later_in_stage_2
+    return np.array([early, staged + later_in_stage_1, staged])
 
 
 def _defaults(
-    portfolio: Portfolio, curves: LossCurves, batch: LoanBatch, seed: int
-) -> tuple[Array, ...]:
-    """Each default's loan, its draw, the month in which its step begins, and its discounted EAD."""
-    curve, names = curves.cumulative_pd, portfolio.loans.obligor[batch.loans]
-    chance = np.array([np.random.default_rng([seed, n]).random(curve.shape[1]) for n in names])
-    last, by_maturity = curve[batch.edges[-2:]]
-    if batch.last_share is not None:
-        by_maturity = last + batch.last_share[:, None] * (by_maturity - last)
-    loan, draw = np.nonzero(chance < by_maturity)
-    step = _steps_survived(curve, batch.edges, draw, chance[loan, draw])
-    return batch.loans[loan], draw, batch.edges[step], batch.losses()[loan, step]
+    portfolio: Portfolio, large: borrowers.Large, some: Array, timing: _Timing, seed: int
+) -> tuple[Array, Array, Array]:
+    """Each default's position among the `large` loans, its draw, and its step.
+
+    A borrower has one uniform number in each draw. Its loan defaults when its PD passes that.
+    """
+    at, curve = large.loans[some], timing.curve
+    chance = np.empty((len(at), curve.shape[1]))
+    for row, name in zip(chance, portfolio.loans.obligor[at].tolist(), strict=True):
+        np.random.default_rng([seed, name]).random(out=row)
+    months = portfolio.loans.months[at]
+    last_step, by_maturity = (months - 1) // portfolio.step, curve[months]
+    if (large.last_share[some] < 1).any():
+        before = curve[last_step * portfolio.step]
+        by_maturity = before + large.last_share[some, None] * (by_maturity - before)
+    places = np.flatnonzero(chance < by_maturity)
+    draw = places - (loan := places // curve.shape[1]) * curve.shape[1]
+    step = timing.months_survived(draw, chance.take(places)) // portfolio.step
+    return some[loan], draw, np.minimum(step, last_step[loan])
 
 
-def _steps_survived(curve: Array, edges: Array, draw: Array, chance: Array) -> Array:
-    """By bisection, in each default's own draw of the curve."""
-    step, last = np.zeros(len(draw), dtype=int), len(edges) - 2
-    for power in reversed(range(last.bit_length())):
-        further = np.minimum(step + 2**power, last)
-        step = np.where(curve[edges[further], draw] <= chance, further, step)
-    return step
+class _Timing:
+    """When a default falls, on a cumulative PD `curve` of shape (month, draw)."""
+
+    def __init__(self, curve: Array) -> None:
+        self.curve, self._powers = curve, (len(curve) - 1).bit_length()
+        self._padded = np.full((2**self._powers, curve.shape[1]), np.inf)
+        self._padded[: len(curve)] = curve
+
+    def months_survived(self, draw: Array, chance: Array) -> Array:
+        """By bisection, in each default's own draw of the curve."""
+        flat, draws, place = self._padded.ravel(), self.curve.shape[1], draw.copy()
+        for power in reversed(range(self._powers)):
+            ahead = 2**power * draws
+            place += (flat[ahead:].take(place) <= chance) * ahead
+        return place // draws
 
 
 def _in_bulk(
     portfolio: Portfolio,
     name: str,
     survival: Survival,
-    at: Array,
-    times: Array,
+    bulk: borrowers.Bulk,
     rng: np.random.Generator,
 ) -> Array:
-    """Many small loans: a gamma distribution with the mean and variance of their sum.
-
-    A loan's variance counts as many `times` as its borrower is larger than it. That is exact where
-    a borrower's loans differ only in size, and too much otherwise.
-    """
-    pools, severity = int(portfolio.severity.pool.max()) + 1, portfolio.severity
-    rows = 2 * portfolio.k * pools  # by grade, pool and stage
-    moments = np.zeros((2, rows, portfolio.months))  # of w and w^2
-    squares = np.zeros((2, rows))  # of the loans' 12-month and lifetime means
-    for batch in portfolio.batches(at):
-        own, grade = batch.loans, portfolio.grade[batch.loans].astype(np.int32)
-        row = 2 * (grade * pools + severity.pool[own]) + portfolio.stage[own] - 1
-        lgd = portfolio.lgd[name][own, None]
-        losses = batch.weights() * lgd
-        powers = losses, losses * batch.losses() * lgd * times[own, None]
-        expected = losses * np.diff(survival.mean[:, batch.edges])[grade]
-        for i, stop in enumerate((batch.first_year, None)):
-            add_by_month(moments[i], row, np.ones(len(row)), powers[i], batch.edges)
-            squares[i] += np.bincount(row, expected[:, :stop].sum(1) ** 2 * times[own], rows)
+    """Many small loans: a gamma distribution with the mean and variance of their sum."""
+    severity, (grades, pools, stages) = portfolio.severity, bulk.cells.T
     mean, variance = np.zeros((2, len(MEASURES), portfolio.fit.size))
-    for grade in np.unique(portfolio.grade[at]).tolist():
+    for grade in np.unique(grades).tolist():
         curves = LossCurves(severity, name, survival, grade, np.ones(portfolio.fit.size))
-        for pool, _ in portfolio.by_pool(at[portfolio.grade[at] == grade]):
-            factor = curves.by_step(pool)[curves.steps]
-            monthly = curves.defaults * factor
-            squared = monthly * factor * (1 + severity.variation(name, pool))
-            for row in 2 * (grade * pools + pool) + np.arange(2):
-                for i, lifetime in enumerate((0, 1, row % 2)):
-                    stop = None if lifetime else 12
-                    weights = moments[:, row, :stop]
-                    first, usual = (
-                        weights[0] @ monthly[:stop],
-                        weights[0] @ curves.mean_defaults[:stop],
-                    )
-                    mean[i] += first
-                    # Each loan's mean is taken to move with its grade's from draw to draw.
-                    variance[i] += weights[1] @ squared[:stop]
-                    variance[i] -= squares[lifetime, row] * (first / max(usual, 1e-300)) ** 2
+        for pool in np.unique(pools[grades == grade]).tolist():
+            own, monthly = (grades == grade) & (pools == pool), curves.of(pool)
+            squared = monthly
+            if not severity.is_exact:
+                factor = curves.by_step(pool)[curves.steps]
+                squared = monthly * factor * (1 + severity.variation(name, pool))
+            horizons = []
+            for months, herfindahl in zip((slice(12), slice(None)), bulk.herfindahl, strict=True):
+                first = bulk.losses[own, months] @ monthly[months]
+                second = bulk.squares[own, months] @ squared[months]
+                # Each loan is taken to keep its share of its cell's mean from draw to draw.
+                horizons.append([first, second - herfindahl[own, None] * first**2])
+            short, long = np.array(horizons)
+            moments = np.array([short, long, np.where(stages[own, None] == 1, short, long)]).sum(2)
+            mean, variance = mean + moments[:, 0], variance + moments[:, 1]
     scale = np.maximum(variance, 1e-12 * mean**2) / np.maximum(np.abs(mean), 1e-300) + 1e-300
     return np.sign(mean) * rng.gamma(np.abs(mean) / scale, scale) * portfolio.factor

@@ -7,36 +7,44 @@ maturity set. Most loans are far from it, and some of the draws are enough to sh
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from bayes_rt.cores import in_threads
 from bayes_rt.data.arrays import Array
-from bayes_rt.engine.functions import TINY
 from bayes_rt.losses import staging
+from bayes_rt.losses.later_losses import LaterLosses, later_losses
 from bayes_rt.losses.origination import hazard
 from bayes_rt.losses.portfolio import Part, Portfolio, Weighted, weighted_curve
-from bayes_rt.progress import track
 from bayes_rt.projection import paths
 
 SCREEN = 200  # draws that tell which loans are borderline
 _AT_ONCE = 4 * 10**8  # loans times draws whose stages are held together, as one bit each
-Past = Mapping[int, tuple[Array, Array]]
+_IN_CACHE = 150_000  # cells times draws
+_LARGEST = 1e30  # of a factor, which single precision must hold
 
 
-def restaged(portfolio: Portfolio, progress: bool) -> tuple[Array, Array]:
+def restaged(portfolio: Portfolio) -> tuple[Array, Array]:
     """Each loan's P(stage 2), and each draw's change in the headline ECL."""
     chance, change = (portfolio.stage == 2) * 1.0, np.zeros(portfolio.fit.size)
     tests = _by_borrower if portfolio.rule.by_borrower else _by_loan
-    for part, at, test_of in tests(portfolio):
-        task = partial(_of_one_grade, portfolio, part, test_of, chance)
-        each = _by_grade(portfolio, at)
-        shown = progress and len(at) > 10**5
-        change += sum(track(in_threads(task, each), "Staging by draw", len(each), shown))
+    for part, tested, test_of in tests(portfolio):
+        each = in_threads(partial(_borderline, portfolio, test_of), _by_grade(portfolio, tested))
+        if borderline := [(at, test) for at, test in each if len(at)]:
+            later = later_losses(portfolio, part, [at for at, _ in borderline])
+            task = partial(_of_one_grade, portfolio, chance)
+            change += sum(in_threads(task, zip(borderline, later, strict=True)))
     return chance, change
+
+
+def _borderline(portfolio: Portfolio, test_of: TestOf, at: Array) -> tuple[Array, Test]:
+    """Those of one grade's loans that a draw may put in another stage, and their test."""
+    test = test_of(portfolio.grade[at[0]])
+    return at[test.is_borderline(at)], test
 
 
 def _by_grade(portfolio: Portfolio, at: Array) -> list[Array]:
@@ -93,106 +101,131 @@ def _tests(portfolio: Portfolio, part: Part, tested: Array) -> Iterator[tuple[Ar
 
 
 def _of_one_grade(
-    portfolio: Portfolio, part: Part, test_of: TestOf, chance: Array, at: Array
+    portfolio: Portfolio, chance: Array, given: tuple[tuple[Array, Test], LaterLosses]
 ) -> Array:
-    """The change in each draw. The loans' `chance` goes from their stage to their P(stage 2)."""
-    grade, change = portfolio.grade[at[0]], np.zeros(portfolio.fit.size)
-    test = test_of(grade)
-    if not len(borderline := at[test.is_borderline(at)]):
-        return change
-    monthly: dict[int, tuple[Array, Array]] = {}  # scenarios with the same LGDs share a sum
-    for name, share in portfolio.weights.items():
-        lgd, before = monthly.get(id(portfolio.lgd[name]), (portfolio.lgd[name], 0))
-        # The change is small, so these loans can share one mix of their pools of LGDs.
-        sizes = (lgd * portfolio.loans.exposure)[borderline]
-        curves = portfolio.losses_by_month(part.survival[name], name, grade)
-        mixed = curves.of_a_mix(np.bincount(portfolio.severity.pool[borderline], sizes + TINY))
-        monthly[id(lgd)] = lgd, before + (share * mixed).astype(np.float32)
-    for batch in portfolio.batches(borderline, 10**6 // portfolio.fit.size + 1):
-        own, later = batch.loans, batch.edges[batch.first_year :]
-        first, each = test.distinct(own)
-        raised = test.raised(own[first])
-        moved = raised - (portfolio.stage[own[first], None] == 2).astype(np.float32)
-        chance[own] = (np.count_nonzero(raised, axis=1) / portfolio.fit.size)[each]
-        weights = np.repeat(batch.weights()[:, batch.first_year :], np.diff(later), axis=1)
-        for lgd, steps in monthly.values():
-            losses = ((each == np.arange(len(first))[:, None]) * lgd[own]) @ weights
-            beyond = losses.astype(np.float32) @ steps[later[0] : later[-1]]
-            change += np.einsum("ld,ld->d", beyond, moved)
-    return change
+    """The change in each draw. The loans' `chance` goes from their stage to their P(stage 2).
+
+    The loans that share a test make a cell, and the draws meet only the cells.
+    """
+    (at, test), later = given
+    (first, cell), draws = test.distinct(at), portfolio.fit.size
+    is_raised = portfolio.stage[at[first]] == 2
+    loadings = np.array([np.bincount(cell, column) for column in later.loadings.T])
+    loadings = (loadings * np.where(is_raised, -1, 1)).astype(np.float32)
+    moves, total = np.empty(len(first)), np.zeros(later.scores.shape, dtype=np.float32)
+    for start in range(0, len(first), size := _IN_CACHE // draws + 1):
+        cells = slice(start, start + size)
+        moved = (test.raised(at[first[cells]]) != is_raised[cells, None]).astype(np.float32)
+        moves[cells] = moved @ np.ones(draws, dtype=np.float32)
+        total += loadings[:, cells] @ moved
+    chance[at] = (np.where(is_raised, draws - moves, moves) / draws)[cell]
+    return np.einsum("cd,cd->d", total, later.scores)
 
 
-def _past(portfolio: Portfolio, part: Part, today: Weighted, at: Array) -> Past:
-    """By origination grade: the hazard up to each age, and the outlook's factor for each term."""
-    survival, found = portfolio.from_origination(part), {}
-    for g in np.unique(portfolio.origination.grade[at]).tolist():
-        outlook = np.ones((portfolio.months + 1, 1))
-        if portfolio.rule.origination_outlook == "today":
-            outlook = hazard(weighted_curve(today, g)) / hazard(part.survival[paths.TTC].curve(g))
-        found[g] = hazard(survival.curve(g)), outlook
-    return found
+def _past(portfolio: Portfolio, part: Part, today: Weighted, at: Array) -> _Past:
+    survival, grades = portfolio.from_origination(part), np.unique(portfolio.origination.grade[at])
+    has_outlook = portfolio.rule.origination_outlook == "today"
+    so_far = np.empty((len(grades), survival.months + 1, portfolio.fit.size), dtype=np.float32)
+    shape = len(grades), portfolio.months + 1, portfolio.fit.size
+    outlook = np.empty(shape, dtype=np.float32) if has_outlook else None
+    for i, g in enumerate(grades.tolist()):
+        so_far[i] = hazard(survival.curve(g))
+        if outlook is not None:
+            ratio = hazard(weighted_curve(today, g)) / hazard(part.survival[paths.TTC].curve(g))
+            outlook[i] = np.minimum(ratio, _LARGEST)
+    return _Past(grades, so_far, outlook)
+
+
+@dataclass(frozen=True)
+class _Past:
+    """For each of the origination `grades`: the hazard up to each age, and the outlook's factor for
+    each term. Shape (grade, month, draw)."""
+
+    grades: Array
+    so_far: Array
+    outlook: Array | None
+
+    def expected(self, grade: Array, age: Array, left: Array) -> Array:
+        """The hazard over each loan's remaining life. Shape (loan, draw)."""
+        row = self.grades.searchsorted(grade)
+        since = self.so_far[row, age + left]
+        since -= self.so_far[row, age]
+        if self.outlook is not None:
+            since *= self.outlook[row, left]
+        return since
+
+    @cached_property
+    def screen(self) -> _Past:
+        outlook = None if self.outlook is None else _screened(self.outlook)
+        return _Past(self.grades, _screened(self.so_far), outlook)
+
+
+def _screened(values: Array) -> Array:
+    return np.ascontiguousarray(values[..., :: max(values.shape[-1] // SCREEN, 1)])
 
 
 @dataclass(frozen=True)
 class _Test:
     """For one grade. `now` and `limit` are hazards, of shape (month, draw).
 
-    Without a `past`, the loans are set against their PDs of origination.
+    The loans are set against their `past`, or else against their PDs of origination.
     """
 
     portfolio: Portfolio
-    now: Array
+    now: Array | None
     limit: Array
-    past: Past | None
+    past: _Past | None
 
     @classmethod
-    def of(cls, portfolio: Portfolio, today: Weighted, past: Past | None, grade: int) -> _Test:
+    def of(cls, portfolio: Portfolio, today: Weighted, past: _Past | None, grade: int) -> _Test:
         now = weighted_curve(today, grade)
-        return cls(portfolio, hazard(now), hazard(portfolio.rule.limit(now, now[12])), past)
+        limit = hazard(portfolio.rule.limit(now, now[12]))
+        if past is None:
+            return cls(portfolio, hazard(now), limit, None)
+        return cls(portfolio, None, limit.astype(np.float32), past)
 
     def raised(self, at: Array) -> Array:
         """Whether each loan is in stage 2. Shape (loan, draw)."""
         return np.greater(*self.sides(at))
 
     def distinct(self, at: Array) -> tuple[Array, Array]:
-        """Loans that share an origination grade, an age and a term share a test."""
+        """Loans that share an origination grade, a term and an age share a test."""
+        if self.past is None:
+            return np.arange(len(at)), np.arange(len(at))
         then, months = self.portfolio.origination, self.portfolio.loans.months[at]
-        keys = (then.age[at].astype(np.int64) << 32) + (months.astype(int) << 8) + then.grade[at]
-        return np.unique(np.where(then.by_grade(at), keys, -1 - at), True, True)[1:]
+        keys = (then.grade[at].astype(np.int64) << 40) + (months.astype(np.int64) << 20)
+        cell, cells = pd.factorize(keys + then.age[at], sort=True)
+        first = np.empty(len(cells), dtype=int)
+        first[cell] = np.arange(len(at))
+        return first, cell
 
     def is_borderline(self, at: Array) -> Array:
         """Whether a draw may put each loan in another stage than it has."""
-        (first, each), size = self.distinct(at), self.portfolio.fit.size
-        some, borderline = slice(None, None, max(size // SCREEN, 1)), []
-        for chunk in np.array_split(at[first], len(first) // 500 + 1):
-            limit, expected = self.sides(chunk, some)
-            side = (limit - expected) / (limit + expected)
-            side *= np.where(self.portfolio.stage[chunk, None] == 2, 1, -1)
-            borderline.append(side.min(1) <= np.ptp(side, axis=1) * 0.6)
-        return np.concatenate(borderline)[each]
-
-    def sides(self, at: Array, draws: slice = slice(None)) -> tuple[Array, Array]:
-        """The limit and the expected hazard. Shape (loan, draw)."""
-        then, months, own = (
-            self.portfolio.origination,
-            self.portfolio.loans.months[at],
-            self.portfolio.loans.pd,
+        now, past = (
+            None if self.now is None else _screened(self.now),
+            self.past and self.past.screen,
         )
-        limit = self.limit[months, draws]
-        if self.past is None:
-            like = self.now[12, draws]
-            if own is not None:
-                like = np.where(np.isnan(own[at, None]), like, hazard(own[at, None]))
-            return limit, then.by_pd(at, self.now[months, draws], like)
-        expected = np.empty(limit.shape)
-        for g in np.unique(then.grade[at]).tolist():
-            (so_far, outlook), rows = self.past[g], then.grade[at] == g
-            age, left = then.age[at[rows]], months[rows]
-            since = so_far[age + left, draws]
-            since -= so_far[age, draws]
-            since *= outlook[left if np.ptp(left) else left[0], draws]
-            expected[rows] = since
-        return limit, expected
+        screen = _Test(self.portfolio, now, _screened(self.limit), past)
+        (first, cell), borderline = self.distinct(at), []
+        for chunk in np.array_split(at[first], len(first) // 500 + 1):
+            limit, expected = screen.sides(chunk)
+            side = (limit - expected) / (limit + expected + np.finfo(limit.dtype).tiny)
+            low, high = side.min(1), side.max(1)
+            room = np.where(self.portfolio.stage[chunk] == 2, low, -high)
+            borderline.append(room <= (high - low) * 0.6)
+        return np.concatenate(borderline)[cell]
+
+    def sides(self, at: Array) -> tuple[Array, Array]:
+        """The limit and the expected hazard. Shape (loan, draw)."""
+        then, loans = self.portfolio.origination, self.portfolio.loans
+        limit = self.limit[months := loans.months[at]]
+        if self.past is not None:
+            return limit, self.past.expected(then.grade[at], then.age[at], months)
+        assert self.now is not None
+        like = self.now[12]
+        if loans.pd is not None:
+            like = np.where(np.isnan(own := loans.pd[at, None]), like, hazard(own))
+        return limit, then.by_pd(at, self.now[months], like)
 
 
 def _by_vintage(portfolio: Portfolio, part: Part, today: Weighted, loans: Array) -> _Decided:
@@ -232,4 +265,5 @@ class _Decided:
         return np.unpackbits(bits, axis=1, count=self._size).view(bool)
 
 
-TestOf = Callable[[int], _Test | _Decided]
+Test = _Test | _Decided
+TestOf = Callable[[int], Test]

@@ -17,7 +17,7 @@ from bayes_rt.projection.protocol import FittedModel
 F = TypeVar("F", bound=FittedModel)
 
 
-def _loans_by_label(loans: Loans) -> dict[str, Array]:
+def _loans_by_label(loans: Loans) -> list[tuple[str, Array]]:
     if loans.segment is None:
         raise InputError(
             f"{loans.source}: the model has curves for each segment, and the tape does not say "
@@ -27,13 +27,13 @@ def _loans_by_label(loans: Loans) -> dict[str, Array]:
     limits.check("segments", len(labels), loans.source)
     order = np.argsort(codes, kind="stable")
     each = np.split(order, np.cumsum(np.bincount(codes, minlength=len(labels)))[:-1])
-    return {str(label) or BLANK: at for label, at in zip(labels, each, strict=True) if len(at)}
+    return [(str(label) or BLANK, at) for label, at in zip(labels, each, strict=True) if len(at)]
 
 
 def _loans_by_segment(loans: Loans, known: tuple[str, ...]) -> dict[str, Array]:
     """Labels that differ only in case, spaces or punctuation are one segment."""
     found: dict[str, list[Array]] = {}
-    for label, at in _loans_by_label(loans).items():
+    for label, at in _loans_by_label(loans):
         found.setdefault(same_name(label, known) or same_name(label, [*found]) or label, []).append(
             at
         )
@@ -78,6 +78,6 @@ def notes(loans: Loans, fit: FittedModel) -> list[str]:
     """On the labels that were matched though they are written differently."""
     return [
         f"{loans.source}: Took the segment '{label}' as '{name}'."
-        for label in (_loans_by_label(loans) if fit.segments else ())
+        for label, _ in (_loans_by_label(loans) if fit.segments else ())
         if (name := same_name(label, fit.segments)) not in (label, None)
     ]

@@ -297,15 +297,16 @@ def _running_off(
 ) -> tuple[Array, dict[str, Array]]:
     """`row` numbers each loan's pool and grade."""
     k, length = len(fit.scale), calendar.months_in(fit.data.period)
-    rows, months = k * (lgds.pool.max() + 1), max(int(loans.months.max()), steps * length)
-    totals = np.zeros((1 + len(lgds.own), rows, months))
-    for batch in loss_weights.batches(loans, at, 1, mid=False):
-        own, undiscounted = batch.loans, replace(batch, discount=np.ones_like(batch.discount))
-        add_by_month(totals[0], row[own], np.ones(len(own)), undiscounted.losses(), batch.edges)
-        for total, lgd in zip(totals[1:], lgds.own.values(), strict=True):
-            add_by_month(total, row[own], lgd[own], undiscounted.weights(), batch.edges)
-    exposure, *at_risk = totals[..., : steps * length].reshape(len(totals), -1, k, steps, length)
-    return exposure[..., 0].sum(0), dict(zip(lgds.own, at_risk, strict=True))
+    distinct = {id(lgd): lgd for lgd in lgds.own.values()}  # scenarios often share their LGDs
+    totals = np.zeros((1 + len(distinct), k * (lgds.pool.max() + 1), steps * length))
+    for batch in loss_weights.undiscounted(loans, at, steps * length):
+        own, weights = batch.loans, batch.weights()
+        add_by_month(totals[0], row[own], np.ones(len(own)), batch.losses(), batch.edges)
+        for total, lgd in zip(totals[1:], distinct.values(), strict=True):
+            add_by_month(total, row[own], lgd[own], weights, batch.edges)
+    exposure, *each = totals.reshape(len(totals), -1, k, steps, length)
+    at_risk = dict(zip(distinct, each, strict=True))
+    return exposure[..., 0].sum(0), {name: at_risk[id(lgd)] for name, lgd in lgds.own.items()}
 
 
 def _from_loans(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from bayes_rt import limits
 from bayes_rt.cores import in_threads
@@ -94,7 +94,7 @@ def value(portfolio: Portfolio, groups: Groups) -> Valued:
     for name, lgd in portfolio.lgd.items():
         lost = lgd[impaired] * portfolio.loans.exposure[impaired]
         row, factors = portfolio.severity.in_default(name, impaired)
-        by_row = sparse.coo_array((lost, (groups.cell[impaired], row)), (cells, len(factors)))
+        by_row = scipy.sparse.coo_array((lost, (groups.cell[impaired], row)), (cells, len(factors)))
         factors = factors * portfolio.factor
         found.draws[name] = np.tile(groups.member @ by_row @ factors, (len(MEASURES), 1, 1))
         found.draws[name][MEASURES.index("staged")] -= priced_in[:, None]
@@ -191,7 +191,9 @@ def _add_draws(
 
 def add_by_month(total: Array, row: Array, scale: Array, weights: Array, edges: Array) -> None:
     """Add each loan's scaled weights to its row of `total`, in every month of each step."""
-    gather = sparse.csc_array((scale, row, np.arange(len(row) + 1)), shape=(len(total), len(row)))
+    gather = scipy.sparse.csc_array(
+        (scale, row, np.arange(len(row) + 1)), shape=(len(total), len(row))
+    )
     total[:, : edges[-1]] += np.repeat(gather @ weights, np.diff(edges), axis=1)
 
 

@@ -11,7 +11,8 @@ The draws are independent of the fit's, which errs towards wide bands.
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.pools import Pools
@@ -48,9 +49,9 @@ def draws(expected: Expected, pools: Pools, size: int, rng: np.random.Generator)
         slope = (-at_risk * (1 - p) * np.log1p(-np.minimum(p, 1 - 1e-16)))[:, None] * design
         sd = np.sqrt(at_risk * p * (1 - p))
         noise = correlation * np.outer(sd, sd) + covariance * np.outer(factor, factor)
-        white = linalg.cholesky(noise + floor, lower=True)
-        x = linalg.solve_triangular(white, slope, lower=True)
-        y = linalg.solve_triangular(white, seen - at_risk * p + slope @ logs, lower=True)
+        white = scipy.linalg.cholesky(noise + floor, lower=True)
+        x = scipy.linalg.solve_triangular(white, slope, lower=True)
+        y = scipy.linalg.solve_triangular(white, seen - at_risk * p + slope @ logs, lower=True)
         # In these axes both the prior and the likelihood are diagonal, for any size of the walk.
         information, turn = np.linalg.eigh((x @ root).T @ (x @ root))
         axes, residuals = root @ turn, y - centres @ x.T

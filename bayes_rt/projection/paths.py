@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -230,7 +231,7 @@ def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:
 
 
 def weighted_mean(results: Mapping[str, Array], weights: Mapping[str, float]) -> Array:
-    return np.sum([weight * results[name] for name, weight in weights.items()], axis=0)
+    return reduce(np.add, (weight * results[name] for name, weight in weights.items()))
 
 
 def mixed(results: Mapping[str, Array], weights: Mapping[str, float], seed: int) -> Array:

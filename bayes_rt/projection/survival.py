@@ -71,7 +71,15 @@ class Survival:
 
     def curve(self, grade: int) -> Array:
         """The cumulative PD after 0, 1, ... months. Shape (month, draw)."""
-        return self.pd_at(grade, np.arange(self.months + 1))
+        if self._early is not None:
+            return self.pd_at(grade, np.arange(self.months + 1))
+        # The same, in place, since a month end asks for it hundreds of times.
+        logs, parts = self._logs[grade], np.arange(1, self._length + 1)[:, None] / self._length
+        curve = np.empty((1 + (len(logs) - 1) * self._length, logs.shape[1]))
+        curve[0], by_period = logs[0], curve[1:].reshape(len(logs) - 1, self._length, -1)
+        np.multiply(parts, np.diff(logs, axis=0)[:, None], out=by_period)
+        by_period += logs[:-1, None]
+        return np.negative(np.expm1(curve, out=curve), out=curve)[: self.months + 1]
 
     @cached_property
     def mean(self) -> Array:

@@ -6,13 +6,12 @@ import csv
 import datetime as dt
 import io
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from bayes_rt.report import long_sheets
+from bayes_rt.report import long_sheets, long_tables
 
 if TYPE_CHECKING:
     from bayes_rt.report.headline import Headline
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 # No \s or \d: their meaning depends on the library that pandas keeps its text in.
 _FORMULA, _NUMBER = r"[ \n\f]*[=+\-@\t\r]", r"[+-]?[0-9]+(?:\.[0-9]+)?"
 _MOST_ROWS = 100_000  # of a sheet; a longer table is slow to write and to open, and has its CSV
-_LONG = 2000  # rows, from which a sheet is left to `long_sheets`
+_LONG = 2000  # rows, from which a table is left to `long_sheets` and `long_tables`
 
 
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
@@ -32,20 +31,19 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     quoting: Any = csv.QUOTE_MINIMAL
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
-            text = column.astype("string")
-            risky = _is_formula_behind(text, "'*")
-            safe[name] = text.mask(risky, "'" + text) if risky.any() else column
-            if text.str.contains(r"^ |\r").any():  # these need quotes, which only all text can get
+            is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+            texts = (column.cat.categories.to_series() if is_coded else column).astype("string")
+            if _is_formula_behind(texts, "'*").any():
+                text = column.astype("string")
+                safe[name] = text.mask(_is_formula_behind(text, "'*"), "'" + text)
+            if texts.str.contains(r"^ |\r").any():  # these need quotes, which only all text can get
                 quoting = csv.QUOTE_NONNUMERIC
-    with ExitStack() as stack:
-        if isinstance(target, Path):
-            target = stack.enter_context(target.open("w", encoding="utf-8", newline=""))
-        for start in range(0, len(safe) or 1, 50_000):
-            part = safe.iloc[start : start + 50_000].copy(deep=False)
-            for name in part.select_dtypes("float"):  # several times as fast as `float_format`
-                written = [f"{x:.15g}" if x == x else "" for x in part[name].tolist()]
-                part[name] = pd.Series(written, part.index, dtype=object)
-            part.to_csv(target, index=False, header=not start, lineterminator="\n", quoting=quoting)
+    is_long = len(safe) > _LONG and isinstance(target, Path) and len(safe.columns) > 1
+    options = {"index": False, "lineterminator": "\n", "quoting": quoting, "encoding": "utf-8"}
+    (safe.head(0) if is_long else safe).to_csv(target, float_format="%.15g", **options)
+    if is_long and isinstance(target, Path):
+        with target.open("ab") as file:
+            file.writelines(long_tables.csv_rows(safe, quoting == csv.QUOTE_NONNUMERIC))
 
 
 def _is_formula_behind(text: pd.Series, apostrophes: str) -> pd.Series:

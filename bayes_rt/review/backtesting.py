@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import shares
@@ -165,7 +165,7 @@ class Backtest:
         totals = self.table[(self.table["grade"] == "all") & (self.table["obligors"] > 0)]
         for outcome, t in totals.groupby("outcome", sort=False):
             above, below = (t["observed"] > t["upper"]).sum(), (t["observed"] < t["lower"]).sum()
-            tail = stats.binom(len(t), 1 - self.interval)
+            tail = scipy.stats.binom(len(t), 1 - self.interval)
             message = (
                 f"Of {count_of(len(t), 'period')} predicted from those before, the {outcome} lay above the "
                 f"{self.interval:.0%} band in {above}, and below it in {below}."

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.bands import band
@@ -128,7 +129,7 @@ def _binomial(z: Array, n: Array, p: Array) -> Array:
     n, variance = np.broadcast_to(n, p.shape), n * p * (1 - p)
     skew = (1 - 2 * p) * (z**2 - 1) / 6
     counts, few = np.clip(np.round(n * p + z * np.sqrt(variance) + skew), 0, n), variance < 10
-    counts[few] = stats.binom.ppf(special.ndtr(z[few]), n[few], p[few])
+    counts[few] = scipy.stats.binom.ppf(special.ndtr(z[few]), n[few], p[few])
     return counts
 
 

@@ -7,7 +7,8 @@ the time. It holds the fit still. A fit that follows its data would hide more, s
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.review.finding import WARN_BELOW
@@ -27,7 +28,7 @@ def of_counts(mean: Array, variance: Array) -> float:
     """For two-sided tests of counts, taken as negative binomial, that share one level."""
     level, mean = WARN_BELOW / 2 / max(mean.size, 1), np.maximum(mean, 1e-9)
     p = np.minimum(mean / np.maximum(variance, 1e-9), 1 - 1e-6)
-    return typical((stats.nbinom.isf(level, mean * p / (1 - p), p) + 1) / mean, mean)
+    return typical((scipy.stats.nbinom.isf(level, mean * p / (1 - p), p) + 1) / mean, mean)
 
 
 def of_swings(usual: Array, level: float, events: float) -> float:

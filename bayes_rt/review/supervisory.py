@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.arrears import buckets_of
@@ -98,7 +99,9 @@ def _jeffreys(fit: Fit, fitted: Array) -> Iterator[Finding]:
     columns = ["grade", "obligors", "defaults", f"{whose}_pd", f"{whose}_p_value"]
     for i, grade, n, d, stated, p in tested[columns].itertuples():
         low = p * len(tested) < WARN_BELOW and d > 0
-        least = stats.binom.isf(WARN_BELOW / len(tested), n, stated)  # defaults at which it warns
+        least = scipy.stats.binom.isf(
+            WARN_BELOW / len(tested), n, stated
+        )  # defaults at which it warns
         least += least == 0 or jeffreys(stated, least, n) * len(tested) >= WARN_BELOW
         missed = least / max(n * stated, 1e-300) if i == len(fitted) else np.nan
         yield verdict(

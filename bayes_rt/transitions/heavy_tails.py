@@ -9,7 +9,6 @@ in the factor. So such a driver is first brought nearer to normal, by Johnson's 
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
 from bayes_rt.data.arrays import Array
 
@@ -35,7 +34,11 @@ def _curvature(x: Array) -> float:
         return 0.0
     if excess_kurtosis(_MOST) >= 0:
         return _MOST
-    return float(optimize.brentq(excess_kurtosis, _LEAST, _MOST))
+    low, high = _LEAST, _MOST
+    while high - low > 1e-13:  # `check` comes here, and SciPy's solvers are slow to import
+        middle = (low + high) / 2
+        low, high = (middle, high) if excess_kurtosis(middle) > 0 else (low, middle)
+    return (low + high) / 2
 
 
 def drawn_in(drivers: Array, history: Array, curvature: Array) -> Array:

@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
@@ -246,6 +247,6 @@ def design(k: int, order: int) -> Array:
     half-normal steps, over a like range.
     """
     if k < 2 or order == 0:
-        return linalg.helmert(k).T if k > 1 else np.zeros((k, 0))
+        return scipy.linalg.helmert(k).T if k > 1 else np.zeros((k, 0))
     ladder = np.tri(k, k - 1, -1)
     return order * (ladder - ladder.mean(0)) * 3 / (k - 1)

@@ -118,7 +118,7 @@ class Specification(Settings):
     def log_prior(self, draws: Draws, observed: Observed) -> Array:
         """Return the log prior density of the `draws` on the `observed` data, up to a constant."""
         table = self.parameter_table(observed)
-        logs = [p.prior.twin.logpdf(draws[name]) for name, p in table.items()]
+        logs = [p.prior.formulas.logpdf(draws[name]) for name, p in table.items()]
         return np.column_stack([np.zeros(len(next(iter(draws.values())))), *logs]).sum(1)
 
     def with_pd_level(self, observed: Observed, factor: float) -> tuple[Self, Observed] | None:
@@ -130,7 +130,7 @@ class Specification(Settings):
         level = self.parameter_table(observed).get("pd_shift")
         if level is None or (moved := level.prior.shifted(np.log(factor))) is None:
             return None
-        bounded = np.isfinite(moved.twin.support()).any()
+        bounded = np.isfinite(moved.formulas.support()).any()
         model = self.model_copy(update={"priors": {**self.priors, "pd_shift": moved}})
         return model, replace(observed) if bounded else observed
 

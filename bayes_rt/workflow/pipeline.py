@@ -1,18 +1,24 @@
-"""The commands `run` and `check`, for the spec of one portfolio or of a group."""
+"""The commands `run` and `check`, for the spec of one portfolio or of a group.
+
+Each imports only what it needs, since imports are most of the time that `check` takes.
+"""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bayes_rt.executor import Executor
 from bayes_rt.files import PathLike
 from bayes_rt.transitions.fit import Fit
-from bayes_rt.workflow import single
-from bayes_rt.workflow.group import pipeline as group
-from bayes_rt.workflow.group.results import GroupResults
+from bayes_rt.workflow import dry_run
 from bayes_rt.workflow.group_spec import is_group
-from bayes_rt.workflow.results import Results
 from bayes_rt.workflow.spec import Spec
+
+if TYPE_CHECKING:
+    from bayes_rt.workflow.group.results import GroupResults
+    from bayes_rt.workflow.results import Results
 
 
 def run(
@@ -61,9 +67,13 @@ def run(
     'ecl'
     """
     if isinstance(spec, Spec) or not is_group(spec):
+        from bayes_rt.workflow import single
+
         return single.run(
             spec, out, seed=seed, fit=fit, report=report, executor=executor, progress=progress
         )
+    from bayes_rt.workflow.group import pipeline as group
+
     return group.run(spec, out, seed, fit, report, executor or Executor(), progress)
 
 
@@ -94,5 +104,7 @@ def check_inputs(spec: PathLike | Spec, pin: PathLike | None = None) -> pd.DataF
     ['file', 'part', 'read as']
     """
     if isinstance(spec, Spec) or not is_group(spec):
-        return single.check_inputs(spec, pin)
+        return dry_run.check_inputs(spec, pin)
+    from bayes_rt.workflow.group import pipeline as group
+
     return group.check_inputs(spec, pin)

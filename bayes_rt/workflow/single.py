@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
+from bayes_rt.cores import meanwhile
 from bayes_rt.errors import collected, warn
 from bayes_rt.executor import Executor
 from bayes_rt.files import PathLike, require_writable
@@ -14,13 +13,11 @@ from bayes_rt.progress import say
 from bayes_rt.projection.curves import steps_in
 from bayes_rt.review.checks import check
 from bayes_rt.transitions.fit import Fit
-from bayes_rt.workflow import pinning, reuse, steps
+from bayes_rt.workflow import reuse, steps
 from bayes_rt.workflow.exhibit import all_exhibits
 from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.results import Results, checksum_of, files_of_run, provenance
 from bayes_rt.workflow.spec import Spec, read_spec
-
-_BESIDE = ("earlier", "challengers")
 
 
 def run(
@@ -49,23 +46,6 @@ def run(
     return results
 
 
-def check_inputs(spec: PathLike | Spec, pin: PathLike | None = None) -> pd.DataFrame:
-    """See `pipeline.check_inputs`."""
-    inputs = Inputs(read_spec(spec) if pin is None else pinning.unpinned(read_spec(spec)))
-    warnings: list[str] = []
-    try:
-        with collected() as warnings:
-            inputs.read("scale", "model", "data", *steps.PROJECTED, *_BESIDE)
-    finally:
-        for message in warnings:
-            warn(message)
-    steps.rehearse(inputs)
-    steps.rehearse_review(inputs)
-    if pin is not None:
-        pinning.write(inputs, pin, warnings)
-    return inputs.reading()
-
-
 def _run(
     inputs: Inputs,
     saved: PathLike | Fit | None,
@@ -74,7 +54,9 @@ def _run(
     executor: Executor | None,
     progress: bool,
 ) -> Results:
-    inputs.read("scale", "model", *(["data"] if saved is None else []), *steps.PROJECTED, *_BESIDE)
+    inputs.read(
+        "scale", "model", *(["data"] if saved is None else []), *steps.PROJECTED, *steps.BESIDE
+    )
     checksums = inputs.checksums()
     fit = None if saved is None else reuse.reused(saved, inputs)
     spec = inputs.spec = steps.seeded(inputs.spec, None if fit is None else fit.sampler.seed)
@@ -91,33 +73,34 @@ def _run(
         fit = steps.with_lgd_fit(fit, inputs, progress)
     fit, seed, options = steps.viewed(fit, inputs), spec.sampler.seed or 0, spec.projection
     loss = steps.valued(fit, inputs, progress)
-    longest = 0.0  # the curves cover the longest loan, in whole periods
-    if inputs.loans is not None:
-        longest = steps_in(fit, inputs.loans.months.max() / 12) * fit.data.years
-    results = Results(
-        spec,
-        fit,
-        fit.lifetime_pd(
-            max(options.horizon, longest),
-            inputs.scenarios,
-            reversion=options.reversion,
-            reporting_date=None if inputs.loans is None else inputs.loans.reporting_date,
-        ),
-        check(fit, loss, horizon=options.horizon, seed=seed, refit=saved is None),
-        record,
-        loss,
-        notes=[*inputs.notes, *loss.notes] if loss else list(inputs.notes),
-        reading=inputs.reading(),
-        inputs=read,
-        fit_file=file,
-        samples=saved is None,
-        executor=executor,
-        progress=progress,
-        _read=inputs,
-    )
-    # The results are frozen for their user, but until now no one else has them.
-    for exhibit in all_exhibits():
-        vars(results).update(exhibit.prepare(results))
+    with meanwhile(loss.slow_parts() if loss else []):
+        longest = 0.0  # the curves cover the longest loan, in whole periods
+        if inputs.loans is not None:
+            longest = steps_in(fit, inputs.loans.months.max() / 12) * fit.data.years
+        results = Results(
+            spec,
+            fit,
+            fit.lifetime_pd(
+                max(options.horizon, longest),
+                inputs.scenarios,
+                reversion=options.reversion,
+                reporting_date=None if inputs.loans is None else inputs.loans.reporting_date,
+            ),
+            check(fit, loss, horizon=options.horizon, seed=seed, refit=saved is None),
+            record,
+            loss,
+            notes=[*inputs.notes, *loss.notes] if loss else list(inputs.notes),
+            reading=inputs.reading(),
+            inputs=read,
+            fit_file=file,
+            samples=saved is None,
+            executor=executor,
+            progress=progress,
+            _read=inputs,
+        )
+        # The results are frozen for their user, but until now no one else has them.
+        for exhibit in all_exhibits():
+            vars(results).update(exhibit.prepare(results))
     findings = [found for exhibit in all_exhibits() for found in exhibit.findings(results)]
     vars(results).update(checks=results.checks.plus(findings))
     if progress:

@@ -23,6 +23,7 @@ from bayes_rt.workflow.inputs import Inputs
 from bayes_rt.workflow.spec import Spec
 
 PROJECTED = ("projection_scale", "macro", "loans", "workouts", "scenarios")
+BESIDE = ("earlier", "challengers")
 
 
 def seeded(spec: Spec, fallback: int | None = None) -> Spec:

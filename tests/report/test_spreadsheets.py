@@ -1,5 +1,6 @@
 import csv
 import zipfile
+from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from bayes_rt.report import spreadsheets
+from bayes_rt.report import long_tables, spreadsheets
 
 
 def test_a_long_sheet_has_the_cells_of_a_short_one(tmp_path, monkeypatch):
@@ -51,16 +52,41 @@ def test_characters_that_xml_forbids_leave_a_workbook_that_opens(long, tmp_path,
     assert {"a_xFFFE_b", "a_xFFFF_b", "a_x0000_b", "a\tb", "<r>&</r>", "x" * 32_767} <= texts
 
 
+@pytest.mark.parametrize("first", ["a", " a"])
+def test_a_long_csv_file_has_the_cells_of_a_short_one(first, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=600) * 10.0 ** rng.integers(-20, 20, 600)
+    numbers[:6] = 0, np.nan, np.inf, 0.1 + 0.2, 1e-8, 12_345_678_901.25
+    texts = [first, 'b,"c"', "=1+1", "d\ne", "\u00e9", None] * 100
+    table = pd.DataFrame({"id": texts, "kind": pd.Categorical(texts), "ecl": numbers})
+    table = table.assign(stage=pd.array([1, None] * 300, "Int64"), flag=numbers > 0)
+    monkeypatch.setattr(long_tables, "_ROWS", 47)
+
+    def cells(long):
+        monkeypatch.setattr(spreadsheets, "_LONG", long)
+        spreadsheets.write_csv(table, tmp_path / "x.csv")
+        return pd.read_csv(tmp_path / "x.csv", dtype=str, keep_default_na=False)
+
+    plain, quick = cells(1000), cells(2)
+    pd.testing.assert_frame_equal(plain.drop(columns="ecl"), quick.drop(columns="ecl"))
+    assert quick["ecl"][:6].tolist() == ["0", "", "inf", "0.3", "1e-8", "12345678901.25"]
+    np.testing.assert_allclose([float(x) for x in quick["ecl"][2:]], numbers[2:], rtol=6e-15)
+
+
 PIECES = [*"''''=+-@ \t\n\r\",.#\\\x00\x1a\xa0\ufeff\ufffe\u0663A5", "NA", "nan", "007", "True"]
 
 
-@given(st.lists(st.lists(st.sampled_from(PIECES), max_size=4).map("".join), min_size=20))
-@example(["-A1", "'-A1", "''-A1", "'", "'A", "-5", "'-5", "-5\n", "", " ", "NA", "007", "1e3"])
-@example(["007", "1.0", "True"])
-def test_any_text_comes_back_from_a_csv_file_and_none_is_a_formula(tmp_path_factory, texts):
+@pytest.mark.parametrize("long", [2, 2000])
+@given(texts=st.lists(st.lists(st.sampled_from(PIECES), max_size=4).map("".join), min_size=20))
+@example(
+    texts=["-A1", "'-A1", "''-A1", "'", "'A", "-5", "'-5", "-5\n", "", " ", "NA", "007", "1e3"]
+)
+@example(texts=["007", "1.0", "True"])
+def test_any_text_comes_back_from_a_csv_file_and_none_is_a_formula(tmp_path_factory, long, texts):
     path = tmp_path_factory.getbasetemp() / "texts.csv"
     table = pd.DataFrame({"id": texts, "ecl": 1.5, "grade": pd.Categorical(texts)})
-    spreadsheets.write_csv(table, path)
+    with mock.patch.object(spreadsheets, "_LONG", long):
+        spreadsheets.write_csv(table, path)
     back = spreadsheets.read_csv(path, text=("id", "grade", "segment"))
     assert back["id"].tolist() == back["grade"].tolist() == texts and (back["ecl"] == 1.5).all()
     with path.open(encoding="utf-8", newline="") as file:

@@ -13,9 +13,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+import scipy
 import xarray as xr
 from pydantic import Field
-from scipy import linalg, stats
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
@@ -146,7 +146,7 @@ class Duration(MatrixFamily):
         return Replayed(
             {"rates": q.copy(data=rates + unused)},
             xr.DataArray(moves, {dim: q[dim] for dim in DIMS}, DIMS),
-            stats.poisson.logpmf(moves, rates * years).sum(-1),
+            scipy.stats.poisson.logpmf(moves, rates * years).sum(-1),
             rng.poisson(rates * years),
         )
 
@@ -195,7 +195,9 @@ def generator(rates: Array) -> Array:
 
 def matrix_of(generator: Array, years: float) -> Array:
     square = np.concatenate([generator, np.zeros_like(generator[..., :1, :])], axis=-2)
-    return np.maximum(linalg.expm(years * square)[..., :-1, :], 0)  # only rounding falls below
+    return np.maximum(
+        scipy.linalg.expm(years * square)[..., :-1, :], 0
+    )  # only rounding falls below
 
 
 def _is_move(k: int) -> Array:

@@ -11,8 +11,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.kernels import kernel
@@ -26,12 +25,12 @@ def sample(
     k = len(alpha)
     sets = _sets(alpha, order)
     row = np.arange(alpha.size) // (k + 1)
-    rows = (sets @ sparse.csr_matrix(np.eye(k)[row]) > 0).toarray()
+    rows = (sets @ scipy.sparse.csr_matrix(np.eye(k)[row]) > 0).toarray()
     moving = sets.toarray() * 1
     moving[:, np.arange(k) * (k + 2)] = 2 * rows
     # A pair can bind unless both its cells stay, or both are scaled.
     binds = (moving[:, order[0]] != moving[:, order[1]]) | (moving[:, order[0]] == 2)
-    lists = [sparse.csr_matrix(member) for member in (sets, rows, binds)]
+    lists = [scipy.sparse.csr_matrix(member) for member in (sets, rows, binds)]
     starts = np.array([m.indptr for m in lists], dtype=np.int64)
     members = [m.indices.astype(np.int64) for m in lists]
     distance = np.abs(np.subtract.outer(np.arange(k), np.arange(k + 1)))
@@ -56,19 +55,19 @@ def sample(
     return result
 
 
-def _sets(alpha: Array, order: Array) -> sparse.csr_matrix:
+def _sets(alpha: Array, order: Array) -> scipy.sparse.csr_matrix:
     k, n = len(alpha), alpha.size
     off = np.arange(n) % (k + 2) != 0
     links = order[:, off[order[0]]]
 
-    def graph(edges: Array) -> sparse.csr_matrix:
-        return sparse.csr_matrix((np.ones(edges.shape[1]), tuple(edges)), shape=(n, n))
+    def graph(edges: Array) -> scipy.sparse.csr_matrix:
+        return scipy.sparse.csr_matrix((np.ones(edges.shape[1]), tuple(edges)), shape=(n, n))
 
     single = np.eye(n, dtype=bool)
-    below = np.isfinite(csgraph.shortest_path(graph(links), unweighted=True))
+    below = np.isfinite(scipy.sparse.csgraph.shortest_path(graph(links), unweighted=True))
     mode = most_likely(alpha, order).ravel()
     tied = links[:, mode[links[1]] > 0.999 * mode[links[0]]]
-    block = csgraph.connected_components(graph(tied), directed=False)[1]
+    block = scipy.sparse.csgraph.connected_components(graph(tied), directed=False)[1]
     blocks = block[:, None] == block
     candidates = [
         single[off],
@@ -77,7 +76,7 @@ def _sets(alpha: Array, order: Array) -> sparse.csr_matrix:
         (blocks & below)[off],
         (blocks & below.T)[off],
     ]
-    return sparse.csr_matrix(np.unique(np.vstack(candidates), axis=0))
+    return scipy.sparse.csr_matrix(np.unique(np.vstack(candidates), axis=0))
 
 
 @kernel

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bayes_rt.data.arrays import Array
 
@@ -41,18 +41,20 @@ def most_likely(counts: Array, order: Array) -> Array:
     seen = np.flatnonzero(counts)
     # Cells in units of their rough size, so that rare moves are solved as accurately as stays.
     unit = ((counts + 1) / (counts + 1).sum(1, keepdims=True)).ravel()
-    cells = sparse.hstack([sparse.diags(unit), sparse.csr_matrix((n, len(seen)))], format="csr")
-    larger = sparse.diags(1 / np.maximum(unit[order[0]], unit[order[1]]))
+    cells = scipy.sparse.hstack(
+        [scipy.sparse.diags(unit), scipy.sparse.csr_matrix((n, len(seen)))], format="csr"
+    )
+    larger = scipy.sparse.diags(1 / np.maximum(unit[order[0]], unit[order[1]]))
     # Each cone holds (t, 1, p / unit), and says that t <= log(p / unit).
     cone = 3 * np.arange(len(seen))
-    cones = sparse.csr_matrix(
+    cones = scipy.sparse.csr_matrix(
         (-np.ones(2 * len(seen)), (np.r_[cone, cone + 2], np.r_[n + np.arange(len(seen)), seen])),
         shape=(3 * len(seen), n + len(seen)),
     )
     blocks = [
-        sparse.kron(sparse.eye(k), np.ones((1, k + 1))) @ cells,
+        scipy.sparse.kron(scipy.sparse.eye(k), np.ones((1, k + 1))) @ cells,
         larger @ (cells[order[1]] - cells[order[0]]),
-        -sparse.eye(n, n + len(seen)),
+        -scipy.sparse.eye(n, n + len(seen)),
         cones,
     ]
     inequalities = order.shape[1] + n
@@ -61,9 +63,9 @@ def most_likely(counts: Array, order: Array) -> Array:
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
     for settings.max_step_fraction in (0.9, 0.7, 0.5):  # shorter steps, should it stall
         solution = clarabel.DefaultSolver(
-            sparse.csc_matrix((n + len(seen),) * 2),
+            scipy.sparse.csc_matrix((n + len(seen),) * 2),
             np.r_[np.zeros(n), -counts.ravel()[seen] / counts.sum() * k],
-            sparse.vstack(blocks, format="csc"),
+            scipy.sparse.vstack(blocks, format="csc"),
             np.r_[np.ones(k), np.zeros(inequalities), np.tile([0.0, 1, 0], len(seen))],
             [
                 clarabel.ZeroConeT(k),

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Observed
@@ -43,7 +43,7 @@ def by_delta_method(report: Callable[[Array], Named], x: Array, covariance: Arra
 
 
 def jacobian(function: Callable[[Array], Array], x: Array) -> Array:
-    return optimize.approx_fprime(x, lambda at: np.ravel(function(at))).reshape(-1, len(x))
+    return scipy.optimize.approx_fprime(x, lambda at: np.ravel(function(at))).reshape(-1, len(x))
 
 
 def of_sensitivities(logs: Likelihoods, r: Array) -> Array:

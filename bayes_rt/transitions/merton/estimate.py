@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Observed
@@ -107,14 +108,14 @@ def _credit_index(counts: Array, observed: Observed, b: Array, r: Array) -> tupl
     low, high = np.r_[np.full(len(r), -np.inf), 0, least], np.r_[np.full(len(r), np.inf), 1, most]
     directions = [a for a in np.vstack([np.eye(m), -np.eye(m)]) if a @ observed.signs >= 0]
     starts = sorted((np.r_[start, 0.3, a] for a in directions), key=cost)[: max(2, m)]
-    options, bounds = {"ftol": 1e-13, "gtol": 1e-7}, optimize.Bounds(low, high)
+    options, bounds = {"ftol": 1e-13, "gtol": 1e-7}, scipy.optimize.Bounds(low, high)
     ends = [
-        optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options).x
+        scipy.optimize.minimize(cost, x, method="L-BFGS-B", bounds=bounds, options=options).x
         for x in starts
     ]
     best = min([x for x in ends if x[-m:].any()] or [np.r_[start, 0, starts[0][-m:]]], key=cost)
     z, slopes = probits(best).ravel(), standard_errors.jacobian(probits, best)
-    each = np.exp(2 * stats.norm.logpdf(z) - special.log_ndtr(z) - special.log_ndtr(-z))
+    each = np.exp(-(z**2) - special.log_ndtr(z) - special.log_ndtr(-z)) / (2 * np.pi)
     information = (slopes.T * each * counts.sum(-1).ravel()) @ slopes
     free = (low < best) & (best < high)
     free[len(r) + 1 + np.abs(best[-m:]).argmax()] = False  # the weights' length is not identified

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.rows import Rows
@@ -100,7 +100,7 @@ class OrdinalData(ModelData):
         step."""
         kinds, sizes = np.unique(self._groups[:, 0], return_counts=True)
         orders = [MONOTONE[kind] if self.monotone else 0 for kind in kinds]
-        return linalg.block_diag(*map(design, sizes, orders))
+        return scipy.linalg.block_diag(*map(design, sizes, orders))
 
     @property
     def factor_design(self) -> Array:

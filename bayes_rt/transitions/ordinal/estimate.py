@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+import scipy
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.rows import Rows
@@ -184,8 +184,8 @@ def _joint(
         free = np.full(len(start), np.inf)
         low = np.r_[-free, least, weight_bounds[0]] / unit
         high = np.r_[free, most, weight_bounds[1]] / unit
-        options, bounds = {"ftol": 1e-14, "maxiter": 2000}, optimize.Bounds(low, high)
-        peak = optimize.minimize(
+        options, bounds = {"ftol": 1e-14, "maxiter": 2000}, scipy.optimize.Bounds(low, high)
+        peak = scipy.optimize.minimize(
             cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
         return peak, (low < peak) & (peak < high)
@@ -195,11 +195,11 @@ def _joint(
     peak, free = search(common, np.zeros(groups), np.full(groups, np.inf))
 
     (eta, score, r), each = parts(peak), np.arange(len(b.row))
-    by_term = sparse.csr_array((np.ones(len(each)), (each, b.term)), (len(each), len(start)))
-    by_group = sparse.csr_array((score, (each, b.group)), (len(each), groups))
-    slopes = sparse.hstack([by_term, by_group, sparse.csr_array(r[:, None] * x[b.row])])
-    from_steps = linalg.block_diag(np.eye(len(start)), ladder, np.eye(x.shape[1]))
-    information = (slopes.T @ sparse.diags_array(b.information(eta)) @ slopes).toarray()
+    by_term = scipy.sparse.csr_array((np.ones(len(each)), (each, b.term)), (len(each), len(start)))
+    by_group = scipy.sparse.csr_array((score, (each, b.group)), (len(each), groups))
+    slopes = scipy.sparse.hstack([by_term, by_group, scipy.sparse.csr_array(r[:, None] * x[b.row])])
+    from_steps = scipy.linalg.block_diag(np.eye(len(start)), ladder, np.eye(x.shape[1]))
+    information = (slopes.T @ scipy.sparse.diags_array(b.information(eta)) @ slopes).toarray()
     covariance = standard_errors.covariance(from_steps.T @ information @ from_steps, free)
     kept = from_steps[len(start) :]
     return kept @ (peak * unit), kept @ covariance @ kept.T

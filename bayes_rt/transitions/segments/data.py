@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.transitions import Transitions
@@ -64,7 +65,7 @@ class SegmentData:
         They are distributed as independent values less their mean, with each segment weighted by
         its obligors. The steps are turned so that the data tell of each one apart.
         """
-        design = linalg.helmert(len(self.share)).T
+        design = scipy.linalg.helmert(len(self.share)).T
         design = design - self.share @ design
         return design @ np.linalg.eigh(design.T @ (self.share[:, None] * design))[1]
 

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.sample import Derived, Sample
@@ -30,7 +31,7 @@ def stacked(
         estimate = correlation.posterior([correlation.YearlyShocks.of(f) for f in each.values()])
         values, weights = estimate.index.to_numpy(), estimate.to_numpy()
         more["segment_correlation"] = (rng.choice(values, pooled.size, p=weights), ())
-        common = special.ndtri(stats.rankdata(_luck(pooled), "ordinal") / (pooled.size + 1))
+        common = special.ndtri(scipy.stats.rankdata(_luck(pooled), "ordinal") / (pooled.size + 1))
         places = [
             correlation.paired(_luck(f), common, values @ weights, rng) for f in each.values()
         ]

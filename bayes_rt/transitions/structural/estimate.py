@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.sample import Draws
@@ -53,10 +53,10 @@ def estimate(data: StructuralData) -> tuple[Draws, bool]:
                 log = np.where(data.counts > 0, data.counts * np.log(rows + TINY), 0).sum()
         return float(-log / observed.data.counts.sum()) if np.isfinite(log) else 1e10
 
-    def search(x: Array) -> optimize.OptimizeResult:
+    def search(x: Array) -> scipy.optimize.OptimizeResult:
         options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 1000 * len(x)}
         simplex = np.vstack([x, x + np.diag(np.r_[0.01, np.full(len(x) - 1, 0.1)])])
-        return optimize.minimize(
+        return scipy.optimize.minimize(
             cost,
             x,
             method="Nelder-Mead",

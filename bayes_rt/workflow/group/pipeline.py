@@ -14,7 +14,7 @@ from bayes_rt.executor import Executor
 from bayes_rt.files import PathLike, require_writable, sha256, staged_folder
 from bayes_rt.progress import say
 from bayes_rt.transitions.fit import Fit
-from bayes_rt.workflow import batch, single
+from bayes_rt.workflow import batch, dry_run
 from bayes_rt.workflow.group import portfolios, sums
 from bayes_rt.workflow.group.results import FILES, GroupResults
 from bayes_rt.workflow.group.revaluation import Finished, group_loss
@@ -80,7 +80,7 @@ def check_inputs(spec: PathLike, pin: PathLike | None) -> pd.DataFrame:
     for name, own in portfolios.specs_of(group, FILES, None).items():
         try:
             with _warnings_of(name):
-                table = single.check_inputs(own)
+                table = dry_run.check_inputs(own)
             tables.append(table.assign(file=f"{name}: " + table["file"]))
         except InputError as error:
             problems += [f"{name}: {line}" for line in str(error).splitlines()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse, stats
+import scipy
 
 from bayes_rt.data.arrays import Array, shares
 from bayes_rt.data.observed import Observed
@@ -19,7 +19,7 @@ _LARGEST = 5.0  # a coefficient beyond this is on its way to infinity
 
 def estimate(observed: Observed, link: str, slope_of: Array) -> Estimate:
     """Each outcome that a grade never had is left out of its row. `matrix` is the pooled rates."""
-    data, law = observed.data, stats.logistic if link == "logit" else stats.norm
+    data, law = observed.data, scipy.stats.logistic if link == "logit" else scipy.stats.norm
     matrix, size = shares(data.pooled), slope_of.max() + 1
     grade, outcome = np.nonzero(data.pooled)
     has_upper = np.r_[False, grade[1:] == grade[:-1]]  # all but each grade's best outcome
@@ -30,12 +30,12 @@ def estimate(observed: Observed, link: str, slope_of: Array) -> Estimate:
     counts = data.counts[t, grade[cell], outcome[cell]]
     obligors = data.counts.sum(-1)[t, grade[cell]]
 
-    def design(exists: Array, threshold: Array) -> sparse.csr_array:
+    def design(exists: Array, threshold: Array) -> scipy.sparse.csr_array:
         """From the parameters, a and then b, to b + a x at one edge of each cell."""
         values = np.c_[observed.drivers[t], np.ones(len(t))] * exists[cell, None]
         columns = np.c_[slope_of[grade], threshold * exists][cell]
         rows = np.repeat(np.arange(len(t)), columns.shape[1])
-        return sparse.csr_array((values.ravel(), (rows, columns.ravel())), (len(t), len(x)))
+        return scipy.sparse.csr_array((values.ravel(), (rows, columns.ravel())), (len(t), len(x)))
 
     upper, lower = design(has_upper, place), design(has_lower, place + 1)
 
@@ -44,9 +44,10 @@ def estimate(observed: Observed, link: str, slope_of: Array) -> Estimate:
         p = np.where(low > 0, law.sf(low) - law.sf(high), law.cdf(high) - law.cdf(low))
         p = np.maximum(p, 1e-100)
         slopes = (
-            sparse.diags_array(law.pdf(high)) @ upper - sparse.diags_array(law.pdf(low)) @ lower
+            scipy.sparse.diags_array(law.pdf(high)) @ upper
+            - scipy.sparse.diags_array(law.pdf(low)) @ lower
         )
-        information = slopes.T @ sparse.diags_array(obligors / p) @ slopes
+        information = slopes.T @ scipy.sparse.diags_array(obligors / p) @ slopes
         return counts @ np.log(p), slopes.T @ (counts / p), information.toarray()
 
     least, most = (

@@ -412,7 +412,8 @@ def main() -> None:
     """The entry point. Its settings are for a process that makes one run and then ends."""
     # Linear algebra here is small, and the library's threads would only fight with ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own holds on to memory
     # Most objects are made by imports and never die, so looking for garbage among them is waste.
-    gc.set_threshold(200_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     app(prog_name="bayes-rt")

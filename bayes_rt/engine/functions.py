@@ -53,6 +53,13 @@ log_ndtr = _also_symbolic(special.log_ndtr)  # the log of the standard normal cd
 sigmoid = _also_symbolic(special.expit, "sigmoid")
 
 
+def masked_sum(values: Tensor, mask: Tensor) -> Tensor:
+    """Along the last axis, of the values where `mask` is 1."""
+    if _is_symbolic([values, mask]):
+        return where(mask, values, 0).sum(axis=-1)
+    return np.einsum("...j,...j->...", values, mask)
+
+
 @_also_symbolic
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
@@ -62,7 +69,8 @@ def softplus(x: Array) -> Array:
 @_also_symbolic
 def log_rising(a: Array, n: Array) -> Array:
     """The log of the rising factorial a (a + 1) ... (a + n - 1). `n` must be data."""
-    return np.where(n > 0, special.gammaln(a + n) - special.gammaln(np.where(n > 0, a, 1)), 0)
+    a = a if np.all(n > 0) else np.where(n > 0, a, 1)
+    return special.gammaln(a + n) - special.gammaln(a)
 
 
 @_also_symbolic

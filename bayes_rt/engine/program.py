@@ -6,6 +6,7 @@ vectors.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -36,20 +37,28 @@ class _Row(NamedTuple):
 class Program:
     """`table` is what the machine is handed.
 
-    `threads` calls may run at once. With a `preconditioner`, the free values are given in its
-    coordinates.
+    `threads` calls may run at once.
     """
 
-    def __init__(
-        self, tape: Tape, output: int, threads: int, preconditioner: Preconditioner | None = None
-    ) -> None:
+    @classmethod
+    def of(cls, tape: Tape, output: int, threads: int) -> Program:
         steps, used = tape.leading_to(np.array([output]))
         code = _Code(tape, used)
-        log_jacobian = None if preconditioner is None else code.enter(preconditioner)
         for step in steps:
             code.forward(step)
-        code.backward(wanted := code.total(output, log_jacobian))
-        results = _ADJOINT + _FIRST + np.arange(tape.size)
+        code.output = int(code.address[output])
+        return cls(code, threads)
+
+    def preconditioned(self, preconditioner: Preconditioner) -> Program:
+        """The same density, of free values that are given in these coordinates."""
+        code = self._forward.copy()
+        code.enter(preconditioner)
+        return Program(code, self._threads)
+
+    def __init__(self, forward: _Code, threads: int) -> None:
+        self._forward, self._threads, code = forward, threads, forward.copy()
+        code.backward(code.output)
+        results = _ADJOINT + code.input + np.arange(code.size)
         plane = (code.end // 512 + 1) * 512 + 88  # so that planes do not share cache sets
 
         def placed(addresses: Array) -> Array:
@@ -58,7 +67,7 @@ class Program:
         self.rows = np.array(code.rows, dtype=np.int64).reshape(-1, 7)
         self.rows[:, 3:] = placed(self.rows[:, 3:])
         places = placed(np.concatenate(code.places)).astype(np.uint32)
-        returned = placed(np.r_[wanted, results]).astype(np.uint32)
+        returned = placed(np.r_[code.output, results]).astype(np.uint32)
         constants = np.concatenate(code.constants)
         # Indices may point at constants, whose adjoints then go beyond them, and are never read.
         workspaces = np.zeros((threads, 9 * plane + len(constants) // 8 * 8 + 8))
@@ -67,7 +76,7 @@ class Program:
         self.table = np.array(  # in the order that `machine` reads
             [
                 *(self.rows.ctypes.data, len(self.rows), places.ctypes.data, plane),
-                *(returned.ctypes.data, len(results), _FIRST),
+                *(returned.ctypes.data, len(results), code.input),
                 *(workspaces.ctypes.data, workspaces.strides[0], threads),
             ],
             dtype=np.int64,
@@ -78,6 +87,7 @@ class _Code:
     """Writes the rows. `address` is where each of the tape's values lies in a workspace."""
 
     def __init__(self, tape: Tape, used: Array) -> None:
+        self.size, self.input, self.output = tape.size, _FIRST, _FIRST
         self.rows: list[_Row] = []
         self.places: list[Array] = [np.zeros(0, dtype=np.int64)]
         self.constants: list[Array] = []
@@ -88,6 +98,12 @@ class _Code:
         self.address[: tape.size] = _FIRST + np.arange(tape.size)
         self.address[tape.end :] = self._constant(self._by_address) + used[tape.end :].cumsum() - 1
         self._zero, self._one = (self._constant(np.array([value])) for value in (0.0, 1.0))
+
+    def copy(self) -> _Code:
+        own = copy.copy(self)
+        own.rows, own.places, own.constants = [*self.rows], [*self.places], [*self.constants]
+        own._vectors = dict(self._vectors)
+        return own
 
     def _new(self, n: int) -> int:
         start = self.end if n < 16 else -(-self.end // 4) * 4
@@ -126,12 +142,13 @@ class _Code:
         self.rows.append(_Row(code, n, len(at), out := self._new(n), *at))
         return out
 
-    def enter(self, preconditioner: Preconditioner) -> int:
-        """`Preconditioner.points`, before all else. Returns the address of its log Jacobian, which
-        lacks a constant."""
+    def enter(self, preconditioner: Preconditioner) -> None:
+        """`Preconditioner.points`, before all else. The output gains its log Jacobian, but for a
+        constant."""
+        later, self.rows, self.input = self.rows, [], self._new(self.size)
         n, rank, bend = len(preconditioner.centre), len(preconditioner.gains), preconditioner.skew
         vectors, gains = map(self._constant, (preconditioner.vectors, preconditioner.gains))
-        self.rows.append(_Row(op.STRETCH, n, rank, u := self._new(n), _FIRST, vectors, gains))
+        self.rows.append(_Row(op.STRETCH, n, rank, u := self._new(n), self.input, vectors, gains))
 
         def of(code: int, *operands: int | Array) -> int:
             return self._applied(code, n, *operands)
@@ -139,15 +156,12 @@ class _Code:
         u = of(op.ADD, of(op.MUL, u, preconditioner.scale), preconditioner.centre)
         root = of(op.SQRT, of(op.ADD, of(op.MUL, u, u), np.ones(n)))
         x = of(op.MUL, of(op.ADD, u, of(op.MUL, root, bend.skew)), bend.width)
-        self.address[:n] = of(op.ADD, x, bend.centre - bend.width * bend.skew) + np.arange(n)
+        shift = self._constant(bend.centre - bend.width * bend.skew)
+        self.rows.append(_Row(op.ADD, n, 2, _FIRST, x, shift))
         logs = of(op.LOG1P, of(op.MUL, of(op.DIV, u, root), bend.skew))
         self.rows.append(_Row(op.ADD_TOTAL, n, 1, total := self._new(1), logs, self._zero))
-        return total
-
-    def total(self, output: int, log_jacobian: int | None) -> int:
-        """The address of the log density."""
-        own = int(self.address[output])
-        return own if log_jacobian is None else self._applied(op.ADD, 1, own, log_jacobian)
+        self.rows += later
+        self.output = self._applied(op.ADD, 1, self.output, total)
 
     def forward(self, step: Step) -> None:
         n, width = step.operands.shape

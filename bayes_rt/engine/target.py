@@ -41,10 +41,10 @@ class Target:
         )
         self._call = _CALL(machine.run.address)
         self.machine, self.size, self.dims = machine, self._tape.size, graph["dims"]
-        self.density = Program(self._tape, self._logp, self._threads)
+        self.density = Program.of(self._tape, self._logp, self._threads)
 
     def preconditioned(self, preconditioner: Preconditioner) -> Program:
-        return Program(self._tape, self._logp, self._threads, preconditioner)
+        return self.density.preconditioned(preconditioner)
 
     def initial_point(self, seed: int) -> Array:
         rng = np.random.default_rng(seed)

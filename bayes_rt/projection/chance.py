@@ -93,7 +93,7 @@ class DirichletNoise:
 
 def split_default(rows: Array) -> tuple[Array, Array]:
     """Rows as the chances of survival and default, and the survivors' rows."""
-    survive = rows[..., :-1].sum(-1, keepdims=True)
+    survive = np.einsum("...j->...", rows[..., :-1])[..., None]  # `sum` is slow on a short axis
     return np.concatenate([survive, rows[..., -1:]], axis=-1), rows[..., :-1] / (survive + TINY)
 
 

@@ -22,11 +22,8 @@ from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.projection.protocol import Shocks
 from bayes_rt.transitions.fit import Fit
 
-_NODES = {
-    1: (7,),
-    2: (5, 3),
-    3: (5, 3, 2),
-}  # for each shock; the migrations' likelihood is the more normal
+# For each shock. The migrations' likelihood is the more normal.
+_NODES = {1: (7,), 2: (5, 3), 3: (5, 3, 3)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,19 +132,23 @@ def _log_mean(log: Callable[[Array], Array], start: Array) -> tuple[Array, Array
     """The log of the mean of exp(log(z)), over standard normal z of shape (draw, axis); and the
     peak with its covariance.
 
-    Large cohorts pin z down, so the nodes go where Newton's method finds the peak.
+    Large cohorts pin z down, so the nodes go where Newton's method finds the peak. Along the axes
+    of its covariance the integrand is all but a product, so each axis has a Gauss-Hermite rule of
+    its own. A test holds the result to that of the whole grid.
     """
-    peak, covariance = likelihood.peak(log, start)
-    root, logs = np.linalg.cholesky(covariance), []
-    for point in itertools.product(
-        *(zip(*hermegauss(m), strict=True) for m in _NODES[start.shape[1]])
-    ):
-        z, weights = np.transpose(point)
-        at = peak + root @ z
-        logs.append(
-            log(at) - (at**2).sum(1) / 2 + z @ z / 2 + np.log(weights / np.sqrt(2 * np.pi)).sum()
-        )
-    return special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1], peak, covariance
+
+    def joint(z: Array) -> Array:
+        return log(z) - (z**2).sum(1) / 2
+
+    peak, covariance = likelihood.peak(log, start, tolerance=4)
+    root, at_peak = np.linalg.cholesky(covariance), joint(peak)
+    total = at_peak + np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)
+    for axis, size in enumerate(_NODES[start.shape[1]]):
+        nodes, weights = hermegauss(size)
+        logs = [joint(peak + x * root[..., axis]) if abs(x) > 1e-9 else at_peak for x in nodes]
+        weights = weights * np.exp(nodes**2 / 2) / np.sqrt(2 * np.pi)
+        total += special.logsumexp(logs, axis=0, b=weights[:, None]) - at_peak
+    return total, peak, covariance
 
 
 def log_orderings(counts: Array) -> float:

@@ -22,6 +22,7 @@ from bayes_rt.transitions.family import Family
 from bayes_rt.transitions.fit import Fit
 
 MAX_PARETO_K = 0.7
+_MOST_ERROR = 0.3  # the Monte Carlo error in a log score from short runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,16 @@ def seed_for(seed: int, task: int) -> int:
 
 def log_score(fit: Fit, unseen: Transitions) -> float:
     """The log predictive probability of the counts of one period."""
-    return _score_and_error(fit, unseen)[0]
+    return _score_and_error(_log_likelihoods(fit, unseen))[0]
 
 
-def _score_and_error(fit: Fit, unseen: Transitions) -> tuple[float, float]:
+def _score_and_error(logs: Array) -> tuple[float, float]:
+    score = float(special.logsumexp(logs) - np.log(len(logs)))
+    return score, float(np.exp(logs - score).std() / np.sqrt(len(logs)))
+
+
+def _log_likelihoods(fit: Fit, unseen: Transitions) -> Array:
+    """In each draw; or the score itself, where that is known."""
     counts = unseen.pooled
     if isinstance(fit.model, Cohort):  # exact, where an average over draws would fall short
         pairs = [(fit.data.of_segment(name), unseen.of_segment(name)) for name in fit.segments]
@@ -57,24 +64,32 @@ def _score_and_error(fit: Fit, unseen: Transitions) -> tuple[float, float]:
             alpha = fit.model.alpha(fit.observed) + seen.pooled
             size = alpha.sum(1)
             score += log_sequence(new.pooled, (alpha / size[:, None])[None], size[None])[0]
-        return score, 0.0
+        return np.array([score])
     (forecast,) = forecasts(fit, unseen, most=4000)
     if forecast.counts.sum() < counts.sum():  # the model cannot place some of these obligors
-        return np.nan, 0.0
-    logs = forecast.log_likelihood()
-    score = float(special.logsumexp(logs) - np.log(len(logs)))
-    return score, float(np.exp(logs - score).std() / np.sqrt(len(logs)))
+        return np.array([np.nan])
+    return forecast.log_likelihood()
 
 
 def _refit(job: Job) -> tuple[float, bool]:
-    """One number needs fewer draws than a band's ends do, so a short run is tried first."""
+    """One number needs fewer draws than a band's ends do, so a short run is tried first.
+
+    A second joins it, if twice the draws should bring the score's error within bounds.
+    """
     assert job.unseen is not None
-    if job.model.uses_nuts:
-        fit = replace(job, options=job.options | {"draws": 200, "tune": 200}).fit()
-        found, (score, error) = fit.convergence, _score_and_error(fit, job.unseen)
+    logs, seed = np.zeros(0), job.options["seed"]
+    for own_seed in (seed, seed_for(seed, 1)) if job.model.uses_nuts else ():
+        short = {"draws": 200, "tune": 200, "seed": own_seed}
+        fit = replace(job, options=job.options | short).fit()
+        found = fit.convergence
         assert found is not None
-        if found.r_hat <= 1.05 and found.ess >= 100 and not found.divergences and error <= 0.3:
+        if not (found.r_hat <= 1.05 and found.ess >= 100 and not found.divergences):
+            break
+        score, error = _score_and_error(logs := np.r_[logs, _log_likelihoods(fit, job.unseen)])
+        if not error > _MOST_ERROR:
             return score, True
+        if error > _MOST_ERROR * np.sqrt(2):
+            break
     fit = job.fit()
     return log_score(fit, job.unseen), fit.converged
 

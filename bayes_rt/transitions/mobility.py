@@ -8,7 +8,7 @@ as they are, and averages out exactly, so the long-run matrix keeps its meaning.
 
 from __future__ import annotations
 
-from bayes_rt.engine.functions import TINY, Tensor, log, probit_of_logit, sqrt, where
+from bayes_rt.engine.functions import TINY, Tensor, log, masked_sum, probit_of_logit, sqrt, where
 from bayes_rt.transitions.outcomes import normal_rows
 
 _ROUNDING = 1e-15  # of 1 less a chance, so that the difference stays positive
@@ -16,10 +16,10 @@ _ROUNDING = 1e-15  # of 1 less a chance, so that the difference stays positive
 
 def _staying_and_moving(rows: Tensor, is_move: Tensor, whole: bool) -> tuple[Tensor, Tensor]:
     """`whole` rows add up to 1. A model then needs only the cells that hold counts."""
-    stay = where(is_move, 0, rows).sum(axis=-1)[..., None] + TINY
+    stay = masked_sum(rows, 1 - is_move)[..., None] + TINY
     if whole:
         return stay, (1 + _ROUNDING) - stay
-    return stay, where(is_move, rows, 0).sum(axis=-1)[..., None] + TINY
+    return stay, masked_sum(rows, is_move)[..., None] + TINY
 
 
 def probit_of_moving(rows: Tensor, is_move: Tensor, whole: bool = False) -> Tensor:

@@ -49,6 +49,7 @@ def sample(
 
 def target_of(model: pm.Model, progress: bool = False) -> tuple[Target, Reference]:
     """A checked target, and PyMC's own log density."""
+    cache.compile_ahead(progress)
     from bayes_rt.engine import graphs
 
     graph, by_pymc = graphs.log_density(model, portable=False), graphs.reference(model)
@@ -70,18 +71,19 @@ def cached_target(
 
     Only a new graph is built, and held to PyMC's. Every target's gradient is checked.
     """
-    machine = cache.machine(progress)
+    cache.compile_ahead(progress)
 
     def export_and_check() -> Graph:
         from bayes_rt.engine import graphs
 
         graph = graphs.log_density(model := build(), portable=True)
-        target = Target(machine, graph, starts(graph), data)
-        _check_density(target, graphs.reference(model), map(target.initial_point, range(_POINTS)))
+        by_pymc = graphs.reference(model)
+        target = Target(cache.machine(progress), graph, starts(graph), data)
+        _check_density(target, by_pymc, map(target.initial_point, range(_POINTS)))
         return graph
 
     graph = cache.graph(key, export_and_check)
-    target = Target(machine, graph, starts(graph), data)
+    target = Target(cache.machine(progress), graph, starts(graph), data)
     _check_gradient(target)
     return target
 

@@ -169,4 +169,5 @@ def reference(model: pm.Model) -> Callable[[Mapping[str, Array]], float]:
         # As it is written, the graph may underflow where PyMC's compiled one would not.
         return value if np.isfinite(value) else float(interpreted([graph(stable=True)], given)[0])
 
+    graph(stable=False)  # now, while the machine may still be compiling
     return at

@@ -18,7 +18,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.unfinished import UnfinishedPeriod
-from bayes_rt.projection import chance, common_factor, likelihood
+from bayes_rt.projection import chance, common_factor, likelihood, remembered
 from bayes_rt.projection.innovations import between_segments
 from bayes_rt.projection.past_shocks import given_the_others
 from bayes_rt.projection.protocol import Shocks, TransitionModel
@@ -159,7 +159,7 @@ class Cycle:
             return self.fit.matrices()
         if ahead not in self._matrices:
             mean, sd = self.forecast(ahead)
-            self._matrices[ahead] = self.fit.matrices(shock=mean, shock_sd=sd)
+            self._matrices[ahead] = remembered.matrices(self.fit, shock=mean, shock_sd=sd)
         return self._matrices[ahead]
 
     def matrices(self, ahead: int) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.engine.functions import TINY
-from bayes_rt.projection import chance, correction, credit_factor
+from bayes_rt.projection import chance, correction, credit_factor, remembered
 from bayes_rt.projection.credit_factor import CreditFactor
 from bayes_rt.projection.cycle import Cycle
 from bayes_rt.projection.innovations import Economy, of_segment
@@ -62,7 +62,7 @@ class Forecaster:
                 known = known | dict(
                     zip(("shock", "shock_sd"), self._shocks(at, True), strict=True)
                 )
-            self._last_known = at, self.fit.matrices(**known)
+            self._last_known = at, remembered.matrices(self.fit, **known)
         return tilt * self._last_known[1] + (1 - tilt) * total
 
     def _realised(self, period: int, standard: Array) -> Array:

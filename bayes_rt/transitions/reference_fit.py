@@ -14,6 +14,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.arrays import Array
 from bayes_rt.data.observed import Observed
 from bayes_rt.data.transitions import Transitions
+from bayes_rt.engine import cache
 from bayes_rt.engine.sampler import Engine
 from bayes_rt.errors import collected
 from bayes_rt.progress import say
@@ -42,12 +43,20 @@ def with_learned(observed: Observed, model: Family, engine: Engine, progress: bo
         key = f"{key}, revision {revision}"
     if reference.learned and reference.learned["key"] == key:
         return observed
-    if (found := _fitted.get(key + repr(model))) is None:
+
+    def learn() -> dict[str, Any]:
         if progress:
             say(f"Fitting the reference: {reference.data!r}.")
         with collected():
             fit = model.fit(theirs, observed.macro, seed=0, engine=engine, progress=progress)
-        found = {"key": key, **_summary(fit, data, np.array(reference.groups))}
+        return {"key": key, **_summary(fit, data, np.array(reference.groups))}
+
+    # Only the package's own code, and only counts, are known to the key of the cache on disk.
+    if type(model).__module__.startswith("bayes_rt.") and theirs.records is None:
+        about = theirs.moves_known, theirs.segments and theirs.segment_counts.tolist()
+        found = cache.result([key, about, repr(model), engine], learn)
+    else:
+        found = _fitted.pop(key + repr(model), None) or learn()
         _fitted[key + repr(model)] = found
         for oldest in list(_fitted)[:-_KEPT]:
             _fitted.pop(oldest, None)

@@ -9,6 +9,7 @@ from typing import Any
 
 from bayes_rt.data.loans import Loans
 from bayes_rt.data.observed import Condition
+from bayes_rt.engine import cache
 from bayes_rt.errors import InputError, collected, warn
 from bayes_rt.executor import Executor
 from bayes_rt.files import distinct_names
@@ -73,6 +74,8 @@ def rehearse_review(inputs: Inputs) -> None:
 
 
 def fitted(inputs: Inputs, progress: bool) -> Fit:
+    if inputs.model.uses_nuts and inputs.spec.sampler.engine == "fast":
+        cache.compile_ahead(progress)
     with collected():  # the real run repeats the warnings
         rehearse(inputs)
     if progress:

@@ -1,13 +1,15 @@
 """Whole runs with default settings, against those of another commit, in turns in one run.
 
 Each is a process of its own. `cold` starts with empty caches, and the other figures are of the
-run after it. Without a commit, only this checkout runs.
+run after it. Without a commit, only this checkout runs. With one, both run that commit's example.
 """
 
 from __future__ import annotations
 
 import argparse
+import compileall
 import json
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -30,50 +32,78 @@ print(json.dumps(dict(ess=fit.convergence.ess, tries=1 + len(fit.notes))))"""
 SELECT = f"""{_START}{_INPUTS}
 table = brt.select(spec.model.chosen, data, macro, unit_root=1, seed=1).table
 print(json.dumps(dict(refits=int(table["refits"].sum()), score=table["log_score"][0])))"""
-# Both take the outlook at origination as through the cycle, so that their ECLs compare.
-MONTH_END = f"""{_START}
-if "origination_outlook" in brt.Staging.model_fields:
-    staging = brt.Staging(origination_outlook="ttc")
-    spec = spec.model_copy(update=dict(ecl=spec.ecl.model_copy(update=dict(staging=staging))))
-found = brt.run(spec, "results", fit="saved/fit.nc", progress=False).tables["ecl_summary"]
-print(found.set_index("figure")["mean"][["ecl", "ecl_staged_by_draw"]].to_json())"""
+BACKTEST = f"""{_START}{_INPUTS}
+found = brt.backtest(spec.model.chosen, data, macro, first=2006, seed=1)
+coverage = found.coverage()["coverage"].mean()
+print(json.dumps(dict(score=found.log_score, coverage=coverage, converged=found.converged)))"""
 _READ = """import json, timeit, bayes_rt as brt
 scale = brt.read_scale("sp_scale.csv")
 print(json.dumps(dict(reading=min(timeit.repeat(lambda: {}, number=1, repeat=6)))))"""
 
-CASES = {
-    **dict.fromkeys(("small_structural", "small_cohort", "small_merton"), FIT),
-    **dict.fromkeys(("sp_merton", "sp_ordinal", "bank_merton", "bank_ordinal"), FIT),
+_FITS = "small_structural small_cohort small_merton sp_merton sp_ordinal bank_merton bank_ordinal"
+_SAVED = "--out results --fit saved/fit.nc"
+
+# A case is a script, or a command of bayes-rt.
+SCRIPTS = {
+    **dict.fromkeys(_FITS.split(), FIT),
     "select": SELECT,
-    "month_end": MONTH_END,
-    "million_loans": MONTH_END,
+    "sp_merton_backtest": BACKTEST,
     "read_events": _READ.format("brt.read_history('events.csv', scale)"),
     "read_snapshots": _READ.format("brt.read_history('snapshots.csv', scale)"),
     "read_loans": _READ.format("brt.read_loans('loans.csv')"),
 }
+COMMANDS = {
+    "example": "run models/small_lender.toml --out results",
+    "check": "check models/small_lender.toml",
+    "month_end": f"run month_end.toml {_SAVED}",
+    "million_loans": f"run million_loans.toml {_SAVED}",
+    "month_end_new_fit": f"run month_end.toml {_SAVED.replace('saved', 'saved_{label}')}",
+    "example_bank": "run models/bank/2023/bank.toml --out results",
+}
+_COLD = ("example", "small_structural", "sp_merton", "sp_ordinal")
 
 
 def measure(name: str, folder: Path, checkouts: dict[str, Path]) -> list[dict[str, Any]]:
-    """Only the small and the S&P fits start cold; the others keep the caches of those."""
-    rows, is_cold = [], name.startswith(("small", "sp"))
-    files.write(name, folder)
-    if CASES[name] == MONTH_END and not (folder / "saved").exists():  # by the older commit
-        files.write("sp_merton", folder)
-        command = ["-m", "bayes_rt", "run", "sp_merton.toml", "--out", "saved"]
-        common.process(command, folder / "cache", folder, [*checkouts.values()][-1])
-    for label, checkout in checkouts.items():
-        if name == "million_loans" and checkout != common.ROOT:
-            continue
-        cache, command = folder / f"cache_{label}", ["-c", CASES[name].format(name=name)]
+    rows, oldest = [], [*checkouts][-1]
+    if name in ("example", "check", "example_bank"):
+        models = checkouts["this" if name == "example_bank" else oldest] / "models"
+        shutil.copytree(models, folder / "models", dirs_exist_ok=True)
+    else:
+        files.write(spec := name.removesuffix("_backtest").removesuffix("_new_fit"), folder)
+
+    def run(label: str, arguments: list[str], cache: str = "warm") -> dict[str, Any]:
+        shutil.rmtree(folder / "results", ignore_errors=True)
+        return common.process(arguments, folder / f"{cache}_{label}", folder, checkouts[label])
+
+    def fit(label: str, family: str, out: str) -> None:
+        """A fit to the S&P counts, which also fills the caches."""
+        if not (folder / out).exists():
+            files.write(f"sp_{family}", folder)
+            run(label, ["-m", "bayes_rt", "run", f"sp_{family}.toml", "--out", out, "--no-report"])
+
+    for label in ["this"] if name == "example_bank" else checkouts:
+        if name in SCRIPTS:
+            arguments = ["-c", SCRIPTS[name].replace("{name}", spec)]
+        else:
+            arguments = ["-m", "bayes_rt", *COMMANDS[name].format(label=label).split()]
         row: dict[str, Any] = {"case": name, "commit": label}
-        if is_cold:
-            cache = folder / f"cache_{label}_{name}"
-            row["cold"] = common.process(command, cache, folder, checkout)["seconds"]
-        elif CASES[name] in (FIT, SELECT):
-            files.write(like := f"sp_{'ordinal' if 'ordinal' in name else 'merton'}", folder)
-            if not (cache := folder / f"cache_{label}_{like}").exists():
-                common.process(["-c", FIT.format(name=like)], cache, folder, checkout)
-        rows.append(row | common.process(command, cache, folder, checkout))
+        if name in _COLD:
+            row["cold"] = run(label, arguments, name)["seconds"]
+            row |= run(label, arguments, name)
+        else:
+            if name in ("check", "example_bank"):
+                run(label, arguments)
+            elif "--fit" in arguments and "new_fit" not in name:
+                fit(oldest, "merton", "saved")
+            elif "ordinal" in name:
+                fit(label, "ordinal", f"ordinal_{label}")
+            elif not name.startswith("read"):
+                fit(label, "merton", f"saved_{label}")
+            row |= run(label, arguments)
+        if (summary := folder / "results" / "ecl_summary.csv").exists():
+            means = pd.read_csv(summary).set_index("figure")["mean"]
+            row |= means.filter(["ecl", "ecl_staged_by_draw"]).to_dict()
+        rows.append(row)
     if len(rows) == 2:
         ours, theirs = (row.get("ess", 1) / row.get("reading", row["seconds"]) for row in rows)
         rows[0]["times as fast"] = ours / theirs
@@ -83,14 +113,16 @@ def measure(name: str, folder: Path, checkouts: dict[str, Path]) -> list[dict[st
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?")
-    parser.add_argument("--only", nargs="+", default=[""], help="texts that a case's name holds")
+    parser.add_argument("--only", nargs="+", choices=[*SCRIPTS, *COMMANDS])
     given, found, checkouts = parser.parse_args(), [], {"this": common.ROOT}
     with tempfile.TemporaryDirectory() as scratch:
         if given.commit:
             other = checkouts[given.commit] = Path(scratch, "other")
             subprocess.run(["git", "clone", "-q", common.ROOT, other], check=True)
             subprocess.run(["git", "-C", other, "checkout", "-q", given.commit], check=True)
-        for case in (name for name in CASES if any(text in name for text in given.only)):
+        for checkout in checkouts.values():  # as an installation would
+            compileall.compile_dir(checkout / "bayes_rt", quiet=1)
+        for case in (name for name in SCRIPTS | COMMANDS if name in (given.only or [name])):
             found += measure(case, Path(scratch), checkouts)
             print(json.dumps(found[-len(checkouts) :]), flush=True)
     common.report("against", pd.DataFrame(found).replace(np.nan, "").to_dict("records"))

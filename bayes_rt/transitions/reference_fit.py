@@ -54,7 +54,7 @@ def with_learned(observed: Observed, model: Family, engine: Engine, progress: bo
     # Only the package's own code, and only counts, are known to the key of the cache on disk.
     if type(model).__module__.startswith("bayes_rt.") and theirs.records is None:
         about = theirs.moves_known, theirs.segments and theirs.segment_counts.tolist()
-        found = cache.result([key, about, repr(model), engine], learn)
+        found = cache.result([key, about, model.to_dict(), engine], learn)
     else:
         found = _fitted.pop(key + repr(model), None) or learn()
         _fitted[key + repr(model)] = found

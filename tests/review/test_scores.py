@@ -184,3 +184,18 @@ def test_growth_is_annualised_by_compounding():
     macro = brt.read_macro(history, {"g": brt.Driver(column="gdp", transform="annualised-growth")})
     found = macro.values(np.array([2020 * 4 + 1, 2020 * 4 + 2]), "quarter")
     np.testing.assert_allclose(found[:, 0], [0.4641, -0.3439])
+
+
+def test_a_rule_along_each_axis_gives_the_whole_grids_integral():
+    """The plain grid is around the same peak, with seven nodes on each of three shocks."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    for forecast in forecasts(fit_of("merton"), most=40)[::3]:
+        found, peak, covariance = forecast.integrated()
+        (mean, sd), root, logs = forecast.shocks, np.linalg.cholesky(covariance), []
+        for at in map(list, itertools.product(range(7), repeat=3)):
+            z = peak + root @ nodes[at]
+            log_weight = np.log(weights[at]).sum() + nodes[at] @ nodes[at] / 2
+            density = stats.norm.logpdf(z).sum(1) + forecast._given_shock(mean + sd * z)
+            logs.append(density + log_weight)
+        plain = special.logsumexp(logs, axis=0) + np.linalg.slogdet(root)[1]
+        np.testing.assert_allclose(found, plain, atol=0.03)

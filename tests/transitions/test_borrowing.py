@@ -9,6 +9,7 @@ import pytest
 
 import bayes_rt as brt
 from bayes_rt.data.reference import before
+from bayes_rt.engine import cache
 from bayes_rt.errors import collected
 from bayes_rt.review import borrowed
 from benchmarks import common, synthetic
@@ -54,6 +55,17 @@ def test_a_table_of_defaults_takes_its_moves_from_the_reference():
     with pytest.warns(brt.BayesRtWarning) as warnings:
         brt.Merton().fit(data, **QUICK)
     assert any("migrations are the prior's" in str(w.message) for w in warnings)
+
+
+def test_a_reference_is_fitted_again_only_when_it_has_changed(monkeypatch):
+    model, own = brt.Merton(), portfolio(4)
+    first = model.prior_table(brt.with_reference(own, REFERENCE))
+    kept = {key: value for key, value in cache._memory.items() if key == "machine"}
+    monkeypatch.setattr(cache, "_memory", kept)  # so that only the disk is left
+    monkeypatch.setattr(brt.Merton, "fit", lambda *_, **__: pytest.fail("fitted"))
+    pd.testing.assert_frame_equal(model.prior_table(brt.with_reference(own, REFERENCE)), first)
+    with pytest.raises(pytest.fail.Exception, match="fitted"):
+        model.prior_table(brt.with_reference(own, replace(REFERENCE, moves=REFERENCE.moves + 1)))
 
 
 def test_a_backtest_sees_no_later_period_of_the_reference():

@@ -138,6 +138,12 @@ def test_a_new_segment_has_a_wider_band_and_a_misspelt_one_is_refused():
         brt.ecl(fit, loans(grade="G3"))
 
 
+def test_loans_without_a_segment_join_those_whose_segment_is_written_as_blank():
+    book = with_warnings(loans, 3, grade="G3", segment=["", "(blank)", "S1"])[0]
+    loss = with_warnings(brt.ecl, separate(), book)[0]
+    assert loss.loan_means[0] == loss.loan_means[1] > 0
+
+
 def test_a_change_of_segment_is_a_rating_change():
     fit = separate()
     before, after = (brt.ecl(fit, loans(grade="G3", segment=name)) for name in ("S1", "S3"))

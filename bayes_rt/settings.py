@@ -62,7 +62,10 @@ def _explain(owner: type[BaseModel], problem: dict[str, Any]) -> str:
     path = [str(part) for part in problem["loc"] if "[" not in str(part)]
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        return f"{key}: unknown key. {suggest(path[-1], _keys_at(owner, path[:-1]))}"
+        remedy = _elsewhere(owner, path) or suggest(
+            path[-1], _model_at(owner, path[:-1]).model_fields
+        )
+        return f"{key}: unknown key. {remedy}"
     if problem["type"] == "missing":
         return f"{key}: is required. Add it."
     if problem["type"] == "value_error":
@@ -71,11 +74,28 @@ def _explain(owner: type[BaseModel], problem: dict[str, Any]) -> str:
     return f"{key}: {problem['msg']}, not {problem['input']!r}."
 
 
-def _keys_at(owner: type[BaseModel], path: list[str]) -> list[str]:
+def _elsewhere(owner: type[BaseModel], path: list[str]) -> str:
+    """Where a key belongs, if it stands one table too high."""
+    *table, key = path
+    homes = {
+        name: model
+        for name, field in _model_at(owner, table).model_fields.items()
+        if (model := _model_in(field.annotation)) and key in model.model_fields
+    }
+    if not homes:
+        return ""
+    if all("file" in model.model_fields for model in homes.values()):
+        name = next(iter(homes)) if len(homes) == 1 else "NAME"
+        return f'It goes beside the name of its file: {name} = {{ file = "FILE", {key} = ... }}.'
+    places = (".".join([*table, name]) for name in homes)
+    return f"It belongs under [{'] or ['.join(places)}]."
+
+
+def _model_at(owner: type[BaseModel], path: list[str]) -> type[BaseModel]:
     for part in path:
         if part in owner.model_fields:  # other parts are users' names for scenarios or drivers
             owner = _model_in(owner.model_fields[part].annotation) or owner
-    return list(owner.model_fields)
+    return owner
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

@@ -23,7 +23,7 @@ if __name__ == "__main__":
     spec, kept = FOLDER / "november.toml", FOLDER / "november"
     fit = brt.run(spec).fit
     with TemporaryDirectory() as out:
-        # November is valued on the thinned fit, so that the folder's figures are exactly that fit's.
+        # November is valued on the thinned fit, so that the folder's figures are that fit's.
         brt.run(spec, out, fit=thinned(fit).with_lgd(thinned(fit.lgd)), report=False)
         kept.mkdir(exist_ok=True)
         for name in FILES:

@@ -171,7 +171,7 @@ def test_a_saved_fit_must_match_the_spec(tmp_path):
     cli("run", spec_in(tmp_path), "--out", tmp_path / "out", "--no-report")
     options = ("--out", tmp_path / "new", "--fit", tmp_path / "out" / "fit.nc", "--no-report")
     assert (
-        "in: weight"
+        "differ in weight"
         in cli("run", spec_in(tmp_path, 'family = "cohort"\nweight = 2'), *options).stderr
     )
     (tmp_path / "small_counts.csv").write_text("changed")
@@ -200,7 +200,7 @@ def test_counts():
         common.DATA / "sp_scale.csv",
     )
     assert result.stdout == (FILES / "awkward" / "history_expected_counts.csv").read_text()
-    assert "Taken as events" in result.stderr
+    assert "Took the records as events" in result.stderr
 
 
 def test_backtest_and_compare_share_a_folder(tmp_path):

@@ -24,7 +24,7 @@ def members(cls):
     """Each public method or property, with its definitions from the nearest class to the base."""
     found = {}
     for owner in (c for c in cls.__mro__ if c.__module__.startswith("bayes_rt.")):
-        for name, member in vars(owner).items():
+        for name, member in list(vars(owner).items()):
             member = getattr(member, "__func__", member)  # a class method's own function
             is_code = inspect.isfunction(member) or isinstance(member, _PROPERTIES)
             if is_code and not name.startswith("_"):

@@ -168,7 +168,7 @@ class Resolver:
             raise InputError(
                 f"{where}: labels that are not on the scale, with their counts: "
                 f"{listing(unknown, 25)}. The scale has {listing(self.grades, 25)}. Correct them, "
-                "or set aliases, default_codes, withdrawn_codes or merge_notches."
+                "or set aliases, default_codes, withdrawn_codes or merge_notches under [data]."
             )
         in_default = {fold(labels[i]) for i in order if states[i] == len(self.grades)}
         if "d" in in_default and in_default - {"d", "sd", "rd"} and self._d_may_perform:

@@ -224,10 +224,11 @@ class Macro:
                 needed = np.union1d(needed, needed - 1)
             if gaps := [calendar.label(n, period) for n in needed[level.reindex(needed).isna()]]:
                 where = self.history.source + (f" and {future.source}" if future else "")
+                unfinished = " A period that is not over yet belongs in the scenario's file."
                 raise InputError(
                     f"{where}: driver '{name}' has no whole value of '{driver.column}' for "
                     f"{listing(gaps)}. Lags and changes need earlier periods too. "
-                    "Fill the gap, or shorten the lag or the window."
+                    f"Fill the gap, or shorten the lag or the window.{unfinished if future else ''}"
                 )
             now = level.reindex(numbers - driver.lag).to_numpy()
             before = level.reindex(numbers - driver.lag - 1).to_numpy()

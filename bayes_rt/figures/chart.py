@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from bayes_rt.figures.axes import Axis, Ruler
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Bands = pd.DataFrame | Mapping[str, Array]  # with `mean`, `lower` and `upper`
+Bands: TypeAlias = pd.DataFrame | Mapping[str, Array]  # with `mean`, `lower` and `upper`
 
 
 @dataclass(frozen=True)

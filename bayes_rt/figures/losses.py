@@ -36,11 +36,11 @@ def ecl_distribution(
     high = max(np.quantile(v, 0.995) for v in draws.values())
     edges, panels = np.linspace(low - 0.02 * abs(low), high + 0.02 * abs(high) + 1e-9, 60), []
     for title, values in draws.items():
-        heights, ends = np.histogram(values, edges)[0], band(values, interval)
-        heights = heights / (heights.max() or 1)
+        counts, ends = np.histogram(values, edges)[0], band(values, interval)
+        heights = counts / (counts.max() or 1)
         panels.append(panel := Panel(title))
-        x = [ends["lower"], ends["upper"]]
-        panel.add("area", x, [0, 0], GREY, f"{level(interval)} band", [1, 1])
+        span = [ends["lower"], ends["upper"]]
+        panel.add("area", span, [0, 0], GREY, f"{level(interval)} band", [1, 1])
         panel.histogram("area", edges, heights, BLUE)
         panel.histogram("line", edges, heights, BLUE)
         panel.add("line", [values.mean()] * 2, [0, 1], BLACK, "Mean")

@@ -78,8 +78,8 @@ def _origination_outlook(portfolio: Portfolio, at: Array) -> Iterator[str]:
     if paths.TTC in portfolio.weights:  # there is no outlook, on either side
         return
     staged = (
-        f"The tape lacks its own PDs at origination and today for {count_of(len(at), 'loan')}. "
-        "Such loans are staged by their grades"
+        f"For {count_of(len(at), 'loan')}, the tape does not give the lender's own PD both at "
+        "origination and today. Such loans are staged by their grades"
     )
     has_scenarios = bool(paths.weights_of(portfolio.paths))
     if outlook == "ttc":
@@ -93,7 +93,7 @@ def _origination_outlook(portfolio: Portfolio, at: Array) -> Iterator[str]:
             note += (
                 " The state of the credit cycle therefore changes their ECL, but alone moves none "
                 "to stage 2, however much it has worsened since they were made. To let the cycle "
-                'move them, set origination_outlook = "then".'
+                'move them, set origination_outlook = "then" under [ecl.staging].'
             )
         yield note
     else:

@@ -140,7 +140,15 @@ def split(
                 parts[(CYCLE,)], last = decay + news, last + news
                 done.append(CYCLE)
     except InputError as error:
-        notes.append(f"Some causes of the remeasurement cannot be told apart. {error}")
+        why = str(error)
+        if basis is not None and today.fit.observed.names and not basis.fit.observed.names:
+            why = "The previous fit had no macro drivers, and so cannot take today's scenarios."
+        elif basis is not None:
+            why = f"Today's book could not be valued with the previous fit: {why}"
+        notes.append(
+            "Some causes of the remeasurement cannot be told apart, and are shown together. "
+            f"Today's ECL is not affected. {why}"
+        )
     in_order = (*CAUSES[:-1], CYCLE, MODEL) if from_cycle else CAUSES
     parts[tuple(cause for cause in in_order if cause not in done)] = closing - last
     return {cause: np.where(both, part, 0) for cause, part in parts.items()}

@@ -688,7 +688,7 @@ class ECL:
         return ecl_distribution(self.total, realised, interval, self.fit.converged).figure()
 
     def realised_within_a_year(self) -> Array:
-        """Simulate the loss on the loans that are in default within 12 months, once in each draw."""
+        """Simulate the loss on the loans in default within 12 months, once in each draw."""
         return self._realised(self.headline)[valuation.MEASURES.index("12m")]
 
     def __repr__(self) -> str:

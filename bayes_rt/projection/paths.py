@@ -223,7 +223,9 @@ _EXTRAPOLATED = {
     "damped": "the part beyond that range has a damped effect",
     "linear": "the part beyond that range has its full, linear effect",
 }
-_BEYOND_HISTORY = "A scenario goes beyond anything in the history, so its losses are less certain."
+_BEYOND_HISTORY = (
+    "A scenario's economy lies outside what the model has seen, so its losses are less certain."
+)
 
 
 def weights_of(paths: Mapping[str, Path]) -> dict[str, float]:

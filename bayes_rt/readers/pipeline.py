@@ -95,7 +95,8 @@ def no_header(source: Source, schema: Schema, sheet: Sheet) -> InputError:
     cells = [repr(best[i][:40]) for i in sorted(range(len(best)), key=bound.__contains__)]
     text = (
         f"no column for {listing(wanted)} among {listing(cells, 40)}. Add a header row, rename "
-        f"the column, or map it with columns = {{ {mapping} }}.{sheet.hint}"
+        f"the column, or map it with columns = {{ {mapping} }}. In a spec, that goes "
+        f'beside the file, as in {{ file = "FILE", columns = ... }}.{sheet.hint}'
     )
     text = pins.other_columns(source, best) or text
     return NoHeaderError.of([Problem(source.name, text, np.array([head.index(best) + 1]))])

@@ -178,6 +178,7 @@ class Source(Settings):
 
     @property
     def name(self) -> str:
+        """What messages call the file."""
         return "the DataFrame" if isinstance(self.file, pd.DataFrame) else self.file.name
 
     @property

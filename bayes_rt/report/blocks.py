@@ -178,8 +178,23 @@ def how_to_reproduce(command: str, records: Sequence[Mapping[str, Any]]) -> Iter
     )
     yield text(f"The versions were {words.joined(versions, 20)}.")
     for record in records:
-        settings = json.dumps(record["spec"], indent=2, ensure_ascii=False)
-        yield Block("details", f"Every setting of `{record['spec_file']}`", settings)
+        title, settings = f"Every setting of `{record['spec_file']}`", _settings(record["spec"])
+        if len(records) > 1:  # folded, and left out in print
+            yield Block("details", title, settings)
+        else:
+            yield from (text(f"{title} follows."), Block("code", settings))
+
+
+def _settings(spec: Mapping[str, Any]) -> str:
+    """A line for each part of the spec, without the keys that have no value."""
+
+    def stated(value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        return {key: stated(own) for key, own in value.items() if own not in (None, {}, [])}
+
+    parts = stated({key: own for key, own in spec.items() if key != "description"})
+    return "\n".join(f"{key}: {json.dumps(own, ensure_ascii=False)}" for key, own in parts.items())
 
 
 def sign_off(rule: Mapping[str, str], given: str) -> list[Block]:

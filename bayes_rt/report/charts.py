@@ -66,8 +66,8 @@ def _panel(panel: Panel, x: Ruler, y: Ruler, wide: bool) -> Iterator[str]:
         across, low, high = across[seen], low[seen], high[seen]
         if mark.kind == "points":
             radius = 3.2 if wide and len(across) < 40 else 2.4
-            at = zip(across / 10, low, strict=True)
-            points += [_marker(mark.style, f"{a:.1f}%", f"{b:.1f}", radius) for a, b in at]
+            places = zip(across / 10, low, strict=True)
+            points += [_marker(mark.style, f"{a:.1f}%", f"{b:.1f}", radius) for a, b in places]
         elif seen.any():
             yield _path(mark, across, low, high)
     yield f"</svg>{''.join(points)}</svg>"

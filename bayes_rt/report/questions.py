@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 NOT_CONVERGED = "The model's computation did not converge, so its results cannot be trusted."
-_ON_PRIORS = "The results lean on assumptions made before the data (the priors)."
+_ON_PRIORS = (
+    "The model's starting assumptions, and not only the lender's own data, shape the result."
+)
 _MISSED = "The model missed what happened in periods that it had not seen."
 _DEFAULTS = "The model does not match the defaults in the data."
 _MOVES = "The model does not match some of the moves between grades."

@@ -42,8 +42,9 @@ RULE: dict[Severity | None, tuple[str, str]] = {
     ),
     Severity.GAP: (
         NOT_VALIDATED,
-        "The model lacks one of these: a backtest long enough that it could have failed, a test of "
-        "its lifetime PDs, or a challenger. Or a further fit, such as a backtest's, did not converge.",
+        "The model lacks one of these: a backtest long enough that it could have failed, a test "
+        "of its lifetime PDs, or a challenger. Or a further fit, such as a backtest's, did not "
+        "converge.",
     ),
     Severity.WARNING: (
         RESERVATIONS,
@@ -56,7 +57,7 @@ CONDITIONS = dict(RULE.values())
 _MEANINGS = {
     DO_NOT_USE: "Something failed, so these figures may be wrong.",
     NOT_VALIDATED: "No test failed, but too little has been tested to rely on these figures.",
-    RESERVATIONS: "No test failed, but anyone who relies on these figures must know what follows.",
+    RESERVATIONS: "No test failed, but you should know the following.",
     FIT: "The model passed its tests, and most of them could have caught a large error.",
 }
 _NEXT_STEPS = {
@@ -64,9 +65,10 @@ _NEXT_STEPS = {
     "accepted the reason for it.",
     NOT_VALIDATED: "Treat the figures as provisional. Have the modeller add the missing tests and "
     "run the model again, so that a validator can sign it.",
-    RESERVATIONS: "You may {use}. Record the reservations, and decide whether any of them calls "
-    "for {caution}.",
-    FIT: "You may {use}. Fit and test the model again when another year of data is in.",
+    RESERVATIONS: "Once this report is signed, you may {use}. Record the reservations, and decide "
+    "whether any of them calls for {caution}.",
+    FIT: "Once this report is signed, you may {use}. Fit and test the model again when another "
+    "year of data is in.",
 }
 
 

@@ -23,7 +23,8 @@ _SCENARIOS = {
 }
 # What a message may quote from a spec or a file: a setting, a section, a file or a column.
 _LITERAL = re.compile(
-    r"`[^`]*`|\b\w+ = (?:\"[^\"]*\"|\[[^\]]*\]|\{[^}]*\}|true|false|[\d.]*\d)|\[[a-z_.]+\]|--[a-z-]+"
+    r"`[^`]*`|\b\w+ = (?:\"[^\"]*\"|\[[^\]]*\]|\{[^}]*\}|true|false|[\d.]*\d)"
+    r"|\[[a-z_.]+\]|--[a-z-]+"
     r"|(?<![\w/.-])[\w/.-]+\.(?:csv|xlsx?|toml|json|nc|md|parquet)\b|\b[A-Za-z0-9]+_\w+"
 )
 
@@ -167,10 +168,11 @@ def step_of(band: Any) -> float:
     width, mean = (band["upper"] - band["lower"]) / 2, abs(band["mean"])
     if not width > 1e-9 * mean:
         return 0.0
-    return _second_digit(min(width, mean or width))
+    return second_digit(min(width, mean or width))
 
 
-def _second_digit(value: float) -> float:
+def second_digit(value: float) -> float:
+    """What a 1 in the second digit is worth: 1,000 for 76,543."""
     return 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 0.0
 
 
@@ -238,7 +240,7 @@ class Money:
     def about(self, value: float, step: float | None = None) -> str:
         """To two significant digits, unless a `step` is given."""
         return self._with_currency(
-            self._whole([value], _second_digit(value) if step is None else step)[0]
+            self._whole([value], second_digit(value) if step is None else step)[0]
         )
 
     def between(self, band: Any) -> str:

@@ -167,8 +167,8 @@ class Backtest:
             above, below = (t["observed"] > t["upper"]).sum(), (t["observed"] < t["lower"]).sum()
             tail = scipy.stats.binom(len(t), 1 - self.interval)
             message = (
-                f"Of {count_of(len(t), 'period')} predicted from those before, the {outcome} lay above the "
-                f"{self.interval:.0%} band in {above}, and below it in {below}."
+                f"Of {count_of(len(t), 'period')} predicted from those before, the {outcome} lay "
+                f"above the {self.interval:.0%} band in {above}, and below it in {below}."
             )
             p = float(tail.sf(above + below - 1))
             remedy = "Try a model in its standard form, and look for a break in the data."
@@ -296,10 +296,13 @@ def backtest(
         )
     elif data.scale.pd is not None and not scale_pds:
         notes.append(
-            "The structural model needs the scale's PDs. If they were set with the predicted "
-            "periods in view, this backtest flatters it. If not, set scale_pds = true."
+            "The backtest may flatter the model, because it uses the master scale's PDs. The "
+            "structural model needs the scale's PDs, and they may have been set with the predicted "
+            "periods in view. If they were not, set scale_pds = true under [review]."
         )
         warn(notes[-1])
+    if data.reference is not None:
+        notes.append("Each fit sees the reference population only up to the same date.")
     options: dict[str, Any] = {
         "draws": draws,
         "tune": tune,

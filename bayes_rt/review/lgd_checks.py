@@ -176,7 +176,8 @@ def findings(fit: LGDFit, predictive: pd.DataFrame, classes: pd.DataFrame) -> It
         subject = "all workouts" if worst.lgd_class == "all" else f"class {worst.lgd_class}"
         message = (
             f"In {subject}, {worst.statistic} is {worst.observed:.2f}. The model expects "
-            f"{worst.lower:.2f} to {worst.upper:.2f}. That is the worst fit among {len(rows)} figures."
+            f"{worst.lower:.2f} to {worst.upper:.2f}. That is the worst fit among {len(rows)} "
+            "figures."
         )
         remedy = (
             "Put large and small loans in classes of their own."

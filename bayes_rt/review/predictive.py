@@ -363,8 +363,9 @@ def _bad_periods(r: Replicates) -> Finding:
     names = listing([r.periods[t] for t in worst])
     message = (
         f"The {most} worst periods ({names}) had {observed[worst].sum():,} defaults, where the "
-        f"model expects {pattern[worst].sum():,.0f} in ordinary ones. Its own worst are as bad "
-        f"{p:.1%} of the time. {above} of {len(observed)} periods lie above its 95% point."
+        f"model expects {pattern[worst].sum():,.0f} in ordinary ones. In {p:.1%} of the histories "
+        f"that the model simulates, the worst periods are as bad. {above} of {len(observed)} "
+        "periods lie above its 95% point."
     )
     remedy = _TAILS if r.fit.has_shock else _CYCLE
     is_worst = np.argsort(np.argsort(-excess(simulated))) < most

@@ -64,7 +64,9 @@ def power_scaling(fit: Fit, quantities: Mapping[str, Array]) -> Iterator[Finding
                 f"The {subject} {'is' if sense >= THRESHOLD else 'is not'} sensitive to the "
                 "priors, relative to its band."
             ),
-            "Justify the priors, and show the result under other plausible ones too.",
+            "With few data that is usual, even if you set no prior yourself. Read the report's "
+            "table of priors, and record why they suit the portfolio. The manual's guide to "
+            "priors shows how to try others.",
         )
 
 

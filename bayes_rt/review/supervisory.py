@@ -59,9 +59,10 @@ def checks(fit: Fit, seed: int) -> Iterator[Finding]:
     bounds, upper = pluto_tasche(defaults, sizes, 0.95), np.quantile(pds, 0.95, axis=0)
     for i in np.flatnonzero(defaults < LOW_DEFAULT):
         message = (
-            f"{grades[i]} has {count_of(defaults[i], 'default')} among {count_of(sizes[i], 'obligor')}. The 95% upper bound on "
-            f"its PD is {percent(bounds[i])} by the Pluto-Tasche method, and "
-            f"{percent(upper[i])} in the model."
+            f"{grades[i]} has {count_of(defaults[i], 'default')} among "
+            f"{count_of(sizes[i], 'obligor')}. The 95% upper bound on its PD is "
+            f"{percent(bounds[i])} by the Pluto-Tasche method, and {percent(upper[i])} in the "
+            "model."
         )
         yield Finding("pluto_tasche", grades[i], "info", bounds[i], message)
 

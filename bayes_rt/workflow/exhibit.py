@@ -129,6 +129,7 @@ class Run:
 
     @property
     def interval(self) -> float:
+        """The probability that each band holds, as a fraction."""
         return self.spec.projection.interval
 
     @property
@@ -138,10 +139,11 @@ class Run:
 
     @property
     def converged(self) -> bool:
+        """Whether every fit behind the tables converged."""
         return all(exhibit.converged(self) for exhibit in all_exhibits())
 
     def once(self, compute: Callable[[Run], T]) -> T:
-        """`compute(self)`, worked out when first asked for, and then kept."""
+        """Call `compute` on this run when first asked, and keep its result."""
         if compute not in self._computed:
             self._computed[compute] = compute(self)
         return self._computed[compute]

@@ -114,11 +114,43 @@ def write(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(Run):
-    """What `run` returns. A part that the spec did not ask for is None.
+    """What `run` returns for one portfolio. A part that the spec did not ask for is None.
 
-    `notes` say what was read and assumed. `warnings` need a look before anyone uses the numbers.
-    `reading` is the table of `check_inputs`. `inputs` are the files read, a reused `fit_file` among
-    them; `save` never touches those.
+    Attributes
+    ----------
+    spec : Spec
+        The settings of the run.
+    fit : Fit
+        The fitted model.
+    curves : PDCurves
+        The PDs over time, in each scenario.
+    checks : Checks
+        The tests of the model.
+    ecl : ECL
+        The expected credit loss of the loans.
+    movement : Movement
+        Why the ECL has moved since the previous results.
+    stress : pandas.DataFrame
+        The default rates and losses in each scenario, period by period.
+    backtest, comparison
+        The `Backtest`, and the `Comparison` with the challengers.
+    notes, warnings : list of str
+        What was read and assumed; and what needs a look before anyone uses the numbers.
+    reading : pandas.DataFrame
+        How each file was read, as `check_inputs` gives it.
+    inputs : tuple of Path
+        The files that were read, with a reused `fit_file` among them. `save` never touches those.
+    provenance : dict
+        What it takes to make the run again.
+
+    Examples
+    --------
+    This example runs in the folder that `bayes-rt init` writes.
+
+    >>> import bayes_rt as brt
+    >>> results = brt.run("sp_cohort.toml")
+    >>> results.converged, "lifetime_pd" in results.tables
+    (True, True)
     """
 
     @cached_property
@@ -146,6 +178,7 @@ class Results(Run):
         """Write every output file into the folder `out`, all or none.
 
         Only files that an earlier run has recorded are replaced. Any other in the way is an error.
+        `report` says whether the HTML report is among the files.
         """
         fit, interval, tables = self.fit, self.interval, self.tables
         warnings = list(dict.fromkeys([*fit.caveats, *self.warnings]))

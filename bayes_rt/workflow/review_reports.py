@@ -30,7 +30,8 @@ _NOT_CONVERGED = (
     "Raise `draws` or `target_accept` under `[sampler]`, and run it again.",
 )
 _RECORD = "Name it under `[review]` in the spec, so that `bayes-rt run` counts it in its verdict."
-# Each verdict's words, its tone, when it is given, and what to do next. The first that applies decides.
+# Each verdict's words, its tone, when it is given, and what to do next. The first that applies
+# decides.
 _OF_BACKTESTS = {
     "not converged": _NOT_CONVERGED,
     "fail": (

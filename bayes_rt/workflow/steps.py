@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -167,8 +168,9 @@ def compared(
     rest = each[len(pairs) :]
     fits = executor.map(_quietly_fitted, rest, "Fitting", progress)
     for fit, inputs in zip(fits, rest, strict=True):
-        fit = viewed(fit, inputs)
-        pairs.append((fit, valued(fit, inputs, progress)))
+        with _warning_about(inputs):
+            fit = viewed(fit, inputs)
+            pairs.append((fit, valued(fit, inputs, progress)))
     return compare(
         {name: fit for name, (fit, _) in zip(names, pairs, strict=True)},
         {name: loss for name, (_, loss) in zip(names, pairs, strict=True) if loss},
@@ -180,8 +182,14 @@ def compared(
 
 
 def _quietly_fitted(inputs: Inputs) -> Fit:
+    with _warning_about(inputs):
+        return fitted(inputs, progress=False)
+
+
+@contextmanager
+def _warning_about(inputs: Inputs) -> Iterator[None]:
+    """Put the spec's name before each warning."""
     with collected() as messages:
-        fit = fitted(inputs, progress=False)
+        yield
     for message in messages:
         warn(f"{inputs.spec.path.name}: {message}")
-    return fit

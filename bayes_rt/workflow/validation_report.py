@@ -125,6 +125,7 @@ class Report:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each test of the year, as in `validation.csv`."""
         return self.tables["validation"]
 
     @property
@@ -135,6 +136,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
+        """The worst light, and the tests that have it, in words."""
         if self.status in _FLAGS:
             return f"{self.status.capitalize()} for {self.period}. {self._flagged(self.status)}"
         if self.status == "green" and any(map(self._segments_with, _FLAGS)):
@@ -158,7 +160,10 @@ class Report:
             for light, severity in zip(_FLAGS, (Severity.FAILURE, Severity.WARNING), strict=True):
                 rows = self._rows(test)
                 if len(rows := rows[rows["status"] == light]):
-                    detail = f"The light is {light}, with a p-value of {words.p_value(rows['p_value'].min())}"
+                    detail = (
+                        f"The light is {light}, with a p-value of "
+                        f"{words.p_value(rows['p_value'].min())}"
+                    )
                     detail += " at the lowest." if len(rows) > 1 else "."
                     yield JoinedFinding(
                         severity, fault.format(_subjects(rows)), (detail,), (remedy,), (test,)
@@ -187,13 +192,19 @@ class Report:
 
     @cached_property
     def headline(self) -> Headline:
-        """The year's defaults, the findings and the verdict, as the report's first screen has them."""
+        """The year's defaults, the findings and the verdict, as the first screen has them."""
         whole, test = self.tables["validation_grades"].iloc[-1], self._rows("jeffreys").iloc[-1]
-        note = f"That is {count_of(whole['defaults'], 'default')} among {count_of(whole['obligors'], 'obligor')}."
+        note = (
+            f"That is {count_of(whole['defaults'], 'default')} among "
+            f"{count_of(whole['obligors'], 'obligor')}."
+        )
         amounts = {"Obligors": whole["obligors"], "Defaults": whole["defaults"]}
         if np.isfinite(whole["pd"]):
             amounts["Expected defaults"] = expected = whole["pd"] * whole["obligors"]
-            note += f" Their PDs averaged {words.percent(whole['pd'])}, and so promised {expected:,.1f}."
+            note += (
+                f" Their PDs averaged {words.percent(whole['pd'])}, and so promised "
+                f"{expected:,.1f}."
+            )
         band = ""
         if np.isfinite(test["lower"]):
             ends = " to ".join(map(words.percent, (test["lower"], test["upper"])))
@@ -257,10 +268,11 @@ class Report:
         )
         yield b.text(
             f"A test is amber if its p-value is below {self.settings.amber:g}, and red below "
-            f"{self.settings.red:g}. An amber test is a warning, and a red one a failure. Each light "
-            f"stands alone, so among {count_of(self.table['p_value'].notna().sum(), 'test')} some "
-            "may show by chance. The tests take obligors as independent. In a bad year for the "
-            "economy they therefore flag PDs that are right in the long run."
+            f"{self.settings.red:g}. An amber test is a warning, and a red one a failure. Each "
+            "light stands alone, so among "
+            f"{count_of(self.table['p_value'].notna().sum(), 'test')} some may show by chance. "
+            "The tests take obligors as independent. In a bad year for the economy they "
+            "therefore flag PDs that are right in the long run."
         )
 
     def _pds(self) -> Iterator[b.Block]:
@@ -279,9 +291,9 @@ class Report:
                 "Light": tests["status"].map(_light),
             },
             f"The Jeffreys test of {self.period}",
-            "The p-value is the probability that the true PD was at most the stated one. Obligors "
-            "are counted as the year began, with those that left. A grade without defaults is never "
-            "flagged.",
+            "The p-value is the probability that the true PD was at most the stated one. "
+            "Obligors are counted as the year began, with those that left. A grade without "
+            "defaults is never flagged.",
             formats={"Obligors": words.count, "Defaults": words.count, "p-value": words.p_value},
             rest=words.percent,
             totals=[-1],
@@ -304,10 +316,10 @@ class Report:
         )
         yield b.text(
             "The bandwidth is how far ratings moved, as a share of the furthest possible. The "
-            "z-test sets each move against the one that is a grade shorter, and only those that are "
-            "amber or red are shown. The LGD test is of the workouts that ended in the year, and "
-            "its band is of realised less estimated LGD. Open workouts, which tend to lose more, "
-            "are not in it."
+            "z-test sets each move against the one that is a grade shorter, and only those that "
+            "are amber or red are shown. The LGD test is of the workouts that ended in the year, "
+            "and its band is of realised less estimated LGD. Open workouts, which tend to lose "
+            "more, are not in it."
         )
         rows = self.table[self.table["test"] != "jeffreys"]
         rows = rows[(rows["test"] != "migration_z") | rows["status"].isin(_FLAGS)]
@@ -363,9 +375,9 @@ class Report:
                 "Amber tests": rows["amber"],
             },
             title,
-            "The p-value and the light are those of the Jeffreys test of all grades together. The "
-            f"last columns count all the lights, and `{name}.csv` lists them. A dash marks what could "
-            "not be tested.",
+            "The p-value and the light are those of the Jeffreys test of all grades together. "
+            f"The last columns count all the lights, and `{name}.csv` lists them. A dash marks "
+            "what could not be tested.",
             formats={
                 **dict.fromkeys(counts, words.count),
                 **dict.fromkeys(("Gini", "Herfindahl index"), "{:.2f}".format),

@@ -18,13 +18,13 @@ def test_an_lgd_factor_that_passes_the_exposure_is_reported_and_not_capped():
     factor = brt.Prior("Uniform", lower=0.5, upper=1.5)
     loss, said = with_warnings(brt.ecl, FIT, loans(ead=100, lgd=0.8, stage=3), lgd_factor=factor)
     assert [loss.total.mean(), loss.total.max()] == pytest.approx([80, 120], rel=1e-3)
-    assert "1 loan(s) above 100%, in up to 25.00% of the draws" in said and "of 1.25 or" in said
+    assert "1 loan above 100%, in up to 25.00% of the draws" in said and "of 1.25 or" in said
     assert with_warnings(brt.ecl, FIT, loans(lgd=0.66, stage=3), lgd_factor=factor)[1] == ""
 
 
 def test_a_negative_rate_that_passes_the_exposure_is_reported():
     book = loans(2, lgd=0.9, eir=[-0.005, -0.2], maturity=5, stage=2)
-    assert "1 loan(s) above their exposure: 1." in with_warnings(brt.ecl, FIT, book)[1]
+    assert "above the exposure for 1 loan: 1." in with_warnings(brt.ecl, FIT, book)[1]
 
 
 @pytest.mark.parametrize(

@@ -153,14 +153,14 @@ FLAGGED = {"ead": 0, "status": "written off"}
     ("columns", "earlier", "charge", "warning"),
     [
         (FLAGGED | {"write_off": 70_000}, {}, 25_000, ""),  # 30,000 was recovered first
-        (FLAGGED | {"ead": 40_000}, {}, 60_000 - 27_000, "still have an exposure of 40,000"),
-        (FLAGGED | {"ead": 100_000}, {}, 0, "still have an exposure of 100,000"),
+        (FLAGGED | {"ead": 40_000}, {}, 60_000 - 27_000, "an exposure of 40,000.00 remains"),
+        (FLAGGED | {"ead": 100_000}, {}, 0, "an exposure of 100,000.00 remains"),
         (FLAGGED, FLAGGED | {"ead": 100_000}, 55_000, ""),
         (FLAGGED, FLAGGED, 0, ""),
         (FLAGGED | {"write_off": 100_000}, FLAGGED, 0, "has not fallen"),
         (FLAGGED, {"undrawn": 20_000, "ccf": 1}, 100_000 - 54_000, ""),
         ({"ead": 0, "write_off": 100}, {}, 100 - 45_000, "another unit"),
-        ({"ead": 0, "status": "Not written off"}, {}, -45_000, "count as repaid"),
+        ({"ead": 0, "status": "Not written off"}, {}, -45_000, "counts as repaid"),
     ],
 )
 def test_write_offs_that_are_partial_repeated_or_unclear(columns, earlier, charge, warning):
@@ -286,7 +286,7 @@ def test_an_earlier_folder_may_not_say_how_much_was_drawn(folder):
     pd.read_csv(earlier, dtype=str).drop(columns="drawn").to_csv(earlier, index=False)
     edit_loans(folder, undrawn=0, ead=[0, 3e5, 2e5, 1.5e5, 0], write_off=["y", "n", "n", "n", "y"])
     results = close(folder, "cohort", "january", "december")
-    assert "exposure of 1 loan(s) that are marked written off may" in " ".join(results.warnings)
+    assert "uses estimates for those loans" in " ".join(results.warnings)
 
 
 def random_book(seed):

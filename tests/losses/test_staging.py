@@ -33,7 +33,7 @@ def test_a_bad_outlook_alone(made, outlook, stage):
     then = {"grade": "G2", "origination_grade": "G2", "origination_date": made}
     loan, said = outcome(fit_of("merton"), slump, rule, **then)
     assert loan["stage"] == stage and (stage == 2 or loan["p_stage_2"] == 0)
-    assert ("without an origination_pd" in said) == (made != "2024-12-31")
+    assert ("staged by their grades" in said) == (made != "2024-12-31")
 
 
 def test_a_downgrade_still_counts_in_a_bad_outlook():
@@ -57,7 +57,7 @@ def test_an_origination_pd_with_nothing_like_it_meets_the_models_with_a_warning(
     """Today's PDs are 2% in one year and 3.96% in two. A grade without a date cannot be used."""
     loan, said = outcome(flat_pds([0.02, 0.1]), id=["L7"], origination_grade="A", **{column: value})
     assert (loan["stage"], loan["p_stage_2"]) == (stage, stage - 1)
-    assert "not like with like: L7" in said and "origination_grade and origination_date" in said
+    assert "like with like: L7" in said and "origination_grade and origination_date" in said
 
 
 MADE_AS_A = {"origination_grade": "A", "origination_date": "2024-06-30"}
@@ -108,7 +108,7 @@ def test_own_pds_that_may_be_in_different_units_are_refused():
 
 def test_impaired_at_origination_never_has_a_12_month_ecl():
     loan, said = outcome(flat_pds([0.02, 0.1]), poci=1, stage=1)
-    assert loan["ecl"] == pytest.approx(0.25e6 * 0.0396) and "against the tape's stage" in said
+    assert loan["ecl"] == pytest.approx(0.25e6 * 0.0396) and "a later stage than the tape's" in said
 
 
 @functools.cache
@@ -202,7 +202,7 @@ def test_a_loans_own_drivers_come_before_those_fixed_on_the_fit():
     fixed = fit.for_obligor({"leverage": 1.0})
     loss = brt.ecl(fixed, book)
     np.testing.assert_array_equal(loss.total, brt.ecl(fit, book).total)
-    assert "Each loan has its own leverage" in " ".join(loss.notes)
+    assert "own leverage, not the fit's" in " ".join(loss.notes)
     pd.testing.assert_frame_equal(*(brt.stress(f, loans=book, horizon=1) for f in (fit, fixed)))
 
 

@@ -139,7 +139,7 @@ def test_the_months_of_an_unfinished_year_are_news_only_to_loans_made_before_the
 
 def test_loans_older_than_the_fitted_years_are_counted():
     notes = " ".join(valued(by_hand(), ["1995-06-30", "1999-12-31", "2000-01-01"]).notes)
-    assert "2 of the loans staged by their grades were made before the fitted periods" in notes
+    assert "Of the loans staged by their grades, 2 were made before the fitted periods" in notes
 
 
 def test_without_a_state_of_the_cycle_it_is_refused():

@@ -26,7 +26,7 @@ def test_the_awkward_files(name, expected):
         == (FILES / "awkward" / f"{expected}_expected_counts.csv").read_text()
     )
     assert any(
-        f"Taken as {'snapshots' if name == 'snapshots' else 'events'}" in note
+        f"Took the records as {'snapshots' if name == 'snapshots' else 'events'}" in note
         for note in data.notes
     )
 

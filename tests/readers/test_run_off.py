@@ -55,7 +55,7 @@ def test_an_instalment_too_large_to_be_monthly_needs_its_frequency():
 def test_a_card_in_credit_has_its_whole_limit_undrawn():
     book = read(tape(ead=["600", "35.50 CR"], limit=[1000, 500]), ccf=0.5)
     assert (book.ead.tolist(), book.committed.tolist()) == ([600, 0], [200, 250])
-    assert "1 line(s) are in credit, by 35.50" in " ".join(book.notes)
+    assert "1 line is in credit, by 35.50" in " ".join(book.notes)
 
 
 def test_a_column_may_say_which_balances_are_credits():

@@ -126,7 +126,7 @@ def test_the_undrawn_part_counts_once(columns):
 
 
 def test_a_ccf_or_a_limit_that_acts_on_nothing_is_said():
-    assert "acts on nothing" in with_warnings(read, tape(ccf=0.5))[1]
+    assert "has no effect" in with_warnings(read, tape(ccf=0.5))[1]
     assert "not in the exposure" in with_warnings(read, tape(limit=1000))[1]
 
 
@@ -319,7 +319,7 @@ def test_stacked_tapes_are_chosen_by_a_filter():
 )
 def test_a_pd_of_one_beside_a_performing_grade(columns, warns):
     _, said = with_warnings(read, tape(**columns))
-    assert ("1 loan(s), such as 'y', seem to have a PD of 100%" in said) == warns
+    assert ("1 loan seems to have a PD of 100%, such as 'y'" in said) == warns
 
 
 def test_each_term_in_years_is_rounded_or_exact_on_its_own():

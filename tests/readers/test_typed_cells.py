@@ -110,7 +110,7 @@ def test_far_dates_in_parquet_mean_no_date(tmp_path, int96, zone, far):
     table = pa.Table.from_pandas(tape(default_date=pd.to_datetime(["2020-01-01"] * 2)))
     table = table.set_column(6, "default_date", pa.array(moments, pa.timestamp("us", zone)))
     parquet.write_table(table, tmp_path / "tape.parquet", use_deprecated_int96_timestamps=int96)
-    with pytest.warns(brt.BayesRtWarning, match=r"1 loan\(s\) with a default date"):
+    with pytest.warns(brt.BayesRtWarning, match="1 loan with a default date"):
         loans = brt.read_loans(tmp_path / "tape.parquet", reporting_date="2024-12-31")
     assert loans.flag("default").tolist() == [False, True]
 

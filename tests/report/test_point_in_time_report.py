@@ -52,7 +52,7 @@ def test_without_weights_the_cycles_part_is_pit_less_ttc(results):
 
 
 def test_the_sections_speak_of_the_headline(results):
-    assert results.headline.label.startswith("Amount to book")
+    assert results.headline.label.startswith("Allowance to book")
     assert "holds no forecast of the economy" in repr(results)
     assert "Cumulative PDs: point in time" in words(curves.curves, results)
     limitations = words(scope.limitations, results)

@@ -18,12 +18,15 @@ from benchmarks import example_browser
 from benchmarks.common import ROOT
 from tests.shared import spec_in
 
-INTERNAL = r"\b(?:ttc|pit|12m|nan|None|True|False|inf)\b(?!\.| of)|\w\(s\)|\b[A-Z]\w+\(|\b\w+_\w+|\w=\w|`|\{"
+INTERNAL = (
+    r"\b(?:ttc|pit|12m|nan|None|True|False|inf)\b(?!\.| of)"
+    r"|\w\(s\)|\b[A-Z]\w+\(|\b\w+_\w+|\w=\w|`|\{"
+)
 # What overflows: the page, anything that reaches beyond it, and text that spills out of its cell.
 OVERFLOWING = """[
   ...(document.documentElement.scrollWidth > innerWidth ? ["the page"] : []),
   ...[...document.querySelectorAll("table, figure, pre, text, p, dd")]
-    .filter(e => e.getBoundingClientRect().right > innerWidth + 1 || e.getBoundingClientRect().left < -1)
+    .filter(e => (box => box.right > innerWidth + 1 || box.left < -1)(e.getBoundingClientRect()))
     .map(e => e.textContent.slice(0, 60)),
   ...[...document.querySelectorAll("table:not(.heat) td, dt, dd, p")]
     .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent.slice(0, 60)),
@@ -122,10 +125,14 @@ def test_the_first_screen_books_the_overlay_and_explains_the_move(commands):
     booked, screen = now["ecl"] + 5e4, first_screen(page)
     change = booked - then["ecl"]
     assert f"for the ledger: EUR {booked:,.0f}." in screen
-    assert (
-        f"It {'fell' if change < 0 else 'rose'} by EUR {float(f'{abs(change):.2g}'):,.0f} "
-        in screen
+    moved = re.findall(r"(rose by|fell by|added|took off) EUR ([\d,]*\d)", screen)
+    whole, *causes = (
+        float(amount.replace(",", "")) * (1 if verb in ("rose by", "added") else -1)
+        for verb, amount in moved
     )
+    assert whole == sum(causes) == pytest.approx(change, rel=0.05)
+    figures = pd.read_csv(page.with_name("movement_figures.csv"), index_col=0)["value"]
+    assert figures["charge_with_overlays"] == pytest.approx(change + 500)
     assert "Overlays added EUR 50,000." in screen
     sheet = openpyxl.load_workbook(page.with_name("results.xlsx")).active
     assert dict(sheet.values)["Amount to book, in EUR"] == pytest.approx(booked)
@@ -170,8 +177,8 @@ def test_the_committed_example_has_all_that_a_validator_needs():
 def test_the_report_imports_no_heavy_library_and_check_imports_no_report(tmp_path):
     script = (
         "import sys, bayes_rt as brt; brt.check_inputs(sys.argv[1]); print(*sys.modules); "
-        "results = brt.run(sys.argv[1], progress=False); results.tables; before = set(sys.modules); "
-        "results.html(); print(*set(sys.modules) - before)"
+        "results = brt.run(sys.argv[1], progress=False); results.tables; before = "
+        "set(sys.modules); results.html(); print(*set(sys.modules) - before)"
     )
     done = subprocess.run(
         [sys.executable, "-c", script, spec_in(tmp_path)],

@@ -1,6 +1,7 @@
 """Lifetime PDs against the static pools, and corrected by them."""
 
 import functools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -154,6 +155,8 @@ def test_a_run_on_counts_and_a_pools_file_shows_both_ecls(tmp_path):
     assert header == "grade,years,at_risk,observed,mean,lower,median,upper"
     both = plain.tables["term_structure"].query("figure == 'ECL'")["mean"].tolist()
     assert both == pytest.approx([plain.ecl.total.mean(), corrected.ecl.total.mean()])
-    assert f"the ECL would be {both[1]:,.0f}" in (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text()
+    shown = re.findall(r">([\d,]+) <small>", page.partition("The two ways to extend the PDs")[2])
+    assert [float(each.replace(",", "")) for each in shown[:2]] == pytest.approx(both, rel=0.03)
     assert lifetimes.CHECK in set(plain.checks.findings["check"])
     assert lifetimes.CHECK not in set(corrected.checks.findings["check"])

@@ -101,7 +101,7 @@ def test_what_would_mislead_it_is_said():
     assert "as in snapshots" in said and "until it leaves" in said
     data = read("a 2019-07-01 G1", "a 2020-02-01 NR", "a 2020-03-02 D", end=2020)
     fit, said = with_warnings(brt.Duration().fit, data)
-    assert "1 default(s) follow a withdrawal" in said
+    assert "1 default follows a withdrawal" in said
     assert np.isnan(fit.mle.matrix[1:]).all() and "no period shock" in repr(fit)
 
 

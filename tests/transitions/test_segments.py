@@ -255,7 +255,7 @@ def test_other_data_are_partly_pooled_too(form):
     ("model", "data", "message"),
     [
         (brt.Cohort(segments="partial"), DATA, "Use the structural, merton or ordinal"),
-        (brt.Merton(segments="partial", as_published=True), DATA, "needs the default form"),
+        (brt.Merton(segments="partial", as_published=True), DATA, "needs the standard form"),
         (brt.Merton(segments="separate"), common.sp(), "needs a column segment"),
         (brt.Merton(segments="partial"), book(1, np.ones(1)).data, "two segments or more"),
     ],

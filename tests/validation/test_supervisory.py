@@ -80,7 +80,7 @@ def test_the_bayesian_answers_agree_with_draws_from_their_posteriors():
         (v.herfindahl_test, (N, 0 * N), "no obligors"),
         (v.bandwidth, ([[5, 1], [0, 5]], "upgrades"), "no upgrades"),
         (v.migration_z_test, (50, 0, 0), "No obligor made"),
-        (v.migration_z_test, (50, 0, 50), "alike"),
+        (v.migration_z_test, (50, 0, 50), "same grade"),
         (v.migration_z_test, (4, 3, 0), "fewer than 5"),
         (v.lgd_test, ([0.5], [0.1]), "Fewer than two"),
         (v.lgd_test, ([0.5, 0.6], [0.1, 0.2]), "same amount"),

@@ -116,9 +116,10 @@ def test_a_month_end_reuses_the_fits_and_adds_up_the_movements(folder, warnings)
     )
     assert (lines["opening"], lines["closing"]) == pytest.approx((then, now))
     page = results.html()
-    assert f"fell by {then - now:,.0f} from {then:,.0f} at 2024-12-31" in page
+    fall, before = re.search(r"fell by (\d+) .* 31 December 2024, when it was (\d+)", page).groups()
+    assert (float(fall), float(before)) == pytest.approx((then - now, then), abs=10)
     assert "has no credit cycle" in page and not any("section" in w for w in warnings)
-    assert f"Group: ECL {now:,.0f}" in repr(results)
+    assert f"for the ledger: {now:,.2f}" in repr(results)
 
     made = (out / "a" / "run.json").stat().st_mtime_ns
     portfolio(folder, "b2", date="2025-01-31", draws=350)

@@ -66,7 +66,7 @@ def test_the_command_writes_its_files_and_imports_no_sampler(tmp_path):
     spec, out = spec_of(tmp_path, defaults=defaults({2023: (9, 40), 2024: (8, 90)})), tmp_path / "o"
     command = [sys.executable, "-X", "importtime", "-m", "bayes_rt", "validate", spec, "--out", out]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=common.ROOT)
-    assert done.stdout.startswith("Red for 2024. The PD was too low for B")
+    assert "Verdict: Red" in done.stdout and "The PD was too low for B" in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "pandas" in imported and not imported & {"pymc", "numba", "matplotlib", "xarray"}
     table = pd.read_csv(out / "validation.csv")
@@ -74,7 +74,7 @@ def test_the_command_writes_its_files_and_imports_no_sampler(tmp_path):
     assert set(table.query("status == 'not tested'")["test"]) == {"bandwidth", "migration_z", "lgd"}
     assert openpyxl.load_workbook(out / "validate.xlsx")["validation"].max_row == len(table) + 1
     page = (out / "validate.html").read_text()
-    assert "Red for 2024" in page and "failed" not in page
+    assert "Red: mend the rating system" in page and 'class="fault"' not in page
     assert json.loads((out / "validate.json").read_text())["initial"] == "2023"
 
 
@@ -89,7 +89,9 @@ def test_a_year_without_defaults_is_not_ranked(tmp_path):
     result = brt.validate(spec_of(tmp_path, defaults=defaults({2023: (9, 40), 2024: (0, 0)})))
     rows = rows_of(result).xs("portfolio", level="subject").loc[["auc", "gini", "auc_change"]]
     assert (rows["status"] == "not tested").all() and rows["reason"].str.contains("no def").all()
-    assert result.status == "green" and "Not tested: Fall in the AUC" in repr(result)
+    assert result.status == "green" and "Not tested. There were no defaults" in str(
+        result.headline.answers
+    )
     assert "There were no defaults to rank" in result.html()
 
 

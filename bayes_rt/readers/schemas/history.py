@@ -16,7 +16,8 @@ _KEYS = {
         "obligor, obligor id, customer, customer id, customer number, customer no, client, "
         "client id, borrower, borrower id, counterparty, counterparty id, issuer, issuer id, "
         "entity id",
-        "entity, company id, firm id, debtor, debtor id, cif, party id, company, firm",
+        "entity, company id, firm id, debtor, debtor id, cif, cif id, cif no, cif number, party "
+        "id, company, firm",
     ),
     "date": Field(
         "date",

@@ -18,7 +18,7 @@ from bayes_rt.transitions.estimation.search import Likelihoods
 Named = dict[str, Array]
 TOO_SMALL = (
     "The classical standard errors and p-values take obligors as independent given the drivers, "
-    "as the papers do. If a period's obligors share a shock, they are much too small. Judge the "
+    "as is usual. If a period's obligors share a shock, they are much too small. Judge the "
     "drivers by their credible bands instead."
 )
 

@@ -41,7 +41,7 @@ def estimate(observed: Observed, likelihood: str, thresholds: str, monotone: boo
     }
     notes = [
         *empty_row_notes(data),
-        f"As in the paper, sensitivities come from each grade's {target} alone.",
+        f"As in Yang and Du's paper, sensitivities come from each grade's {target} alone.",
     ]
     if missing := [data.scale.grades[i] for i in np.flatnonzero(np.isnan(r))]:
         notes.append(

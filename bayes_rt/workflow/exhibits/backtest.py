@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -59,7 +60,8 @@ def in_brief(result: Backtest) -> str:
     rows = portfolio_defaults(result)
     return (
         f"Over {count_of(len(rows), 'period')}, the model expected {rows['mean'].sum():,.1f} "
-        f"defaults, and there {'was' if rows['observed'].sum() == 1 else 'were'} {rows['observed'].sum():,.0f}."
+        f"defaults, and there {'was' if rows['observed'].sum() == 1 else 'were'} "
+        f"{rows['observed'].sum():,.0f}."
     )
 
 
@@ -71,7 +73,8 @@ def against_simple_forecasts(result: Backtest) -> str:
     )
     return (
         f"The model came {last} than a forecast that repeats the last period's default rate, "
-        f"{'and' if last == mean else 'but'} {mean} than one that takes the mean of the periods before."
+        f"{'and' if last == mean else 'but'} {mean} than one that takes the mean of the periods "
+        "before."
     )
 
 
@@ -99,9 +102,11 @@ def blocks(result: Backtest) -> Iterator[b.Block]:
     reading = f"A sound model holds about {level} of the dots in its band."
     yield b.picture(backtest_rates(result.table, result.interval, result.converged), reading)
     defaults = result.table[result.table["outcome"] == "defaults"]
+    by_grade = default_rates(defaults, result.interval, result.converged)
     yield b.picture(
-        default_rates(defaults, result.interval, result.converged),
-        "Each panel has its own scale. Where even one default is unlikely, the band has no width.",
+        replace(by_grade, title="The backtest's predicted and observed default rates, by grade"),
+        "Each panel has its own scale. Where even one default is unlikely, the band has no width, "
+        "and the predicted line is rough, because it is the mean of simulated defaults.",
     )
     yield _errors(result)
     held = result.coverage().groupby(["grade", "outcome"], sort=False)["coverage"].mean()

@@ -111,6 +111,7 @@ def blocks(
         rest="{:,.1f}".format,
     )
     if len(ecl := result.ecl):
+        is_alike = ecl["scenario"] == ecl["scenario"].iloc[0]
         columns = {
             "Model": ecl["model"].map(names),
             "Basis": ecl["scenario"].map(words.scenario),
@@ -118,10 +119,15 @@ def blocks(
             f"{words.stated(specs[0].projection.interval)} credible band": money.ranges(ecl),
         }
         if ecl["model"].iloc[0] == next(iter(names)) and ecl["mean"].iloc[0] > 0:
-            columns["Against the champion"] = (ecl["mean"] / ecl["mean"].iloc[0] - 1).map(
-                words.signed_percent
+            change = (ecl["mean"] / ecl["mean"].iloc[0] - 1).map(words.signed_percent)
+            columns["Against the champion"] = change.where(is_alike)
+        note = f"{money.note} Overlays are left out."
+        if not is_alike.all():
+            note += (
+                " ECLs on different bases differ by their view of the economy as well as by their "
+                "model. The long-run PDs below compare like with like."
             )
-        yield b.table(columns, "The ECL under each model", f"{money.note} Overlays are left out.")
+        yield b.table(columns, "The ECL under each model", note)
     curves = result.lifetime_pd.assign(model=result.lifetime_pd["model"].map(names))
     reading = "Where the bands part, the choice of model matters more than the noise in the data."
     yield b.picture(reviews.challengers(curves, result.converged), reading)

@@ -34,6 +34,7 @@ def sensitivity(run: Run) -> Iterator[b.Block]:
     if run.ecl is not None and (level := run.tables.get("prior_level")) is not None:
         money = labels.money(run)
         step = words.step_of(run.tables["ecl_summary"].set_index("figure").loc["ecl"])
+        kept = " Each loan keeps its stage." if run.ecl.has_stages else ""
         own = {"factor": 1, "ecl": run.ecl.total.mean(), "change": 0, "method": "this run"}
         table = pd.concat([pd.DataFrame([own]), level]).sort_values("factor")
         yield b.table(
@@ -46,7 +47,9 @@ def sensitivity(run: Run) -> Iterator[b.Block]:
                 "How it was found": table["method"].map(words.capital).map(words.quoted),
             },
             "The ECL if another level of PDs had been assumed before the data",
-            f"{money.note} Each loan keeps its stage. With ample data the ECL would not move.",
+            f"{money.note}{kept} With ample data the ECL would not move. "
+            "Reweighted means that this run's draws were weighted to the other prior, without a "
+            "new fit.",
             formats={
                 "ECL": lambda value: money.rounded(value, step),
                 "Change": words.signed_percent,
@@ -84,7 +87,8 @@ def calibration(run: Run) -> Iterator[b.Block]:
         yield _jeffreys(
             run.tables["jeffreys_last_year"],
             f"The Jeffreys test of {span_of(recent)} alone",
-            "The years before could hide a bad last year. Here the obligors include those that left.",
+            "The years before could hide a bad last year. Here the obligors include those that "
+            "left.",
         )
     auc = run.tables["auc"]
     rough = " On so few defaults, both are rough." if data.counts[..., -1].sum() < 20 else ""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data import periods as calendar
+from bayes_rt.data.labels import fold
 from bayes_rt.errors import collected, count_of
 from bayes_rt.figures import fits, losses
 from bayes_rt.figures.chart import Panels
@@ -77,7 +78,10 @@ def curves(run: Run) -> Iterator[b.Block]:
             rows = rows[rows["scenario"] == name]
             columns |= {key.capitalize(): rows[key].tolist() for key in _keys(run)}
             columns[f"{rows['years'].iloc[0]:.3g}-year PD"] = words.with_band(rows, words.percent)
-        note = f"Means, with {run.level} credible bands below them. `lifetime_pd.csv` has every period."
+        note = (
+            f"Means, with {run.level} credible bands below them. `lifetime_pd.csv` has every "
+            "period."
+        )
         yield b.table(columns, f"Cumulative PDs: {labels.scenario(run, name).lower()}", note)
 
 
@@ -93,6 +97,7 @@ def stressed(run: Run) -> dict[str, pd.DataFrame]:
 def scenarios(run: Run) -> Iterator[b.Block]:
     if run.spec.scenarios:
         yield b.text(" ".join(_how_applied(run)))
+        yield b.messages(list(_lgd_assumptions(run)))
         yield from _macro_paths(run)
         yield b.picture(
             _chart(run, list(run.spec.scenarios), "forward"), "Each panel has its own scale."
@@ -127,13 +132,19 @@ def _stress(run: Run, table: pd.DataFrame) -> Iterator[b.Block]:
         table["measure"].isin(list(_MEASURES)) & (table["period"] == table["period"].iloc[-1])
     ]
     title = f"Cumulative defaults and losses by the end of {last['period'].iloc[0]}"
-    note = "The credible band is of the expected figure. The predictive band adds luck, and is of the actual one."
+    note = (
+        "The credible band is of the expected figure. The predictive band adds luck, and is of "
+        "the actual one."
+    )
     if "first_month" in table:
         span = count_of(table["period"].nunique(), period)
-        title = f"Cumulative defaults and losses over {span} from the start of {table['first_month'].iloc[0]}"
+        title = (
+            f"Cumulative defaults and losses over {span} from the start of "
+            f"{table['first_month'].iloc[0]}"
+        )
         note += (
-            f" Part of the first period has passed, so each row of `stress.csv` covers one {period} "
-            "from its `first_month`, and is named after the period in which it begins."
+            " Part of the first period has passed, so each row of `stress.csv` covers one "
+            f"{period} from its `first_month`, and is named after the period in which it begins."
         )
     columns = {
         "Scenario": last["scenario"],
@@ -158,6 +169,27 @@ def _how_applied(run: Run) -> Iterator[str]:
     elif any(path.elapsed for path in own):
         yield "The months of its first period that have passed are left out."
     yield "The weights apply to the scenarios' results, and not to their economic paths."
+
+
+def _lgd_assumptions(run: Run) -> Iterator[str]:
+    """What a scenario assumes besides its economy."""
+
+    def written(shares: float | Mapping[str, float]) -> str:
+        if not isinstance(shares, Mapping):
+            return words.stated(shares)
+        return words.joined((f"{words.stated(v)} for {name}" for name, v in shares.items()), 30)
+
+    for name, scenario in run.spec_inputs.scenarios.items():
+        where = f"In the {words.uncapitalised(labels.scenario(run, name))}"
+        if scenario.collateral != 1:
+            yield (
+                f"{where}, collateral keeps this share of today's value: "
+                f"{written(scenario.collateral)}."
+            )
+        if scenario.lgd is not None:
+            yield f"{where}, the LGD is set to {written(scenario.lgd)}."
+        if run.ecl is not None and fold(name) in run.ecl.loans.scenario_lgd:
+            yield f"{where}, the loans have LGDs from a column of their own on the tape."
 
 
 def _macro_paths(run: Run) -> Iterator[b.Block]:

@@ -111,7 +111,9 @@ def tables(run: Run) -> Tables:
 def _state(run: Run) -> Iterator[str]:
     table = run.tables["cycle"]
     factor = table[table["measure"] == FACTOR]
-    yield "The credit factor is in standard deviations: 0 is an average period, and higher is worse."
+    yield (
+        "The credit factor is in standard deviations: 0 is an average period, and higher is worse."
+    )
 
     def written(row: Any) -> str:
         return f"{row.mean:+.1f} ({run.level} band: {row.lower:+.1f} to {row.upper:+.1f})"
@@ -124,7 +126,8 @@ def _state(run: Run) -> Iterator[str]:
         _, average, change = amounts["mean"]
         yield (
             f"Against an average start, that {'lowers' if change < 0 else 'raises'} the ECL by "
-            f"{labels.money(run).about(abs(change))} ({words.signed_percent(change / (average or 1))})."
+            f"{labels.money(run).about(abs(change))} "
+            f"({words.signed_percent(change / (average or 1))})."
         )
 
 
@@ -135,7 +138,7 @@ def section(run: Run) -> Iterator[b.Block]:
     panels = {_TITLES[str(name)]: rows for name, rows in table.groupby("measure", sort=False)}
     yield b.picture(
         cycle_outlook(panels, run.interval, run.fit.converged),
-        "The state fades towards the average at the pace that the data show. This forecast uses no "
+        "The state fades towards the average at the fitted pace. This forecast uses no "
         "scenario, and its band includes the shocks that are still to come. `cycle.csv` has the "
         "figures.",
     )

@@ -31,6 +31,7 @@ _HEADERS = {
     "exposure": "Exposure",
     "share": "Share of all exposure",
     "ecl": "ECL",
+    "p_stage_2": "Chance that it belongs in stage 2",
     "loss_if_default": "Loss if it defaults",
     "booked_ecl": "Booked",
     "difference": "Model less booked",
@@ -38,6 +39,7 @@ _HEADERS = {
 _FORMATS: dict[str, words.Format] = {
     "Loans": words.count,
     "Stage": str,
+    "Chance that it belongs in stage 2": words.whole_percent,
     "Worst stage": str,
     "Reason": words.capital,
     "In default": words.yes_or_no,
@@ -132,6 +134,13 @@ def section(run: Run) -> Iterator[b.Block]:
         yield b.table(
             shown, "Why the loans are in their stages", note, formats=_FORMATS, rest=money.cell
         )
+        loans = run.tables["ecl_loans"]
+        if len(near := loans[loans["p_stage_2"].between(0.2, 0.8)].nlargest(5, "exposure")):
+            note = (
+                "The PDs are uncertain, and so is the stage of these loans. A new fit or a new "
+                "scenario can move them."
+            )
+            yield _listed(near, "The largest loans near the threshold of stage 2", money, note)
 
 
 def for_the_committee(
@@ -146,13 +155,16 @@ def for_the_committee(
         )
     for name, margin in mean[mean.index.str.startswith("margin_at_quantile_")].items():
         chance = words.stated(float(str(name).rpartition("_")[2]))
-        yield f"With a margin of {money.about(margin, step)} on top, there is a {chance} chance that the amount covers the true ECL."
+        yield (
+            f"With a margin of {money.about(margin, step)} on top, there is a {chance} chance "
+            "that the amount covers the true ECL."
+        )
     if provision is not None:
         yield (
-            f"A provision of {money.exactly(provision)} has a "
-            f"{mean['probability_ecl_above_provision']:.0%} chance of falling short of the true ECL. "
-            f"It has a {mean['probability_loss_above_provision']:.0%} chance of falling short of "
-            "the actual loss over the ECL's own horizons."
+            f"The modeller asked about a provision of {money.exactly(provision)}. It has a "
+            f"{mean['probability_ecl_above_provision']:.0%} chance of falling short of the true "
+            f"ECL. It has a {mean['probability_loss_above_provision']:.0%} chance of falling "
+            "short of the actual loss over the ECL's own horizons."
         )
     year = figures.loc["realised_loss_12m"]
     yield (
@@ -170,8 +182,9 @@ def for_the_committee(
     error = figures.loc["ecl_monte_carlo_error"]
     if error[["mean", "upper"]].notna().all():
         yield (
-            f"Another seed for the random draws would move the ECL by about "
-            f"{money.about(error['mean'])}, and the top of its band by about {money.about(error['upper'])}."
+            "Another seed for the random draws would move the ECL by about "
+            f"{money.about(error['mean'])}, and the top of its band by about "
+            f"{money.about(error['upper'])}."
         )
 
 

@@ -79,7 +79,8 @@ _FEATURES = {
     "those of the moves between grades. The two factors are correlated.",
     "mobility_shock": "A further shock makes moves in both directions more frequent, or rarer.",
     "noise_concentration": "Each grade also has noise of its own in each period.",
-    "driver_curvature": "A driver's extreme values are drawn in, if its tails are heavier than normal.",
+    "driver_curvature": "If a driver has had outlying values, these count for less than their size "
+    "would suggest.",
     "reference_weight": "The priors are centred on the reference population.",
     "segment_level": "Each segment differs from the portfolio by an amount that is learned.",
     "separate_matrix": "Each segment is fitted alone.",

@@ -99,7 +99,7 @@ def _reservations(run: Run) -> Iterator[JoinedFinding]:
                 f" A typical grade's default rate could be {_times(missed)} the model's, unnoticed."
             )
         remedy = "Only more data can mend this. Until then, do not take a pass as proof."
-        summary = "The data are too few for most tests to catch a large error."
+        summary = "There are so few data that most tests could miss a large error."
         yield JoinedFinding(Severity.WARNING, summary, (detail,), (remedy,))
 
 
@@ -146,7 +146,10 @@ def _outcome(question: questions.Question, rows: pd.DataFrame) -> tuple[str, str
     if missed > 100:
         return "weak", _WEAK, f"{meaning} On these data it could hardly have failed."
     factor = np.floor(10 * missed) / 10  # so that no strong pass shows a doubling
-    meaning += f" To trip it, {question.rate or 'a rate'} would have to be {factor:.1f} times as high as assumed."
+    meaning += (
+        f" To trip it, {question.rate or 'a rate'} would have to be {factor:.1f} times as high as "
+        "assumed."
+    )
     return ("weak", _WEAK, meaning) if missed >= TOO_WEAK else (status, _RESULTS[status], meaning)
 
 
@@ -167,16 +170,21 @@ def _tally(checks: pd.DataFrame) -> str:
 
 def tests(run: Run) -> Iterable[b.Block]:
     yield b.text(
-        f"{_tally(run.checks.table)} Most tests simulate the data a thousand times from the fitted model, and ask whether the "
+        f"{_tally(run.checks.table)} The findings join like warnings, and add any that come from "
+        "no test, so their number can differ."
+    )
+    yield b.text(
+        "Most tests simulate the data a thousand times from the fitted model, and ask whether the "
         "real data look like those copies. Such a test warns if its p-value is below 0.05, and "
         "fails below 0.005, after allowing for its number of comparisons."
     )
     yield b.text(
-        "A pass means little if the test could not have failed. So each test against the data "
-        "gives the smallest error that would trip it half the time. A weak pass is one that would "
-        "miss a doubling. These figures assume that the model is not refitted. A refit would "
-        "absorb part of an error, so larger errors could go undetected. `checks.csv` has a row "
-        "for each grade and period, and the last part of this report has the evidence."
+        "A pass means little if the test could not have failed. So a test of the PD model "
+        "against its data gives the smallest error that would trip it half the time. A weak pass "
+        "is one that would miss a doubling. These figures assume that the model is not refitted. "
+        "A refit would absorb part of an error, so larger errors could go undetected. "
+        "`checks.csv` has a row for each grade and period, and the last part of this report has "
+        "the evidence."
     )
     yield from each_test(run.checks.table, of(run))
 

@@ -53,7 +53,8 @@ def section(run: Run) -> Iterator[b.Block]:
     if (table := run.tables.get("term_structure")) is not None:
         yield b.text(
             "PDs over several years can simply repeat the one-period matrix, or be corrected by "
-            "the static pools from the second year on. The table shows how much that choice matters."
+            "the static pools from the second year on. The table shows how much that choice "
+            "matters."
         )
         headers = {"markov": "Repeating the matrix", "calibrated": "Corrected by the pools"}
         headers[run.fit.term_structure] += " (this run)"

@@ -16,7 +16,7 @@ from bayes_rt.report import words
 from bayes_rt.report.words import Money
 from bayes_rt.transitions import plots
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import equations, labels, lgd
+from bayes_rt.workflow.exhibits import equations, labels, lgd, repayments
 
 _DISTRIBUTIONS = {
     "LogNormal": "Log-normal",
@@ -59,13 +59,18 @@ def model(run: Run) -> Iterator[b.Block]:
         yield b.heading("From PDs to the ECL")
         step = "month" if run.spec.ecl.step == "month" else fit.data.period
         yield from equations.of_the_ecl(step, run.spec.ecl.discounting)
+    if run.ecl is not None:
+        yield repayments.table(run.ecl.loans, labels.money(run))
 
 
 def _distribution(prior: str) -> str:
     """`Normal(mu=0, sigma=1)` as `Normal with mu 0, sigma 1`."""
 
     def written(found: re.Match[str]) -> str:
-        return f"{_DISTRIBUTIONS.get(found[1], found[1])}: {found[2].replace('=', ' ').replace('_', ' ')}"
+        return (
+            f"{_DISTRIBUTIONS.get(found[1], found[1])}: "
+            f"{found[2].replace('=', ' ').replace('_', ' ')}"
+        )
 
     return words.quoted(re.sub(r"(\w+)\((\w+=[^()]*)\)", written, prior))
 
@@ -86,7 +91,7 @@ def _priors(
             ends = {end: Money().rounded(value, step) for end, value in found.items()}
         return "{median}\n{lower} to {upper}".format(**ends)
 
-    rows = []
+    rows: list[tuple[str, str | None, str | None]] = []
     for name, prior, source, meaning in priors[["parameter", "prior", "source", "meaning"]].values:
         stated = " (the modeller's own)" if source == "user" else ""
         about = f"`{name}`. {_distribution(prior)}{stated}."
@@ -136,9 +141,25 @@ def _drivers(run: Run) -> Iterator[b.Block]:
             **({"Segment": weights["segment"]} if "segment" in weights else {}),
             "Estimate": words.with_band(weights, words.rough),
         }
-        note = f"Means, with {run.level} credible bands. Each driver is measured in its own standard deviations."
+        note = (
+            f"Means, with {run.level} credible bands. Each driver is measured in its own standard "
+            "deviations."
+        )
+        if weights["parameter"].str.startswith("index_weight").any():
+            note += (
+                " The weights are scaled so that their sum, the credit index, has a standard "
+                "deviation of 1."
+            )
+        if any(own.sign for own in drivers.values()):
+            note += (
+                " Where a sign was imposed, the band cannot hold 0, and so is no proof of an "
+                "effect."
+            )
         if weights["mle_se"].notna().any():
-            note += " The classical figures beside them take obligors as independent, so judge a driver by its band."
+            note += (
+                " The classical figures beside them take obligors as independent, and use "
+                "neither the priors nor a reference."
+            )
             columns |= {
                 "Maximum likelihood": weights["mle"],
                 "Its standard error": weights["mle_se"],
@@ -163,7 +184,10 @@ def in_words(run: Run, kind: str) -> Panels:
 def cycle(run: Run) -> Iterator[b.Block]:
     fit = run.fit
     if "shock" in fit.sample.values or fit.observed.names:
-        reading = "Peaks are bad periods. A shock is what the economic drivers, if any, leave unexplained."
+        reading = (
+            "Peaks are bad periods. A shock is what the economic drivers, if any, leave "
+            "unexplained."
+        )
         yield b.picture(plots.chart(fit, "cycle", run.interval), reading)
     if "sensitivity" in fit.sample.values:
         reading = "The higher the mark, the more that grade's moves rise and fall with the cycle."
@@ -175,14 +199,16 @@ def convergence(run: Run) -> Iterator[b.Block]:
     yield b.text(
         f"The sampler ran {sampler.chains} independent chains of {sampler.draws:,} draws. R-hat "
         "compares the chains, and must be at most 1.01. The effective sample size (ESS) is the "
-        "number of independent draws that they are worth, and must be at least 400. No draw may "
+        "number of independent draws that they are worth, and must be at least 400. It can exceed "
+        "the number of draws, since successive ones tend to lie on opposite sides. No draw may "
         "diverge, which would show a region that the sampler could not explore."
     )
     yield (b.text if run.fit.converged else b.notice)(words.quoted(str(run.fit.convergence)))
     chart = in_words(run, "traces")
     yield b.picture(
         chart,
-        "The chains should overlap, without trends or flat stretches. `parameters.csv` has each parameter's R-hat and ESS.",
+        "The chains should overlap, without trends or flat stretches. `parameters.csv` has each "
+        "parameter's R-hat and ESS.",
     )
 
 
@@ -212,7 +238,8 @@ def matrix(run: Run) -> Iterator[b.Block]:
     )
     if fit.mle.notes:
         yield b.text(
-            "These notes apply to the maximum-likelihood estimates, which are only shown for comparison."
+            "These notes apply to the maximum-likelihood estimates, which are only shown for "
+            "comparison."
         )
         yield b.messages(fit.mle.notes)
 

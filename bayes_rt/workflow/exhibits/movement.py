@@ -11,6 +11,7 @@ from bayes_rt.errors import count_of
 from bayes_rt.figures.losses import waterfall
 from bayes_rt.losses.causes import CYCLE, JOINED, METHOD
 from bayes_rt.losses.movement import Movement, between
+from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
 from bayes_rt.report.words import Money
@@ -30,7 +31,7 @@ _LINES = {
     "lgds": "Changes in the LGDs",
     "scenarios_and_weights": "Changed scenarios or weights",
     CYCLE: "The state of the credit cycle",
-    "model": "A new fit of the model",
+    "model": "Refitting the model",
     METHOD: "A change of method",
     "closing": "Today's ECL",
 }
@@ -55,7 +56,9 @@ def in_words(name: str, has_stages: bool = True) -> str:
     """A line or a cause. Causes that cannot be told apart share a name."""
     lines = _LINES if has_stages else _LINES | {"stage_changes": "New defaults and cures"}
     first, *others = (lines.get(part, part.replace("_", " ")) for part in name.split(JOINED))
-    return ", with ".join([first, *map(words.uncapitalised, others)])
+    return (
+        f"{words.joined([first, *map(words.uncapitalised, others)])} together" if others else first
+    )
 
 
 def steps(tables: Tables) -> pd.Series:
@@ -70,7 +73,7 @@ def steps(tables: Tables) -> pd.Series:
 
 
 def in_brief(tables: Tables, since: str | None, money: Money) -> str:
-    """For the first screen: how the amount to book moved, overlays included, and its main causes."""
+    """For the first screen: how the amount to book moved, overlays included, and why."""
     figures, every = tables["movement_figures"].set_index("figure")["value"], steps(tables)
     causes, opening = every.iloc[1:-1].copy(), every.iloc[0] + figures.get("opening_overlays", 0)
     if "opening_overlays" in figures:
@@ -79,10 +82,6 @@ def in_brief(tables: Tables, since: str | None, money: Money) -> str:
     change, then = causes.sum(), words.date(since, "the previous results")
     if causes.empty:
         return f"It is unchanged since {then}."
-    share = f" ({words.percent(abs(change) / opening)})" if opening > 0 else ""
-    said = [
-        f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(change))}{share} since {then}."
-    ]
     named = (
         causes
         if len(causes) <= 4
@@ -90,16 +89,33 @@ def in_brief(tables: Tables, since: str | None, money: Money) -> str:
     )
     if len(named) < len(causes):
         named = pd.concat([named, pd.Series({"All else": change - named.sum()})])
+    # Rounding the running total, and not each cause, makes the rounded figures add up.
+    step = words.second_digit(named.abs().max())
+    levels = step * np.round((opening + np.r_[0, named.cumsum()]) / step)
+    share = f" ({words.percent(abs(change) / opening)})" if opening > 0 else ""
+    said = [
+        f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(levels[-1] - levels[0]), step)}"
+        f"{share} since {then}, when it was {money.about(levels[0], step)}."
+    ]
     said += [
-        f"{name} {'took off' if value < 0 else 'added'} {money.about(abs(value))}."
-        for name, value in named.items()
+        f"{name} {'took off' if value < 0 else 'added'} {money.about(abs(value), step)}."
+        for name, value in zip(named.index, np.diff(levels), strict=True)
+        if value
     ]
     if written := figures.get("written_off_amount"):
-        charge = figures["charge"] + causes.get("Overlays", 0)
         said.append(
-            f"With {money.about(written)} written off, the period's charge is {money.about(charge)}."
+            f"With {money.about(written)} written off, the period's charge is "
+            f"{money.about(figures['charge_with_overlays'], step)}."
         )
     return " ".join(said)
+
+
+def changed_weights(run: Run) -> Iterator[str]:
+    """A sentence, if the scenarios' weights are not those of the previous results."""
+    assert run.movement is not None and run.ecl is not None
+    then, now = run.movement.earlier_weights, run.ecl.portfolio.weights
+    if then and then != now and not then.keys() & {paths.TTC, paths.PIT}:
+        yield f"The scenarios' weights were then {words.weights(then)}."
 
 
 def picture(
@@ -136,11 +152,7 @@ def section(run: Run) -> Iterator[b.Block]:
     said = list(_figures(moved, money))
     if CYCLE in moved.loans:
         said.append("The state of the credit cycle fades as time passes, and new data move it.")
-    then, now = moved.earlier_weights, run.ecl.portfolio.weights
-    if then and then != now:
-        said.append(
-            f"The scenarios' weights were {words.weights(then)}. They are now {words.weights(now) or 'not set'}."
-        )
+    said += changed_weights(run)
     yield b.messages([*said, *(note for note in moved.notes if note not in run.warnings)])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
@@ -172,20 +184,30 @@ def _figures(moved: Movement, money: Money) -> Iterator[str]:
             "ECL of the amounts written off."
         )
         if (short := f["written_off_amount"] - f["written_off_earlier_ecl"]) > 0:
-            yield f"The write-offs exceed that ECL by {money.exactly(short)}, which questions the LGDs."
+            yield (
+                f"The write-offs exceed that ECL by {money.exactly(short)}, which questions the "
+                "LGDs."
+            )
     else:
         yield "The tape shows no write-offs. A loan that has left it counts as repaid or gone."
     if "share_by_exposure" in f:
         yield (
-            f"Of {count_of(f['new_defaults'], 'new default')}, {f['new_defaults_from_stage_1']:,.0f} "
-            f"came straight from stage 1. That is {f['share_of_new_defaults_from_stage_1']:.0%} by "
-            f"number, and {f['share_by_exposure']:.0%} by exposure. If that share stays high, the "
-            "staging sees trouble too late."
+            f"Of {count_of(f['new_defaults'], 'new default')}, "
+            f"{f['new_defaults_from_stage_1']:,.0f} came straight from stage 1. That is "
+            f"{f['share_of_new_defaults_from_stage_1']:.0%} by number, and "
+            f"{f['share_by_exposure']:.0%} by exposure. If that share stays high, the staging "
+            "sees trouble too late."
         )
     elif "new_defaults_from_stage_1" in f:
-        yield "No loan has defaulted since the previous results, so the staging was not put to the test."
+        yield (
+            "No loan has defaulted since the previous results, so the staging was not put to the "
+            "test."
+        )
     if "opening_overlays" in f:
-        yield f"Overlays went from {money.exactly(f['opening_overlays'])} to {money.exactly(f['closing_overlays'])}."
+        yield (
+            f"Overlays went from {money.exactly(f['opening_overlays'])} to "
+            f"{money.exactly(f['closing_overlays'])}."
+        )
 
 
 MOVEMENT = Exhibit(

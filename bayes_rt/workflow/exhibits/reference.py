@@ -63,7 +63,8 @@ def effect_tables(run: Run) -> Tables:
 
 def _quantity(run: Run, name: str) -> str:
     drivers = {
-        f"weight of {n}": f"Weight: {own.in_words}" for n, own in labels.drivers(run).items()
+        f"weight of {n}": f"Weight w, before scaling: {own.in_words}"
+        for n, own in labels.drivers(run).items()
     }
     return (_QUANTITIES | drivers).get(name, name)
 

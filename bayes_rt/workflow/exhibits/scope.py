@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rt.errors import count_of
-from bayes_rt.losses import staging
+from bayes_rt.losses import sensitivities, staging
 from bayes_rt.losses.ecl import ECL, FIXED_LGD
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
+from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
 from bayes_rt.workflow.exhibits import labels, lgd
 
@@ -34,9 +35,10 @@ def purpose(run: Run) -> Iterator[b.Block]:
     }
     if loss is not None:
         date = loss.loans.reporting_date
+        when = f" at {words.date(date)}" if date else ""
         facts["Portfolio"] = (
             f"{count_of(len(loss.loans), 'loan')} with an exposure of "
-            f"{money.exactly(loss.loans.exposure.sum())}{f' at {words.date(date)}' if date else ''}."
+            f"{money.exactly(loss.loans.exposure.sum())}{when}."
         )
         facts["Standard"] = STANDARDS[loss.has_stages]
     facts["Rating scale"] = (
@@ -54,7 +56,8 @@ def purpose(run: Run) -> Iterator[b.Block]:
     given = ["the ratings", "the definition of default"]
     if loss is not None:
         given += ["the exposures", "the collateral values" if lgd.fit_of(run) else "the LGDs"]
-    given += ["the scenarios and their weights"] if weights else []
+    given += ["the choice of economic drivers"] if labels.drivers(run) else []
+    given += ["the scenarios with their weights"] if weights else []
     given += ["the overlays"] if loss is not None and len(loss.overlays) else []
     facts["Out of scope"] = f"These are taken as given, and were not tested: {words.joined(given)}."
     yield b.facts(facts.items())
@@ -62,7 +65,10 @@ def purpose(run: Run) -> Iterator[b.Block]:
 
 def _lgds(run: Run) -> str:
     if fit := lgd.fit_of(run):
-        return f"The loss given default (LGD) is learned from {count_of(len(fit.workouts), 'workout')}."
+        return (
+            "The loss given default (LGD) is learned from "
+            f"{count_of(len(fit.workouts), 'workout')}."
+        )
     moves = " It moves with the cycle, by the formula of Frye and Jacobs." if run.spec.lgd else ""
     return f"Each loan's loss given default (LGD) is the lender's own.{moves}"
 
@@ -77,6 +83,13 @@ def _staging(loss: ECL) -> str:
         f"It is in stage 2 if it is more than {rule.stage2_days} days past due, forborne or on "
         "the watch list."
     ]
+    signs = {
+        "days past due": loss.loans.days_past_due is not None,
+        "forbearance": "forborne" in loss.loans.flags,
+        "a watch list": "watch_list" in loss.loans.flags,
+    }
+    if absent := [name for name, is_there in signs.items() if not is_there]:
+        said.append(f"The tape shows nothing of {words.joined(absent)}, so that moved no loan.")
     if rule.compares_pds(portfolio.fit.scale):
         least = ""
         if rule.minimum_increase:
@@ -107,7 +120,8 @@ def _staging(loss: ECL) -> str:
 
 def limitations(run: Run) -> Iterator[b.Block]:
     yield b.text("These hold whatever the tests say, and come on top of the findings.")
-    yield b.messages([*_of_the_model(run), *(_of_the_loans(run.ecl) if run.ecl else ())])
+    of_the_loans = _of_the_loans(run.ecl, labels.money(run)) if run.ecl else ()
+    yield b.messages([*_of_the_model(run), *of_the_loans, *_of_the_lgds(run)])
 
 
 def _of_the_model(run: Run) -> Iterator[str]:
@@ -131,9 +145,9 @@ def _of_the_model(run: Run) -> Iterator[str]:
     yield "Borrowers who left without a default are taken to be no safer or riskier than the rest."
     if "persistence" in fit.sample.values and paths.starts_from_the_cycle(fit):
         yield (
-            "The state of the cycle is read from the data, and is taken to fade at the pace at "
-            "which it did in the past. What has happened since the data end enters only through "
-            "the scenarios."
+            "The state of the cycle is read from the data, and is taken to fade at the fitted "
+            "pace, which a short history leaves mostly to the prior. What has happened since the "
+            "data end enters only through the scenarios."
         )
     elif "persistence" in fit.sample.values and fit.has_shock:
         yield (
@@ -148,15 +162,30 @@ def _of_the_model(run: Run) -> Iterator[str]:
         )
 
 
-def _of_the_loans(loss: ECL) -> Iterator[str]:
+def _of_the_lgds(run: Run) -> Iterator[str]:
+    if (fit := lgd.fit_of(run)) is None:
+        return
+    yield (
+        "The LGD model has no backtest and no challenger. Its tests use the workouts that it was "
+        "fitted to, and the errors that they could miss were not measured."
+    )
+    workouts, defaults = len(fit.workouts), run.fit.data.pooled[:, -1].sum()
+    if not defaults / 2 <= workouts <= 2 * defaults:
+        yield (
+            f"The LGDs rest on {count_of(workouts, 'workout')} and the PDs on "
+            f"{count_of(defaults, 'default')}, so the two do not cover the same borrowers. Their "
+            "product is right only if both files define default alike, and the borrowers are alike."
+        )
+
+
+def _of_the_loans(loss: ECL, money: Money) -> Iterator[str]:
     portfolio, loans = loss.portfolio, loss.loans
     by_grade = portfolio.origination.by_grade(np.flatnonzero(portfolio.tested)).sum()
     if by_grade and portfolio.rule.origination_outlook == "today":
         yield (
-            f"{count_of(by_grade, 'loan is', 'loans are')} staged by grade, with today's outlook "
-            "on both sides of the test. So the cycle alone moves no such loan to stage 2, however "
-            "bad it is. To set each against the forecast of the time when it was made, set "
-            'origination_outlook = "then" under [ecl.staging].'
+            f"For {count_of(by_grade, 'loan')}, staging compares today's grade with the grade at "
+            "origination, both under today's economic outlook. A worse outlook therefore raises "
+            f"their ECL, but by itself moves none to stage 2.{_from_average_years(loss, money)}"
         )
     if FIXED_LGD in loss.notes:
         yield FIXED_LGD
@@ -168,6 +197,20 @@ def _of_the_loans(loss: ECL) -> Iterator[str]:
         else "Early repayment does not depend on the economy."
     )
     yield "A loan that defaults never performs again. Cures count only through the LGD."
+
+
+def _from_average_years(loss: ECL, money: Money) -> str:
+    """What it would change if the outlook could move loans to stage 2."""
+    if loss.headline == paths.TTC:
+        return ""
+    loans, change = sensitivities.made_in_average_years(loss.portfolio)
+    effect = "no loan would be in another stage"
+    if loans:
+        effect = (
+            f"{count_of(loans, 'loan')} would be in another stage, and the ECL would be "
+            f"{money.about(abs(change))} {'lower' if change < 0 else 'higher'}"
+        )
+    return f" If they were taken as made in an average year, {effect}."
 
 
 def reproduction(run: Run) -> Iterator[b.Block]:

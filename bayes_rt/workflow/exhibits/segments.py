@@ -47,8 +47,8 @@ def section(run: Run) -> Iterator[b.Block]:
         correlation = run.fit.sample.flat["segment_correlation"].mean()
         yield b.picture(
             figures.own_shocks(shocks, run.fit.converged),
-            f"The bands are {run.level} credible bands, in units of the common shock. The shocks of two "
-            f"segments have a correlation of about {correlation:.2f}.",
+            f"The bands are {run.level} credible bands, in units of the common shock. The shocks "
+            f"of two segments have a correlation of about {correlation:.2f}.",
         )
 
 

@@ -51,8 +51,8 @@ def section(run: Run) -> Iterator[b.Block]:
     for name, rows in labels.scenarios(run, table).groupby("scenario", sort=False):
         columns[f"Highest PD: {words.uncapitalised(str(name))}"] = rows["mean"]
     note = (
-        "A stress may be worse than any period on record. The test warns above twice the worst "
-        "rate, taken as a hazard. If the worst period's count could hide a higher PD by chance, "
+        "A stress may be worse than any period on record. The test warns of a PD above that of "
+        "two such periods in a row. If the worst period's count could hide a higher PD by chance, "
         "the limit is that PD's 95% upper bound."
     )
     if run.fit.data.reference:

@@ -40,6 +40,7 @@ def headline(run: Run) -> Headline:
     moved = "No earlier results were given, so this run cannot say."
     if run.movement is not None:
         moved = movement.in_brief(run.tables, run.movement.dates[0], money)
+        moved = " ".join([moved, *movement.changed_weights(run)])
     answers = {
         HOW_SURE: f"{how_sure(run.tables, money, run.interval)} {_rests_on(run)}",
         WHY_MOVED: moved,
@@ -65,9 +66,15 @@ def of_amount(
     model = figures.loc["ecl"]
     booked = figures.loc["ecl_with_overlays"] if "overlays" in tables else model
     exposure = tables["exposure"].set_index("group").loc["total", "exposure"]
-    note = f"This is the expected credit loss (ECL) under {'IFRS 9' if has_stages else 'CECL'}, {_BASES[scenario]}."
+    note = (
+        f"This is the expected credit loss (ECL) under {'IFRS 9' if has_stages else 'CECL'}, "
+        f"{_BASES[scenario]}."
+    )
     if exposure > 0:
-        note += f" It is {words.percent(booked['mean'] / exposure)} of an exposure of {money.about(exposure)}."
+        note += (
+            f" It is {words.percent(booked['mean'] / exposure)} of an exposure of "
+            f"{money.about(exposure, words.second_digit(exposure) / 10)}."
+        )
     amounts = {"Amount to book": booked["mean"]}
     if "overlays" in tables:
         overlays = booked["mean"] - model["mean"]
@@ -75,7 +82,7 @@ def of_amount(
         amounts |= {"Of which the model's ECL": model["mean"], "Of which overlays": overlays}
     amounts |= {f"{end.capitalize()} end of the band": booked[end] for end in ("lower", "upper")}
     amounts["Exposure"] = exposure
-    label = "ECL through the cycle" if scenario == paths.TTC else "Amount to book"
+    label = "ECL through the cycle" if scenario == paths.TTC else "Allowance to book"
     figure, exact = (
         money.about(booked["mean"], words.step_of(booked)),
         money.exactly(booked["mean"]),
@@ -96,15 +103,16 @@ def of_amount(
 def _rests_on(run: Run) -> str:
     data = run.fit.data
     said = f"The default rates rest on {count_of(data.pooled[:, -1].sum(), 'past default')}"
-    return f"{said}, helped by a larger outside population." if data.reference else f"{said}."
+    return f"{said}, and on another population's history." if data.reference else f"{said}."
 
 
 def how_sure(tables: Mapping[str, pd.DataFrame], money: Money, interval: float) -> str:
     actual = tables["ecl_summary"].set_index("figure").loc["realised_loss_12m", "upper"]
     return (
         f"If the model is right, the true ECL lies in the band with {words.stated(interval)} "
-        f"probability. Actual losses swing more: there is a {words.stated((1 - interval) / 2)} "
-        f"chance that today's and next year's defaults cost over {money.about(actual)}."
+        f"probability. The ECL is an average, and one year can be far worse: loans that are in "
+        f"default within 12 months have a {words.stated((1 - interval) / 2)} chance of losing over "
+        f"{money.about(actual)}."
     )
 
 
@@ -124,8 +132,9 @@ def worst_scenario(
     if means[paths.WEIGHTED] > 0 and weights[name]:
         share = weights[name] * means[name] / means[paths.WEIGHTED]
         yield (
-            f"The {name.replace('_', ' ')} scenario has {words.stated(weights[name])} of the weight and brings {share:.0%} "
-            f"of the ECL. If it were certain, the ECL would be {money.about(means[name], words.step_of(totals.loc[name]))}."
+            f"The {name.replace('_', ' ')} scenario has {words.stated(weights[name])} of the "
+            f"weight and brings {share:.0%} of the ECL. With all the weight, the ECL would be "
+            f"{money.about(means[name], words.step_of(totals.loc[name]))}."
         )
 
 
@@ -144,7 +153,7 @@ def _drivers(run: Run, loss: ECL, money: Money) -> Iterator[str]:
         yield "The model expects no loss on these loans."
         return
     if weak["loans"] and weak["loans"] < total["loans"]:
-        state = "in default or much riskier than when made" if loss.has_stages else "in default"
+        state = "in stage 2 (risk has risen) or 3 (in default)" if loss.has_stages else "in default"
         yield (
             f"{count_of(weak['loans'], 'loan is', 'loans are')} {state}. That is "
             f"{weak['exposure'] / total['exposure']:.0%} of the exposure, but "
@@ -213,7 +222,10 @@ def picture(run: Run) -> Iterator[b.Block]:
         yield b.picture(headlines.pds(shown, texts, years, run.level, converged))
     elif loss.headline == paths.WEIGHTED and 1 < len(loss.portfolio.weights) < _MOST_ROWS:
         weights = loss.portfolio.weights
-        names = {n: f"{labels.scenario(run, n)} ({words.stated(w)})" for n, w in weights.items()}
+        names = {
+            name: f"{words.capital(name.replace('_', ' '))}, {words.stated(weight)} weight"
+            for name, weight in weights.items()
+        }
         names[paths.WEIGHTED] = "Weighted, before overlays" if len(loss.overlays) else "Weighted"
         rows = scenario_totals(run.tables, loss.measure).loc[list(names)].rename(names)
         title = f"The ECL in each scenario, with its {run.level} band"
@@ -225,7 +237,8 @@ def picture(run: Run) -> Iterator[b.Block]:
         rows = rows.loc[sorted(rows["mean"].nlargest(_MOST_ROWS - 1).index)]
         rows = pd.concat([rows, table[table["group"] == "total"]]).set_index("group")
         rows = rows.rename(
-            {f"stage={n}": name for n, name in STAGES.items()} | {"total": "All loans"}
+            {f"stage={n}": name for n, name in STAGES.items()}
+            | {"total": "All loans, before overlays" if len(loss.overlays) else "All loans"}
         )
         rows = rows.rename(lambda name: words.group(name) if "=" in name else name)
         title = f"The model's ECL by {kind}, with {run.level} bands"
@@ -252,7 +265,8 @@ def amount_table(
     return b.table(
         columns,
         f"The exposure and the ECL, by {header.lower()}",
-        f"{money.note} Each is rounded, so a total may differ from its parts in the last digit. Coverage is the ECL as a share of the exposure. {note}".strip(),
+        f"{money.note} Each is rounded, so a total may differ from its parts in the last digit. "
+        f"Coverage is the ECL as a share of the exposure. {note}".strip(),
         formats={"Loans": words.count, "Coverage": words.percent},
         rest=money.cell,
         totals={len(parts), -1},

@@ -81,7 +81,8 @@ def headline(run: GroupRun) -> Headline:
         top = each["ecl"].idxmax()
         share = each.loc[top, ["ecl", "exposure"]] / total
         drives.append(
-            f"The largest part is {top}, with {share['exposure']:.0%} of the exposure and {share['ecl']:.0%} of the ECL."
+            f"The largest part is {top}, with {share['exposure']:.0%} of the exposure and "
+            f"{share['ecl']:.0%} of the ECL."
         )
     drives += summary.worst_scenario(
         summary.scenario_totals(tables, run.ecl.measure), run.ecl.weights, money
@@ -121,10 +122,15 @@ def amount(run: GroupRun) -> Iterator[b.Block]:
 
 def purpose(run: GroupRun) -> Iterator[b.Block]:
     facts = {
-        "Purpose": f"To add up the expected credit loss (ECL) of {count_of(len(run.portfolios), 'portfolio')}, "
-        "and to give the total a band that allows for their bad years coming together.",
+        "Purpose": (
+            "To add up the expected credit loss (ECL) of "
+            f"{count_of(len(run.portfolios), 'portfolio')}, and to give the total a band that "
+            "allows for their bad years coming together."
+        ),
         "Standard": scope.STANDARDS[run.ecl.has_stages],
-        "Scenarios": f"{words.capital(words.weights(run.ecl.weights))}. The whole group meets one at a time."
+        "Scenarios": (
+            f"{words.capital(words.weights(run.ecl.weights))}. The whole group meets one at a time."
+        )
         if run.ecl.headline == paths.WEIGHTED
         else "No scenario has a weight.",
         "Out of scope": "Each portfolio's data, model, priors, tests, backtest and challengers are "
@@ -142,7 +148,8 @@ def purpose(run: GroupRun) -> Iterator[b.Block]:
             "Its report": [f"`{name}/report.html`" for name in own],
         },
         "The portfolios",
-        "The group has all their findings, so its verdict is never better than the worst of theirs.",
+        "The group has all their findings, so its verdict is never better than the worst of "
+        "theirs.",
     )
 
 
@@ -157,7 +164,10 @@ def _correlation_used(run: GroupRun) -> str:
     shared = f"the years that their data share, {years[0]} to {years[-1]}"
     if found.stated is None:
         return f"{said}. That is estimated from {shared}, with a {estimate}."
-    return f"{said}, as the spec states. The estimate from {shared}, is {found.estimate:.2f}, with a {estimate}."
+    return (
+        f"{said}, as the spec states. The estimate from {shared}, is {found.estimate:.2f}, with a "
+        f"{estimate}."
+    )
 
 
 def correlation(run: GroupRun) -> Iterator[b.Block]:
@@ -169,8 +179,9 @@ def correlation(run: GroupRun) -> Iterator[b.Block]:
     )
     if flat := [_name(name) for name, own in run.portfolios.items() if not len(own.shocks.years)]:
         yield b.notice(
-            f"The model of {words.joined(flat)} has no credit cycle, so no correlation can act on it. "
-            "Its bad years are missing from the group's worst losses, even at a correlation of 1."
+            f"The model of {words.joined(flat)} has no credit cycle, so no correlation can act on "
+            "it. Its bad years are missing from the group's worst losses, even at a correlation "
+            "of 1."
         )
     expected, actual = (table[table["figure"] == figure] for figure in ("ecl", _YEAR))
     noise = 2 * np.hypot(*actual["upper_error"].iloc[[0, -1]])
@@ -184,9 +195,9 @@ def correlation(run: GroupRun) -> Iterator[b.Block]:
             f"A year's actual loss: {run.level} predictive band": money.ranges(actual),
         },
         "How much the correlation matters",
-        f"{money.note} Even at a correlation of 1, each borrower's luck is its own, and so is much "
-        f"of each model's error. At the top of the last column, a difference below {money.about(noise)} "
-        "may be the simulation's noise.",
+        f"{money.note} Even at a correlation of 1, each borrower's luck is its own, and so is "
+        "much of each model's error. At the top of the last column, a difference below "
+        f"{money.about(noise)} may be the simulation's noise.",
     )
     summed = _by_portfolio(run, _bands(run))[["mean", "lower", "upper"]].sum()
     yield b.text(
@@ -211,9 +222,9 @@ def why_it_moved(run: GroupRun) -> Iterator[b.Block]:
     yield b.table(
         pd.concat([each, each.sum().to_frame("The group").T]).reset_index(names="Portfolio"),
         "The movement in the models' ECL, by portfolio",
-        f"{money.note} The loans that are gone include those that were written off, which the notes "
-        "to the accounts show apart. Each portfolio's own report has its causes, and the loans that "
-        "moved most.",
+        f"{money.note} The loans that are gone include those that were written off, which the "
+        "notes to the accounts show apart. Each portfolio's own report has its causes, and the "
+        "loans that moved most.",
         rest=money.cell,
         totals=[-1],
     )
@@ -245,7 +256,10 @@ def notes_to_the_accounts(run: GroupRun) -> Iterator[b.Block]:
 
 
 def sensitivities(run: GroupRun) -> Iterator[b.Block]:
-    note = "One grade down is a step on each portfolio's own scale, so for arrears it is a whole bucket."
+    note = (
+        "One grade down is a step on each portfolio's own scale, so for arrears it is a whole "
+        "bucket."
+    )
     yield sensitivities_table(run.tables["sensitivities"], _money(run), note)
 
 
@@ -271,8 +285,8 @@ def bad_years(run: GroupRun) -> Iterator[b.Block]:
         },
         "Who bears the loss in a bad year",
         f"{money.note} A bad year is one of the worst {words.stated((1 - run.interval) / 2)} for "
-        "the group, and its loss is their average. A portfolio whose share rises in a bad year adds "
-        "more to the risk than to the average loss.",
+        "the group, and its loss is their average. A portfolio whose share rises in a bad year "
+        "adds more to the risk than to the average loss.",
         formats={"Loss in a bad year": lambda value: money.rounded(value, step)},
         rest=words.whole_percent,
     )
@@ -296,8 +310,8 @@ def limitations(run: GroupRun) -> Iterator[b.Block]:
 def reproduction(run: GroupRun) -> Iterator[b.Block]:
     yield from b.how_to_reproduce(f"run {run.provenance['spec_file']}", [run.provenance])
     yield b.text(
-        f"The group's seed was {run.provenance['seed']}. Each portfolio's own report lists its seed "
-        "and its input files."
+        f"The group's seed was {run.provenance['seed']}. Each portfolio's own report lists its "
+        "seed and its input files."
     )
 
 

@@ -44,8 +44,14 @@ class GroupResults(GroupRun):
 
     Examples
     --------
-    >>> results = brt.run("examples/bank/2023/bank.toml", "results")  # doctest: +SKIP
-    >>> results.tables["shares"]  # doctest: +SKIP
+    This example runs in the folder that `bayes-rt init` writes. Its group has one small portfolio.
+
+    >>> from pathlib import Path
+    >>> import bayes_rt as brt
+    >>> _ = Path("group.toml").write_text('[group.portfolios]\\nfirms = "sp_cohort.toml"')
+    >>> results = brt.run("group.toml", "results", executor=brt.Executor(workers=1))
+    >>> results.converged, list(results.portfolios)
+    (True, ['firms'])
     """
 
     def _failures(self) -> list[str]:
@@ -58,7 +64,7 @@ class GroupResults(GroupRun):
 
     @cached_property
     def headline(self) -> Headline:
-        """The amount to book, the findings and the verdict, as the report's first screen has them."""
+        """The amount to book, the findings and the verdict, as the first screen has them."""
         from bayes_rt.workflow.group import report
 
         return report.headline(self)
@@ -80,6 +86,7 @@ class GroupResults(GroupRun):
         """Write the group's own files into the folder `out`, all or none.
 
         Only files that an earlier run has recorded are replaced. Any other in the way is an error.
+        `report` says whether the HTML report is among the files.
         """
         with staged_folder(out, "run.json", self.inputs) as folder:
             for name, table in self.tables.items():

@@ -50,6 +50,7 @@ class GroupRun:
 
     @property
     def interval(self) -> float:
+        """The probability that each band holds, as a fraction."""
         return self.spec.projection.interval
 
     @property
@@ -59,14 +60,17 @@ class GroupRun:
 
     @property
     def unconverged(self) -> list[str]:
+        """The names of the portfolios with a fit that did not converge."""
         return [name for name, own in self.portfolios.items() if not own.record["converged"]]
 
     @property
     def converged(self) -> bool:
+        """Whether every portfolio's fits converged."""
         return not self.unconverged
 
     @property
     def reporting_date(self) -> str | None:
+        """The day of the valuation, which all the portfolios share."""
         return next(iter(self.portfolios.values())).record["valuation"]["reporting_date"]
 
     @property
@@ -78,6 +82,7 @@ class GroupRun:
 
     @cached_property
     def tables(self) -> Tables:
+        """The group's output tables, by the names of their files."""
         """The output tables, by the names of their files."""
         loss, interval, portfolios = self.ecl, self.interval, self.portfolios
         overlays, checks = (sums.listed(portfolios, name) for name in ("overlays", "checks"))

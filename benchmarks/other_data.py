@@ -101,7 +101,7 @@ if __name__ == "__main__":
                     macro(given.folder, drivers),
                     first=first,
                     executor=brt.Executor(workers=given.workers),
-                    **sp_backtest.SAMPLER,
+                    seed=1,
                 )
             rows.append(
                 {"data": name, "revision": model.revision} | measured(backtest, data, first)

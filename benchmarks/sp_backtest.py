@@ -7,7 +7,6 @@ defaults of all the years together, and as the geometric mean of the years' rati
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,6 @@ MODELS = {
     "ordinal as published": brt.Ordinal(as_published=True),
     "cohort": brt.Cohort(),
 }
-SAMPLER: dict[str, Any] = {"seed": 1, "chains": 2, "draws": 500, "tune": 300}
 
 
 def errors(backtest: brt.Backtest, first: str) -> dict[str, float]:
@@ -43,7 +41,7 @@ if __name__ == "__main__":
         macro = common.sp_macro() if MODELS[name].takes_macro else None
         with collected():
             whole = brt.backtest(
-                MODELS[name], data, macro, first=2006, **SAMPLER, executor=given.executor
+                MODELS[name], data, macro, first=2006, seed=1, executor=given.executor
             )
         for first in ("2006", "2010"):
             table, scores = (t[t["period"] >= first] for t in (whole.table, whole.scores))

@@ -49,7 +49,7 @@ class Workouts:
     >>> import bayes_rt as brt
     >>> workouts = brt.read_workouts("data/synthetic_workouts.csv", as_of="2024-12-31")
     >>> workouts.classes
-    ??
+    ('Corporate', 'Property', 'SME')
     """
 
     classes: tuple[str, ...]

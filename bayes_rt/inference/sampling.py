@@ -30,7 +30,7 @@ def sample(
     progress: bool = True,
     **options: Any,
 ) -> Any:
-    """Sample any PyMC model with NUTS, without waiting for PyTensor to compile it.
+    """Sample any PyMC model, without waiting for PyTensor to compile it.
 
     The fast engine first checks its log density against PyMC's. If that fails, or the model has a
     discrete variable or an operation that the engine lacks, a warning gives the reason and

@@ -64,6 +64,6 @@ def _normal(name: str, mu: Tensor, sigma: Tensor, count: Tensor, values: Any) ->
 
 
 def coordinates(model: pm.Model, data: WorkoutData) -> dict[str, Coordinates]:
-    """Those in which NUTS moves the classes' levels. They change no posterior."""
+    """Those in which the sampler moves the classes' levels. They change no posterior."""
     guesses = {f"{name}_level": getattr(data.rough, name) for name in eq.BY_CLASS}
     return {name: partly_centred(model[name], g.value, g.precision) for name, g in guesses.items()}

@@ -112,7 +112,7 @@ class Family(Specification):
         macro
             The macro history and its drivers, if the model is to respond to the economy.
         reparameterised
-            Whether the variables have the transforms in which NUTS converges. The posterior is the
+            Whether the variables have the transforms that suit the sampler. The posterior is the
             same either way.
 
         Returns

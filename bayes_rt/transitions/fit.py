@@ -76,7 +76,7 @@ class Fit(FittedTransitions):
     >>> dict(fit.matrix.sizes)
     {'draw': 4000, 'from': 7, 'to': 8}
     >>> round(float(fit.matrix.sel({"from": "B", "to": "D"}).mean()), 2)
-    ??
+    0.03
     """
 
     model: Any  # a Family, which is what makes a Fit

@@ -1,4 +1,4 @@
-"""Families that are a PyMC model, sampled by NUTS."""
+"""Families that are a PyMC model, and so must be sampled."""
 
 from __future__ import annotations
 

@@ -63,7 +63,7 @@ class Validation(Report):
     >>> import bayes_rt as brt
     >>> result = brt.validate("sp_cohort.toml")
     >>> result.period, result.initial
-    ??
+    ('2024', '2000')
     """
 
     inputs: tuple[Path, ...]
@@ -127,7 +127,7 @@ def validate(
     >>> import bayes_rt as brt
     >>> table = brt.validate("sp_cohort.toml").table
     >>> table["test"].unique().tolist()[:3]
-    ??
+    ['jeffreys', 'auc', 'gini']
     """
     warnings: list[str] = []
     try:

@@ -97,7 +97,7 @@ def _members(cls: type) -> dict[str, Any]:
     for owner in (c for c in cls.__mro__ if c.__module__.startswith("bayes_rt.")):
         if owner is Settings:
             break
-        for name, member in vars(owner).items():
+        for name, member in list(vars(owner).items()):  # Pydantic adds to it on first use
             member = getattr(member, "__func__", member)  # a class method's own function
             is_code = inspect.isfunction(member) or isinstance(member, _PROPERTIES)
             if is_code and member.__doc__ and not name.startswith("_"):

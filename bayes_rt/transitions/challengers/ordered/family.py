@@ -53,7 +53,7 @@ class Ordered(PyMCFamily):
     >>> macro = brt.read_macro("data/macro_history.csv", {"jobs": jobs})
     >>> fit = brt.Ordered().fit(data, macro, seed=1)
     >>> fit.matrix.shape
-    ??
+    (4000, 7, 8)
     """
 
     family: ClassVar[str] = "ordered"

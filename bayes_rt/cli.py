@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayes_rt import __version__
+from bayes_rt.cores import share_one_heap
 from bayes_rt.errors import InputError, NotConverged, collected
 from bayes_rt.progress import say
 
@@ -413,6 +414,7 @@ def main() -> None:
     # Linear algebra here is small, and the library's threads would only fight with ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own holds on to memory
+    share_one_heap()
     # Most objects are made by imports and never die, so looking for garbage among them is waste.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)

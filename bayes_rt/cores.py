@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import os
+import platform
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +20,8 @@ R = TypeVar("R")
 _share: ContextVar[int | None] = ContextVar("share", default=None)
 _lock = threading.Lock()
 _limits: list[Any] = []  # one for each user of `one_blas_thread`; the first is the real one
+# M_ARENA_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, as malloc.h numbers them.
+_HEAP_OPTIONS = {-8: 1, -3: 32 << 20, -1: 256 << 20}
 
 
 @contextmanager
@@ -94,3 +98,14 @@ def meanwhile(tasks: Iterable[Callable[[], object]]) -> Iterator[None]:
     for warnings in found:
         for message in warnings:
             warn(message)
+
+
+def share_one_heap() -> None:
+    """Let all threads reuse each other's freed memory, where the C library is GNU's.
+
+    It otherwise keeps a heap for each thread, and asks the system anew for each large array. This
+    holds for the whole process, so only the command line asks for it.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _HEAP_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)

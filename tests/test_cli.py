@@ -286,3 +286,17 @@ def test_printing_to_a_full_disk_is_an_error_without_a_traceback(tmp_path, monke
         patch.setattr(sys, "stdout", full)
         assert app(["check", str(spec_in(tmp_path))], standalone_mode=False) == 2
     assert "No space left" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "remedy"),
+    [
+        ("[ecl]", 'origination_outlook = "then"', "It belongs under [ecl.staging]."),
+        ("[data]", 'columns = { id = "CIF" }', 'NAME = { file = "FILE", columns = ... }'),
+    ],
+)
+def test_a_key_one_table_too_high_is_told_its_place(tmp_path, table, key, remedy):
+    spec = spec_in(tmp_path)
+    spec.write_text(spec.read_text().replace(table, f"{table}\n{key}"))
+    result = cli("check", spec)
+    assert result.exit_code == 2 and remedy in result.stderr

@@ -25,7 +25,7 @@ def write_record(path: Path, record: Mapping[str, Any], files: Iterable[Path]) -
     path.write_text(json.dumps(whole, indent=2), encoding="utf-8")
 
 
-def _checksums(record: Path) -> dict[str, str | None] | None:
+def checksums_in(record: Path) -> dict[str, str | None] | None:
     """Of each file that `record` lists. None if it is missing, or is another program's."""
     try:
         content = json.loads(record.read_text(encoding="utf-8"))
@@ -39,7 +39,7 @@ def _checksums(record: Path) -> dict[str, str | None] | None:
 
 
 def listed_in(record: Path) -> list[str]:
-    return list(_checksums(record) or ())
+    return list(checksums_in(record) or ())
 
 
 def written_by(file: Path) -> list[str]:
@@ -47,7 +47,7 @@ def written_by(file: Path) -> list[str]:
     found = []
     for name in RECORDS:
         record = file.with_name(name)
-        checksums = _checksums(record) or {}
+        checksums = checksums_in(record) or {}
         if file.name not in checksums:
             continue
         if checksums[file.name] is None:  # version 0.1.0 kept none, but wrote its record last
@@ -73,7 +73,7 @@ def require_replaceable(folder: Path, names: Collection[str], inputs: Collection
     require_no_input(folder, names, inputs)
     results = set()
     for record in RECORDS:
-        if (listed := _checksums(folder / record)) is not None:
+        if (listed := checksums_in(folder / record)) is not None:
             results |= {record, *listed}
     taken = [name for name in names if os.path.lexists(folder / name)]
     if own := [name for name in taken if name not in results or (folder / name).is_dir()]:

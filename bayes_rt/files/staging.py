@@ -140,7 +140,8 @@ def _swap_in(scratch: Path, record: str | None, inputs: Collection[Path]) -> dic
         old, changed = _earlier_results(target, record, new, inputs)
         edited = {name: _copy_aside(target / name, scratch) for name in changed}
         new = [*edited.values(), *new]
-    plan = {name: sha256(scratch / name) for name in new}
+    recorded = (record and records.checksums_in(scratch / record)) or {}
+    plan = {name: recorded.get(name) or sha256(scratch / name) for name in new}
     (scratch / _PLAN).write_text(json.dumps(plan), encoding="utf-8")
     for name in [*new, _PLAN]:
         with (scratch / name).open("r+b") as file:

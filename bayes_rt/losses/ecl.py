@@ -356,6 +356,17 @@ class ECL:
         realised = [partial(self._realised, name) for name in self.portfolio.weights]
         return [*realised, lambda: self._restaged, lambda: self._sensitivities]
 
+    def made_in_average_years(self) -> tuple[int, float]:
+        """Show what it would change if a bad outlook alone could move loans to stage 2.
+
+        Returns
+        -------
+        tuple of int and float
+            The number of loans whose stage differs under `origination_outlook = "ttc"`, and the
+            change in the mean ECL.
+        """
+        return sensitivities.made_in_average_years(self.portfolio, self._means[self.headline])
+
     def by_threshold(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
         """Show how stage 2 and the ECL depend on the threshold for a significant increase in risk.
 

@@ -111,6 +111,13 @@ class Portfolio:
         portfolio._decide_stages()
         return portfolio
 
+    def under(self, rule: staging.Staging) -> Portfolio:
+        """The same loans on the same curves, under another rule for stages 1 and 2."""
+        portfolio = copy.copy(self)
+        portfolio.rule, portfolio.notes = rule, []
+        portfolio._decide_stages()
+        return portfolio
+
     def booked_pds(self) -> Array:
         """Each loan's headline PD over its remaining life, and over 12 months. Shape (2, loan)."""
         pds = np.ones((2, len(self.loans)))

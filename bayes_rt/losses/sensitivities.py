@@ -55,14 +55,14 @@ def _one_grade_down(portfolio: Portfolio) -> Portfolio:
     return portfolio.regraded(grade, days)
 
 
-def made_in_average_years(portfolio: Portfolio) -> tuple[int, float]:
-    """The loans that `origination_outlook = "ttc"` would restage, and the change in the ECL."""
-    rule = portfolio.rule.model_copy(update={"origination_outlook": "ttc"})
-    restaged = Portfolio(portfolio.loans, portfolio.basis, rule)
-    if not (moved := int((restaged.stage != portfolio.stage).sum())):
-        return 0, 0.0
-    losses = valuation.headline_means(restaged)
-    return moved, float((restaged.allowance(*losses) - portfolio.allowance(*losses)).sum())
+def made_in_average_years(portfolio: Portfolio, means: Array) -> tuple[int, float]:
+    """The loans that `origination_outlook = "ttc"` would restage, and the change in the ECL.
+
+    `means` has each loan's 12-month and lifetime headline ECL.
+    """
+    restaged = portfolio.under(portfolio.rule.model_copy(update={"origination_outlook": "ttc"}))
+    change = restaged.allowance(*means) - portfolio.allowance(*means)
+    return int((restaged.stage != portfolio.stage).sum()), float(change.sum())
 
 
 def by_threshold(portfolio: Portfolio, means: Array, thresholds: Sequence[float]) -> pd.DataFrame:

@@ -36,6 +36,18 @@ def test_a_bad_outlook_alone(made, outlook, stage):
     assert ("staged by their grades" in said) == (made != "2024-12-31")
 
 
+def test_the_report_knows_what_the_other_outlook_would_book():
+    slump = {"slump": scenario([6.0, 6.0], 1.0)}
+    then = {"grade": "G2", "origination_grade": "G2", "origination_date": "2024-11-30"}
+    book = loans(reporting_date="2024-12-31", maturity=2, **then)
+    today, ttc = (
+        with_warnings(brt.ecl, fit_of("merton"), book, slump, staging=rule)[0]
+        for rule in (brt.Staging(), brt.Staging(origination_outlook="ttc"))
+    )
+    change = ttc.total.mean() - today.total.mean()
+    assert change > 0 and today.made_in_average_years() == (1, pytest.approx(change))
+
+
 def test_a_downgrade_still_counts_in_a_bad_outlook():
     then = {"grade": "G4", "origination_grade": "G1", "origination_date": "2024-06-30"}
     assert outcome(fit_of("merton"), {"slump": scenario([2.0], 1.0)}, **then)[0]["stage"] == 2

@@ -54,7 +54,7 @@ def test_a_table_of_defaults_takes_its_moves_from_the_reference():
     assert not any("the prior's" in caveat for caveat in fit.caveats)
     with pytest.warns(brt.BayesRtWarning) as warnings:
         brt.Merton().fit(data, **QUICK)
-    assert any("migrations are the prior's" in str(w.message) for w in warnings)
+    assert any("migration rates come from the prior" in str(w.message) for w in warnings)
 
 
 def test_a_reference_is_fitted_again_only_when_it_has_changed(monkeypatch):

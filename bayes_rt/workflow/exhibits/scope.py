@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rt.errors import count_of
-from bayes_rt.losses import sensitivities, staging
+from bayes_rt.losses import staging
 from bayes_rt.losses.ecl import ECL, FIXED_LGD
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
@@ -203,7 +203,7 @@ def _from_average_years(loss: ECL, money: Money) -> str:
     """What it would change if the outlook could move loans to stage 2."""
     if loss.headline == paths.TTC:
         return ""
-    loans, change = sensitivities.made_in_average_years(loss.portfolio)
+    loans, change = loss.made_in_average_years()
     effect = "no loan would be in another stage"
     if loans:
         effect = (

@@ -175,10 +175,10 @@ def test_a_saved_fit_must_match_the_spec(tmp_path):
         in cli("run", spec_in(tmp_path, 'family = "cohort"\nweight = 2'), *options).stderr
     )
     (tmp_path / "small_counts.csv").write_text("changed")
-    assert "no longer give the fit's counts" in cli("run", spec_in(tmp_path), *options).stderr
+    assert "rest on the fit's own counts" in cli("run", spec_in(tmp_path), *options).stderr
     scale = tmp_path / "sp_scale.csv"
     scale.write_text(scale.read_text().replace("0.31", "0.3"))
-    assert "in: scale" in cli("run", spec_in(tmp_path), *options).stderr
+    assert "differ in scale" in cli("run", spec_in(tmp_path), *options).stderr
 
 
 def test_a_fit_to_the_specs_counts_pooled_is_not_said_to_have_other_data(tmp_path):

@@ -53,6 +53,8 @@ def test_a_public_name_has_its_arguments_its_result_and_an_example(name):
     assert "+SKIP" not in text
     if inspect.isfunction(public):
         assert "\nReturns\n" in text
+    if hasattr(public, "model_rebuild"):  # until then, its signature does not list its fields
+        public.model_rebuild()
     if inspect.isfunction(public) or is_made_by_users(public):
         assert not unexplained(public, text)
 

@@ -230,7 +230,8 @@ def spells(
         (
             "default record is",
             "default records are",
-            "not counted, because the obligor had no performing grade at the period's start",
+            "not counted, because the obligor had no performing grade at the period's start: it "
+            "was in default already, or not yet rated",
         ): (inside & defaulted & ~entered).sum(),
         ("obligor is", "obligors are", "missing from a snapshot, and so taken as withdrawn"): (
             kind == "snapshots" and np.isin(rest_last, counted).sum()

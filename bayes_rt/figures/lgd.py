@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.figures.axes import Axis
-from bayes_rt.figures.chart import BLACK, BLUE, GREY, Panel, Panels
+from bayes_rt.figures.chart import BLUE, GREY, Panel, Panels
 
 
 def by_year(table: pd.DataFrame, converged: bool) -> Panels:
@@ -20,7 +20,7 @@ def by_year(table: pd.DataFrame, converged: bool) -> Panels:
         x = rows["year"] - years[0]
         panel.add("bars", x, rows["lower"], BLUE, "Band for the resolved cases", rows["upper"])
         panel.add("line", x, rows["expected_lgd"], BLUE, "Expected, open cases included")
-        panel.add("points", x, rows["realised_lgd"], BLACK, "Realised in the resolved cases")
+        panel.observed(x, rows["realised_lgd"], rows)
     title = "Realised against expected LGDs, by class"
     return Panels(title, panels, Axis("Year of default"), Axis("Mean LGD", "percent"), converged)
 

@@ -17,6 +17,9 @@ _TITLES = {
     "downgrades": "Downgrades, defaults included",
     "upgrades": "Upgrades",
 }
+ONLY_WITH_DEFAULTS = (
+    "Each panel has its own scale. A grade is left out if it had no default, and none was likely."
+)
 _DEFAULT_RATE = Axis("Default rate", "percent", from_zero=True)
 
 
@@ -66,6 +69,13 @@ def default_rates(table: pd.DataFrame, interval: float, converged: bool) -> Pane
     panels = [_predicted("All grades" if g == "all" else str(g), r, interval) for g, r in each]
     title = "Predicted and observed default rates, by grade"
     return Panels(title, panels, Axis("Period"), _DEFAULT_RATE, converged)
+
+
+def with_a_default(table: pd.DataFrame) -> pd.DataFrame:
+    """The grades in which a default was seen, or lies within a band. Others would show only the
+    noise of the simulation."""
+    has_one = (table["upper"] + table["observed"]).groupby(table["grade"]).transform("max") > 0
+    return table[has_one | (table["grade"] == "all")]
 
 
 def stress_beside_history(history: pd.DataFrame, stressed: pd.DataFrame, converged: bool) -> Panels:

@@ -356,16 +356,15 @@ class ECL:
         realised = [partial(self._realised, name) for name in self.portfolio.weights]
         return [*realised, lambda: self._restaged, lambda: self._sensitivities]
 
-    def made_in_average_years(self) -> tuple[int, float]:
-        """Show what it would change if a bad outlook alone could move loans to stage 2.
+    def under_outlook(self, outlook: str) -> tuple[int, float]:
+        """Stage the loans anew, with `outlook` as the `origination_outlook` of `Staging`.
 
         Returns
         -------
         tuple of int and float
-            The number of loans whose stage differs under `origination_outlook = "ttc"`, and the
-            change in the mean ECL.
+            The number of loans that would be in another stage, and the change in the mean ECL.
         """
-        return sensitivities.made_in_average_years(self.portfolio, self._means[self.headline])
+        return sensitivities.under_outlook(self.portfolio, self._means[self.headline], outlook)
 
     def by_threshold(self, thresholds: Sequence[float] = THRESHOLDS) -> pd.DataFrame:
         """Show how stage 2 and the ECL depend on the threshold for a significant increase in risk.

@@ -297,8 +297,6 @@ def _figures(
     opening, closing = earlier.loans["ecl"].sum(), today.total.mean()
     rise = closing - opening if abs(closing - opening) > 1e-12 * abs(opening + closing) else 0.0
     yield "charge", rise + amount.sum()
-    overlays = today.overlays["amount"].sum() - earlier.overlays
-    yield "charge_with_overlays", rise + amount.sum() + overlays
     in_default = (before.index.isin(today.loans.id[today.portfolio.stage == 3]) | lost) & (
         not same_tape
     )

@@ -21,7 +21,9 @@ def _loans_by_label(loans: Loans) -> list[tuple[str, Array]]:
     if loans.segment is None:
         raise InputError(
             f"{loans.source}: the model has curves for each segment, and the tape does not say "
-            'which each loan is in. Add a column segment, or set segments = "pooled".'
+            "which each loan is in. Add a column segment; or name the one that you have, as in "
+            'loans = { file = "FILE", columns = { segment = "Sector" } }; or set '
+            'segments = "pooled" under [model].'
         )
     labels, codes = loans.segment.categories, loans.segment.codes
     limits.check("segments", len(labels), loans.source)

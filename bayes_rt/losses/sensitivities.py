@@ -55,12 +55,12 @@ def _one_grade_down(portfolio: Portfolio) -> Portfolio:
     return portfolio.regraded(grade, days)
 
 
-def made_in_average_years(portfolio: Portfolio, means: Array) -> tuple[int, float]:
-    """The loans that `origination_outlook = "ttc"` would restage, and the change in the ECL.
+def under_outlook(portfolio: Portfolio, means: Array, outlook: str) -> tuple[int, float]:
+    """The loans that another `origination_outlook` would restage, and the change in the ECL.
 
     `means` has each loan's 12-month and lifetime headline ECL.
     """
-    restaged = portfolio.under(portfolio.rule.model_copy(update={"origination_outlook": "ttc"}))
+    restaged = portfolio.under(portfolio.rule.model_copy(update={"origination_outlook": outlook}))
     change = restaged.allowance(*means) - portfolio.allowance(*means)
     return int((restaged.stage != portfolio.stage).sum()), float(change.sum())
 

@@ -41,7 +41,7 @@ from bayes_rt.readers.tape import (
 )
 from bayes_rt.readers.tape.schedule import read_schedule
 from bayes_rt.readers.units import PER_YEAR
-from bayes_rt.readers.vocabulary import YES
+from bayes_rt.readers.vocabulary import REPAYMENTS, YES
 
 _REVOLVING = len(PROFILES)  # a bullet that may have no maturity
 _PROFILES = {
@@ -220,6 +220,8 @@ def read_loans(
         implied, amortisation = instalments.run_off(table, drawn, eir, months, is_open)
         marks["by_instalment"] = implied > 0
         profile = np.where(is_open, implied, profile)
+    elif "profile" not in table:
+        _say_bullets(table, ~(revolving | scheduled | impaired | is_nil) & (months > 1), in_buckets)
     drawn, undrawn = drawn * rate, undrawn * rate
     table.notes.insert(
         0, f"Read {len(table):,} loans: {drawn.sum():,.2f} drawn, {undrawn.sum():,.2f} undrawn."
@@ -394,14 +396,32 @@ def _profiles(table: Table) -> Array:
     for column in table.suspects("profile") if "profile" not in table else ():
         if column.matches("(?i)linear|annuity|straight|amorti").any():
             table.doubt("profile", column)
-    valid = "bullet, linear, annuity, revolving or committed"
-    found = table.choices("profile", _PROFILES, valid)
+    valid = (
+        "bullet, linear, annuity, revolving or committed; or say which a word of your own means, "
+        'as with meanings = { Amortising = "annuity" }'
+    )
+    own = {
+        word: _PROFILES[meant]
+        for word, meant in table.source.meanings.items()
+        if meant in REPAYMENTS
+    }
+    found = table.choices("profile", _PROFILES | own, valid)
     if "revolving" in table:
         flagged = table["revolving"].matches(f"(?i)^(?:{YES})$") & (found == 0)
         if "profile" in table:
-            flagged &= ~table["profile"].matches("(?i)^committed")
+            flagged &= ~standing.with_meanings(table, table["profile"]).matches("(?i)^committed")
         found[flagged] = _REVOLVING
     return found
+
+
+def _say_bullets(table: Table, assumed: Array, is_retail: bool) -> None:
+    """Most retail loans are repaid in instalments, so there this is a warning."""
+    if assumed.any():
+        (table.warn if is_retail else table.notes.append)(
+            f"Took {count_of(assumed.sum(), 'loan')} as repaid in one sum at maturity, which "
+            "overstates the ECL of any that is repaid in instalments. To settle it, add a column "
+            "profile that says annuity, linear or bullet."
+        )
 
 
 def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from bayes_rt.errors import InputError
 from bayes_rt.files import PathLike
 from bayes_rt.readers import units
 from bayes_rt.readers.headers import words_of
-from bayes_rt.readers.vocabulary import standing_of
+from bayes_rt.readers.vocabulary import REPAYMENTS, standing_of
 from bayes_rt.settings import Settings
 
 
@@ -65,7 +65,7 @@ class Source(Settings):
         A mapping from our column names, or the names of macro series, to `percent`, `fraction` or
         `bp`; `days`, `months` or `years`; `percent per month`; or `thousands`.
     meanings
-        What the file's own words for a status mean, such as `{"Legal": "default"}`.
+        What the file's own words for a status or a profile mean, such as `{"Legal": "default"}`.
     date_order
         `day-first` or `month-first`, for dates such as 01/02/2024. `year-first` refuses those.
     decimal, delimiter, encoding
@@ -165,10 +165,11 @@ class Source(Settings):
     @classmethod
     def _known_meanings(cls, meanings: dict[str, str]) -> dict[str, str]:
         for word, meaning in meanings.items():
-            if not standing_of(meaning).is_known:
+            if not (meaning in REPAYMENTS or standing_of(meaning).is_known):
                 raise InputError(
                     f"'{meaning}' is no meaning for '{word}'. Write performing, default, written "
-                    "off, forborne, watch list or withdrawn, or days as in '31-60 days late'."
+                    "off, forborne, watch list or withdrawn, or days as in '31-60 days late'. For "
+                    "a way of repaying, write bullet, linear, annuity, revolving or committed."
                 )
         return meanings
 

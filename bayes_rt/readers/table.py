@@ -86,7 +86,12 @@ class Table(Grid):
         """The number of each row's word; 0 without the column. `valid` lists the words."""
         if field not in self:
             return np.zeros(len(self), dtype=np.int8)
-        keys = (re.sub(r"[ _-]", "", fold(text)) for text in self[field].texts.to_pylist())
+
+        def key_of(text: str) -> str:
+            return re.sub(r"[ _-]", "", fold(text))
+
+        known = {key_of(word): number for word, number in known.items()}
+        keys = map(key_of, self[field].texts.to_pylist())
         values = np.array([known.get(key, -1) for key in keys], dtype=np.int8)[self[field].codes]
         remedy = f"Write {valid}, or {self.to_ignore(self[field])}."
         self.flag(values < 0, f"is not known. {remedy}", field)

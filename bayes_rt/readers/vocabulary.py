@@ -19,6 +19,7 @@ NO = (
     r"0(?:[.,]0+)?(?:e\+0+)?|n|no|f|false|nein|nee|falsch|non|faux|performing|normal|current|active"
     r"|live|standard|pass|ok|cured|no[nt]?[ _-]?(?:in )?(?:default(?:ed)?|forborne|poci|impaired)"
 )
+REPAYMENTS = ("bullet", "linear", "annuity", "revolving", "committed")
 WRITTEN_OFF = r"(?:writ(?:ten|e)|charged?)[ _-]?off|w[/-]off|^w/o$|abgeschrieben"
 SAYS = {
     "default": r"(?:in[ _-])?default(?:ed)?|^def$|non[ _-]?performing|np[lea]|non[ _-]?accrual"

@@ -15,7 +15,7 @@ from bayes_rt.figures.axes import Ruler
 from bayes_rt.figures.chart import Chart, Heatmap, Mark, Panel, Panels, Rows, Style
 
 _HEIGHT = {True: 140, False: 110}  # in pixels, of a wide panel and of a small one
-_CHARACTERS = {True: (84, 38), False: (20, 20)}  # across each, on paper and on a phone
+_CHARACTERS = {True: (84, 38), False: (18, 18)}  # across each, on paper and on a phone
 _SHAPES = {
     "s": "M-3-3h6v6h-6z",
     "^": "M0-4.5l4 7.5h-8z",

@@ -42,14 +42,15 @@ RULE: dict[Severity | None, tuple[str, str]] = {
     ),
     Severity.GAP: (
         NOT_VALIDATED,
-        "The model lacks one of these: a backtest long enough that it could have failed, a test "
+        "The PD model lacks one of these: a backtest long enough that it could have failed, a test "
         "of its lifetime PDs, or a challenger. Or a further fit, such as a backtest's, did not "
         "converge.",
     ),
     Severity.WARNING: (
         RESERVATIONS,
-        "A test or the run gave a warning, the ECL holds no forecast of the economy, or most tests "
-        "were too weak to notice that a rate was twice the model's.",
+        "A test or the run gave a warning, the ECL holds no forecast of the economy, most tests "
+        "were too weak to notice that a rate was twice the model's, or an untested assumption "
+        "matters.",
     ),
     None: (FIT, "None of the above applies."),
 }
@@ -65,9 +66,9 @@ _NEXT_STEPS = {
     "accepted the reason for it.",
     NOT_VALIDATED: "Treat the figures as provisional. Have the modeller add the missing tests and "
     "run the model again, so that a validator can sign it.",
-    RESERVATIONS: "Once this report is signed, you may {use}. Record the reservations, and decide "
+    RESERVATIONS: "Once a validator has signed, you may {use}. Record the reservations, and decide "
     "whether any of them calls for {caution}.",
-    FIT: "Once this report is signed, you may {use}. Fit and test the model again when another "
+    FIT: "Once a validator has signed, you may {use}. Fit and test the model again when another "
     "year of data is in.",
 }
 
@@ -125,7 +126,7 @@ class Verdict:
         worst = found[0].severity if found else None
         name = RULE[worst][0]
         step = _NEXT_STEPS[name].format(
-            use="book this amount" if has_loans else "use these PDs",
+            use="book the exact amount" if has_loans else "use these PDs",
             caution="an overlay" if has_loans else "a margin of conservatism",
         )
         return cls(name, worst.tone if worst else "pass", _MEANINGS[name], step, found)

@@ -170,6 +170,11 @@ class Backtest:
                 f"Of {count_of(len(t), 'period')} predicted from those before, the {outcome} lay "
                 f"above the {self.interval:.0%} band in {above}, and below it in {below}."
             )
+            if not above + below:
+                message = (
+                    f"In each of the {count_of(len(t), 'period')} predicted from those before, the "
+                    f"{outcome} lay inside the {self.interval:.0%} band."
+                )
             p = float(tail.sf(above + below - 1))
             remedy = "Try a model in its standard form, and look for a break in the data."
             found = tested(f"backtest_{outcome}", "all", p, message, remedy)

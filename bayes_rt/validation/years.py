@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
+from bayes_rt.data.arrears import buckets_of
 from bayes_rt.data.days import month_of
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.data.workouts import DAYS_A_YEAR, OPEN, Workouts
@@ -40,6 +41,7 @@ class Year:
     pds: Array | None
     moves: Array | None
     months: range | None
+    is_arrears: bool = False
 
     @property
     def mean_pd(self) -> float:
@@ -50,15 +52,14 @@ class Year:
 
 def years_of(data: Transitions) -> list[Year]:
     """From counts by year. Counts without periods are one year."""
-    years = []
+    years, is_arrears = [], buckets_of(data.scale) is not None
     for t, name in enumerate(data.periods or [ALL_YEARS]):
         moves, months = data.moves[t], None
         if data.periods:
             months = range(first := int(data.first_month(data.numbers[t])), first + 12)
         obligors, between = moves.sum(1) + data.left[t], moves[:, :-1] if data.moves_known else None
-        years.append(
-            Year(name, data.scale.grades, obligors, moves[:, -1], _pds(data, t), between, months)
-        )
+        pds, grades = _pds(data, t), data.scale.grades
+        years.append(Year(name, grades, obligors, moves[:, -1], pds, between, months, is_arrears))
     return years
 
 
@@ -97,14 +98,16 @@ def _jeffreys_tests(year: Year, interval: float) -> Iterator[Row]:
     for subject, n, d, stated in [*grades, whole]:
         result = accuracy.jeffreys_test(n, d, stated, interval)
         if year.pds is None:
-            reason = "The scale has no PDs to test. Add a column pd to it."
+            reason = "The scale has no PDs to test. Name a scale file that has a column pd."
             result = Result(result.statistic, reason=reason, lower=result.lower, upper=result.upper)
         yield "jeffreys", subject, result
 
 
 def _migration_tests(year: Year) -> Iterator[Row]:
-    if year.moves is None or len(year.grades) == 1:
+    if year.moves is None or len(year.grades) == 1 or year.is_arrears:
         reason = "The data have defaults, but no moves between grades."
+        if year.is_arrears:
+            reason = "These tests do not suit arrears buckets, where cures jump back to current."
         for test in ("bandwidth", "migration_z"):
             yield test, PORTFOLIO, Result(reason=reason)
         return

@@ -45,7 +45,7 @@ def test_the_report_knows_what_the_other_outlook_would_book():
         for rule in (brt.Staging(), brt.Staging(origination_outlook="ttc"))
     )
     change = ttc.total.mean() - today.total.mean()
-    assert change > 0 and today.made_in_average_years() == (1, pytest.approx(change))
+    assert change > 0 and today.under_outlook("ttc") == (1, pytest.approx(change))
 
 
 def test_a_downgrade_still_counts_in_a_bad_outlook():

@@ -1,9 +1,11 @@
 """Instalments, credit balances and months written as MMYYYY."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_rt as brt
+from bayes_rt.data.loans import PROFILES
 from tests.readers.test_tapes import read, tape
 from tests.shared import flat_pds
 
@@ -71,3 +73,21 @@ def test_other_negative_balances_are_refused(columns):
 @pytest.mark.parametrize("cells", [["032026", "122027"], [32026, 122027], ["03/2026", "12/2027"]])
 def test_months_before_their_years(cells):
     assert read(tape(maturity=cells)).months.tolist() == [15, 36]
+
+
+def test_a_profile_may_have_words_of_the_lenders_own():
+    tape = pd.DataFrame({"id": [1, 2], "grade": "A", "ead": 100, "lgd": 0.4, "eir": 0.05})
+    tape = tape.assign(maturity=3, profile=["Amortising", "Bullet"])
+    with pytest.raises(brt.InputError, match="meanings"):
+        brt.read_loans(tape)
+    book = brt.read_loans(brt.Source(tape, meanings={"amortising": "annuity"}))
+    assert [PROFILES[each] for each in book.profile] == ["annuity", "bullet"]
+
+
+def test_loans_without_a_profile_are_said_to_be_bullets_and_retail_ones_warn():
+    tape = pd.DataFrame({"id": [1, 2], "ead": 100, "lgd": 0.4, "eir": 0.05, "maturity": 3})
+    said = "Took 2 loans as repaid in one sum"
+    assert said in " ".join(brt.read_loans(tape.assign(grade="A")).notes)
+    assert said not in " ".join(brt.read_loans(tape.assign(grade="A", profile="bullet")).notes)
+    with pytest.warns(brt.BayesRtWarning, match=said):
+        brt.read_loans(tape.assign(days_past_due=0), scale=brt.read_scale("arrears"))

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 import bayes_rt as brt
 from bayes_rt.errors import collected
-from bayes_rt.workflow.exhibits import curves, cycle, scope
+from bayes_rt.workflow.exhibits import assumptions, curves, cycle, scope
 from tests.shared import FILES
 
 
@@ -57,3 +58,21 @@ def test_the_sections_speak_of_the_headline(results):
     assert "Cumulative PDs: point in time" in words(curves.curves, results)
     limitations = words(scope.limitations, results)
     assert '"then"' in limitations and "start from an average period" not in limitations
+
+
+def test_the_undamped_ecl_is_that_of_a_run_with_a_straight_line(tmp_path):
+    for name in ("format_1", "format_2"):
+        shutil.copytree(FILES / name, tmp_path / name)
+    spec, runs = tmp_path / "format_2/close.toml", {}
+    text, extreme = spec.read_text(), tmp_path / "format_2/extreme.csv"
+    extreme.write_text("year,stress\n2008,9\n2009,9\n")
+    text = re.sub(r'(\[scenarios\.\w+\]\nfile = )".*"', r'\1"extreme.csv"', text, count=1)
+    for kind in ("damped", "linear"):
+        spec.write_text(text.replace("[projection]", f'[projection]\nextrapolation = "{kind}"'))
+        with collected():
+            runs[kind] = brt.run(spec, fit=tmp_path / "format_2/ordinal.nc", progress=False)
+    change = runs["linear"].ecl.total.mean() - runs["damped"].ecl.total.mean()
+    assert assumptions.damping(runs["damped"]).change == pytest.approx(change)
+    assert assumptions.damping(runs["linear"]) is None
+    with collected():
+        assert "if extreme scenarios had their full effect" in repr(runs["damped"])

@@ -131,8 +131,7 @@ def test_the_first_screen_books_the_overlay_and_explains_the_move(commands):
         for verb, amount in moved
     )
     assert whole == sum(causes) == pytest.approx(change, rel=0.05)
-    figures = pd.read_csv(page.with_name("movement_figures.csv"), index_col=0)["value"]
-    assert figures["charge_with_overlays"] == pytest.approx(change + 500)
+    assert f"with any overlays, is EUR {change + 500:,.0f}." in text_of(page.read_text("utf-8"))
     assert "Overlays added EUR 50,000." in screen
     sheet = openpyxl.load_workbook(page.with_name("results.xlsx")).active
     assert dict(sheet.values)["Amount to book, in EUR"] == pytest.approx(booked)

@@ -30,7 +30,7 @@ def test_the_most_serious_finding_decides_and_comes_first(found, expected):
     given = Verdict.of(found)
     assert given.words == expected and expected in verdict.CONDITIONS
     assert list(given.findings) == [each for each in (FAILURE, GAP, WARNING) if each in found]
-    assert given.next_step.startswith("You may book") == (GAP not in found)
+    assert ("you may book" in given.next_step) == (GAP not in found)
 
 
 class Tested:

@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayes_rt as brt
 from bayes_rt.review import lgd_checks, supervisory, validation
+from bayes_rt.validation import years
 from benchmarks import common, histories
 from tests.shared import FILES, quick_fit, with_warnings
 
@@ -218,3 +219,10 @@ def test_a_second_validation_replaces_the_first(tmp_path):
     for count in (40, 90):
         brt.validate(spec_of(tmp_path, defaults=defaults({2024: (8, count)})), tmp_path / "out")
     assert pd.read_csv(tmp_path / "out" / "validation_grades.csv")["defaults"][1] == 90
+
+
+def test_cures_among_arrears_buckets_fail_no_migration_test():
+    moves = [[900, 50, 20, 5, 9], [60, 10, 5, 5, 8], [30, 2, 2, 2, 9], [9, 0, 0, 1, 20]]
+    (year,) = years.years_of(brt.Transitions(brt.read_scale("arrears"), moves))
+    found = [result for test, _, result in years.rating_tests(year, None, 0.9) if "migr" in test]
+    assert [result.status() for result in found] == ["not tested"]

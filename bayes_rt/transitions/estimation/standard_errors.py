@@ -18,8 +18,8 @@ from bayes_rt.transitions.estimation.search import Likelihoods
 Named = dict[str, Array]
 TOO_SMALL = (
     "The classical standard errors and p-values take obligors as independent given the drivers, "
-    "as is usual. If a period's obligors share a shock, they are much too small. Judge the "
-    "drivers by their credible bands instead."
+    "as is usual. If a period's obligors share a shock, they are much too small. The "
+    "credible bands allow for such shocks."
 )
 
 

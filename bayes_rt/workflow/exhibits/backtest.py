@@ -8,7 +8,12 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_rt.errors import count_of
-from bayes_rt.figures.reviews import backtest_rates, default_rates
+from bayes_rt.figures.reviews import (
+    ONLY_WITH_DEFAULTS,
+    backtest_rates,
+    default_rates,
+    with_a_default,
+)
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
 from bayes_rt.review.backtesting import Backtest
@@ -102,11 +107,10 @@ def blocks(result: Backtest) -> Iterator[b.Block]:
     reading = f"A sound model holds about {level} of the dots in its band."
     yield b.picture(backtest_rates(result.table, result.interval, result.converged), reading)
     defaults = result.table[result.table["outcome"] == "defaults"]
-    by_grade = default_rates(defaults, result.interval, result.converged)
+    by_grade = default_rates(with_a_default(defaults), result.interval, result.converged)
     yield b.picture(
         replace(by_grade, title="The backtest's predicted and observed default rates, by grade"),
-        "Each panel has its own scale. Where even one default is unlikely, the band has no width, "
-        "and the predicted line is rough, because it is the mean of simulated defaults.",
+        ONLY_WITH_DEFAULTS,
     )
     yield _errors(result)
     held = result.coverage().groupby(["grade", "outcome"], sort=False)["coverage"].mean()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayes_rt.figures import reviews
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
 from bayes_rt.review import validation
@@ -133,7 +134,9 @@ def predictive(run: Run) -> Iterator[b.Block]:
         yield b.picture(replicates.chart(by, run.interval))
     if run.fit.observed.names:
         reading = "Each grade's default rate as the economic drivers predict it, and as it was."
-        yield b.picture(replicates.chart("defaults", run.interval), reading)
+        table = reviews.with_a_default(replicates.defaults(run.interval))
+        chart = reviews.default_rates(table, run.interval, run.fit.converged)
+        yield b.picture(chart, f"{reading} {reviews.ONLY_WITH_DEFAULTS}")
 
 
 PREDICTIVE = Exhibit("The model against its data", predictive, (Part.WORKINGS, 10))

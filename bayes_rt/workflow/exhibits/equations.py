@@ -71,7 +71,9 @@ _FAMILIES = {
 }
 # By a parameter that the fit has: what that says of its form.
 _FEATURES = {
-    "pd_shift": "The level of the PDs is learned from the defaults, and is not fixed by the scale.",
+    "pd_shift": (
+        "The level of the PDs is learned from the defaults and the prior, and is not fixed."
+    ),
     "concentration": "Long-run moves follow a smooth pattern, unless the data say otherwise.",
     "shock": "All obligors share a shock in each period, so defaults come in clusters.",
     "persistence": "Shocks fade slowly, so that bad periods follow one another.",

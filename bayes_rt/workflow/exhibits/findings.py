@@ -15,7 +15,7 @@ from bayes_rt.report.verdict import JoinedFinding, Severity, Verdict
 from bayes_rt.review import lifetimes
 from bayes_rt.review.power import TOO_WEAK
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import lgd
+from bayes_rt.workflow.exhibits import assumptions, lgd
 
 _FORECAST_REMEDY = "Add macro drivers, and scenarios with weights under [scenarios]."
 _NO_FORECAST = {
@@ -35,6 +35,7 @@ def of(run: Run) -> tuple[JoinedFinding, ...]:
 def _gathered(run: Run) -> tuple[JoinedFinding, ...]:
     _ = run.tables  # making them may add warnings
     found = [*verdict.from_checks(run.checks.table), *_gaps(run), *_reservations(run)]
+    found += assumptions.findings(run)
     for message in dict.fromkeys([*run.fit.caveats, *run.warnings]):
         is_failure = isinstance(message, NotConverged) or message == str(run.fit.convergence)
         if is_failure and not lgd.has_converged(run):
@@ -170,8 +171,8 @@ def _tally(checks: pd.DataFrame) -> str:
 
 def tests(run: Run) -> Iterable[b.Block]:
     yield b.text(
-        f"{_tally(run.checks.table)} The findings join like warnings, and add any that come from "
-        "no test, so their number can differ."
+        f"{_tally(run.checks.table)} The findings merge similar warnings, and add any that come "
+        "from no test, so their number can differ."
     )
     yield b.text(
         "Most tests simulate the data a thousand times from the fitted model, and ask whether the "

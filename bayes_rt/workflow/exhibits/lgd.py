@@ -119,7 +119,9 @@ def evidence(run: Run) -> Iterator[b.Block]:
     yield b.table(
         run.tables["lgd_classes"].filter(list(_CLASSES)).rename(columns=_CLASSES),
         "What the resolved cases alone would say",
-        "The less of the prior's variance is left, the more the workouts decide the LGD.",
+        "The LGDs here are for the workouts' own collateral and years, and so differ from those "
+        "of a new default. The less of the prior's variance is left, the more the workouts "
+        "decide the LGD.",
         formats=dict.fromkeys(("Cured", "Closed", "Open"), words.count),
         rest=words.whole_percent,
     )

@@ -113,6 +113,23 @@ def _priors(
     return b.table(table, title, f"{note}A prior is the standard one unless it says otherwise.")
 
 
+def _whose_history(run: Run) -> str:
+    if run.fit.data.reference is None:
+        return ""
+    own, ranges = run.fit.observed.drivers, []
+    seen = run.fit.observed.raw_long_run
+    for driver, values in zip(
+        labels.drivers(run).values(), (seen.mean(0) + seen.std(0) * own).T, strict=True
+    ):
+        ranges.append(
+            f"{words.plain(values.min())} to {words.plain(values.max())} ({driver.in_words})"
+        )
+    return (
+        "The history includes the reference population's periods. The portfolio's own saw only "
+        f"{words.joined(ranges)}. Beyond that, its response to the economy is the reference's."
+    )
+
+
 def _drivers(run: Run) -> Iterator[b.Block]:
     if not (drivers := labels.drivers(run)):
         return
@@ -129,6 +146,7 @@ def _drivers(run: Run) -> Iterator[b.Block]:
             "Highest seen": seen.max(0),
         },
         "The drivers, and their range in the history",
+        _whose_history(run),
         rest=words.plain,
     )
     table = run.tables["parameters"].astype({"parameter": str})

@@ -21,10 +21,10 @@ from bayes_rt.workflow.exhibits import labels
 _LINES = {
     "opening": "Previous ECL",
     "new": "New loans",
-    "derecognised": "Loans repaid or gone",
+    "derecognised": "Loans repaid, sold or written off",
     "transfers": "Transfers between stages",
     "remeasured": "Remeasured",
-    "write_offs": "Write-offs",
+    "write_offs": "Write-offs on loans still listed",
     "time_and_repayment": "Time and repayments",
     "rating_changes": "Changes of rating",
     "stage_changes": "Loans changing stage",
@@ -35,6 +35,7 @@ _LINES = {
     METHOD: "A change of method",
     "closing": "Today's ECL",
 }
+_OTHERS = "All else"
 
 
 def prepare(run: Run) -> dict[str, Movement]:
@@ -88,26 +89,43 @@ def in_brief(tables: Tables, since: str | None, money: Money) -> str:
         else causes[(np.arange(len(causes)) < 3) | (causes.index == _LINES[METHOD])]
     )
     if len(named) < len(causes):
-        named = pd.concat([named, pd.Series({"All else": change - named.sum()})])
-    # Rounding the running total, and not each cause, makes the rounded figures add up.
-    step = words.second_digit(named.abs().max())
-    levels = step * np.round((opening + np.r_[0, named.cumsum()]) / step)
+        named = pd.concat([named, pd.Series({_OTHERS: change - named.sum()})])
+    largest = named.abs().max()
+    step = words.second_digit(np.clip(abs(change), largest / 100, largest))
+    shown = step * _rounded_to_add_up(named / step)
     share = f" ({words.percent(abs(change) / opening)})" if opening > 0 else ""
     said = [
-        f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(levels[-1] - levels[0]), step)}"
-        f"{share} since {then}, when it was {money.about(levels[0], step)}."
+        f"It {'fell' if change < 0 else 'rose'} by {money.about(abs(shown.sum()), step)}{share} "
+        f"since {then}, when it was {money.about(opening, step)}."
     ]
     said += [
         f"{name} {'took off' if value < 0 else 'added'} {money.about(abs(value), step)}."
-        for name, value in zip(named.index, np.diff(levels), strict=True)
-        if value
+        for name, value in shown[shown.abs() > step / 2].items()
     ]
     if written := figures.get("written_off_amount"):
         said.append(
-            f"With {money.about(written)} written off, the period's charge is "
-            f"{money.about(figures['charge_with_overlays'], step)}."
+            f"With {money.about(written, step)} written off, the period's charge is "
+            f"{money.about(_charge(figures), step)}."
         )
     return " ".join(said)
+
+
+def _rounded_to_add_up(parts: pd.Series) -> pd.Series:
+    """Whole numbers whose sum is the rounded sum. The unnamed causes take up the difference, or
+    else those that are nearest to their next number."""
+    whole = parts.round()
+    gap = round(parts.sum()) - int(whole.sum())
+    if _OTHERS in whole:
+        whole[_OTHERS] += gap
+    else:
+        whole[(np.sign(gap) * (parts - whole)).nlargest(abs(gap)).index] += np.sign(gap)
+    return whole
+
+
+def _charge(figures: pd.Series) -> float:
+    """To profit, with the change in the overlays."""
+    overlays = figures.get("closing_overlays", 0) - figures.get("opening_overlays", 0)
+    return float(figures["charge"] + overlays)
 
 
 def changed_weights(run: Run) -> Iterator[str]:
@@ -115,7 +133,7 @@ def changed_weights(run: Run) -> Iterator[str]:
     assert run.movement is not None and run.ecl is not None
     then, now = run.movement.earlier_weights, run.ecl.portfolio.weights
     if then and then != now and not then.keys() & {paths.TTC, paths.PIT}:
-        yield f"The scenarios' weights were then {words.weights(then)}."
+        yield f"The scenarios' weights used to be {words.weights(then)}."
 
 
 def picture(
@@ -152,7 +170,7 @@ def section(run: Run) -> Iterator[b.Block]:
     said = list(_figures(moved, money))
     if CYCLE in moved.loans:
         said.append("The state of the credit cycle fades as time passes, and new data move it.")
-    said += changed_weights(run)
+    said += [*changed_weights(run), *_what_else_changed(run)]
     yield b.messages([*said, *(note for note in moved.notes if note not in run.warnings)])
     loans = moved.loans.assign(change=moved.loans["closing"] - moved.loans["opening"])
     loans = loans.loc[loans["change"].abs().nlargest(5).index]
@@ -173,6 +191,19 @@ def section(run: Run) -> Iterator[b.Block]:
     )
 
 
+def _what_else_changed(run: Run) -> Iterator[str]:
+    if run.spec.scenarios:
+        yield (
+            "Besides new paths and weights, the scenarios' cause holds the months that have "
+            "passed, which bring each scenario's later periods nearer."
+        )
+    earlier = run.spec_inputs.earlier
+    if earlier and earlier.basis:
+        then, now = (labels.data(fit.data) for fit in (earlier.basis.fit, run.fit))
+        if then != now:
+            yield f"The model was fitted to {then}. It is now fitted to {now}."
+
+
 def _figures(moved: Movement, money: Money) -> Iterator[str]:
     f = moved.figures.set_index("figure")["value"]
     if "written_off_loans" in f:
@@ -180,8 +211,8 @@ def _figures(moved: Movement, money: Money) -> Iterator[str]:
             f"{money.exactly(f['written_off_amount'])} was written off, on "
             f"{count_of(f['written_off_loans'], 'loan')} with a previous exposure of "
             f"{money.exactly(f['written_off_earlier_exposure'])} and a previous ECL of "
-            f"{money.exactly(f['written_off_earlier_ecl'])}. The line Write-offs is the previous "
-            "ECL of the amounts written off."
+            f"{money.exactly(f['written_off_earlier_ecl'])}. The cause of write-offs is the "
+            "previous ECL of the amounts written off."
         )
         if (short := f["written_off_amount"] - f["written_off_earlier_ecl"]) > 0:
             yield (
@@ -189,7 +220,7 @@ def _figures(moved: Movement, money: Money) -> Iterator[str]:
                 "LGDs."
             )
     else:
-        yield "The tape shows no write-offs. A loan that has left it counts as repaid or gone."
+        yield "The tape shows no write-offs. A loan that has left it counts as repaid or sold."
     if "share_by_exposure" in f:
         yield (
             f"Of {count_of(f['new_defaults'], 'new default')}, "
@@ -203,6 +234,7 @@ def _figures(moved: Movement, money: Money) -> Iterator[str]:
             "No loan has defaulted since the previous results, so the staging was not put to the "
             "test."
         )
+    yield f"The period's charge to profit, with any overlays, is {money.exactly(_charge(f))}."
     if "opening_overlays" in f:
         yield (
             f"Overlays went from {money.exactly(f['opening_overlays'])} to "

@@ -91,8 +91,8 @@ def section(run: Run) -> Iterator[b.Block]:
     ):
         columns = {
             "Quantity": [_quantity(run, name) for name in rows["quantity"]],
-            "Reference": rows["reference"],
-            "Portfolio": rows["mean"],
+            "Reference's mean": rows["reference"],
+            "Portfolio's mean": rows["mean"],
             f"{run.level} credible band": words.ranges(rows, write),
         }
         yield b.table(columns, title, rest=write)

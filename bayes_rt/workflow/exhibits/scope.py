@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from bayes_rt.errors import count_of
 from bayes_rt.losses import staging
 from bayes_rt.losses.ecl import ECL, FIXED_LGD
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
 from bayes_rt.report import words
-from bayes_rt.report.words import Money
 from bayes_rt.workflow.exhibit import Exhibit, Part, Run
-from bayes_rt.workflow.exhibits import labels, lgd
+from bayes_rt.workflow.exhibits import assumptions, labels, lgd
 
 STANDARDS = {
     True: "IFRS 9. A stage 1 loan carries the loss from defaults within 12 months. A loan in "
@@ -120,8 +117,9 @@ def _staging(loss: ECL) -> str:
 
 def limitations(run: Run) -> Iterator[b.Block]:
     yield b.text("These hold whatever the tests say, and come on top of the findings.")
-    of_the_loans = _of_the_loans(run.ecl, labels.money(run)) if run.ecl else ()
-    yield b.messages([*_of_the_model(run), *of_the_loans, *_of_the_lgds(run)])
+    valued = (run.once(each) for each in (assumptions.staging_outlook, assumptions.damping))
+    lines = [*_of_the_model(run), *(found.text for found in valued if found)]
+    yield b.messages([*lines, *(_of_the_loans(run.ecl) if run.ecl else ()), *_of_the_lgds(run)])
 
 
 def _of_the_model(run: Run) -> Iterator[str]:
@@ -165,10 +163,7 @@ def _of_the_model(run: Run) -> Iterator[str]:
 def _of_the_lgds(run: Run) -> Iterator[str]:
     if (fit := lgd.fit_of(run)) is None:
         return
-    yield (
-        "The LGD model has no backtest and no challenger. Its tests use the workouts that it was "
-        "fitted to, and the errors that they could miss were not measured."
-    )
+    yield assumptions.UNTESTED_LGDS
     workouts, defaults = len(fit.workouts), run.fit.data.pooled[:, -1].sum()
     if not defaults / 2 <= workouts <= 2 * defaults:
         yield (
@@ -178,15 +173,8 @@ def _of_the_lgds(run: Run) -> Iterator[str]:
         )
 
 
-def _of_the_loans(loss: ECL, money: Money) -> Iterator[str]:
-    portfolio, loans = loss.portfolio, loss.loans
-    by_grade = portfolio.origination.by_grade(np.flatnonzero(portfolio.tested)).sum()
-    if by_grade and portfolio.rule.origination_outlook == "today":
-        yield (
-            f"For {count_of(by_grade, 'loan')}, staging compares today's grade with the grade at "
-            "origination, both under today's economic outlook. A worse outlook therefore raises "
-            f"their ECL, but by itself moves none to stage 2.{_from_average_years(loss, money)}"
-        )
+def _of_the_loans(loss: ECL) -> Iterator[str]:
+    loans = loss.loans
     if FIXED_LGD in loss.notes:
         yield FIXED_LGD
     if loans.borrower is None:
@@ -197,20 +185,6 @@ def _of_the_loans(loss: ECL, money: Money) -> Iterator[str]:
         else "Early repayment does not depend on the economy."
     )
     yield "A loan that defaults never performs again. Cures count only through the LGD."
-
-
-def _from_average_years(loss: ECL, money: Money) -> str:
-    """What it would change if the outlook could move loans to stage 2."""
-    if loss.headline == paths.TTC:
-        return ""
-    loans, change = loss.made_in_average_years()
-    effect = "no loan would be in another stage"
-    if loans:
-        effect = (
-            f"{count_of(loans, 'loan')} would be in another stage, and the ECL would be "
-            f"{money.about(abs(change))} {'lower' if change < 0 else 'higher'}"
-        )
-    return f" If they were taken as made in an average year, {effect}."
 
 
 def reproduction(run: Run) -> Iterator[b.Block]:

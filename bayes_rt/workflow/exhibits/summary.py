@@ -93,7 +93,7 @@ def of_amount(
         figure,
         verdict,
         band=f"{level} credible band: {money.between(booked)}",
-        exact="" if exact == figure else f"Unrounded, for the ledger: {exact}.",
+        exact="" if exact == figure else f"Exact amount for the ledger: {exact}.",
         note=note,
         answers=tuple(answers.items()),
         amounts=tuple((f"{name}, in {money.name}", float(v)) for name, v in amounts.items()),
@@ -103,16 +103,16 @@ def of_amount(
 def _rests_on(run: Run) -> str:
     data = run.fit.data
     said = f"The default rates rest on {count_of(data.pooled[:, -1].sum(), 'past default')}"
-    return f"{said}, and on another population's history." if data.reference else f"{said}."
+    return f"{said}, and on a larger outside data set." if data.reference else f"{said}."
 
 
 def how_sure(tables: Mapping[str, pd.DataFrame], money: Money, interval: float) -> str:
     actual = tables["ecl_summary"].set_index("figure").loc["realised_loss_12m", "upper"]
     return (
         f"If the model is right, the true ECL lies in the band with {words.stated(interval)} "
-        f"probability. The ECL is an average, and one year can be far worse: loans that are in "
-        f"default within 12 months have a {words.stated((1 - interval) / 2)} chance of losing over "
-        f"{money.about(actual)}."
+        f"probability. Actual losses can exceed it: there is a {words.stated((1 - interval) / 2)} "
+        f"chance of losing over {money.about(actual)} on loans that are in default now, or default "
+        "within 12 months."
     )
 
 

@@ -42,10 +42,13 @@ class Cycle:
     origin: int
     elapsed: float | None = None
     _matrices: dict[int, Array] = field(default_factory=dict)
+    _states: dict[bool, tuple[int, Shocks]] = field(default_factory=dict, init=False)
 
     def forecast(self, ahead: int = 0, drivers_known: bool = False) -> Shocks:
         """The distribution of the shocks so many periods after the origin."""
-        number, state = self.state(drivers_known)
+        if drivers_known not in self._states:
+            self._states[drivers_known] = self.state(drivers_known)
+        number, state = self._states[drivers_known]
         return self._decayed(state, self.origin + ahead - number, drivers_known)
 
     def state(self, drivers_known: bool = False) -> tuple[int, Shocks]:

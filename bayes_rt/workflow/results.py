@@ -180,12 +180,13 @@ class Results(Run):
         Only files that an earlier run has recorded are replaced. Any other in the way is an error.
         `report` says whether the HTML report is among the files.
         """
+        verdict = self.headline.verdict  # first, because it makes the tables beside other work
         fit, interval, tables = self.fit, self.interval, self.tables
         warnings = list(dict.fromkeys([*fit.caveats, *self.warnings]))
         about = {
             "converged": self.converged,
             "interval": interval,
-            "verdict": self.headline.verdict.record(),
+            "verdict": verdict.record(),
             "warnings": warnings,
             "notes": [*self.notes, *fit.notes],
         }

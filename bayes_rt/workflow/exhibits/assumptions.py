@@ -86,16 +86,17 @@ def damping(run: Run) -> Assumption | None:
     return Assumption(text, change)
 
 
+# Each with the summary of its finding.
+VALUED = {
+    staging_outlook: "The ECL would be higher if the economy alone could move loans to stage 2.",
+    damping: "The ECL would be higher if extreme scenarios had their full effect.",
+}
+
+
 def findings(run: Run) -> Iterator[JoinedFinding]:
     if run.ecl is None:
         return
-    summaries = {
-        staging_outlook: (
-            "The ECL would be higher if the economy alone could move loans to stage 2."
-        ),
-        damping: "The ECL would be higher if extreme scenarios had their full effect.",
-    }
-    for assumption, summary in summaries.items():
+    for assumption, summary in VALUED.items():
         if (found := run.once(assumption)) and found.change > _MATERIAL * run.ecl.total.mean():
             remedy = "Change that setting, or record why the standard one is kept."
             yield JoinedFinding(Severity.WARNING, summary, (found.text,), (remedy,))

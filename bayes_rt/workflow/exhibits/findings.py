@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from bayes_rt.cores import meanwhile
 from bayes_rt.errors import NotConverged, count_of
 from bayes_rt.projection import paths
 from bayes_rt.report import blocks as b
@@ -33,7 +35,8 @@ def of(run: Run) -> tuple[JoinedFinding, ...]:
 
 
 def _gathered(run: Run) -> tuple[JoinedFinding, ...]:
-    _ = run.tables  # making them may add warnings
+    with meanwhile(partial(run.once, each) for each in assumptions.VALUED):
+        _ = run.tables  # making them may add warnings
     found = [*verdict.from_checks(run.checks.table), *_gaps(run), *_reservations(run)]
     found += assumptions.findings(run)
     for message in dict.fromkeys([*run.fit.caveats, *run.warnings]):

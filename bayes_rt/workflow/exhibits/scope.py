@@ -117,7 +117,7 @@ def _staging(loss: ECL) -> str:
 
 def limitations(run: Run) -> Iterator[b.Block]:
     yield b.text("These hold whatever the tests say, and come on top of the findings.")
-    valued = (run.once(each) for each in (assumptions.staging_outlook, assumptions.damping))
+    valued = map(run.once, assumptions.VALUED)
     lines = [*_of_the_model(run), *(found.text for found in valued if found)]
     yield b.messages([*lines, *(_of_the_loans(run.ecl) if run.ecl else ()), *_of_the_lgds(run)])
 

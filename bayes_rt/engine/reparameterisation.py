@@ -191,6 +191,21 @@ class Product(Transform):
         return self.own.log_jac_det(value, *inputs[:-1]) - pt.log(inputs[-1])
 
 
+class Stretched(Transform):
+    """The logarithm of a positive variable, times a stretch that follows other variables."""
+
+    name = "stretched"
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.exp(value / inputs[-1])
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(value) * inputs[-1]
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value / inputs[-1] - pt.log(inputs[-1])
+
+
 class Straight(Transform):
     """From the real line to an interval: linear from 0 to `STRAIGHT_LENGTH`, then flattening.
 

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 
 from bayes_rt.engine.functions import Tensor, normal_cells
 from bayes_rt.engine.graphs import parameters_of
-from bayes_rt.engine.reparameterisation import Coordinates, partly_centred, product
+from bayes_rt.engine.reparameterisation import Coordinates, Stretched, partly_centred, product
 from bayes_rt.transitions.components import macro_index
 from bayes_rt.transitions.mobility import probit_of_moving, with_probit_of_moving
 from bayes_rt.transitions.model_data import ModelData
@@ -94,7 +94,9 @@ def _of_cycle(
     if two:
         information = segments.noisy(model, rough.default_information)
         typical, precision = model["sensitivity"], information.sum(axis=1)
-        weights = weights * model["weight_ratio"] if data.has_drivers else None
+        if data.has_drivers:
+            found |= _of_weight_ratio(model, data)
+            weights = weights * model["weight_ratio"]
         seen = pt.exp(shares[0] @ pt.log(r[0] / typical))
         default = _seen(model["shock"], data, weights, typical * seen, rough.default, precision)
         found["shock"] = _of_shock(default, rough.default)
@@ -111,6 +113,28 @@ def _of_cycle(
             guess = getattr(data.segments.rough if data.partly_pooled else rough, name)
             found[name] = partly_centred(model[name], guess.value, guess.precision)
     return found, default_moments, moments
+
+
+def _of_weight_ratio(model: pm.Model, data: ModelData) -> ByName:
+    """Where defaults follow the migrations closely, a driver's two weights must be nearly equal.
+
+    That holds their ratio near 1, unless the weight is near 0, where any ratio will do.
+    """
+    ratio, share = model["weight_ratio"], data.rough.default.period_share
+    if ratio.owner.op.name != "lognormal":  # a prior of the user's own
+        return {}
+    effects = data.rough.default.effect.value, data.rough.migration.effect.value
+    moments = (_moments(effect, share) for effect in effects)
+    default, migration = (
+        (effect - mean) / pt.sqrt(variance + 1e-12)
+        for effect, (mean, variance) in zip(effects, moments, strict=True)
+    )
+    # Each driver's part in the factors' difference; squared, and with its sampling variance.
+    difference = share * (default - migration)
+    gap = (difference @ data.drivers) ** 2 + (difference**2).sum()
+    prior_sd = parameters_of(ratio)[1]
+    stretch = pt.sqrt(1 + (prior_sd * model["weights"]) ** 2 / (gap + 1e-8))
+    return {"weight_ratio": Coordinates(Stretched(), (stretch,))}
 
 
 def _seen(

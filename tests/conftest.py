@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from importlib.metadata import version
 
 import pytest
 from hypothesis import settings
@@ -7,6 +10,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """ArviZ 0.23 writes a file at its first import of the day, and two workers would race."""
+    if not hasattr(config, "workerinput") and version("arviz").startswith("0."):
+        subprocess.run([sys.executable, "-W", "ignore", "-c", "import arviz"], check=True)
 
 
 def pytest_collection_modifyitems(items):

@@ -360,6 +360,8 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "Shape": lambda _, i, x: np.array(_plain(x).shape if i is None else _plain(x).shape[i], int),
     "Subtensor": _rearranged(_indexed),
     "IncSubtensor": _updated,
+    # Before PyTensor 3, a slice beside an array of indices is a value of its own.
+    "MakeSlice": lambda _, __, *ends: np.array(slice(*(_fixed(end)[()] for end in ends))),
     "DimShuffle": _rearranged(_shuffled),
     "Reshape": _rearranged(lambda x, _, shape: x.reshape(shape.astype(int))),
     "Alloc": _rearranged(lambda x, _, *shape: np.broadcast_to(x, [*map(int, shape)])),

@@ -304,7 +304,7 @@ def DefaultThenMoves(
     """
     if not data.moves_known:
         return NoisyRows(name, data, survive_or_default, noise[0])
-    within = pt.concatenate([moves, pt.ones_like(moves[..., :1])], axis=-1)
+    within = pt.concatenate([moves, pt.ones_like(moves[..., 0, None])], axis=-1)
     return TwoStepMultinomial(
         name,
         data.is_default,

@@ -14,7 +14,8 @@ def survival_and_default(rows: Tensor) -> Tensor:
 
 def with_default(survivors: Tensor, pd: Tensor) -> Tensor:
     """Whole rows, from the survivors' rows and the PDs."""
-    pd = pd[..., None] * ones_like(survivors[..., :1])
+    # Before PyTensor 3, a slice `:1` is not known to have the length 1, and so cannot broadcast.
+    pd = pd[..., None] * ones_like(survivors[..., 0, None])
     return concatenate([survivors * (1 - pd), pd], axis=-1)
 
 
@@ -22,5 +23,5 @@ def normal_rows(z: Tensor) -> Tensor:
     """The rows in which Phi(z[j]) is the probability of an outcome worse than the j-th."""
     if isinstance(z, np.ndarray) and not z.shape[-1]:  # the survivors on a scale of one grade
         return np.ones((*z.shape[:-1], 1))
-    far = np.array(FAR) * ones_like(z[..., :1])  # for the probits of 1 and 0, at the two ends
+    far = np.array(FAR) * ones_like(z[..., 0, None])  # for the probits of 1 and 0, at the two ends
     return normal_cells(concatenate([far, z, -far], axis=-1))

@@ -186,8 +186,8 @@ def test_the_report_imports_no_heavy_library_and_check_imports_no_report(tmp_pat
         check=True,
     )
     checking, rendering = (set(line.split()) for line in done.stdout.splitlines())
-    assert not checking & {"jinja2", "bayes_rt.report.blocks", "bayes_rt.report.words"}
-    assert "jinja2" in rendering
+    assert not checking & {"bayes_rt.report.blocks", "bayes_rt.report.words"}
+    assert "bayes_rt.report.html" in rendering
     assert not rendering & {"matplotlib", "scipy.stats", "pymc", "arviz_stats"}
 
 

@@ -84,7 +84,8 @@ def draws_at(family, observed, target, x):
 def test_the_model_is_that_of_the_last_release(form):
     """`compat` has that release's statements. Equal values and equal densities at one point mean
     that the likelihood and the prior add up to the same. The sampler's coordinates differ only for
-    the shocks, which are affine in them, so their Jacobians are exact differences."""
+    the shocks, which are affine in them, so their Jacobians are exact differences; and for the log
+    of the weights' ratio, which is stretched."""
     family, observed = prepared(form)
     if getattr(family, "revision", 0) > 2:
         family = family.model_copy(update={"revision": 2})
@@ -108,15 +109,19 @@ def test_the_model_is_that_of_the_last_release(form):
         position = ours.named(np.arange(ours.size))
         at = np.array([i for name in names for i in position[name]], dtype=int)
         order = np.concatenate([position[plain[name]].ravel() for name in starts])
+        stretch = np.ones(ours.size)
+        if (ratio := position.get("weight_ratio")) is not None:
+            stretch[ratio] = x[ratio] / np.log(ours.values(x[None, None])["weight_ratio"][0, 0])
         points = np.vstack([x, x + np.eye(ours.size)[at]])
         now, then = (
             np.hstack([points[:, :0], *(target.values(own[None])[name][0] for name in names)])
-            for target, own in ((ours, points), (theirs, points[:, order]))
+            for target, own in ((ours, points * stretch), (theirs, points[:, order]))
         )
         jacobians = now[1:] - now[0], then[1:] - then[0]
+        x *= stretch
         x[at] += np.linalg.solve(jacobians[0].T, then[0] - now[0])
         expected = theirs.logp(same)[0] + np.linalg.slogdet(jacobians[0])[1]
-        expected -= np.linalg.slogdet(jacobians[1])[1]
+        expected -= np.linalg.slogdet(jacobians[1])[1] + np.log(stretch).sum()
         assert ours.logp(x)[0] == pytest.approx(expected, abs=1e-8)
         found = ours.values(x[None, None])
         for name, value in theirs.values(same[None, None]).items():

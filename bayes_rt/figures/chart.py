@@ -1,22 +1,19 @@
 """What a chart shows, apart from how it is drawn.
 
-Each chart is described once. The report draws it as SVG, and `figure()` draws it with Matplotlib.
+Each chart is described once. The report draws it as SVG, and `plotted` draws it with Matplotlib.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.figures.axes import Axis, Ruler
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Bands: TypeAlias = pd.DataFrame | Mapping[str, Array]  # with `mean`, `lower` and `upper`
 
@@ -108,16 +105,8 @@ class Panel:
         self.add(kind, x, 0 * steps if kind == "area" else steps, style, label, steps)
 
 
-class _Drawable:
-    def figure(self) -> Figure:
-        """Drawn by Matplotlib."""
-        from bayes_rt.figures import drawing
-
-        return drawing.figure_of(self)
-
-
 @dataclass(frozen=True, eq=False)
-class Panels(_Drawable):
+class Panels:
     """Panels that share their axes' labels and one legend. Each has its own range.
 
     They stand one below another if `wide`, and otherwise side by side.
@@ -160,7 +149,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(_Drawable):
+class Rows:
     """Labelled rows along one axis. `rule` is a value that gets a line down all of them."""
 
     title: str
@@ -177,7 +166,7 @@ class Rows(_Drawable):
 
 
 @dataclass(frozen=True, eq=False)
-class Heatmap(_Drawable):
+class Heatmap:
     """Probabilities, shaded on a logarithmic scale from 0.01% up."""
 
     title: str

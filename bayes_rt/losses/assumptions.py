@@ -78,8 +78,8 @@ def _origination_outlook(portfolio: Portfolio, at: Array) -> Iterator[str]:
     if paths.TTC in portfolio.weights:  # there is no outlook, on either side
         return
     staged = (
-        f"For {count_of(len(at), 'loan')}, the tape does not give the lender's own PD both at "
-        "origination and today. Such loans are staged by their grades"
+        f"For {count_of(len(at), 'loan')} that no other rule has staged, the tape does not give "
+        "the lender's own PD both at origination and today. Such loans are staged by their grades"
     )
     has_scenarios = bool(paths.weights_of(portfolio.paths))
     if outlook == "ttc":

@@ -19,6 +19,7 @@ from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.data.streams import Stream
 from bayes_rt.errors import InputError, listing, warn
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.inference.parameters import Prior
 from bayes_rt.lgd.fit import LGDFit
 from bayes_rt.losses import (
@@ -695,7 +696,7 @@ class ECL:
         from bayes_rt.figures.losses import ecl_distribution
 
         realised = self.realised_within_a_year()
-        return ecl_distribution(self.total, realised, interval, self.fit.converged).figure()
+        return plotted(ecl_distribution(self.total, realised, interval, self.fit.converged))
 
     def realised_within_a_year(self) -> Array:
         """Simulate the loss on the loans in default within 12 months, once in each draw."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_rt.data.arrays import Array
 from bayes_rt.errors import InputError, count_of, warn
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.losses import causes, cecl, disclosures, methods
 from bayes_rt.losses.basis import Basis
 from bayes_rt.losses.ecl import ECL
@@ -138,7 +139,7 @@ class Movement:
         """Plot a waterfall from the opening to the closing ECL, and return the figure."""
         from bayes_rt.figures.losses import waterfall
 
-        return waterfall(self.steps().rename(in_words), self.converged).figure()
+        return plotted(waterfall(self.steps().rename(in_words), self.converged))
 
     def __repr__(self) -> str:
         return self.steps().rename(in_words).to_string(float_format="{:,.0f}".format)

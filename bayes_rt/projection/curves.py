@@ -18,6 +18,7 @@ from bayes_rt.data.bands import BAND, band_table
 from bayes_rt.data.macro import Scenario
 from bayes_rt.data.magnitudes import require_computable
 from bayes_rt.errors import ConvergenceWarning, InputError, suggest, warn
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.projection import forecaster, paths, segments
 from bayes_rt.projection.protocol import FittedModel, TransitionModel
 
@@ -136,7 +137,7 @@ class PDCurves:
                 )
         shown = self.cumulative.sel(scenario=[scenario] if scenario else names)
         values = shown.copy(data=measure_of(shown.values, measure))
-        return pd_fans(values, measure, interval, self.fit.converged).figure()
+        return plotted(pd_fans(values, measure, interval, self.fit.converged))
 
     def __repr__(self) -> str:
         last = self.cumulative.isel(years=[-1])

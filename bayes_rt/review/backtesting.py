@@ -21,6 +21,7 @@ from bayes_rt.data.transitions import Transitions
 from bayes_rt.engine.sampler import Engine, Sampler
 from bayes_rt.errors import ConvergenceWarning, InputError, count_of, listing, warn
 from bayes_rt.executor import Executor
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.projection import forecaster, paths
 from bayes_rt.projection.protocol import Extrapolation, Start
 from bayes_rt.review import power
@@ -200,8 +201,8 @@ class Backtest:
             raise InputError(f"by must be 'period' or 'defaults', not '{by}'.")
         if by == "defaults":
             defaults = self.table[self.table["outcome"] == by]
-            return default_rates(defaults, self.interval, self.converged).figure()
-        return backtest_rates(self.table, self.interval, self.converged).figure()
+            return plotted(default_rates(defaults, self.interval, self.converged))
+        return plotted(backtest_rates(self.table, self.interval, self.converged))
 
     def __repr__(self) -> str:
         tables = [

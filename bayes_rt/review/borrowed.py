@@ -77,8 +77,9 @@ def checks(fit: Fit) -> Iterator[Finding]:
         if differs or name == _ALL:
             low, high = np.quantile(own / theirs, [0.05, 0.95])
             message = (
-                f"{name}: the portfolio's rate is {ratio:.2f} times the reference's "
-                f"{percent(theirs)} ({low:.2f} to {high:.2f}, with 90% probability)."
+                f"{name}: at the portfolio's mix of grades, its fitted long-run rate is "
+                f"{ratio:.2f} times the reference's {percent(theirs)} ({low:.2f} to {high:.2f}, "
+                "with 90% probability)."
             )
             found = verdict("reference_conflict", name, bool(differs), ratio, message, _REMEDY)
             yield found.with_power(_could_miss(fit, own))

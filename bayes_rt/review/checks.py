@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_rt.data.observed import Condition
 from bayes_rt.errors import InputError
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.projection.protocol import FittedModel
@@ -132,7 +133,7 @@ class Checks:
             from bayes_rt.figures.reviews import lifetime_curves
 
             converged = self.replicates.fit.converged
-            return lifetime_curves(self.lifetime_backtest(), 0.9, converged).figure()
+            return plotted(lifetime_curves(self.lifetime_backtest(), 0.9, converged))
         return self.replicates.plot(by)
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from bayes_rt.data.bands import BAND, band, band_table
 from bayes_rt.data.transitions import Transitions
 from bayes_rt.errors import ConvergenceWarning, InputError, listing, warn
 from bayes_rt.executor import Executor
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.losses.ecl import ECL
 from bayes_rt.projection.curves import steps_to_horizon
 from bayes_rt.projection.segments import long_run_pds
@@ -66,7 +67,7 @@ class Comparison:
         """Plot each model's PD curves, grade by grade, and return the Matplotlib figure."""
         from bayes_rt.figures.reviews import challengers
 
-        return challengers(self.lifetime_pd, self.converged).figure()
+        return plotted(challengers(self.lifetime_pd, self.converged))
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)

@@ -19,6 +19,7 @@ from bayes_rt.data.bands import band
 from bayes_rt.data.streams import Stream, named
 from bayes_rt.errors import listing
 from bayes_rt.figures.chart import Panels
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.figures.reviews import default_rates, predictive_rates
 from bayes_rt.projection import past_shocks
 from bayes_rt.projection.chance import DirichletNoise
@@ -153,7 +154,7 @@ class Replicates:
         return pd.DataFrame({name: v.ravel() for name, v in columns.items()}, rows).reset_index()
 
     def plot(self, by: str, interval: float = 0.9) -> Figure:
-        return self.chart(by, interval).figure()
+        return plotted(self.chart(by, interval))
 
     def chart(self, by: str, interval: float) -> Panels:
         if by == "defaults":

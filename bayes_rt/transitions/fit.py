@@ -17,6 +17,7 @@ from bayes_rt.data import periods as calendar
 from bayes_rt.data.bands import band_table
 from bayes_rt.data.macro import Scenario
 from bayes_rt.errors import InputError
+from bayes_rt.figures.plotting import plotted
 from bayes_rt.files import PathLike
 from bayes_rt.inference import storage, traces
 from bayes_rt.projection import correction
@@ -254,7 +255,7 @@ class Fit(FittedTransitions):
         """
         from bayes_rt.transitions import plots
 
-        return plots.chart(self, kind, interval).figure()
+        return plotted(plots.chart(self, kind, interval))
 
     def save(self, path: PathLike) -> None:
         """Save the fit as one netCDF file, which `load` opens. It is written whole or not at all.

@@ -80,13 +80,17 @@ def section(run: Run) -> Iterator[b.Block]:
     if (effect := run.tables.get("reference_effect")) is not None:
         headers = {
             "with": "With the reference (this run)",
-            "without": "On the portfolio's data alone",
+            "without": "Without it: priors from the master scale, if that has PDs",
         }
         yield labels.side_by_side(run, effect, "reference", headers, "What the reference adds")
     table = run.tables["reference"]
     is_rate = table["quantity"].str.contains("^PD|of survivors$")
     for rows, write, title in (
-        (table[is_rate], words.percent, f"Long-run rates in one {run.fit.data.period}"),
+        (
+            table[is_rate],
+            words.percent,
+            f"Fitted long-run rates in one {run.fit.data.period}, at the portfolio's mix of grades",
+        ),
         (table[~is_rate], words.rough, "What else was borrowed"),
     ):
         columns = {

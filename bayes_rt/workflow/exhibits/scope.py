@@ -64,7 +64,10 @@ def _lgds(run: Run) -> str:
     if fit := lgd.fit_of(run):
         return (
             "The loss given default (LGD) is learned from "
-            f"{count_of(len(fit.workouts), 'workout')}."
+            f"{count_of(len(fit.workouts), 'workout')}. Their losses must be net of costs, and "
+            "discounted to the day of default at the effective interest rate. Dated cash flows "
+            "are discounted in this run, but a loss that is given as one figure is taken on "
+            "trust."
         )
     moves = " It moves with the cycle, by the formula of Frye and Jacobs." if run.spec.lgd else ""
     return f"Each loan's loss given default (LGD) is the lender's own.{moves}"

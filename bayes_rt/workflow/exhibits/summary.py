@@ -110,7 +110,7 @@ def how_sure(tables: Mapping[str, pd.DataFrame], money: Money, interval: float) 
     actual = tables["ecl_summary"].set_index("figure").loc["realised_loss_12m", "upper"]
     return (
         f"If the model is right, the true ECL lies in the band with {words.stated(interval)} "
-        f"probability. Actual losses can exceed it: there is a {words.stated((1 - interval) / 2)} "
+        f"probability. Actual losses vary more: there is a {words.stated((1 - interval) / 2)} "
         f"chance of losing over {money.about(actual)} on loans that are in default now, or default "
         "within 12 months."
     )

@@ -58,15 +58,17 @@ COMMANDS = {
     "month_end": f"run month_end.toml {_SAVED}",
     "million_loans": f"run million_loans.toml {_SAVED}",
     "month_end_new_fit": f"run month_end.toml {_SAVED.replace('saved', 'saved_{label}')}",
+    "flagship": "run models/small_lender.toml --out results",
     "example_bank": "run models/bank/2023/bank.toml --out results",
 }
-_COLD = ("example", "small_structural", "sp_merton", "sp_ordinal")
+_OURS = ("flagship", "example_bank")  # today's specs, which another commit may not run
+_COLD = ("example", "flagship", "small_structural", "sp_merton", "sp_ordinal")
 
 
 def measure(name: str, folder: Path, checkouts: dict[str, Path]) -> list[dict[str, Any]]:
     rows, oldest = [], [*checkouts][-1]
-    if name in ("example", "check", "example_bank"):
-        models = checkouts["this" if name == "example_bank" else oldest] / "models"
+    if name in ("example", "check", *_OURS):
+        models = checkouts["this" if name in _OURS else oldest] / "models"
         shutil.copytree(models, folder / "models", dirs_exist_ok=True)
     else:
         files.write(spec := name.removesuffix("_backtest").removesuffix("_new_fit"), folder)
@@ -81,7 +83,7 @@ def measure(name: str, folder: Path, checkouts: dict[str, Path]) -> list[dict[st
             files.write(f"sp_{family}", folder)
             run(label, ["-m", "bayes_rt", "run", f"sp_{family}.toml", "--out", out, "--no-report"])
 
-    for label in ["this"] if name == "example_bank" else checkouts:
+    for label in ["this"] if name in _OURS else checkouts:
         if name in SCRIPTS:
             arguments = ["-c", SCRIPTS[name].replace("{name}", spec)]
         else:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import against, common, files
+from benchmarks import common, files
 from benchmarks.workouts import AS_OF, Bank
 
 _FIT = """
@@ -62,7 +62,8 @@ if __name__ == "__main__":
         for name in (name for name in ("month_end", "million_loans") if given.only in name):
             write(name, folder)
             for case in (name, f"{name}_lgd"):
-                command = ["-c", against.MONTH_END.format(name=case)]
+                command = ["-m", "bayes_rt", "run", f"{case}.toml", "--fit", "saved/fit.nc"]
+                command += ["--out", case]
                 rows.append({"case": case, **common.process(command, cache, folder)})
         for size in (
             (300, 300, 100_000) if given.only in "fits" else ()

@@ -23,6 +23,7 @@ from bayes_rt.transitions.segments import coordinates as segments
 from bayes_rt.transitions.segments.coordinates import Seen
 
 _BOUNDED = ("uniform", "beta", "truncatednormal")  # priors with bounds of their own
+_NEARLY_EQUAL = 1e-4  # where two weights may differ by more, a stretch does more harm than good
 ByName = dict[str, Coordinates]
 Moments = tuple[Tensor, Tensor]  # of s over the data's periods: its mean and its variance
 
@@ -132,8 +133,8 @@ def _of_weight_ratio(model: pm.Model, data: ModelData) -> ByName:
     # Each driver's part in the factors' difference; squared, and with its sampling variance.
     difference = share * (default - migration)
     gap = (difference @ data.drivers) ** 2 + (difference**2).sum()
-    prior_sd = parameters_of(ratio)[1]
-    stretch = pt.sqrt(1 + (prior_sd * model["weights"]) ** 2 / (gap + 1e-8))
+    precision = pt.where(gap < _NEARLY_EQUAL, 1 / (gap + 1e-8), 0)
+    stretch = pt.sqrt(1 + precision * (parameters_of(ratio)[1] * model["weights"]) ** 2)
     return {"weight_ratio": Coordinates(Stretched(), (stretch,))}
 
 

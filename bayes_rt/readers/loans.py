@@ -416,12 +416,17 @@ def _profiles(table: Table) -> Array:
 
 def _say_bullets(table: Table, assumed: Array, is_retail: bool) -> None:
     """Most retail loans are repaid in instalments, so there this is a warning."""
-    if assumed.any():
-        (table.warn if is_retail else table.notes.append)(
-            f"Took {count_of(assumed.sum(), 'loan')} as repaid in one sum at maturity, which "
-            "overstates the ECL of any that is repaid in instalments. To settle it, add a column "
-            "profile that says annuity, linear or bullet."
-        )
+    if not assumed.any():
+        return
+    message = (
+        f"Took {count_of(assumed.sum(), 'loan')} as repaid in one sum at maturity, which "
+        "overstates the ECL of any that is repaid in instalments. To settle it, add a column "
+        "profile that says annuity, linear or bullet."
+    )
+    if is_retail:
+        table.warn(message)
+    else:
+        table.notes.append(message)
 
 
 def _drivers(table: Table, names: Sequence[str]) -> dict[str, Array]:

@@ -53,7 +53,8 @@ def staging_outlook(run: Run) -> Assumption | None:
     if run.ecl.headline == paths.TTC:
         return Assumption(text, 0)
     outlook, made = "ttc", "in an average year"
-    if paths.starts_from_the_cycle(run.fit) and run.fit.data.period != "month":  # which is slow
+    # Forecasting from each loan's own month of origination is too slow for a monthly model.
+    if paths.starts_from_the_cycle(run.fit) and run.fit.data.period != "month":
         outlook, made = "then", "in the credit cycle as it then stood"
     loans, change = run.ecl.under_outlook(outlook)
     effect = "no loan would be in another stage"

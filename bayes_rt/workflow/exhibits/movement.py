@@ -211,8 +211,8 @@ def _figures(moved: Movement, money: Money) -> Iterator[str]:
             f"{money.exactly(f['written_off_amount'])} was written off, on "
             f"{count_of(f['written_off_loans'], 'loan')} with a previous exposure of "
             f"{money.exactly(f['written_off_earlier_exposure'])} and a previous ECL of "
-            f"{money.exactly(f['written_off_earlier_ecl'])}. The cause of write-offs is the "
-            "previous ECL of the amounts written off."
+            f"{money.exactly(f['written_off_earlier_ecl'])}. The movement takes off the allowance "
+            "that was held against those amounts, and not the amounts themselves."
         )
         if (short := f["written_off_amount"] - f["written_off_earlier_ecl"]) > 0:
             yield (
